@@ -1,0 +1,150 @@
+package filecache
+
+import (
+	"context"
+	"time"
+
+	"fcache/filecache/internal/lock"
+)
+
+// A Claim is the turn to compute a key's value, so that callers who miss
+// together do the work once. It dies with its process. Claims on different keys
+// never wait for each other, and reads and writes never wait for a Claim.
+type Claim struct {
+	c      *Cache
+	at     place
+	locks  lock.File
+	held   bool
+	leased bool
+}
+
+const (
+	localPoll  = 20 * time.Millisecond
+	remotePoll = 400 * time.Millisecond
+
+	leastBackoff = time.Second
+	mostBackoff  = 10 * time.Minute
+)
+
+// Claim waits until the key is the caller's to compute, here and on the Remote;
+// or until the one who had it is Done; or until ctx is. It tries once even if
+// ctx is done already.
+//
+// Either way the caller reads again, and computes if that misses: waiters on a
+// failure then run side by side, not one after another. It must end the Claim
+// with Done or Abandon.
+func (c *Cache) Claim(ctx context.Context, key string) (*Claim, error) {
+	claim := &Claim{c: c}
+	if c.opts.Disable {
+		return claim, checkKey(key)
+	}
+	var err error
+	if claim.at, err = c.locateForWrite(key); err != nil {
+		return nil, err
+	}
+	if claim.locks, err = lock.Open(c.dir); err != nil {
+		return nil, err
+	}
+	id := claim.at.id
+	round := claim.locks.Outcome(id).Round
+	poll(ctx, localPoll, func() bool {
+		claim.held, err = claim.locks.Try(lock.Compute, id)
+		if latest := claim.locks.Outcome(id).Round; latest != round && latest != 0 {
+			claim.Abandon()
+			return true
+		}
+		return claim.held || err != nil
+	})
+	if err != nil {
+		claim.Abandon()
+		return nil, err
+	}
+	if claim.held && c.writesRemote() && !c.paused() {
+		claim.lease(ctx)
+	}
+	return claim, nil
+}
+
+func (cl *Claim) lease(ctx context.Context) {
+	var first *Lease
+	poll(ctx, remotePoll, func() bool {
+		var lease Lease
+		if !cl.c.tryRemote(func(remote Remote) (err error) { lease, err = remote.Lease(cl.at.key); return err }) {
+			return true
+		}
+		cl.leased = lease.Held
+		if first == nil {
+			first = &lease
+		}
+		if lease.Round != first.Round && lease.Round != "" {
+			cl.release(false)
+			return true
+		}
+		return lease.Held
+	})
+}
+
+// poll calls done, less and less often, until it says so or ctx ends.
+func poll(ctx context.Context, longest time.Duration, done func() bool) {
+	for delay := longest / 16; !done(); delay = min(2*delay, longest) {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(delay):
+		}
+	}
+}
+
+// Held reports whether the caller has the key to itself.
+func (cl *Claim) Held() bool {
+	return cl.held && (cl.leased || !cl.c.writesRemote() || cl.c.paused())
+}
+
+// Done ends the Claim and lets all its waiters go. Failures in a row make
+// RefreshDue back off.
+func (cl *Claim) Done(succeeded bool) {
+	cl.release(true)
+	if cl.held {
+		cl.locks.Finish(cl.at.id, succeeded, cl.c.now())
+	}
+	cl.Abandon()
+}
+
+// Abandon ends the Claim as its holder's death would: one waiter takes over.
+// After Done it does nothing.
+func (cl *Claim) Abandon() {
+	cl.release(false)
+	if cl.held = false; cl.locks.File != nil {
+		_ = cl.locks.Close()
+	}
+}
+
+func (cl *Claim) release(finished bool) {
+	if cl.leased {
+		cl.leased = false
+		cl.c.opts.Remote.Release(cl.at.key, finished)
+	}
+}
+
+// RefreshDue reports whether to compute a key ahead of its expiry: nobody on
+// this machine is at it, and it has not just failed. The pause after a failure
+// is a second, and doubles with each one in a row up to ten minutes.
+func (c *Cache) RefreshDue(key string) bool {
+	at, err := c.locate(key)
+	if err != nil {
+		return false
+	}
+	locks, err := lock.Open(c.dir)
+	if err != nil {
+		return false
+	}
+	defer locks.Close()
+	if last := locks.Outcome(at.id); last.Failures > 0 {
+		backoff := min(leastBackoff<<min(last.Failures-1, 20), mostBackoff)
+		if since := time.Duration(c.now() - last.At); since >= 0 && since < backoff {
+			return false
+		}
+	}
+	free, _ := locks.Try(lock.Compute, at.id)
+	return free
+}

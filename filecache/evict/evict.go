@@ -1,0 +1,102 @@
+// Package evict holds the policies by which a full cache chooses what to drop.
+// They do no I/O and keep no state: the cache tells them all they need.
+package evict
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+)
+
+// Entry is what a policy knows of a cache entry.
+type Entry struct {
+	Size    int64
+	Expires time.Time     // zero: never
+	Cost    time.Duration // how long its command took; zero for a plain value
+	// Frequency is 1 when the entry is stored, and grows by 1 a hit. All
+	// frequencies halve whenever the cache has had ten accesses per entry.
+	Frequency float64
+	// Floor is the highest rank that had been evicted when the entry was last
+	// used. Adding it to a rank lets entries that lie idle sink.
+	Floor float64
+}
+
+// A Policy ranks entries. Expired entries leave first whatever it says; then
+// the lowest ranks do, and among equals the least recently used.
+type Policy interface {
+	Name() string
+	Rank(Entry) float64
+}
+
+// An Adaptive policy has the cache try its Candidates on the real accesses, and
+// follow the one with the best recent hit rate; the first, among equals.
+type Adaptive interface {
+	Policy
+	Candidates() []Policy
+}
+
+// The built-in policies.
+var (
+	// LRU evicts the least recently used.
+	LRU Policy = lru{}
+	// LFU evicts the least often used.
+	LFU Policy = lfu{}
+	// TTL evicts the soonest to expire.
+	TTL Policy = ttl{}
+	// Random evicts any.
+	Random Policy = random{}
+	// Cost evicts what saves the least command time per byte
+	// (GreedyDual-Size-Frequency).
+	Cost Policy = cost{}
+	// Auto is the Adaptive policy whose candidates are all of the above.
+	Auto Policy = auto{}
+)
+
+// ByName returns the built-in policy of that name.
+func ByName(name string) (Policy, bool) {
+	for _, policy := range append(auto{}.Candidates(), Auto) {
+		if policy.Name() == name {
+			return policy, true
+		}
+	}
+	return nil, false
+}
+
+type lru struct{}
+
+func (lru) Name() string       { return "lru" }
+func (lru) Rank(Entry) float64 { return 0 }
+
+type lfu struct{}
+
+func (lfu) Name() string         { return "lfu" }
+func (lfu) Rank(e Entry) float64 { return e.Frequency }
+
+type ttl struct{}
+
+func (ttl) Name() string { return "ttl" }
+
+func (ttl) Rank(e Entry) float64 {
+	if e.Expires.IsZero() {
+		return math.MaxFloat64
+	}
+	return float64(e.Expires.UnixMicro())
+}
+
+type random struct{}
+
+func (random) Name() string       { return "random" }
+func (random) Rank(Entry) float64 { return rand.Float64() }
+
+type cost struct{}
+
+func (cost) Name() string { return "cost" }
+
+func (cost) Rank(e Entry) float64 {
+	return e.Floor + e.Frequency*e.Cost.Seconds()/float64(max(e.Size, 1))
+}
+
+type auto struct{ lru }
+
+func (auto) Name() string         { return "auto" }
+func (auto) Candidates() []Policy { return []Policy{LRU, LFU, TTL, Random, Cost} }

@@ -1,0 +1,69 @@
+package filecache
+
+import (
+	"errors"
+	"time"
+
+	"fcache/filecache/internal/jobs"
+	"fcache/filecache/internal/ledger"
+	"fcache/filecache/internal/lock"
+	"fcache/filecache/internal/temp"
+)
+
+// Purge is the housekeeping: it removes expired entries, dead writers' temp
+// files and old job records, then evicts down to the limits. It spares a record
+// within its Grace, and entries of a newer format. Errors are as for RemoveAll.
+func (c *Cache) Purge(opts RemoveOptions) (Report, error) {
+	s := &sweep{c: c, opts: opts, choose: func(it *item, _ func() string) (bool, error) {
+		if it.err != nil || errors.Is(it.file.Fault, ErrNewerFormat) {
+			return false, it.err
+		}
+		return after(it.life.expires, it.file.Header.Grace) <= it.now, nil
+	}}
+	if err := s.run(); err != nil {
+		return s.report, err
+	}
+	if !opts.DryRun {
+		s.fail(temp.Sweep(c.dir)...)
+		s.fail(jobs.Prune(c.dir, time.Unix(0, c.now()))...)
+	}
+	s.enforceLimits()
+	return s.result()
+}
+
+func (s *sweep) enforceLimits() {
+	c := s.c
+	take := func(stem string) bool {
+		gone := true
+		c.inspect(stem, lock.File{}, nil, func(it *item) { gone = s.remove(it) })
+		return gone
+	}
+	switch {
+	case !c.limited() || len(s.kept.entries) == 0:
+		s.forgetRemoved()
+	case s.opts.DryRun:
+		c.Flush()
+		state := c.journal().Read()
+		s.kept.reconcile(state)
+		c.evict(state, &s.kept, nil, take)
+	default:
+		if err := c.recount(take); err != nil {
+			s.fail(err)
+		}
+	}
+}
+
+// recount sets the totals right, and lets remove take victims if they pass a limit.
+func (c *Cache) recount(remove func(stem string) bool) error {
+	book, err := ledger.Open(c.dir)
+	if err != nil {
+		return err
+	}
+	defer book.Close()
+	book.Take()
+	totals, err := c.shrink(nil, remove)
+	if err == nil {
+		book.Put(totals)
+	}
+	return err
+}

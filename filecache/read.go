@@ -1,0 +1,128 @@
+package filecache
+
+import (
+	"errors"
+	"io/fs"
+	"time"
+
+	"fcache/filecache/internal/usage"
+)
+
+// smallValue is the size up to which a value is held in memory, read or written.
+const smallValue = 64 << 10
+
+// Get returns a key's value, or an error that matches ErrMiss.
+func (c *Cache) Get(key string, options ...ReadOption) ([]byte, error) {
+	r, err := c.Open(key, options...)
+	if err != nil {
+		return nil, err
+	}
+	defer r.Close()
+	return r.all()
+}
+
+// Has reports whether Get would hit. It counts as no use.
+func (c *Cache) Has(key string, options ...ReadOption) (bool, error) {
+	r, err := c.Open(key, append(options[:len(options):len(options)], Peek())...)
+	if err != nil {
+		return false, unlessMiss(err)
+	}
+	return true, r.Close()
+}
+
+func unlessMiss(err error) error {
+	if errors.Is(err, ErrMiss) {
+		return nil
+	}
+	return err
+}
+
+// Open is the streaming Get. An entry with a checksum is verified first. The
+// Reader keeps that value whatever happens to the key, and must be closed.
+func (c *Cache) Open(key string, options ...ReadOption) (*Reader, error) {
+	o := apply(options)
+	at, err := c.locate(key)
+	if err != nil {
+		return nil, err
+	}
+	if c.opts.Disable {
+		return nil, miss(fs.ErrNotExist)
+	}
+	if err := c.dir.Trust(); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	r, err := c.read(at, at.path, o)
+	if err != nil && c.opts.Remote != nil && !o.local && errors.Is(err, ErrMiss) {
+		if fetched := c.readThrough(key, o); fetched != nil {
+			r, at, err = fetched, fetched.at, nil
+		}
+	}
+	if err != nil && !errors.Is(err, ErrMiss) {
+		return nil, err
+	}
+	c.remember(at.id)
+	switch {
+	case o.peek:
+	case err == nil:
+		c.CountHit(r)
+	default:
+		c.note(usage.Miss, usage.Facts{ID: at.id}, c.now())
+	}
+	return r, err
+}
+
+// read opens the file at path as the entry of a place, if it may be served.
+func (c *Cache) read(at place, path string, o readOptions) (*Reader, error) {
+	r := &Reader{at: at}
+	if err := r.file.Open(path, smallValue); errors.Is(err, fs.ErrNotExist) {
+		return nil, miss(err)
+	} else if err != nil {
+		return nil, err
+	}
+	r.now = c.now()
+	r.life = c.lifeOf(&r.file, r.now)
+	r.expires = r.life.within(o.maxAge).expires
+	if err := c.vet(r, o.grace); err != nil {
+		r.file.Close()
+		return nil, err
+	}
+	return r, nil
+}
+
+func (c *Cache) vet(r *Reader, grace time.Duration) error {
+	f := &r.file
+	if err := c.dir.TrustOwner(f.Stat.UID); err != nil {
+		return err
+	}
+	switch {
+	case f.Fault != nil:
+		return miss(f.Fault)
+	case f.Headed && f.Header.Key != r.at.key:
+		return miss(fs.ErrNotExist)
+	case !f.Headed && !r.at.bare:
+		return miss(errNoHeader)
+	case !f.Headed && c.naming.Load() == nil:
+		// It came after the name was chosen, and may be another key's on a volume that folds case.
+		if again, _ := c.locate(r.at.key); again != r.at {
+			return miss(fs.ErrNotExist)
+		}
+	}
+	if after(r.expires, grace) <= r.now {
+		return miss(ErrExpired)
+	}
+	err := f.Verify()
+	if errors.Is(err, ErrDamaged) {
+		return miss(err)
+	}
+	return err
+}
+
+// CountHit counts a read made with Peek as a hit after all.
+func (c *Cache) CountHit(r *Reader) { c.note(usage.Hit, factsOf(r.at.id, &r.file, r.life), r.now) }
+
+// CountMiss counts a read made with Peek as a miss after all.
+func (c *Cache) CountMiss(key string) {
+	if at, err := c.locate(key); err == nil && !c.opts.Disable {
+		c.note(usage.Miss, usage.Facts{ID: at.id}, c.now())
+	}
+}

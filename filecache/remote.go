@@ -1,0 +1,54 @@
+package filecache
+
+import (
+	"errors"
+	"io"
+	"time"
+)
+
+// ErrRemote matches the failure of an operation that cannot do without the Remote.
+var ErrRemote = errors.New("remote cache")
+
+// Remote is a store that many machines share. Package remote has one for Redis.
+//
+// It keeps entries as opaque bytes, which the Cache verifies. Every method must
+// give up within about two seconds of silence, and be safe for concurrent use.
+type Remote interface {
+	// Address tells this remote from others, and a changed password from the
+	// old one. The Cache stores 16 bits of its hash, to remember a failure.
+	Address() string
+
+	// Fetch returns a key's entry, or the zero RemoteEntry if it has none. If
+	// a part of the Body is lost, reading it gives an error that matches ErrMiss.
+	Fetch(key string) (RemoteEntry, error)
+	// Store makes an entry the key's, all at once, and ignores its Version. With
+	// ifVersion it does so only if that is still the key's ("" for none).
+	Store(key string, e RemoteEntry, ifVersion *string) (stored bool, err error)
+	// Delete removes a key's entry, if it has one.
+	Delete(key string) error
+	// Heads visits the Head of each entry once.
+	Heads(visit func(head []byte)) error
+
+	// Lease tries once to take the key's lease, and keeps it until Release or
+	// the death of this process.
+	Lease(key string) (Lease, error)
+	// Release gives a lease up; if finished, that starts a new Round. It has no
+	// error to report, since a lease that is not renewed runs out.
+	Release(key string, finished bool)
+}
+
+// RemoteEntry is an entry on its way to or from a Remote.
+type RemoteEntry struct {
+	Head    []byte // at most 80 KiB
+	Body    io.Reader
+	TTL     time.Duration // for Store: how long to keep it; zero is for ever
+	Version string        // from Fetch: new with each Store
+}
+
+// Lease is the answer to Remote.Lease.
+type Lease struct {
+	Held bool
+	// Round changes when a holder finishes, and not when one dies. It may fall
+	// back to "" after a while.
+	Round string
+}

@@ -1,0 +1,148 @@
+package filecache
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"runtime"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"fcache/filecache/internal/entry"
+	"fcache/filecache/internal/lock"
+	"fcache/filecache/internal/osfs"
+	"fcache/filecache/internal/words"
+)
+
+const (
+	// headerGuess covers most headers in one read.
+	headerGuess = 512
+	// scanBatch is how many entries a worker takes at a time.
+	scanBatch  = 128
+	maxWorkers = 4
+)
+
+// item is an entry that a scan has come to.
+type item struct {
+	stem, path string
+	id         uint64
+	file       entry.File // open while it is visited, unless err is set
+	life       life
+	now        int64
+	// err is why the file could not be read; file then has only its Stat.
+	err error
+	// lockErr is why the entry could not be locked, if the scan locks.
+	lockErr error
+}
+
+func (c *Cache) infoOf(it *item) Info {
+	return describe(c.keyAt(it.stem, &it.file), it.path, &it.file, it.life, it.now)
+}
+
+// scanner says what a scan does.
+type scanner struct {
+	// visit is called for each entry, from several goroutines at once.
+	visit func(*item)
+	// lock holds each entry's lock from before it is looked at until visit returns.
+	lock bool
+	// quiet reports no progress.
+	quiet bool
+}
+
+// stems returns the names of the directory's *.cache files, less the suffix.
+func (c *Cache) stems() (stems []string, err error) {
+	if _, err := c.dir.Stat(); err != nil {
+		return nil, unlessAbsent(err)
+	}
+	dir, err := os.Open(c.dir.Path())
+	if err != nil {
+		return nil, unlessAbsent(err)
+	}
+	defer dir.Close()
+	for {
+		names, err := dir.Readdirnames(1024)
+		for _, name := range names {
+			if stem, ok := strings.CutSuffix(name, suffix); ok && stem != "" {
+				stems = append(stems, stem)
+			}
+		}
+		if errors.Is(err, io.EOF) {
+			return stems, nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
+}
+
+// scan visits every entry. A directory that does not exist has none.
+func (c *Cache) scan(s scanner) error {
+	stems, err := c.stems()
+	if err != nil || len(stems) == 0 {
+		return err
+	}
+	var next atomic.Int64
+	var progress sync.Mutex
+	done := 0
+	work := func() {
+		var locks lock.File
+		var lockErr error
+		if s.lock {
+			if locks, lockErr = lock.Open(c.dir); lockErr == nil {
+				defer locks.Close()
+			}
+		}
+		for start := int(next.Add(scanBatch)) - scanBatch; start < len(stems); start = int(next.Add(scanBatch)) - scanBatch {
+			batch := stems[start:min(start+scanBatch, len(stems))]
+			for _, stem := range batch {
+				c.inspect(stem, locks, lockErr, s.visit)
+			}
+			if !s.quiet {
+				progress.Lock()
+				done += len(batch)
+				c.progress(done, len(stems))
+				progress.Unlock()
+			}
+		}
+	}
+	var group sync.WaitGroup
+	for range min(runtime.GOMAXPROCS(0), maxWorkers, len(stems)/scanBatch+1) - 1 {
+		group.Go(work)
+	}
+	work()
+	group.Wait()
+	return nil
+}
+
+func (c *Cache) progress(done, total int) {
+	if c.opts.Progress != nil {
+		c.opts.Progress(done, total)
+	}
+}
+
+// inspect visits one name if it is a regular file, under its lock if locks is open.
+func (c *Cache) inspect(stem string, locks lock.File, lockErr error, visit func(*item)) {
+	it := &item{stem: stem, path: c.pathOf(stem), id: words.ID(stem), lockErr: lockErr}
+	if locks.File != nil {
+		offset := lock.Offset(lock.Entry, it.id)
+		if _, it.lockErr = locks.Lock(offset, osfs.Exclusive); it.lockErr == nil {
+			defer locks.Unlock(offset)
+		}
+	}
+	switch it.err = it.file.Open(it.path, headerGuess); {
+	case it.err == nil:
+		defer it.file.Close()
+	case errors.Is(it.err, fs.ErrNotExist):
+		return
+	default:
+		stat, err := osfs.Lstat(it.path)
+		if osfs.Absent(err) || !stat.Mode.IsRegular() {
+			return
+		}
+		it.file.Stat = stat
+	}
+	it.now = c.now()
+	it.life = c.lifeOf(&it.file, it.now)
+	visit(it)
+}
