@@ -76,10 +76,11 @@ func (c *Cache) Remove(key string) error {
 	if c.writesRemote() {
 		c.removeRemote(key)
 	}
-	if stat, err := osfs.Lstat(at.path); err != nil || !stat.Mode.IsRegular() {
+	// With a remote, an absent entry may be on its way in, under its lock.
+	if _, err := osfs.Lstat(at.path); err != nil && !c.writesRemote() {
 		return unlessAbsent(err)
 	}
-	err = c.locked(at, func() error { return c.unlink(at) })
+	err = unlessAbsent(c.locked(at, func() error { return c.unlink(at) }))
 	if osfs.Full(err) { // no room for a lock file, so nobody holds one; and this makes room
 		err = c.unlink(at)
 	}
@@ -91,6 +92,9 @@ func (c *Cache) Remove(key string) error {
 
 // unlink removes an entry. The caller holds its lock.
 func (c *Cache) unlink(at place) error {
+	if stat, err := osfs.Lstat(at.path); err != nil || !stat.Mode.IsRegular() {
+		return unlessAbsent(err)
+	}
 	err := c.accounted(at, nil, func() error { return unlessAbsent(osfs.Unlink(at.path)) })
 	if err == nil {
 		c.note(usage.Remove, usage.Facts{ID: at.id}, c.now())

@@ -1,0 +1,14 @@
+package proc
+
+import (
+	"os/signal"
+	"syscall"
+)
+
+const bytesWaiting = 0x4004667f // FIONREAD
+
+// restoreDefault can do so only for the signals of which Go dies quietly.
+func restoreDefault(s syscall.Signal) bool {
+	signal.Reset(s)
+	return s == syscall.SIGINT || s == syscall.SIGTERM || s == syscall.SIGHUP || s == syscall.SIGKILL
+}

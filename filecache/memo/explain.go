@@ -1,0 +1,110 @@
+package memo
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"fcache/filecache"
+	"fcache/internal/quote"
+	"fcache/internal/units"
+)
+
+// Explanation says what a call's key is made of, and what Run would do. It
+// shows no environment value and nothing of stdin but its size.
+type Explanation struct {
+	Key    string
+	Parts  []Part
+	Hit    bool
+	Reason string
+}
+
+// Part is one thing that a key depends on.
+type Part struct{ Name, Detail string }
+
+// Explain runs nothing and counts as no use.
+func (c *Call) Explain() Explanation {
+	e := Explanation{Key: c.key}
+	for _, p := range c.parts {
+		if p.name == "command" {
+			p.detail = quote.Words(c.spec.Args)
+		}
+		e.Parts = append(e.Parts, Part{p.name, p.detail})
+	}
+	r, err := c.lookup()
+	if err == nil {
+		defer r.close()
+	}
+	switch {
+	case err == nil && c.spec.Force:
+		e.Reason = "there is a fresh record, but the run is forced"
+	case err == nil:
+		e.Hit, e.Reason = true, c.describeHit(r)
+	case errors.Is(err, errNoCache):
+		e.Reason = "the cache is disabled"
+	case errors.Is(err, filecache.ErrExpired):
+		e.Reason = c.describeExpiry()
+	case errors.Is(err, filecache.ErrMiss) && errors.Is(err, fs.ErrNotExist):
+		e.Reason = "there is no record" + c.describeNearest()
+	default:
+		e.Reason = strings.TrimPrefix(err.Error(), "cache miss: ")
+	}
+	return e
+}
+
+func (c *Call) ago(r *record) string { return units.Roughly(c.now().Sub(r.info.Written)) + " ago" }
+
+func (c *Call) describeHit(r *record) string {
+	text := fmt.Sprintf("recorded %s with exit code %d, ", c.ago(r), r.exitCode)
+	if r.info.Expires.IsZero() {
+		text += "never expires"
+	} else {
+		text += "expires in " + units.Roughly(r.info.Expires.Sub(c.now()))
+	}
+	if c.refreshDue(r) {
+		text += "; stale, so it would be refreshed in the background"
+	}
+	return text
+}
+
+func (c *Call) describeExpiry() string {
+	r, err := c.open(c.key, filecache.AcceptExpired(filecache.Never), filecache.LocalOnly())
+	if err != nil {
+		return "the record has expired, or is dated in the future"
+	}
+	defer r.close()
+	if r.info.Expired {
+		return fmt.Sprintf("the record has expired: made %s, with a ttl of %s", c.ago(r), units.FormatDuration(r.info.TTL))
+	}
+	return fmt.Sprintf("the record was made %s, and this call's ttl is %s", c.ago(r), units.FormatDuration(c.spec.TTL))
+}
+
+// describeNearest names what has changed since the same command was last recorded.
+func (c *Call) describeNearest() string {
+	list, _ := c.cache.List(filecache.ListOptions{Prefix: keyPrefix, All: true})
+	label := c.label()
+	list = slices.DeleteFunc(list, func(i filecache.Info) bool { return i.Record == nil || i.Record.Command != label })
+	if len(list) == 0 || c.spec.Key != "" {
+		return ""
+	}
+	newest := slices.MaxFunc(list, func(a, b filecache.Info) int { return a.Written.Compare(b.Written) })
+	r, err := c.open(newest.Key, filecache.AcceptExpired(filecache.Never), filecache.LocalOnly())
+	if err != nil {
+		return ""
+	}
+	defer r.close()
+	var changed []string
+	for _, p := range c.parts {
+		if !slices.Contains(r.parts, fingerprinted{p.name, p.fingerprint()}) {
+			changed = append(changed, p.name)
+		}
+	}
+	for _, then := range r.parts {
+		if !slices.ContainsFunc(c.parts, func(p part) bool { return p.name == then.name }) {
+			changed = append(changed, then.name)
+		}
+	}
+	return fmt.Sprintf("; the one from %s differs in: %s", c.ago(r), strings.Join(changed, ", "))
+}

@@ -1,0 +1,175 @@
+package memo
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"fcache/internal/quote"
+)
+
+// keyPrefix starts the key of every record that has no Spec.Key.
+const keyPrefix = "run:"
+
+// part is one thing that a key depends on.
+type part struct {
+	name   string
+	value  string // what goes into the key
+	detail string // what Explain may show of it
+	// stamp changes if the input was changed and then changed back.
+	stamp string
+}
+
+// join encodes texts so that no two lists give the same result.
+func join(texts ...string) string {
+	var joined []byte
+	for _, text := range texts {
+		joined = appendText(joined, text)
+	}
+	return string(joined)
+}
+
+func appendText(dst []byte, text string) []byte {
+	return append(binary.AppendUvarint(dst, uint64(len(text))), text...)
+}
+
+func digest(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return string(sum[:])
+}
+
+func (c *Call) makeKey() (err error) {
+	if c.outputs, err = declare(c.spec.Outputs); err != nil {
+		return err
+	}
+	if c.spec.KeyStdin {
+		if c.input, err = readInput(c.spec.Stdin, c.newSpool()); err != nil {
+			return err
+		}
+	}
+	if c.spec.Key != "" {
+		c.key = c.spec.Key
+		return nil
+	}
+	if c.parts, err = c.gather(); err != nil {
+		return err
+	}
+	var all []byte
+	for _, p := range c.parts {
+		all = appendText(appendText(all, p.name), p.value)
+	}
+	sum := sha256.Sum256(all)
+	c.key = keyPrefix + hex.EncodeToString(sum[:])
+	return nil
+}
+
+// gather reads the key's parts. The order and repetition of flags do not count.
+func (c *Call) gather() ([]part, error) {
+	s := &c.spec
+	if err := refuseDescriptors(s.Args); err != nil {
+		return nil, err
+	}
+	parts := []part{{name: "command", value: join(s.Args...)}}
+	plain := func(name, value string) { parts = append(parts, part{name: name, value: value, detail: value}) }
+	if s.Function != nil {
+		parts = append(parts, part{name: "function", value: digest(s.Function.Source), detail: "its body"})
+	} else if !s.Portable {
+		identity, err := c.program.identity()
+		if err != nil {
+			return nil, err
+		}
+		plain("program", identity)
+	}
+	if !s.NoCwd && !s.Portable {
+		dir, err := workingDirectory()
+		if err != nil {
+			return nil, err
+		}
+		plain("directory", dir)
+	}
+	if s.Scope != "" {
+		plain("scope", s.Scope)
+	}
+	for _, name := range sorted(s.Env) {
+		parts = append(parts, envPart(name))
+	}
+	if c.input != nil {
+		parts = append(parts, part{name: "stdin", value: c.input.digest, detail: strconv.FormatInt(c.input.size, 10) + " bytes"})
+	}
+	for _, out := range c.outputs {
+		parts = append(parts, part{name: "output " + out.name, detail: "restored on a hit"})
+	}
+	files, err := c.fileParts()
+	return append(parts, files...), err
+}
+
+func sorted(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
+
+func envPart(name string) part {
+	p := part{name: "env " + name, detail: "unset"}
+	if value, set := os.LookupEnv(name); set {
+		p.value, p.detail = digest(value), "set"
+		if value == "" {
+			p.detail = "empty"
+		}
+	}
+	return p
+}
+
+// workingDirectory gives the real directory, since a symlink like "current" can
+// move, and also $PWD if that differs, since commands print it.
+func workingDirectory() (string, error) {
+	actual, err := syscall.Getwd()
+	if err != nil {
+		return "", fmt.Errorf("cannot tell the working directory: %w", err)
+	}
+	if os.Getenv("PWD") == actual {
+		return actual, nil
+	}
+	if named, err := os.Getwd(); err == nil && named != actual {
+		return named + " -> " + actual, nil
+	}
+	return actual, nil
+}
+
+// refuseDescriptors catches a shell's <(…), whose name is the same whatever it holds.
+func refuseDescriptors(args []string) error {
+	for _, arg := range args {
+		path := arg[strings.LastIndexAny(arg, "=@")+1:]
+		for _, prefix := range [...]string{"/dev/fd/", "/proc/self/fd/"} {
+			if number, ok := strings.CutPrefix(path, prefix); ok {
+				if fd, err := strconv.Atoi(number); err == nil && fd > 2 {
+					return fmt.Errorf("what %s holds cannot be part of the key; pipe it in with --stdin, or name a --key", path)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// checkUnchanged reports an input that is no longer what the key says.
+func (c *Call) checkUnchanged() error {
+	if c.spec.Key != "" {
+		return nil
+	}
+	now, err := c.gather()
+	if err != nil {
+		return err
+	}
+	for i, p := range c.parts {
+		if now[i] != p {
+			return errors.New(quote.Printable(p.name) + " changed while the command ran")
+		}
+	}
+	return nil
+}
+
+// label is the command as List shows it.
+func (c *Call) label() string { return quote.Shorten(quote.Words(c.spec.Args), 1<<10) }

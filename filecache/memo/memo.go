@@ -1,0 +1,227 @@
+// Package memo runs a command once and replays it afterwards: its stdout and
+// stderr in the order they came, its exit code, and any files that it made.
+//
+// Whatever is wrong with the cache, the command still runs and its output comes
+// through whole. Commands run in this process's directory and environment.
+package memo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"fcache/filecache"
+	"fcache/filecache/internal/entry"
+)
+
+// Spec is a command and how to cache it. Only Args is required.
+type Spec struct {
+	Args []string
+	// Function runs in place of a program; Args still go into the key.
+	Function *Function
+
+	// Stdin is read, keyed on and fed to the command if KeyStdin is set.
+	// Otherwise the command gets it only if it is a terminal.
+	Stdin    io.Reader
+	KeyStdin bool
+	// Stdout and Stderr are written one call at a time. Nil discards.
+	Stdout, Stderr io.Writer
+
+	// The key is Args, the working directory, the program's path, size and
+	// mtime, and what these add or drop.
+	Env      []string // names of variables
+	Scope    string
+	Files    []string // files, trees or globs, by content
+	ModTimes []string // the same, by size and mtime
+	NoCwd    bool
+	Portable bool   // drops the directory and the program
+	Key      string // replaces all of that
+
+	// Outputs are files or trees that the command makes, and a hit restores.
+	Outputs []string
+
+	// TTL is the record's lifetime, and the oldest that this call accepts.
+	// Default: the cache's Timeout.
+	TTL time.Duration
+	// CacheExit says which exit codes to store and replay. Default: 0 alone.
+	CacheExit func(code int) bool
+	// Force runs the command even if there is a record.
+	Force bool
+	// Stale is the age past which a hit calls OnStale, whose job is to have
+	// Refresh called in the background.
+	Stale   time.Duration
+	OnStale func()
+	// StaleIfError is how long past its expiry a record stands in for a failed
+	// run. While there is such a record, stdout is held back until the run ends.
+	StaleIfError time.Duration
+	// LockTimeout is how long to wait for another caller. Default: 10 minutes.
+	LockTimeout time.Duration
+	// OnWait is called, from another goroutine, if that wait grows long.
+	OnWait func()
+
+	// ForwardSignals passes this process's signals on while the command runs.
+	ForwardSignals bool
+	// Warn is told, once a call at most, why a run was not cached or a record stood in.
+	Warn func(error)
+}
+
+// Function is work that is cached like a program.
+type Function struct {
+	// Source stands in the key for the program: change it when the work changes.
+	Source string
+	// Run does the work and returns its exit code. stdin may be nil. An error
+	// means that it was cut short, and nothing is stored.
+	Run func(ctx context.Context, stdin *os.File, stdout, stderr io.Writer) (int, error)
+}
+
+// Result is how a call ended.
+type Result struct {
+	ExitCode int // 128 plus the Signal, if there is one
+	// Signal ended the command. It is SIGPIPE if the reader of its output left.
+	Signal syscall.Signal
+	Hit    bool          // a record was replayed
+	Age    time.Duration // of that record
+	Took   time.Duration // how long the command ran, now or when it was recorded
+	Stored bool
+}
+
+// Errors of a command that cannot be started, for which shells exit 127 and 126.
+var (
+	ErrNotFound      = errors.New("command not found")
+	ErrNotExecutable = errors.New("cannot be executed")
+)
+
+// Run replays the command if it can, and otherwise runs and records it. A
+// command that fails is no error: see the Result. cache may be nil.
+func Run(ctx context.Context, cache *filecache.Cache, spec Spec) (Result, error) {
+	call, err := Prepare(cache, spec)
+	if err != nil {
+		return Result{}, err
+	}
+	defer call.Close()
+	return call.Run(ctx)
+}
+
+// Call is a command with its key worked out. It is for one goroutine at a time.
+type Call struct {
+	cache   *filecache.Cache
+	spec    Spec
+	program program
+	outputs []output
+	input   *input // nil without KeyStdin
+	key     string
+	parts   []part
+	// uncached is why the cache cannot be used for this call.
+	uncached error
+	warned   bool
+}
+
+var errNoCache = errors.New("there is no cache")
+
+// Prepare reads the inputs that make up the key. The Call must be closed.
+func Prepare(cache *filecache.Cache, spec Spec) (*Call, error) {
+	if err := spec.check(); err != nil {
+		return nil, err
+	}
+	spec.Stdout, spec.Stderr = cmp.Or(spec.Stdout, io.Discard), cmp.Or(spec.Stderr, io.Discard)
+	spec.LockTimeout = cmp.Or(spec.LockTimeout, 10*time.Minute)
+	if spec.CacheExit == nil {
+		spec.CacheExit = func(code int) bool { return code == 0 }
+	}
+	c := &Call{cache: cache, spec: spec}
+	if spec.Function == nil {
+		c.program = findProgram(spec.Args[0])
+	}
+	if cache == nil || cache.Options().Disable {
+		c.uncached, c.warned = errNoCache, true
+		return c, nil
+	}
+	c.spec.TTL = cmp.Or(spec.TTL, cache.Options().Timeout)
+	c.uncached = c.makeKey()
+	if errors.Is(c.uncached, errStdin) || errors.Is(c.uncached, errPattern) {
+		c.Close()
+		return nil, c.uncached
+	}
+	return c, nil
+}
+
+func (s *Spec) check() error {
+	switch {
+	case len(s.Args) == 0:
+		return errors.New("no command is given")
+	case min(s.TTL, s.Stale, s.StaleIfError, s.LockTimeout) < 0:
+		return errors.New("a duration is negative")
+	case slices.Contains(s.Files, "") || slices.Contains(s.ModTimes, "") || slices.Contains(s.Outputs, ""):
+		return errors.New("a path is empty")
+	case len(s.Key) > entry.MaxKey:
+		return fmt.Errorf("%w: it is over %d bytes", filecache.ErrBadKey, entry.MaxKey)
+	case len(s.Scope) > entry.MaxLabel:
+		return fmt.Errorf("the scope is over %d bytes", entry.MaxLabel)
+	}
+	for _, name := range s.Env {
+		if name == "" || strings.ContainsAny(name, "=, ") {
+			before, _, _ := strings.Cut(name, "=") // what follows may be a secret
+			return fmt.Errorf("environment variable %q: give one name at a time, with no value", before)
+		}
+	}
+	return nil
+}
+
+// Close releases what was read of Stdin.
+func (c *Call) Close() {
+	if c.input != nil {
+		c.input.close()
+	}
+}
+
+// Startable returns ErrNotFound or ErrNotExecutable if the command could not run.
+func (c *Call) Startable() error { return c.program.err }
+
+// Forget removes the command's record.
+func (c *Call) Forget() error {
+	if c.uncached != nil {
+		return c.uncached
+	}
+	return c.cache.Remove(c.key)
+}
+
+// Check reports whether Run would hit.
+func (c *Call) Check() (bool, error) {
+	if errors.Is(c.uncached, errNoCache) || c.uncached != nil && c.program.err != nil {
+		return false, nil
+	}
+	r, err := c.lookup()
+	if err != nil {
+		return false, unlessMiss(err)
+	}
+	r.close()
+	return true, nil
+}
+
+func unlessMiss(err error) error {
+	if errors.Is(err, filecache.ErrMiss) {
+		return nil
+	}
+	return err
+}
+
+func (c *Call) warn(err error) {
+	if !c.warned && c.spec.Warn != nil {
+		c.warned = true
+		c.spec.Warn(err)
+	}
+}
+
+func (c *Call) now() time.Time {
+	if clock := c.cache.Options().Now; clock != nil {
+		return clock()
+	}
+	return time.Now()
+}

@@ -1,0 +1,19 @@
+package memo
+
+import (
+	"os"
+	"syscall"
+)
+
+var forwarded = [...]syscall.Signal{syscall.SIGINT, syscall.SIGTERM}
+
+// deliver ends the process, which is all that Windows can do to another.
+func deliver(child *os.Process, _ syscall.Signal) { _ = child.Kill() }
+
+// witness is not needed: only the console sends Ctrl-C, and to all its processes.
+type witness struct{}
+
+func (*relay) watchTerminal()  {}
+func (*relay) dismissWitness() {}
+
+func (*relay) reachedCommand(s syscall.Signal) bool { return s == syscall.SIGINT }

@@ -1,0 +1,158 @@
+package memo
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+)
+
+// restore puts the record's files at the declared outputs, each one atomically.
+// Files that are there and not in the record stay.
+func (r *record) restore(outputs []output) error {
+	// Every parent is opened before the first write, so that no link which this
+	// record makes can redirect another of its outputs.
+	parents := make([]*os.Root, len(outputs))
+	for i, out := range outputs {
+		if out.inner {
+			continue
+		}
+		if !slices.ContainsFunc(r.files, func(p packed) bool { return p.output == i }) {
+			return fmt.Errorf("the record lacks %s", out.name)
+		}
+		err := os.MkdirAll(filepath.Dir(out.path), 0o777)
+		if err == nil {
+			parents[i], err = os.OpenRoot(filepath.Dir(out.path))
+		}
+		if err != nil {
+			return err
+		}
+		defer parents[i].Close()
+	}
+	for i, parent := range parents {
+		if parent == nil {
+			continue
+		}
+		if err := r.restoreOutput(i, parent, filepath.Base(outputs[i].path)); err != nil {
+			return fmt.Errorf("%s: %w", outputs[i].name, err)
+		}
+	}
+	return nil
+}
+
+func (r *record) restoreOutput(index int, parent *os.Root, base string) error {
+	var tree *os.Root // confines all below the output, once that is known to be a folder
+	var folders []packed
+	for _, p := range r.files {
+		if p.output != index {
+			continue
+		}
+		root, name := tree, filepath.FromSlash(p.path)
+		if p.path == "." {
+			root, name = parent, base
+		}
+		err := restoreOne(root, name, p, io.NewSectionReader(r.entry.Attachment(), p.offset, p.size))
+		if err == nil && p.kind == packedFolder {
+			if folders = append(folders, p); tree == nil {
+				if tree, err = parent.OpenRoot(base); err == nil {
+					defer tree.Close()
+				}
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	// Folders get their modes last and from the inside, since some are read-only.
+	for _, p := range slices.Backward(folders) {
+		if err := setMode(tree, filepath.FromSlash(p.path), p.mode); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func setMode(root *os.Root, name string, mode fs.FileMode) error {
+	info, err := root.Lstat(name)
+	if err == nil && info.Mode().Perm() != mode {
+		err = root.Chmod(name, mode|info.Mode()&(fs.ModeSetgid|fs.ModeSticky))
+	}
+	return err
+}
+
+func restoreOne(root *os.Root, name string, p packed, content *io.SectionReader) error {
+	existing, _ := root.Lstat(name)
+	switch p.kind {
+	case packedFolder:
+		if existing != nil && existing.IsDir() {
+			return setMode(root, name, existing.Mode().Perm()|0o700)
+		}
+		if existing != nil {
+			_ = root.Remove(name) // if it stays, Mkdir says so
+		}
+		err := root.Mkdir(name, 0o700)
+		if now, _ := root.Lstat(name); now != nil && now.IsDir() { // another caller may be restoring too
+			return nil
+		}
+		return err
+	case packedLink:
+		target, err := io.ReadAll(content)
+		if current, _ := root.Readlink(name); err != nil || current == string(target) && current != "" {
+			return err
+		}
+		return replace(root, name, existing, func(draft string) error { return root.Symlink(string(target), draft) })
+	}
+	// Another mode means a new file, not a chmod: this one may be linked from outside.
+	if existing != nil && existing.Mode() == p.mode && existing.Size() == p.size && sameContent(root, name, content) {
+		return nil
+	}
+	return replace(root, name, existing, func(draft string) error {
+		f, err := root.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+		if err != nil {
+			return err
+		}
+		_, err = io.Copy(f, content)
+		return errors.Join(err, f.Chmod(p.mode), f.Close())
+	})
+}
+
+// replace has create make a draft beside name, and renames that over it.
+func replace(root *os.Root, name string, existing fs.FileInfo, create func(draft string) error) error {
+	draft := filepath.Join(filepath.Dir(name), ".fcache-"+strconv.FormatUint(rand.Uint64(), 36))
+	err := create(draft)
+	if err == nil && existing != nil && existing.IsDir() {
+		err = root.Remove(name) // only an empty folder gives way
+	}
+	if err == nil {
+		err = root.Rename(draft, name)
+	}
+	if err != nil {
+		_ = root.Remove(draft)
+	}
+	return err
+}
+
+func sameContent(root *os.Root, name string, content *io.SectionReader) bool {
+	f, err := root.Open(name)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	step := min(content.Size(), 128<<10)
+	have, want := make([]byte, step), make([]byte, step)
+	for offset := int64(0); offset < content.Size(); offset += step {
+		n := min(step, content.Size()-offset)
+		_, haveErr := f.ReadAt(have[:n], offset)
+		_, wantErr := content.ReadAt(want[:n], offset)
+		if haveErr != nil || wantErr != nil || !bytes.Equal(have[:n], want[:n]) {
+			return false
+		}
+	}
+	return true
+}

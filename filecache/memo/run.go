@@ -1,0 +1,207 @@
+package memo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"fcache/filecache"
+	"fcache/filecache/internal/words"
+	"fcache/internal/units"
+)
+
+const (
+	// heldVariable lists the keys that a command's ancestors are computing, so
+	// that it does not wait for itself.
+	heldVariable = "FCACHE_HELD"
+	longWait     = 2 * time.Second
+)
+
+// Run replays the command if it can, and otherwise runs and records it. If ctx
+// ends, the command is terminated and nothing is stored.
+func (c *Call) Run(ctx context.Context) (Result, error) {
+	if c.uncached != nil {
+		return c.runUncached(ctx, c.uncached)
+	}
+	if !c.spec.Force {
+		r, err := c.lookup()
+		if err == nil {
+			return c.hit(ctx, r)
+		}
+		if unlessMiss(err) != nil {
+			return c.runUncached(ctx, err)
+		}
+	}
+	claim, err := c.claim(ctx, !c.spec.Force)
+	if err != nil {
+		return c.runUncached(ctx, err)
+	}
+	defer claim.Abandon()
+	if !c.spec.Force {
+		if r, err := c.lookup(); err == nil {
+			claim.Done(true)
+			return c.hit(ctx, r)
+		}
+	}
+	c.cache.CountMiss(c.key)
+	return c.runAndRecord(ctx, claim)
+}
+
+// Replay is Run for a call that needs nothing but its local record. If it would
+// have to run the command, ask the remote or refresh, it does nothing and
+// returns an error that matches filecache.ErrMiss.
+func (c *Call) Replay() (Result, error) {
+	if c.uncached != nil || c.spec.Force {
+		return Result{}, filecache.ErrMiss
+	}
+	r, err := c.lookup(filecache.LocalOnly())
+	if err != nil {
+		return Result{}, err
+	}
+	defer r.close()
+	if c.refreshDue(r) || r.restore(c.outputs) != nil {
+		return Result{}, filecache.ErrMiss
+	}
+	c.cache.CountHit(r.entry)
+	return c.replay(r)
+}
+
+// Refresh runs and records the command for the sake of later calls. It does
+// nothing if another caller is at it, if the record is younger than Stale, or
+// so soon after a failure that it should back off. Force lifts the last two.
+func (c *Call) Refresh(ctx context.Context) (Result, error) {
+	if c.uncached != nil {
+		return Result{}, c.uncached
+	}
+	if !c.spec.Force && !c.cache.RefreshDue(c.key) {
+		return Result{}, nil
+	}
+	claim, err := c.claim(ctx, false)
+	if err != nil {
+		return Result{}, err
+	}
+	defer claim.Abandon()
+	if !claim.Held() {
+		return Result{}, nil
+	}
+	if !c.spec.Force {
+		if r, err := c.lookup(filecache.MaxAge(c.spec.Stale)); err == nil {
+			r.close()
+			return Result{}, nil
+		}
+	}
+	return c.runAndRecord(ctx, claim)
+}
+
+func (c *Call) heldMark() string { return strconv.FormatUint(words.ID(c.key), 16) + ";" }
+
+func (c *Call) claim(ctx context.Context, wait bool) (*filecache.Claim, error) {
+	timeout := c.spec.LockTimeout
+	if !wait || strings.Contains(os.Getenv(heldVariable), c.heldMark()) {
+		timeout = 0
+	} else if c.spec.OnWait != nil {
+		defer time.AfterFunc(longWait, c.spec.OnWait).Stop()
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	return c.cache.Claim(ctx, c.key)
+}
+
+func (c *Call) refreshDue(r *record) bool {
+	return c.spec.Stale > 0 && c.now().Sub(r.info.Written) >= c.spec.Stale && c.cache.RefreshDue(c.key)
+}
+
+func (c *Call) hit(ctx context.Context, r *record) (Result, error) {
+	defer r.close()
+	if err := r.restore(c.outputs); err != nil {
+		c.cache.CountMiss(c.key)
+		return c.runUncached(ctx, fmt.Errorf("cannot restore the outputs: %w", err))
+	}
+	c.cache.CountHit(r.entry)
+	if c.spec.OnStale != nil && c.refreshDue(r) {
+		c.spec.OnStale()
+	}
+	return c.replay(r)
+}
+
+func (c *Call) runUncached(ctx context.Context, why error) (Result, error) {
+	if c.program.err != nil {
+		return Result{}, c.program.err
+	}
+	c.warn(fmt.Errorf("running without the cache: %w", why))
+	run, err := c.execute(ctx, nil)
+	return run.Result, err
+}
+
+func (c *Call) runAndRecord(ctx context.Context, claim *filecache.Claim) (Result, error) {
+	fallback := c.fallback()
+	rec := c.newRecorder(fallback != nil)
+	defer rec.close()
+	if fallback != nil {
+		fallback.close() // it is looked up again if needed, since it may run out meanwhile
+	}
+	run, err := c.execute(ctx, rec)
+	good := err == nil && run.Signal == 0 && c.spec.CacheExit(run.ExitCode)
+	if good && !run.interrupted {
+		if err := c.store(rec, run); err != nil {
+			c.warn(fmt.Errorf("not cached: %w", err))
+		} else {
+			run.Stored = true
+		}
+	}
+	if run.interrupted {
+		claim.Abandon()
+	} else {
+		claim.Done(run.Stored)
+	}
+	if !good && !run.interrupted && rec.holding() {
+		if result, served, err := c.standIn(run.Result, err); served {
+			return result, err
+		}
+	}
+	if err == nil && !run.abandoned {
+		return afterWriting(run.Result, rec.release())
+	}
+	return run.Result, err
+}
+
+func (c *Call) store(rec *recorder, run execution) error {
+	if run.leftOpen {
+		return errors.New("the command left a process that still holds its output; give that one >/dev/null 2>&1")
+	}
+	if err := c.checkUnchanged(); err != nil {
+		return err
+	}
+	return rec.commit(run.Result)
+}
+
+// fallback returns the record that may stand in for a failed run, or nil.
+func (c *Call) fallback() *record {
+	if c.spec.StaleIfError == 0 {
+		return nil
+	}
+	r, _ := c.lookup(filecache.AcceptExpired(c.spec.StaleIfError))
+	return r
+}
+
+func (c *Call) standIn(failed Result, failure error) (result Result, served bool, err error) {
+	r := c.fallback()
+	if r == nil {
+		return result, false, nil
+	}
+	defer r.close()
+	if r.restore(c.outputs) != nil {
+		return result, false, nil //nolint:nilerr // the failed run's own result stands
+	}
+	if failure == nil {
+		failure = fmt.Errorf("the command failed with exit code %d", failed.ExitCode)
+	}
+	c.warned = false // stale output must never pass without a word
+	c.warn(fmt.Errorf("%w; serving its output from %s ago", failure, units.Roughly(c.now().Sub(r.info.Written))))
+	result, err = c.replay(r)
+	return result, true, err
+}
