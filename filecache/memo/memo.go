@@ -68,7 +68,7 @@ type Spec struct {
 
 	// ForwardSignals passes this process's signals on while the command runs.
 	ForwardSignals bool
-	// Warn is told, once a call at most, why a run was not cached or a record stood in.
+	// Warn is told why a run was not cached, once, and if a record stood in for it.
 	Warn func(error)
 }
 
@@ -97,6 +97,9 @@ var (
 	ErrNotFound      = errors.New("command not found")
 	ErrNotExecutable = errors.New("cannot be executed")
 )
+
+// ErrStoodIn matches the warning that a record was served in place of a failed run.
+var ErrStoodIn = errors.New("serving its last good output")
 
 // Run replays the command if it can, and otherwise runs and records it. A
 // command that fails is no error: see the Result. cache may be nil.

@@ -11,7 +11,6 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/internal/words"
-	"fcache/internal/units"
 )
 
 const (
@@ -201,7 +200,7 @@ func (c *Call) standIn(failed Result, failure error) (result Result, served bool
 		failure = fmt.Errorf("the command failed with exit code %d", failed.ExitCode)
 	}
 	c.warned = false // stale output must never pass without a word
-	c.warn(fmt.Errorf("%w; serving its output from %s ago", failure, units.Roughly(c.now().Sub(r.info.Written))))
+	c.warn(fmt.Errorf("%w; %w from %s", failure, ErrStoodIn, c.ago(r)))
 	result, err = c.replay(r)
 	return result, true, err
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -53,6 +54,11 @@ func read[T any](f *Fields, name string, parse func([]byte) (T, error)) (value T
 		}
 	}
 	return value, false
+}
+
+// IsNull reports whether a field is there as null. It does not read the field.
+func (f *Fields) IsNull(name string) bool {
+	return slices.ContainsFunc(f.unread, func(m Member) bool { return m.Name == name && string(m.Value) == "null" })
 }
 
 // Text reads a string field.

@@ -1,0 +1,79 @@
+package cmd
+
+// The output rules: data goes to stdout, exactly. All else goes to stderr, a
+// line at a time, starting "fcache: ", and with nothing in it that could drive
+// a terminal.
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"syscall"
+
+	"github.com/dustin/go-humanize"
+	"golang.org/x/term"
+
+	"fcache/internal/quote"
+)
+
+func (inv *invocation) print(text string) error {
+	_, err := io.WriteString(inv.stdout, text)
+	return err
+}
+
+func (inv *invocation) say(text string) {
+	inv.progress.clear()
+	_, _ = io.WriteString(inv.stderr, "fcache: "+quote.Escape(text)+"\n")
+}
+
+// report gives each of several joined errors its own line.
+func (inv *invocation) report(err error) {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok && err.Error() == errors.Join(joined.Unwrap()...).Error() {
+		for _, each := range joined.Unwrap() {
+			inv.report(each)
+		}
+		return
+	}
+	inv.say(err.Error() + remedy(err))
+}
+
+// warn reports the first trouble that was worked around; the rest follows from it.
+func (inv *invocation) warn(err error) {
+	if !inv.warned {
+		inv.warned = true
+		inv.say("warning: " + err.Error())
+	}
+}
+
+// remedy adds the fix to an error of the OS, which names only the cause.
+func remedy(err error) string {
+	failed, ok := errors.AsType[*fs.PathError](err)
+	switch {
+	case !ok || failed.Path == os.Stdout.Name():
+	case errors.Is(err, syscall.ENOSPC):
+		return "; free some space, as with fcache purge"
+	case errors.Is(err, syscall.EROFS):
+		return "; choose another directory with --dir"
+	case errors.Is(err, syscall.EMFILE):
+		return "; raise ulimit -n"
+	case errors.Is(err, syscall.EACCES):
+		return "; check its owner and mode"
+	}
+	return ""
+}
+
+func isTerminal(stream io.Writer) bool {
+	f, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+// count returns "1 entry" or "1,234 entries".
+func count(n int64, one, many string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return humanize.Comma(n) + " " + many
+}
+
+func entries(n int64) string { return count(n, "entry", "entries") }

@@ -1,0 +1,83 @@
+# shellcheck shell=bash
+# fcache's shell functions: how bash talks to the coprocess.
+# shellcheck disable=SC2154 # the shared part and fcache itself set the rest
+
+_fcache_find_function() { _fcache_source=$(declare -f -- "$1" 2>/dev/null) || _fcache_source=; }
+
+# _fcache_ready holds this process's ID while its coprocess is between requests.
+: "${_fcache_ready=}" "${_fcache_in=}" "${_fcache_out=}" "${_fcache_seen=}"
+
+# The coprocess is no job of this shell, so wait, jobs and $! do not know of it.
+_fcache_connect() {
+  local _fcache_pipes _fcache_hold
+  # A trap that runs in the middle of a request must leave that one its pipes.
+  if [[ ${FUNCNAME[*]} == *_fcache_ask*_fcache_ask* || $_fcache_seen == "failed $BASHPID" ]]; then return 1; fi
+  # For one call, as in $(…), a subshell is better off without a coprocess.
+  if [[ $BASHPID != "$$" && $_fcache_seen != "$BASHPID" ]]; then
+    _fcache_seen=$BASHPID
+    return 1
+  fi
+  if [[ -p /dev/fd/$_fcache_in ]]; then exec {_fcache_in}<&-; fi
+  if [[ -p /dev/fd/$_fcache_out ]]; then exec {_fcache_out}>&-; fi
+  _fcache_in='' _fcache_out='' _fcache_ready='' _fcache_hold=$BASHPID _fcache_seen="failed $BASHPID"
+  _fcache_pipes=$(_fcache_program __start "$_fcache_protocol" bash "$_fcache_hold" 2>/dev/null) || return 1
+  # Opened for both, a named pipe neither blocks the open nor raises SIGPIPE.
+  # shellcheck disable=SC2094
+  exec {_fcache_hold}<>"$_fcache_pipes/replies" {_fcache_in}<"$_fcache_pipes/replies" \
+    {_fcache_out}<>"$_fcache_pipes/requests" || return 1
+  exec {_fcache_hold}>&-
+  _fcache_seen=$BASHPID
+}
+
+_fcache_ask() {
+  if [[ $_fcache_ready != "$BASHPID" || ! -p /dev/fd/$_fcache_out ]] || read -r -t 0 -u "$_fcache_in"; then
+    _fcache_connect || return 1
+  fi
+  [[ . -ef ${PWD-} ]] || return 1
+  _fcache_ready=
+  {
+    # shellcheck disable=SC2016
+    printf '%s\0' @VARIABLES@ ${_fcache_more+"${_fcache_more[@]}"} '' "$#" "$@"
+    if [[ $1 ]]; then declare -f -- "$1" 2>&1; printf '\0'; fi
+  } >&"$_fcache_out"
+  IFS= read -r -d '' -u "$_fcache_in" _fcache_value || return 1
+  if [[ $_fcache_value == [01]=* ]]; then
+    _fcache_status=${_fcache_value::1} _fcache_value=${_fcache_value:2} _fcache_ready=$BASHPID
+  else
+    _fcache_follow_up "$@"
+  fi
+}
+
+_fcache_follow_up() {
+  local _fcache_rest="${_fcache_value#* } " _fcache_name _fcache_errors
+  case $_fcache_value in
+    long*)
+      _fcache_status=${_fcache_rest%% *} _fcache_rest=${_fcache_rest#* }
+      LC_ALL=C IFS= read -r -N "${_fcache_rest%% *}" -u "$_fcache_in" _fcache_value || return 1
+      _fcache_rest=${_fcache_rest#* }
+      if [[ $_fcache_rest != '0 ' ]]; then
+        LC_ALL=C IFS= read -r -N "${_fcache_rest%% *}" -u "$_fcache_in" _fcache_errors || return 1
+        printf %s "$_fcache_errors" >&2
+      fi
+      _fcache_ready=$BASHPID
+      ;;
+    need*)
+      local -a _fcache_more=()
+      _fcache_ready=$BASHPID
+      while [[ $_fcache_rest ]]; do
+        _fcache_name=${_fcache_rest%% *} _fcache_rest=${_fcache_rest#* }
+        _fcache_more+=("$_fcache_name ${!_fcache_name+${!_fcache_name@a} ${!_fcache_name}}")
+      done
+      _fcache_ask "$@"
+      ;;
+    *)
+      _fcache_ready=$BASHPID
+      return 1
+      ;;
+  esac
+}
+
+# Older versions, such as macOS's 3.2, cannot tell which variables are exported.
+if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] < 404)); then
+  _fcache_ask() { return 1; }
+fi

@@ -1,0 +1,78 @@
+package cmd
+
+import (
+	"fmt"
+	"io"
+	"os"
+
+	"fcache/filecache"
+)
+
+var optObject = option{name: "object"}
+
+func exportCommand() command {
+	return command{
+		name: "export", summary: "write the fresh entries as JSON Lines",
+		details: "Nothing is lost: binary values, ages, lifetimes and command records all come back with import.",
+		example: "fcache export > cache.jsonl\nfcache export --object --prefix user:",
+		flags:   []option{optPrefix, optObject.saying(`write one {"key": "value"} object, for text values only`), optAlsoRemote},
+		action:  exportEntries,
+	}
+}
+
+func exportEntries(inv *invocation) error {
+	if !isTerminal(inv.stdout) { // or the two would write over each other
+		inv.showProgress("exporting")
+	}
+	cache, err := inv.open()
+	if err != nil {
+		return err
+	}
+	return cache.Export(inv.stdout, filecache.ExportOptions{
+		Prefix: inv.text(optPrefix), Object: inv.on(optObject), AlsoRemote: inv.on(optAlsoRemote),
+	})
+}
+
+func importCommand() command {
+	return command{
+		name: "import", usage: "[FILE]", summary: "store what export wrote",
+		details: `Reads FILE, or else stdin: records as export writes them, or a {"key": "value"} object, in which a value ` +
+			"that is no string is stored as its JSON text. An entry keeps its age, and does not replace a newer one. " +
+			"A record may take 64 MiB and nest 200 deep. A bad record stops the import, and those before it stay.",
+		example: "fcache import cache.jsonl\necho '{\"region\": \"eu-west-1\"}' | fcache import",
+		flags: []option{
+			optPrefix, optObject.saying(`read a {"key": "value"} object even if it looks like a record`),
+			optAlsoRemote.saying("write each entry to the remote too"),
+		},
+		maxArgs: 1, working: "importing", action: withCache(importEntries),
+	}
+}
+
+func importEntries(inv *invocation, cache *filecache.Cache) error {
+	var source io.Reader
+	name := "stdin"
+	if len(inv.args) == 0 || inv.args[0] == "-" {
+		source = inv.input()
+	} else {
+		f, err := os.Open(inv.args[0])
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		source, name = f, f.Name()
+	}
+	report, err := cache.Import(source, filecache.ImportOptions{
+		Prefix: inv.text(optPrefix), Object: inv.on(optObject), AlsoRemote: inv.on(optAlsoRemote),
+	})
+	if err != nil {
+		return fmt.Errorf("%s, %w (stored before that: %s)", name, err, entries(report.Stored))
+	}
+	if isTerminal(inv.stderr) {
+		summary := "stored " + entries(report.Stored)
+		if report.Skipped > 0 {
+			summary += fmt.Sprintf("; skipped %d, expired or older than the cache's own", report.Skipped)
+		}
+		inv.say(summary)
+	}
+	return nil
+}
