@@ -44,7 +44,7 @@ _fcache_ask() {
     sysread -i $_fcache_in _fcache_piece || return 1
     _fcache_value+=$_fcache_piece
   done
-  _fcache_head=${_fcache_value[1,${_fcache_value[(i)$'\0']}-1]}
+  _fcache_head=${_fcache_value%%$'\0'*}
   case $_fcache_head in
     [01]=*) _fcache_status=$_fcache_head[1] _fcache_value=$_fcache_head[3,-1] ;;
     long*)

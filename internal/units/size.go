@@ -18,7 +18,7 @@ func ParseSize(text string) (int64, error) {
 	if strings.Contains(number, ".") && (unit == "" || strings.EqualFold(unit, "b")) {
 		return 0, fmt.Errorf("size %q is a fraction of a byte; add a unit, like %sMB", text, number)
 	}
-	n, err := humanize.ParseBytes(number + unit)
+	n, err := humanize.ParseBytes(number + " " + unit)
 	if err != nil || n == 0 || n > math.MaxInt64 {
 		return 0, fmt.Errorf("size %q is not one from 1B to 9EB; write one like 500MB, 1.5GB or 512KiB", text)
 	}

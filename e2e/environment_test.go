@@ -1,0 +1,183 @@
+//go:build unix
+
+package e2e
+
+import (
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// Users and a group that need no account.
+const (
+	owner    = 60001
+	stranger = 60002
+	team     = 60000
+)
+
+func needRoot(t *testing.T) {
+	t.Helper()
+	if os.Geteuid() != 0 {
+		missing(t, "root")
+	}
+}
+
+// as returns the box for another user, who may make the cache directory.
+func (b *box) as(uid uint32) *box {
+	check(b.t, os.Chmod(filepath.Dir(b.dir), 0o777))
+	other := *b
+	other.user = &syscall.Credential{Uid: uid, Gid: uid, Groups: []uint32{team}}
+	return &other
+}
+
+// unprivileged returns a box to which file modes apply.
+func unprivileged(t *testing.T) *box {
+	if os.Geteuid() == 0 {
+		return newBox(t).as(owner)
+	}
+	return newBox(t)
+}
+
+func TestBrokenCache(t *testing.T) {
+	t.Parallel()
+	for name, setUp := range map[string]string{"new": "mkdir $FCACHE_DIR", "used": "fcache set k v"} {
+		t.Run(name, func(t *testing.T) {
+			b := unprivileged(t)
+			b.sh(setUp+"; chmod 500 $FCACHE_DIR").is(0, "")
+			defer b.sh("chmod 700 $FCACHE_DIR")
+			b.fcache("run", "--", "echo", "hi").says(0, "hi\n", "warning")
+			b.fcache("set", "k", "w").says(2, "", "permission denied")
+		})
+	}
+}
+
+func TestReadOnlyDirectory(t *testing.T) {
+	t.Parallel()
+	b := unprivileged(t)
+	b.sh("fcache set a 1; fcache set b 2; fcache run -- echo hi; chmod -R a-w $FCACHE_DIR").is(0, "hi\n")
+	defer b.sh("chmod -R u+w $FCACHE_DIR")
+	b.sh("fcache get a; fcache run -- echo hi; fcache list --prefix b; fcache purge; fcache verify").is(0, "1hi\nb\n")
+	b.stats()
+	o := b.fcache("remove-all", "--json")
+	if o.code != 2 || strings.Count(o.stderr, ".cache") != 3 || strings.Count(o.stdout, ".cache") != 3 {
+		t.Errorf("each of three files should be named: %v", o)
+	}
+}
+
+func TestLowOpenFileLimit(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	b.sh(`mkdir tree; for i in $(seq 600); do echo $i >tree/$i; echo "{\"key\":\"$i\",\"value\":\"v\"}"; done >in; export FCACHE_SYNC=0
+		ulimit -n 32
+		fcache import in && fcache export | grep -c '' && fcache verify && fcache set --max-entries 300 k v &&
+		fcache run --file tree --output tree -- echo hi && fcache run --check --file tree --output tree -- echo hi && fcache remove-all`).is(0, "600\nhi\n")
+	// However few descriptors are left for the cache, the command runs.
+	for _, limit := range []string{"12", "14", "16", "18", "20"} {
+		if o := b.sh("ulimit -n " + limit + "; fcache run -- echo " + limit); o.code != 0 || o.stdout != limit+"\n" || strings.Count(o.stderr, "\n") > 1 {
+			t.Errorf("ulimit -n %s: %v", limit, o)
+		}
+	}
+}
+
+func TestSecondUser(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	b := newBox(t)
+	first, second := b.as(owner), b.as(stranger)
+	first.sh("fcache set k secret; fcache run -- echo planted; chmod -R a+rX $FCACHE_DIR").is(0, "planted\n")
+	for _, other := range []*box{second, b} {
+		other.fcache("get", "k").says(2, "", "belongs to user")
+		other.fcache("run", "--", "echo", "hi").says(0, "hi\n", "belongs to user")
+	}
+
+	b = newBox(t).with("FCACHE_SHARED=1", "FCACHE_MAX_ENTRIES=10", "FCACHE_JOB=j")
+	check(t, os.Mkdir(b.dir, 0o700))
+	check(t, os.Chown(b.dir, owner, team))
+	check(t, os.Chmod(b.dir, 0o770))
+	b.as(stranger).sh("fcache incr n; fcache set k v; fcache run -- echo hi").is(0, "1\nhi\n")
+	b.as(owner).sh("fcache incr n; fcache touch k; fcache run --check -- echo hi && fcache purge").is(0, "2\n")
+}
+
+func TestRootPurgesAUsersCacheAndLeavesItTheirs(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	b := newBox(t)
+	user := b.as(owner)
+	user.sh("fcache set old v; fcache set --ttl 1d a v; fcache set --ttl 1d b v; rm -r $FCACHE_DIR/.fcache").is(0, "")
+	b.age(time.Hour)
+	b.fcache("list", "--expired").is(0, "old\n")
+	b.fcache("purge", "--max-entries", "2").is(0, "")
+	b.fcache("verify", "--repair").is(0, "")
+	check(t, filepath.Walk(b.dir, func(path string, info fs.FileInfo, err error) error {
+		if stat, _ := info.Sys().(*syscall.Stat_t); stat.Uid != owner {
+			t.Errorf("%s belongs to %d", path, stat.Uid)
+		}
+		return err
+	}))
+	user.sh("fcache set --max-entries 3 c v; fcache list --all").is(0, "a\nb\nc\n")
+
+	// No symlink leads root's housekeeping out of the directory.
+	b.sh("mkdir -p outside/tmp; echo keep >outside/tmp/file; touch -t 200001010000 outside/tmp/file").is(0, "")
+	for _, link := range []string{".fcache/tmp", ".fcache/jobs", ".fcache/lock", ".fcache/totals", ".fcache/usage.new", ".fcache"} {
+		target := b.path("outside/tmp")
+		if link == ".fcache" {
+			target = b.path("outside")
+		} else if !strings.HasSuffix(link, "tmp") && !strings.HasSuffix(link, "jobs") {
+			target += "/file"
+		}
+		user.sh("cd $FCACHE_DIR; rm -rf "+link+"; ln -s "+target+" "+link).is(0, "")
+		b.fcache("purge", "--max-entries", "2")
+		b.sh("find outside; cat outside/tmp/file").is(0, "outside\noutside/tmp\noutside/tmp/file\nkeep\n")
+	}
+}
+
+// mount runs a command that mounts a volume on b.dir, and skips the test where that is not allowed.
+func (b *box) mount(script string) {
+	check(b.t, os.Mkdir(b.dir, 0o700))
+	if out, err := exec.Command("sh", "-c", script, "sh", b.dir, b.path("image")).CombinedOutput(); err != nil {
+		b.t.Skipf("cannot mount here: %v: %s", err, out)
+	}
+	b.t.Cleanup(func() { check(b.t, exec.Command("umount", "-l", b.dir).Run()) })
+}
+
+func TestFullDisk(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	b := newBox(t)
+	b.mount(`mount -t tmpfs -o size=1m,mode=700 tmpfs "$1"`)
+	b = b.with("TMPDIR=" + b.dir)
+	b.fcache("set", "k", "old").is(0, "")
+	b.sh("head -c 2000000 /dev/zero | fcache set k").says(2, "", "no space")
+	flaky := "fcache run --stale-if-error 1d -- sh -c '[ ! -e big ] || seq 500000' | grep -c ''"
+	b.sh(flaky).is(1, "0\n")
+	b.age(time.Hour)
+	b.sh("fcache set k old; touch big; cat /dev/zero >$FCACHE_DIR/filler 2>/dev/null; true").is(0, "")
+
+	b.fcache("set", "k", "new").says(2, "", "no space")
+	b.fcache("incr", "k").says(2, "", "no space")
+	b.fcache("get", "k").is(0, "old")
+	b.fcache(runArgs("echo hi; exit 0")...).says(0, "hi\n", "no space")
+	b.sh("fcache run -- seq 500000 | grep -c ''").says(0, "500000\n", "no space")
+	b.sh("seq 500000 | fcache run --stdin -- grep -c ''").says(0, "500000\n", "no space")
+	b.sh(flaky).says(0, "500000\n", "no space")
+	b.sh("fcache purge; fcache remove k; rm $FCACHE_DIR/filler; fcache set k new; fcache get k").is(0, "new")
+	if left := b.glob(".fcache/tmp/*"); len(left) > 0 {
+		t.Errorf("left behind: %v", left)
+	}
+}
+
+func TestCaseFoldingVolume(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	need(t, "lowntfs-3g", "mkntfs")
+	b := newBox(t)
+	b.mount(`truncate -s 8M "$2" && mkntfs -F -Q -q "$2" && lowntfs-3g -o ignore_case,uid=0,umask=077 "$2" "$1"`)
+	b.sh("printf of-aaa >$FCACHE_DIR/YWFh.cache; cat $FCACHE_DIR/YWFH.cache").is(0, "of-aaa")
+	b.fcache("get", "aaG").is(1, "")
+	b.sh("fcache set aaa 1; fcache set aaG 2; fcache get aaa; fcache get aaG; fcache list").is(0, "12aaG\naaa\n")
+}

@@ -1,0 +1,189 @@
+//go:build unix
+
+package e2e
+
+import (
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"fcache/filecache"
+)
+
+// sealed returns a value that shows its own version, key and wholeness.
+func sealed(key string, version int64, size int) string {
+	body := fmt.Sprintf("%s %d %s", key, version, strings.Repeat(strconv.FormatInt(version%10, 10), size))
+	return fmt.Sprintf("%08x%s", crc32.ChecksumIEEE([]byte(body)), body)
+}
+
+func unseal(key, value string) (version int64, err error) {
+	fields := strings.SplitN(value[min(len(value), 8):], " ", 3)
+	if len(fields) == 3 {
+		version, _ = strconv.ParseInt(fields[1], 10, 64)
+		if value == sealed(key, version, len(fields[2])) {
+			return version, nil
+		}
+	}
+	return 0, fmt.Errorf("%s is torn: %d bytes, %.40q", key, len(value), value)
+}
+
+// killer starts fcache, and kills it at a random moment of its life.
+type killer struct {
+	random *rand.Rand
+	lives  map[string]time.Duration // how long each operation tends to take
+	kills  *atomic.Int64
+}
+
+// try reports whether the process finished first, and so acknowledged its work.
+func (k *killer) try(b *box, name, stdin string, args ...string) (outcome, bool) {
+	p := b.command("fcache", args...)
+	p.Stdin = strings.NewReader(stdin)
+	life := max(k.lives[name], time.Millisecond)
+	p.start()
+	// The first part of a life is the runtime's start-up, where a kill shows nothing.
+	timer := time.AfterFunc(life/3+time.Duration(k.random.Int64N(int64(life))), func() { _ = p.Process.Kill() })
+	o := p.wait()
+	timer.Stop()
+	if o.signal != 0 {
+		k.kills.Add(1)
+		k.lives[name] = life * 21 / 20
+		return o, false
+	}
+	k.lives[name] = life * 17 / 20
+	if o.code != 0 || o.stderr != "" {
+		b.t.Errorf("%v: %v", args, o)
+	}
+	return o, true
+}
+
+// killLane is one writer's keys, and what it knows must be there.
+type killLane struct {
+	killer
+	key            string
+	plain, limited *box
+	version        int64
+	acked          atomic.Int64 // the last version whose set returned
+	count          int64        // the counter's last known value
+}
+
+func (l *killLane) step() {
+	t := l.plain.t
+	l.version++
+	size := []int{10, 5000, 300_000}[l.random.IntN(3)]
+	value, ttl := sealed(l.key, l.version, size), []string{"--ttl=1h", "--timeout=1h"}[l.random.IntN(2)]
+	switch op := []string{"set", "incr", "run", "evict", "purge"}[l.random.IntN(5)]; op {
+	case "set":
+		if _, done := l.try(l.plain, op, value, "set", ttl, l.key); done {
+			l.acked.Store(l.version)
+		}
+	case "incr":
+		_, done := l.try(l.plain, op, "", "incr", l.key+"-count")
+		now, _ := strconv.ParseInt(l.plain.fcache("get", "--default=0", l.key+"-count").output(), 10, 64)
+		if now != l.count+1 && (done || now != l.count) {
+			t.Errorf("the counter went from %d to %d; acknowledged: %v", l.count, now, done)
+		}
+		l.count = now
+	case "run":
+		l.plain.write(l.key, sealed(l.key+"-run", l.version, size))
+		if _, done := l.try(l.plain, op, "", "run", "--force", "--key", l.key+"-run", "--", "cat", l.key); done {
+			l.plain.fcache("run", "--key", l.key+"-run", "--", "false").is(0, sealed(l.key+"-run", l.version, size))
+		}
+	case "evict":
+		key := strconv.Itoa(l.random.IntN(40))
+		l.try(l.limited, op, sealed(key, l.version, size), "set", ttl, key)
+	case "purge":
+		l.plain.sh(`cd $FCACHE_DIR; for i in {10..40}; do echo x >$i.cache; done; touch -t 200001010000 ??.cache`)
+		l.try(l.plain, op, "", "purge")
+		l.try(l.limited, op, "", "purge", "--max-entries=5")
+	}
+}
+
+// read checks every value once. A lane's own key must be no older than its last acknowledged set.
+func (l *killLane) read(plain, limited *filecache.Cache) (reads int64, err error) {
+	least := l.acked.Load()
+	checked := func(cache *filecache.Cache, key string) (version int64) {
+		value, fault := cache.Get(key)
+		if fault == nil {
+			reads++
+			version, fault = unseal(key, string(value))
+		}
+		if !errors.Is(fault, filecache.ErrMiss) || errors.Is(fault, filecache.ErrDamaged) {
+			err = errors.Join(err, fault)
+		}
+		return version
+	}
+	if version := checked(plain, l.key); version < least {
+		err = fmt.Errorf("%s has version %d, after %d was acknowledged", l.key, version, least)
+	}
+	checked(plain, l.key+"-run")
+	for i := range 40 {
+		checked(limited, strconv.Itoa(i))
+	}
+	return reads, err
+}
+
+func (b *box) library() *filecache.Cache {
+	cache, err := filecache.New(filecache.Options{Dir: b.dir, Timeout: 24 * time.Hour})
+	check(b.t, err)
+	b.t.Cleanup(func() { _ = cache.Close() })
+	return cache
+}
+
+func TestKills(t *testing.T) {
+	t.Parallel()
+	goal := int64(120)
+	if *long {
+		goal = 10_000
+	}
+	plain, limited := newBox(t).with("FCACHE_TIMEOUT=1d"), newBox(t).with("FCACHE_MAX_ENTRIES=10", "FCACHE_POLICY=auto")
+	plain.fcache("set", "first", "v").is(0, "")
+	var kills, reads atomic.Int64
+	var group sync.WaitGroup
+	var lanes []*killLane
+	going := func() bool { return kills.Load() < goal && !t.Failed() }
+	for i := range uint64(2) {
+		k := killer{rand.New(rand.NewPCG(*seed, i)), map[string]time.Duration{}, &kills}
+		lane := &killLane{killer: k, key: fmt.Sprint("lane", i), plain: plain, limited: limited}
+		lanes = append(lanes, lane)
+		group.Go(func() {
+			for going() {
+				lane.step()
+			}
+		})
+	}
+	plainCache, limitedCache := plain.library(), limited.library()
+	for ; going(); time.Sleep(10 * time.Millisecond) {
+		for _, lane := range lanes {
+			n, err := lane.read(plainCache, limitedCache)
+			if reads.Add(n); err != nil {
+				t.Error(err)
+			}
+		}
+	}
+	group.Wait()
+
+	for _, b := range []*box{plain, limited} {
+		for _, lane := range lanes { // a stuck lock would hang these
+			b.sh("fcache incr " + lane.key + "-count && fcache set " + lane.key + " v && fcache remove " + lane.key + "-run && fcache run --key " + lane.key + "-run -- true").output()
+		}
+		b.sh("fcache purge; fcache verify").is(0, "")
+		known := []string{"lock", "tmp", "totals", "usage", "usage.log"}
+		litter := slices.DeleteFunc(b.glob(".fcache/*"), func(path string) bool { return slices.Contains(known, filepath.Base(path)) })
+		if litter = append(litter, b.glob(".fcache/tmp/*")...); len(litter) > 0 {
+			t.Errorf("left after a purge: %v", litter)
+		}
+	}
+	if n := len(limited.glob("*.cache")); n > 10 || reads.Load() == 0 {
+		t.Errorf("%d entries under a limit of 10; %d values read", n, reads.Load())
+	}
+	t.Logf("seed %d: %d kills in %d operations, %d values checked", *seed, kills.Load(), lanes[0].version+lanes[1].version, reads.Load())
+}

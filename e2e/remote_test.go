@@ -1,0 +1,262 @@
+//go:build unix
+
+package e2e
+
+import (
+	"cmp"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+func TestRemoteOperations(t *testing.T) {
+	t.Parallel()
+	for name, start := range map[string]func(testing.TB) string{
+		"single": func(t testing.TB) string { return startRedis(t).url() }, "cluster": startCluster, "sentinel": startSentinel, "TLS": startTLS,
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			url := start(t)
+			a, b := machine(t, url), machine(t, url)
+			a.sh("fcache set k v; fcache set --ttl 1h empty ''; seq 300000 | fcache set big; fcache run --portable -- sh -c 'echo $$' >out").is(0, "")
+			b.sh("fcache get k; fcache get empty; fcache get big | cmp - <(seq 300000); cat $FCACHE_DIR/aw.cache").is(0, "vv")
+			b.fcache("run", "--portable", "--", "sh", "-c", "echo $$").is(0, a.sh("cat out").output())
+
+			a.fcache("set", "--if-absent", "first", "a").is(0, "")
+			b.fcache("set", "--if-absent", "first", "b").is(1, "")
+			b.fcache("exchange", "first", "b").is(0, "a")
+			a.fcache("touch", "--ttl", "1h", "first").is(0, "") // renews the fleet's value, not its own old copy
+			a.fcache("exchange", "first", "c").is(0, "b")
+
+			var counters []*process
+			for range 4 {
+				counters = append(counters, machine(t, url).command("sh", "-c", `yes '{"op":"incr","key":"n"}' | head -25 | fcache batch`).start())
+			}
+			for _, p := range counters {
+				p.wait().output()
+			}
+			a.fcache("incr", "n", "0").is(0, "100\n")
+
+			a.fcache("remove", "k").is(0, "")
+			b.fcache("get", "k").is(0, "v") // its local copy lives on
+			c := machine(t, url)
+			c.fcache("get", "k").is(1, "")
+			c.fcache("get", "--remote-prefix", "other*", "big").is(1, "")
+			c.fcache("remove-all").is(0, "")
+			c.fcache("remove-all", "--also-remote", "--prefix", "run:").is(0, "")
+			c.fcache("list", "--also-remote").is(0, "big\nempty\nfirst\nn\n")
+			c.sh("fcache export --also-remote --prefix n >saved; fcache remove-all --also-remote; fcache import --also-remote saved").is(0, "")
+			machine(t, url).fcache("list", "--also-remote").is(0, "n\n")
+		})
+	}
+}
+
+func TestRemoteEntryKeepsItsAgeAndExpiresThere(t *testing.T) {
+	t.Parallel()
+	r := startRedis(t)
+	written := time.Now().Add(-30 * time.Minute).UTC().Format(time.RFC3339)
+	machine(t, r.url()).sh(`printf '{"key":"k","value":"%0600000d","ttl":"1h","written_at":"`+written+`"}' 0 | fcache import --also-remote`).is(0, "")
+	keys := r.keys("fcache:*")
+	for _, key := range keys {
+		if left, _ := strconv.Atoi(r.cli("ttl", key)); len(keys) != 3 || left > 30*60 || left < 28*60 {
+			t.Errorf("%s, one of %d keys, lives %d s more", key, len(keys), left)
+		}
+	}
+	b := machine(t, r.url())
+	b.fcache("has", "--max-age", "29m", "k").is(1, "")
+	b.fcache("has", "k").is(0, "")
+	if list := b.fcache("list", "--json").output(); !strings.Contains(list, written) {
+		t.Errorf("written at %s, but kept as %s", written, list)
+	}
+	b.fcache("set", "--ttl", "never", "k", "small").is(0, "")
+	if keys := r.keys("*"); len(keys) != 1 || r.cli("ttl", keys[0]) != "-1" {
+		t.Errorf("the old chunks or expiry stayed: %v", keys)
+	}
+}
+
+func TestLostOrChangedPartIsAMiss(t *testing.T) {
+	t.Parallel()
+	r := startRedis(t)
+	for _, spoil := range []func(head string, chunks []string){
+		func(_ string, chunks []string) { r.cli("del", chunks[1]) },
+		func(_ string, chunks []string) { r.cli("setrange", chunks[1], "100", "changed") },
+		func(_ string, chunks []string) { r.cli("copy", chunks[0], chunks[1], "replace") },
+		func(head string, _ []string) { r.cli("hset", head, "chunks", "1") },
+		func(head string, _ []string) { r.cli("hset", head, "head", "garbage") },
+	} {
+		r.cli("flushall")
+		machine(t, r.url()).sh("seq 300000 | fcache set k").is(0, "")
+		spoil(r.keys("*}")[0], r.keys("*}:*"))
+		b := machine(t, r.url())
+		b.fcache("get", "k").is(1, "")
+		wantNoRecord(b)
+		b.fcache("set", "--if-absent", "k", "v").is(0, "")
+	}
+}
+
+func TestFleetRunsACommandOnceAndOutlivesTheLeaseHolder(t *testing.T) {
+	t.Parallel()
+	r, shared := startRedis(t), newBox(t)
+	script := "cd " + shared.work + "; echo >>n; " + gate + "; echo ok"
+	holder := machine(t, r.url()).start(runArgs(script, "--portable")...)
+	shared.untilLines("n", 1)
+	var fleet []*process
+	for range 15 {
+		fleet = append(fleet, machine(t, r.url()).start(runArgs(script, "--portable", "--verbose")...))
+	}
+	for _, p := range fleet {
+		shared.until("it waits", func() bool { return p.stderr.String() != "" })
+	}
+	if left, _ := strconv.Atoi(r.cli("pttl", r.keys("*:lease")[0])); shared.lines("n") != 1 || left <= 0 || left > 10_000 {
+		t.Fatalf("%d runs, and the lease has %d ms left", shared.lines("n"), left)
+	}
+	// With its helper killed too, as on a lost machine, only the lease's expiry frees the others.
+	helper, err := strconv.Atoi(strings.TrimSpace(shared.sh("pgrep -x fcache-remote -P " + strconv.Itoa(holder.Process.Pid)).output()))
+	check(t, err)
+	check(t, syscall.Kill(helper, syscall.SIGKILL))
+	check(t, holder.killAll())
+	killed := time.Now()
+	holder.wait()
+	shared.untilLines("n", 2)
+	t.Logf("another took over after %v", time.Since(killed))
+	shared.open()
+	for _, p := range fleet {
+		if o := p.wait(); o.code != 0 || o.stdout != "ok\n" {
+			t.Error(o)
+		}
+	}
+	if n := shared.lines("n"); n != 2 {
+		t.Errorf("it ran %d times", n)
+	}
+}
+
+func TestLeaseIsRenewedWhileTheCommandRuns(t *testing.T) {
+	t.Parallel()
+	r := startRedis(t)
+	b := machine(t, r.url())
+	p := b.start(runArgs("echo >>n; " + gate)...)
+	b.untilLines("n", 1)
+	lease := r.keys("*:lease")[0]
+	r.cli("persist", lease)
+	b.until("the lease is renewed", func() bool { time.Sleep(100 * time.Millisecond); return r.cli("ttl", lease) != "-1" })
+	b.open()
+	p.wait().is(0, "")
+	if left := r.keys("*:lease"); len(left) > 0 {
+		t.Error("the lease was not released")
+	}
+}
+
+// withSpy puts a fcache-remote beside a copy of fcache, which notes each start of the real one.
+func withSpy(b *box, helper string) *box {
+	b.sh("mkdir spy; cp "+binDir+"/fcache spy/").is(0, "")
+	if helper != "" {
+		b.write("spy/fcache-remote", "#!/bin/sh\necho >>"+b.path("starts")+"\n"+helper+"\n")
+	}
+	return b.with("PATH=" + b.path("spy") + ":/usr/bin:/bin")
+}
+
+func TestBrokenRemoteCostsOneWarningAndIsThenSkipped(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		before, during func(*redis)
+		password, says string
+	}{
+		"refusing":       {before: (*redis).stop, says: "refused"},
+		"hung":           {before: func(r *redis) { _ = r.process.Process.Signal(syscall.SIGSTOP) }, says: "no answer"},
+		"full":           {before: func(r *redis) { r.cli("config", "set", "maxmemory", "1") }, says: "OOM"},
+		"wrong password": {before: func(r *redis) { r.cli("config", "set", "requirepass", "right") }, password: ":hunter2@", says: "WRONGPASS"},
+		"stopped midway": {during: (*redis).stop, says: "remote cache"},
+		"hung midway":    {during: func(r *redis) { _ = r.process.Process.Signal(syscall.SIGSTOP) }, says: "no answer"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := startRedis(t)
+			b := withSpy(machine(t, "redis://"+c.password+r.address()), `exec `+binDir+`/fcache-remote "$@"`)
+			if c.before != nil {
+				c.before(r)
+			}
+			p := b.command("sh", "-c", "fcache run --cache-exit 3 -- sh -c 'echo >>n; "+gate+"; echo hi; exit 3'").start()
+			if b.untilLines("n", 1); c.during != nil {
+				c.during(r)
+			}
+			b.open()
+			o := p.wait()
+			o.says(3, "hi\n", c.says)
+			b.sh("fcache run -- echo next; fcache set k v; fcache get k").is(0, "next\nv")
+			if starts := b.lines("starts"); starts != 1 {
+				t.Errorf("the helper was started %d times", starts)
+			}
+			b.sh("fcache incr n").says(2, "", "remote cache")
+			if b.sh("grep -r hunter2 $FCACHE_DIR").code != 1 || strings.Contains(o.stderr, "hunter2") {
+				t.Error("the password got out")
+			}
+		})
+	}
+}
+
+func TestRemoteRestartedMidway(t *testing.T) {
+	t.Parallel()
+	r := startRedis(t)
+	b := machine(t, r.url())
+	args := runArgs("echo >>n; "+gate+"; echo hi", "--portable")
+	p := b.start(args...)
+	b.untilLines("n", 1)
+	r.stop()
+	r.start()
+	b.open()
+	p.wait().is(0, "hi\n")
+	machine(t, r.url()).fcache(args...).is(0, "hi\n")
+}
+
+func TestReadOnlyRemoteIsNeverWritten(t *testing.T) {
+	t.Parallel()
+	r := startRedis(t)
+	r.addDocumentedUser("untrusted", "pw")
+	machine(t, r.url()).fcache("set", "k", "trusted").is(0, "")
+	b := machine(t, "redis://untrusted:pw@"+r.address()).with("FCACHE_REMOTE_READ_ONLY=1")
+	b.sh("fcache get k; fcache set k mine; fcache touch k; fcache remove k; fcache run -- echo; fcache list --also-remote --prefix k").is(0, "trusted\nk\n")
+	b.fcache("incr", "n").says(2, "", "read-only")
+	b.fcache("remove-all", "--also-remote").says(2, "", "read-only")
+	b.fcache("set", "--remote-read-only=false", "k", "poison").says(0, "", "NOPERM")
+	machine(t, r.url()).sh("fcache get k; fcache list --also-remote").is(0, "trustedk\n")
+}
+
+func TestPasswordIsInNoArgumentListOfOurs(t *testing.T) {
+	t.Parallel()
+	r := startRedis(t, "--user", "default", "on", ">warm-secret", "~*", "+@all")
+	b := newBox(t)
+	args := runArgs(`ps -o args= -p $PPID --ppid $PPID >seen; echo >>n`, "--portable", "--remote", "redis://:warm-secret@"+r.address())
+	b.fcache(append([]string{"--warm"}, args...)...).is(0, "")
+	b.untilLines("n", 1)
+	b.sh("grep -c fcache-remote seen; ! grep warm-secret seen").is(0, "1\n")
+	b.until("the record is on the remote", func() bool { return newBox(t).fcache(append([]string{"--check"}, args...)...).code == 0 })
+}
+
+func TestHelperMissingOrOfAnotherVersion(t *testing.T) {
+	t.Parallel()
+	url := "redis://127.0.0.1:" + freePort(t)
+	b := withSpy(machine(t, url), "")
+	b.sh("fcache run -- echo hi").says(0, "hi\n", "fcache-remote is neither beside fcache nor on PATH")
+	b.sh("fcache run -- echo hi").is(0, "hi\n") // a local hit never needs it
+	b.sh("fcache incr n").says(2, "", "install the two together")
+
+	other := withSpy(machine(t, url), `printf '\023\0\0\0{"Version":"0.0.9"}'; cat >/dev/null`)
+	other.sh("fcache get k").says(1, "", "is version 0.0.9")
+}
+
+func TestGoBuildIsRestoredInASecondCheckout(t *testing.T) {
+	t.Parallel()
+	r := startRedis(t)
+	goCache, err := os.UserCacheDir()
+	check(t, err)
+	for _, want := range []string{"miss", "hit"} {
+		b := machine(t, r.url()).with("GOCACHE="+cmp.Or(os.Getenv("GOCACHE"), filepath.Join(goCache, "go-build")), "CGO_ENABLED=0", "GOFLAGS=-trimpath")
+		b.write("go.mod", "module app\n")
+		b.write("main.go", "package main\n\nimport \"os\"\n\nfunc main() { os.Stdout.WriteString(\"built\") }\n")
+		b.sh("mkdir src; mv go.mod main.go src; cd src; fcache run --verbose --portable --file . --output app -- go build -o app && ./app").says(0, "built", want)
+	}
+}

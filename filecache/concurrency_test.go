@@ -1,0 +1,97 @@
+package filecache_test
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"fcache/filecache"
+)
+
+func together(n int, do func(i int)) {
+	var group sync.WaitGroup
+	for i := range n {
+		group.Go(func() { do(i) })
+	}
+	group.Wait()
+}
+
+func TestGoroutinesLoseNoUpdateAndNoHit(t *testing.T) {
+	first := open(t, filecache.Options{})
+	caches := []*filecache.Cache{first, open(t, filecache.Options{Dir: first.Options().Dir})}
+	together(20, func(i int) {
+		for range 20 {
+			if _, err := caches[i%2].Incr("n", 1); err != nil {
+				t.Error(err)
+			}
+		}
+		for range 600 { // enough in all to have the log folded
+			if _, err := caches[i%2].Get("n"); err != nil {
+				t.Error(err)
+			}
+		}
+	})
+	caches[1].Flush()
+	if hits := stats(t, first).Hits; hits != 20*600 {
+		t.Errorf("%d hits were counted", hits)
+	}
+	wantValue(t, first, "n", "400")
+}
+
+func TestGetOrComputeComputesOnce(t *testing.T) {
+	c := open(t, filecache.Options{})
+	var computed atomic.Int32
+	together(16, func(int) {
+		value, err := c.GetOrCompute(t.Context(), "k", func(context.Context) ([]byte, error) {
+			return []byte(strconv.Itoa(int(computed.Add(1)))), nil
+		})
+		if string(value) != "1" || err != nil {
+			t.Errorf("got %q, %v", value, err)
+		}
+	})
+	if s := stats(t, c); s.Hits != 15 || s.Misses != 1 {
+		t.Errorf("%d hits and %d misses", s.Hits, s.Misses)
+	}
+}
+
+func TestGetOrComputeStoresNoFailureAndOutlivesTheCache(t *testing.T) {
+	var warnings []error
+	c := open(t, filecache.Options{MaxSize: 1, Warn: func(err error) { warnings = append(warnings, err) }})
+	failure := errors.New("failure")
+	_, err := c.GetOrCompute(t.Context(), "k", func(context.Context) ([]byte, error) { return []byte("x"), failure })
+	wantError(t, err, failure)
+	value, err := c.GetOrCompute(t.Context(), "k", func(context.Context) ([]byte, error) { return []byte("too large"), nil })
+	if string(value) != "too large" || err != nil || len(warnings) != 1 {
+		t.Errorf("got %q, %v, with warnings %v", value, err, warnings)
+	}
+	wantKeys(t, c)
+}
+
+func TestRefreshBacksOffAfterFailures(t *testing.T) {
+	clock := newClock()
+	c := open(t, filecache.Options{Now: clock.now})
+	finish := func(succeeded bool) {
+		claim, err := c.Claim(t.Context(), "k")
+		check(t, err)
+		if !claim.Held() || c.RefreshDue("k") || !c.RefreshDue("other") {
+			t.Fatal("the claim is not on its own key alone")
+		}
+		claim.Done(succeeded)
+	}
+	for _, backoff := range []time.Duration{time.Second, 2 * time.Second, 4 * time.Second} {
+		finish(false)
+		if clock.advance(backoff - 1); c.RefreshDue("k") {
+			t.Fatalf("due before %v", backoff)
+		}
+		if clock.advance(1); !c.RefreshDue("k") {
+			t.Fatalf("not due after %v", backoff)
+		}
+	}
+	if finish(true); !c.RefreshDue("k") {
+		t.Error("a success did not end the back-off")
+	}
+}

@@ -1,0 +1,37 @@
+package remote
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
+
+func TestParseURL(t *testing.T) {
+	for url, want := range map[string]string{
+		"redis://cache":               "[cache:6379] / db0 false  false",
+		"rediss://ci:p%2Fw@cache:1/3": "[cache:1] ci/p/w db3 false  true",
+		"redis://:p@w@[::1]":          "[[::1]:6379] /p@w db0 false  false",
+		"redis+cluster://a,b:2":       "[a:6379 b:2] / db0 true  false",
+		"redis+sentinel://:pw@a,b/main/2?sentinel_password=sp": "[a:26379 b:26379] /pw db2 false main false",
+	} {
+		o, err := parseURL(url)
+		if err != nil {
+			t.Fatalf("%s: %v", url, err)
+		}
+		if got := fmt.Sprintf("%v %s/%s db%d %v %s %v", o.Addrs, o.Username, o.Password, o.DB, o.IsClusterMode, o.MasterName, o.TLSConfig != nil); got != want {
+			t.Errorf("%s gave %q, want %q", url, got, want)
+		}
+	}
+}
+
+func TestBadURLsAreRefusedWithoutTheirPasswords(t *testing.T) {
+	for _, url := range []string{
+		"http://:hunter2@h", "redis://:hunter2@", "redis://:hunter2%@h", "redis://u:hunter2/x@h", "redis://u:12#hunter2@h", "redis://u:12?hunter2@h",
+		"redis://:hunter2@h:port", "redis://:hunter2@h/db", "redis://:hunter2@a,b", "redis+sentinel://:hunter2@h", "redis+cluster://:hunter2@h/1",
+		"redis://h?password=hunter2", "redis://h?ca=x", "rediss://:hunter2@h?ca=absent.pem",
+	} {
+		if _, err := Open(url, ""); err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%s gave %v", url, err)
+		}
+	}
+}
