@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -47,7 +48,7 @@ type killer struct {
 func (k *killer) try(b *box, name, stdin string, args ...string) (outcome, bool) {
 	p := b.command("fcache", args...)
 	p.Stdin = strings.NewReader(stdin)
-	life := max(k.lives[name], time.Millisecond)
+	life := cmp.Or(k.lives[name], 50*time.Millisecond)
 	p.start()
 	// The first part of a life is the runtime's start-up, where a kill shows nothing.
 	timer := time.AfterFunc(life/3+time.Duration(k.random.Int64N(int64(life))), func() { _ = p.Process.Kill() })
@@ -131,13 +132,6 @@ func (l *killLane) read(plain, limited *filecache.Cache) (reads int64, err error
 	return reads, err
 }
 
-func (b *box) library() *filecache.Cache {
-	cache, err := filecache.New(filecache.Options{Dir: b.dir, Timeout: 24 * time.Hour})
-	check(b.t, err)
-	b.t.Cleanup(func() { _ = cache.Close() })
-	return cache
-}
-
 func TestKills(t *testing.T) {
 	t.Parallel()
 	goal := int64(120)
@@ -160,7 +154,7 @@ func TestKills(t *testing.T) {
 			}
 		})
 	}
-	plainCache, limitedCache := plain.library(), limited.library()
+	plainCache, limitedCache := plain.library(filecache.Options{}), limited.library(filecache.Options{})
 	for ; going(); time.Sleep(10 * time.Millisecond) {
 		for _, lane := range lanes {
 			n, err := lane.read(plainCache, limitedCache)

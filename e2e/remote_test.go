@@ -45,7 +45,7 @@ func TestRemoteOperations(t *testing.T) {
 			b.fcache("get", "k").is(0, "v") // its local copy lives on
 			c := machine(t, url)
 			c.fcache("get", "k").is(1, "")
-			c.fcache("get", "--remote-prefix", "other*", "big").is(1, "")
+			c.fcache("get", "--remote-prefix", "fcache:other*", "big").is(1, "")
 			c.fcache("remove-all").is(0, "")
 			c.fcache("remove-all", "--also-remote", "--prefix", "run:").is(0, "")
 			c.fcache("list", "--also-remote").is(0, "big\nempty\nfirst\nn\n")

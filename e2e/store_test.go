@@ -120,7 +120,7 @@ func TestSharesADirectoryWithCache2file(t *testing.T) {
 		missing(t, "CACHE2FILE, the folder of the npm package cache2file 0.2.1")
 	}
 	b := newBox(t).with("CACHE2FILE="+module, "NODE_NO_WARNINGS=1")
-	b.write("peer.js", `const cache = new (require(process.env.CACHE2FILE).cache2file)(process.env.FCACHE_DIR, 60000);
+	b.write("peer.js", `const cache = new (require(process.env.CACHE2FILE))(process.env.FCACHE_DIR, 60000);
 		const [key, value] = process.argv.slice(2);
 		if (value) cache.set(key, value, 'utf8', err => process.exit(err ? 1 : 0));
 		else cache.get(key, (err, data) => process.stdout.write(data), 'utf8');`)

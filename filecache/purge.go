@@ -25,6 +25,7 @@ func (c *Cache) Purge(opts RemoveOptions) (Report, error) {
 	}
 	if !opts.DryRun {
 		s.fail(temp.Sweep(c.dir)...)
+		c.journal().Tidy()
 		s.fail(jobs.Prune(c.dir, time.Unix(0, c.now()))...)
 	}
 	s.enforceLimits()

@@ -37,7 +37,7 @@ _fcache_ask() {
     _fcache_connect || return 1
   fi
   _fcache_ready=
-  _fcache_words=(@VARIABLES@ "${_fcache_more[@]:#}" '' $# "$@" ${1:+"${functions[$1]-}"})
+  _fcache_words=(@VARIABLES@ $_fcache_more '' $# "$@" ${1:+"${functions[$1]-}"})
   syswrite -o $_fcache_out "${(pj:\0:)_fcache_words}"$'\0' || return 1
   _fcache_value=
   while [[ $_fcache_value != *$'\0'* ]]; do

@@ -21,6 +21,7 @@ const (
 // execution is how a run went.
 type execution struct {
 	Result
+	started     bool
 	interrupted bool // by a signal, ctx, or a reader that left
 	leftOpen    bool // a process that outlives the command holds its output
 	abandoned   bool // the caller is not taking output any more
@@ -52,7 +53,7 @@ func (c *Call) execute(ctx context.Context, rec *recorder) (run execution, err e
 	relay.watchTerminal()
 	s := supervisor{process: p, relay: relay}
 	run, err = s.supervise(ctx, output)
-	run.Took = s.ended.Sub(began)
+	run.started, run.Took = true, s.ended.Sub(began)
 	return run, err
 }
 

@@ -7,6 +7,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"fcache/filecache"
@@ -144,6 +145,11 @@ func (c *Call) runAndRecord(ctx context.Context, claim *filecache.Claim) (Result
 		fallback.close() // it is looked up again if needed, since it may run out meanwhile
 	}
 	run, err := c.execute(ctx, rec)
+	if !run.started && (errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)) {
+		rec.close() // recording takes a dozen descriptors, and running takes few
+		claim.Abandon()
+		return c.runUncached(ctx, err)
+	}
 	good := err == nil && run.Signal == 0 && c.spec.CacheExit(run.ExitCode)
 	if good && !run.interrupted {
 		if err := c.store(rec, run); err != nil {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/temp"
 )
 
 const spoolInMemory = 256 << 10
@@ -21,7 +22,7 @@ type spool struct {
 }
 
 func (c *Call) newSpool() *spool {
-	return &spool{dir: filepath.Join(c.cache.Options().Dir, cachedir.Meta)}
+	return &spool{dir: filepath.Join(c.cache.Options().Dir, cachedir.Meta, temp.Folder)}
 }
 
 // Write takes all of p or none.

@@ -207,10 +207,13 @@ func (d *Dir) ReadLinked(name string, limit int64) ([]byte, error) {
 	return f.ReadAll(limit)
 }
 
+// DraftSuffix marks the file that Replace writes first.
+const DraftSuffix = ".new"
+
 // Replace swaps a file under Meta for data, whole or not at all. Callers take
 // turns: they share a draft name, so that kills leave one draft at most.
 func (d *Dir) Replace(name string, data []byte, sync bool) error {
-	draft := name + ".new"
+	draft := name + DraftSuffix
 	_ = d.Remove(draft)
 	f, err := d.Open(draft, os.O_RDWR|os.O_CREATE|os.O_EXCL)
 	if err != nil {

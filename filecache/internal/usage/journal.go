@@ -97,6 +97,13 @@ func (j Journal) Compact(change func(*State)) {
 	}
 }
 
+// Tidy clears away the draft of a snapshot whose writer was killed.
+func (j Journal) Tidy() {
+	if _, err := osfs.Lstat(j.Dir.MetaPath(snapshotFile + cachedir.DraftSuffix)); err == nil {
+		j.Compact(func(*State) {})
+	}
+}
+
 func (j Journal) rewrite(change func(*State)) error {
 	state := j.snapshot()
 	state.Fold(j.takeLog(), j.Contest)

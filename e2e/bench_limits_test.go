@@ -1,0 +1,161 @@
+//go:build unix
+
+package e2e
+
+import (
+	"bufio"
+	"compress/gzip"
+	"container/list"
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"fcache/filecache"
+	"fcache/filecache/evict"
+)
+
+var policies = []evict.Policy{evict.LRU, evict.LFU, evict.TTL, evict.Random, evict.Cost, evict.Auto}
+
+// readTrace takes one key a line, and skips lines that are not numbers.
+func readTrace(t testing.TB, path string) (keys []string) {
+	f, err := os.Open(path)
+	check(t, err)
+	defer f.Close()
+	var in io.Reader = f
+	if strings.HasSuffix(path, ".gz") {
+		in, err = gzip.NewReader(f)
+		check(t, err)
+	}
+	lines := bufio.NewScanner(in)
+	for lines.Scan() {
+		if key := strings.TrimSpace(lines.Text()); key != "" && strings.Trim(key, "0123456789") == "" {
+			keys = append(keys, key)
+		}
+	}
+	check(t, lines.Err())
+	return keys
+}
+
+func exactLRU(keys []string, capacity int) (hits int) {
+	order, places := list.New(), map[string]*list.Element{}
+	for _, key := range keys {
+		if place := places[key]; place != nil {
+			hits++
+			order.MoveToFront(place)
+		} else if places[key] = order.PushFront(key); order.Len() > capacity {
+			oldest, _ := order.Remove(order.Back()).(string)
+			delete(places, oldest)
+		}
+	}
+	return hits
+}
+
+func printHitRates(t testing.TB, name string, keys []string, capacity int) {
+	percent := func(hits int) float64 { return 100 * float64(hits) / float64(len(keys)) }
+	fmt.Printf("  %-18s %6d entries: exact LRU %.1f", name, capacity, percent(exactLRU(keys, capacity)))
+	for _, policy := range policies {
+		cache, hits := newBox(t).library(filecache.Options{MaxEntries: int64(capacity), Policy: policy}), 0
+		for _, key := range keys {
+			if _, err := cache.Get(key); err == nil {
+				hits++
+			} else {
+				check(t, cache.Set(key, []byte("v")))
+			}
+		}
+		fmt.Printf(", %s %.1f", policy.Name(), percent(hits))
+	}
+	fmt.Println()
+}
+
+// BenchmarkHitRate replays each FILE:MAX_ENTRIES of $TRACES through the real store, and two made-up traces.
+func BenchmarkHitRate(t *testing.B) {
+	fmt.Println("\nHit rates in percent")
+	for trace := range strings.FieldsSeq(os.Getenv("TRACES")) {
+		path, limit, _ := strings.Cut(trace, ":")
+		capacity, err := strconv.Atoi(limit)
+		check(t, err)
+		printHitRates(t, filepath.Base(path), readTrace(t, path), capacity)
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	zipf := rand.NewZipf(random, 1.01, 1, 50_000)
+	var steady, shifting []string
+	for i := range 60_000 {
+		steady = append(steady, strconv.FormatUint(zipf.Uint64(), 10))
+		if shifting = append(shifting, steady[i]); i/15_000%2 == 1 {
+			shifting[i] = strconv.Itoa(100_000 + i/10 + random.IntN(400))
+		}
+	}
+	printHitRates(t, "Zipf", steady, 3000)
+	printHitRates(t, "Zipf and sliding", shifting, 500)
+}
+
+// BenchmarkTimeSaved has 2,000 commands of Zipf popularity, which take 10 ms to
+// 100 s and print 1 kB to 100 kB, each drawn apart from the others.
+func BenchmarkTimeSaved(t *testing.B) {
+	fmt.Println("\nCommand time saved, with room for a tenth of the output")
+	for _, policy := range policies {
+		random := rand.New(rand.NewPCG(1, 1))
+		var costs [2000]time.Duration
+		var sizes [2000]int
+		room := 0
+		for i := range costs {
+			costs[i], sizes[i] = time.Duration(1e7*math.Pow(1e4, random.Float64())), int(1e3*math.Pow(100, random.Float64()))
+			room += sizes[i] / 10
+		}
+		cache := newBox(t).library(filecache.Options{MaxSize: int64(room), Policy: policy})
+		zipf, output := rand.NewZipf(random, 1.01, 5, uint64(len(costs)-1)), make([]byte, 1e5)
+		var total time.Duration
+		for range 20_000 {
+			i := zipf.Uint64()
+			total += costs[i]
+			key := strconv.FormatUint(i, 10)
+			if _, err := cache.Get(key); err != nil {
+				w, err := cache.Create(key, filecache.AsRecord(filecache.Record{}))
+				check(t, err)
+				_, _ = w.Write(output[:sizes[i]])
+				w.Attach(costs[i])
+				_, _ = w.Write([]byte{0})
+				check(t, w.Commit())
+			}
+		}
+		stats, err := cache.Stats()
+		check(t, err)
+		fmt.Printf("  %-7s %.1f%% of the time, %.1f%% of the calls\n", policy.Name(), 100*stats.Saved.Seconds()/total.Seconds(), float64(stats.Hits)/200)
+	}
+}
+
+// BenchmarkEvictingSet takes rounds of one whole eviction cycle of the larger cache.
+func BenchmarkEvictingSet(t *testing.B) {
+	var sides []side
+	var longest [2]time.Duration
+	for i, n := range []int{1000, 100_000} {
+		b := newBox(t)
+		b.fill(n, 0)
+		cache := b.library(filecache.Options{MaxEntries: int64(n)})
+		check(t, cache.Set("first", hundredBytes))
+		sides = append(sides, each(fmt.Sprint("at ", n, " entries"), 10_001, func(call int) {
+			longest[i] = max(longest[i], timed(func() { check(t, cache.Set(fmt.Sprint("new", call), hundredBytes)) }))
+		}))
+	}
+	compare("Mean Set with a limit on and evicting, sync off", 7, sides...)
+	fmt.Printf("  longest single Set: %v and %v\n", longest[0], longest[1])
+}
+
+func BenchmarkBulk(t *testing.B) {
+	few, many := newBox(t).with("FCACHE_TIMEOUT=1d"), newBox(t).with("FCACHE_TIMEOUT=1d")
+	few.fill(10_000, 0)
+	many.fill(100_000, 0)
+	for _, command := range []string{"list", "stats", "export", "purge"} {
+		sides := []side{few.program("at 10,000 entries", "fcache", command), many.program("at 100,000 entries", "fcache", command)}
+		compare("fcache "+command, 7, sides...)
+		many.sh(measured("peak")+"fcache "+command+" >/dev/null").is(0, "")
+		many.printPeak("at 100,000 entries", "peak")
+	}
+}

@@ -1,0 +1,72 @@
+//go:build unix
+
+package e2e
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+func BenchmarkRemoteLargeValue(t *testing.B) {
+	r := startRedis(t)
+	source := newBox(t)
+	source.sh("head -c 600M /dev/urandom >big").is(0, "")
+	fmt.Println("\n600 MiB of random bytes through Redis")
+	for _, c := range [][2]string{{"set", "fcache set k <" + source.path("big")}, {"get", "fcache get k | cmp - " + source.path("big")}} {
+		b := withSpy(machine(t, r.url()), "exec "+measured("helper")+binDir+`/fcache-remote "$@"`)
+		took := timed(func() { b.sh(measured("peak")+c[1]).is(0, "") })
+		b.untilLines("helper", 1)
+		b.printPeak(fmt.Sprintf("%s, in %v: fcache", c[0], took.Round(100*time.Millisecond)), "peak")
+		b.printPeak("fcache-remote", "helper")
+	}
+}
+
+func BenchmarkRemoteCosts(t *testing.B) {
+	r := startRedis(t)
+	fmt.Println("\nRedis commands, those inside scripts included")
+	calls := regexp.MustCompile(`cmdstat_(\w+):calls=(\d+)`)
+	for _, c := range [][2]string{
+		{"run, a miss", "fcache run --portable -- uname"}, {"run, a remote hit", "fcache run --portable -- uname"},
+		{"set", "fcache set k 1"}, {"get", "fcache get k"}, {"incr", "fcache incr k"},
+		{"set of 10 MiB", "head -c 10M /dev/urandom | fcache set big"}, {"get of 10 MiB", "fcache get big >/dev/null"},
+	} {
+		r.cli("config", "resetstat")
+		machine(t, r.url()).sh(c[1]).output()
+		fmt.Printf("  %-20s", c[0])
+		for _, match := range calls.FindAllStringSubmatch(r.cli("info", "commandstats"), -1) {
+			fmt.Printf(" %s %s", match[2], match[1])
+		}
+		fmt.Println()
+	}
+	used := func() int {
+		n, _ := strconv.Atoi(regexp.MustCompile(`used_memory:(\d+)`).FindStringSubmatch(r.cli("info", "memory"))[1])
+		return n
+	}
+	for _, c := range []struct{ size, count int }{{100, 5000}, {10_000, 1000}} {
+		r.cli("flushall")
+		before := used()
+		machine(t, r.url()).sh(fmt.Sprintf(`for i in $(seq %d); do printf '{"op":"set","key":"%%068d","value":"%%0%dd"}\n' $i 0; done | fcache batch --sync=false`, c.count, c.size)).output()
+		fmt.Printf("  a %d-byte value under a 68-byte key takes %d bytes\n", c.size, (used()-before)/c.count)
+	}
+}
+
+func BenchmarkRemoteHung(t *testing.B) {
+	r := startRedis(t)
+	check(t, r.process.Process.Signal(syscall.SIGSTOP))
+	call := func(b *box, word string) time.Duration {
+		return timed(func() {
+			if o := b.fcache("run", "--", "echo", word); strings.TrimSpace(o.stdout) != word {
+				t.Fatal(o)
+			}
+		})
+	}
+	compare("A miss with Redis hung", 3,
+		side{"no remote", func() time.Duration { return call(newBox(t), "first") }},
+		side{"the first call", func() time.Duration { return call(machine(t, r.url()), "first") }},
+		side{"the next call", func() time.Duration { b := machine(t, r.url()); call(b, "first"); return call(b, "next") }})
+}

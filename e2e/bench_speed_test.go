@@ -1,0 +1,191 @@
+//go:build unix
+
+package e2e
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"fcache/filecache"
+)
+
+func BenchmarkHit(t *testing.B) {
+	b := newBox(t)
+	b.sh("fcache set k hello; fcache run -- uname").output()
+	sides := []side{
+		b.program("empty Go program", b.floor("empty")),
+		b.program("the required libraries alone", b.floor("libraries")),
+		b.program("fcache get", "fcache", "get", "k"),
+		b.program("fcache run", "fcache", "run", "--", "uname"),
+		b.with("FCACHE_REMOTE=redis://127.0.0.1:"+freePort(t)).program("fcache run, with a remote set", "fcache", "run", "--", "uname"),
+	}
+	if installed("bkt") {
+		sides = append(sides, b.program("bkt", "bkt", "--cache-dir", b.work, "--ttl", "1h", "--", "uname"))
+	}
+	if installed("cachecmd") {
+		sides = append(sides, b.program("cachecmd", "cachecmd", "-cache_dir", b.path("cc"), "-ttl", "1h", "uname"))
+	}
+	compare("A small hit", 1001, sides...)
+}
+
+func BenchmarkShellLoop(t *testing.B) {
+	b := newBox(t)
+	for _, shell := range []string{"bash", "zsh"} {
+		loop := func(name, body string, n int) side {
+			return side{name, func() time.Duration {
+				script := fmt.Sprintf(`[ -z "$ZSH_NAME" ] || zmodload zsh/datetime; eval "$(fcache shell %[1]s)"; fcache_set k hello; %[2]s; %[2]s
+					start=$EPOCHREALTIME; for ((i = 0; i < %[3]d; i++)); do %[2]s || exit; done; echo $start $EPOCHREALTIME`, shell, body, n)
+				var start, end float64
+				_, err := fmt.Sscan(b.command(shell, "-c", script).start().wait().output(), &start, &end)
+				check(t, err)
+				return time.Duration((end - start) * 1e9 / float64(n))
+			}}
+		}
+		compare("A hit in a "+shell+" loop", 7, loop("v=$(empty Go program)", "v=$("+b.floor("empty")+")", 200),
+			loop("fcache_get", "fcache_get v k", 2000), loop("fcache_run", "fcache_run v -- uname", 2000))
+	}
+}
+
+func BenchmarkLargeHit(t *testing.B) {
+	b := newBox(t)
+	b.sh("head -c 256M /dev/urandom >big; fcache run -- cat big >/dev/null; sync").is(0, "")
+	commands := [][2]string{{"cat", "cat big"}, {"fcache run", "fcache run -- cat big"}}
+	if installed("bkt") {
+		commands = append(commands, [2]string{"bkt", "bkt --cache-dir . --ttl 1h -- cat big"})
+	}
+	var sides []side
+	for _, c := range commands {
+		sides = append(sides, b.program(c[0], "sh", "-c", c[1]+" | cat"))
+	}
+	compare("256 MiB into a pipe", 11, sides...)
+	for _, c := range commands {
+		b.sh(measured("peak")+c[1]+" | wc -c").is(0, "268435456\n")
+		b.printPeak(c[0], "peak")
+	}
+}
+
+func BenchmarkMemory(t *testing.B) {
+	b := newBox(t)
+	fmt.Println("\n1 GiB in and out")
+	const gib = "head -c 1G /dev/zero"
+	for _, c := range [][3]string{
+		{"set", gib + " | " + measured("peak") + "fcache set --ttl 1h k", ""},
+		{"get", measured("peak") + "fcache get k | cmp - <(" + gib + ")", ""},
+		{"export", measured("peak") + "fcache export >saved; fcache remove k", ""},
+		{"import", measured("peak") + "fcache import saved; fcache get k | cmp - <(" + gib + ")", ""},
+		{"run, a miss", measured("peak") + "fcache run -- " + gib + " | wc -c", "1073741824\n"},
+		{"run, a hit", "fcache run --check -- " + gib + " && " + measured("peak") + "fcache run -- " + gib + " | wc -c", "1073741824\n"},
+	} {
+		b.sh(c[1]).is(0, c[2])
+		b.printPeak(c[0], "peak")
+	}
+}
+
+func BenchmarkLibraryGet(t *testing.B) {
+	const keys, calls = 1000, 20_000
+	b := newBox(t)
+	cache := b.library(filecache.Options{})
+	var names, paths [keys]string
+	for i := range names {
+		names[i] = strconv.Itoa(i)
+		check(t, cache.Set(names[i], hundredBytes))
+		paths[i], _ = cache.Path(names[i])
+	}
+	must := func(err error) { // check's Helper would be a good part of a call
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	sides := []side{
+		each("open, fstat, read, close: package os", calls, func(i int) {
+			f, err := os.Open(paths[i%keys])
+			must(err)
+			info, _ := f.Stat()
+			_, _ = f.Read(make([]byte, info.Size()))
+			must(f.Close())
+		}),
+		each("the same as raw system calls", calls, func(i int) {
+			fd, err := syscall.Open(paths[i%keys], syscall.O_RDONLY, 0)
+			must(err)
+			var stat syscall.Stat_t
+			_ = syscall.Fstat(fd, &stat)
+			_, _ = syscall.Read(fd, make([]byte, stat.Size))
+			must(syscall.Close(fd))
+		}),
+		each("Get, usage recorded", calls, func(i int) {
+			_, err := cache.Get(names[i%keys])
+			must(err)
+		}),
+	}
+	for _, python := range []string{"python3", "/usr/bin/python3"} {
+		if exec.Command(python, "-c", "import diskcache").Run() == nil {
+			sides = append(sides, b.diskcache(python))
+			break
+		}
+	}
+	compare("Library Get of 100 bytes", 15, sides...)
+}
+
+func (b *box) diskcache(python string) side {
+	return side{"python-diskcache, LRU", func() time.Duration {
+		nanos, err := strconv.Atoi(strings.TrimSpace(b.command(python, "-c", `
+import diskcache, time
+cache = diskcache.Cache("diskcache", eviction_policy="least-recently-used")
+keys = [str(i) for i in range(1000)]
+for key in keys: cache.add(key, b"x" * 100)
+start = time.perf_counter_ns()
+for key in keys * 2: cache[key]
+print((time.perf_counter_ns() - start) // 2000)`).start().wait().output()))
+		check(b.t, err)
+		return time.Duration(nanos)
+	}}
+}
+
+func BenchmarkLibrarySet(t *testing.B) {
+	for title, keys := range map[string]int{"new keys": 1 << 30, "existing keys": 100} {
+		b, bare := newBox(t), newBox(t)
+		cache := b.library(filecache.Options{})
+		compare("Library Set of 100 bytes, sync off, "+title, 21,
+			each("create, write, rename", 1000, func(i int) {
+				draft := bare.path("draft" + strconv.Itoa(i))
+				check(t, errors.Join(os.WriteFile(draft, hundredBytes, 0o600), os.Rename(draft, bare.path(strconv.Itoa(i%keys)))))
+			}),
+			each("Set", 1000, func(i int) { check(t, cache.Set(strconv.Itoa(i%keys), hundredBytes)) }))
+	}
+}
+
+func BenchmarkPurge(t *testing.B) {
+	b := newBox(t)
+	refilled := func(s side) side {
+		return side{s.name, func() time.Duration {
+			check(t, os.RemoveAll(b.dir))
+			b.fill(100_000, time.Hour)
+			took := s.run()
+			if left := len(b.glob("*.cache")); left > 0 {
+				t.Fatalf("%s left %d", s.name, left)
+			}
+			return took
+		}}
+	}
+	compare("Removing 100,000 expired entries", 3,
+		refilled(b.program("find -mmin +10 -delete", "find", b.dir, "-type", "f", "-mmin", "+10", "-delete")),
+		refilled(b.program("fcache purge", "fcache", "purge")))
+}
+
+func BenchmarkCrowdedGet(t *testing.B) {
+	few, many := newBox(t).with("FCACHE_TIMEOUT=1d"), newBox(t).with("FCACHE_TIMEOUT=1d")
+	few.fill(1000, 0)
+	many.fill(1_000_000, 0)
+	among := func(b *box, n int) side {
+		return side{fmt.Sprint("among ", n), func() time.Duration { return b.program("", "fcache", "get", strconv.Itoa(rand.IntN(n))).run() }}
+	}
+	compare("fcache get of a random key", 401, among(few, 1000), among(many, 1_000_000))
+}

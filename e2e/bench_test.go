@@ -1,0 +1,139 @@
+//go:build unix
+
+package e2e
+
+// The benchmarks print their own tables, and want -benchtime=1x: see scripts/bench.
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"fcache/filecache"
+	"fcache/keyhash"
+)
+
+// side is one contender. Each call does its work once, and returns what that took.
+type side struct {
+	name string
+	run  func() time.Duration
+}
+
+func timed(work func()) time.Duration {
+	start := time.Now()
+	work()
+	return time.Since(start)
+}
+
+// compare takes the sides in turn, so that drift hits all alike, and prints each
+// one's median and its ratio to the first.
+func compare(title string, rounds int, sides ...side) {
+	times := make([][]time.Duration, len(sides))
+	for round := range rounds {
+		for turn := range sides {
+			i := (turn + round) % len(sides)
+			times[i] = append(times[i], sides[i].run())
+		}
+	}
+	median := func(i int) time.Duration { return slices.Sorted(slices.Values(times[i]))[rounds/2] }
+	fmt.Printf("\n%s (medians of %d)\n", title, rounds)
+	for i, s := range sides {
+		fmt.Printf("  %-40s %12v %9.3fx\n", s.name, median(i), float64(median(i))/float64(median(0)))
+	}
+}
+
+// program is a side that runs once with no pipes or other overhead of ours.
+func (b *box) program(name, path string, args ...string) side {
+	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
+	check(b.t, err)
+	b.t.Cleanup(func() { _ = null.Close() })
+	if path == "fcache" {
+		path = filepath.Join(binDir, path)
+	}
+	path, err = exec.LookPath(path)
+	check(b.t, err)
+	attr := &syscall.ProcAttr{Dir: b.work, Env: b.env, Files: []uintptr{null.Fd(), null.Fd(), os.Stderr.Fd()}}
+	return side{name, func() time.Duration {
+		return timed(func() {
+			var status syscall.WaitStatus
+			pid, err := syscall.ForkExec(path, append([]string{path}, args...), attr)
+			for check(b.t, err); ; {
+				if _, err = syscall.Wait4(pid, &status, 0, nil); !errors.Is(err, syscall.EINTR) {
+					break
+				}
+			}
+			if err != nil || status != 0 {
+				b.t.Fatalf("%s: status %#x, %v", name, status, err)
+			}
+		})
+	}}
+}
+
+// floor builds a program of testdata as scripts/build would.
+func (b *box) floor(name string) string {
+	build := exec.Command("go", "build", "-trimpath", "-tags", "urfave_cli_no_docs,urfave_cli_no_suggest", "-ldflags", "-s -w", "-o", b.path(name), "./testdata/"+name)
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	check(b.t, build.Run())
+	return b.path(name)
+}
+
+func installed(program string) bool {
+	_, err := exec.LookPath(program)
+	if err != nil {
+		fmt.Printf("(%s is not installed)\n", program)
+	}
+	return err == nil
+}
+
+// measured is the start of a command line that writes the peak memory of the rest to a file.
+func measured(file string) string { return "/usr/bin/time -f %M -o " + file + " " }
+
+func (b *box) printPeak(what, file string) {
+	data, err := os.ReadFile(b.path(file))
+	check(b.t, err)
+	kib, err := strconv.ParseFloat(strings.TrimSpace(string(data)), 64)
+	check(b.t, err)
+	fmt.Printf("  %-40s %8.1f MiB at its peak\n", what, kib/1024)
+}
+
+var hundredBytes = []byte(strings.Repeat("0123456789", 10))
+
+// fill writes n bare entries of an age, faster than the cache would.
+func (b *box) fill(n int, age time.Duration) {
+	check(b.t, os.MkdirAll(b.dir, 0o700))
+	for i := range n {
+		path := filepath.Join(b.dir, keyhash.Base64URL.Name(strconv.Itoa(i))+".cache")
+		check(b.t, os.WriteFile(path, hundredBytes, 0o600))
+		if age > 0 {
+			check(b.t, os.Chtimes(path, time.Time{}, time.Now().Add(-age)))
+		}
+	}
+	syscall.Sync()
+}
+
+func (b *box) library(opts filecache.Options) *filecache.Cache {
+	opts.Dir, opts.Timeout, opts.Sync = b.dir, 24*time.Hour, new(false)
+	cache, err := filecache.New(opts)
+	check(b.t, err)
+	b.t.Cleanup(func() { _ = cache.Close() })
+	return cache
+}
+
+// each is a side that gives the mean of n calls.
+func each(name string, n int, call func(i int)) side {
+	next := 0
+	return side{name, func() time.Duration {
+		return timed(func() {
+			for end := next + n; next < end; next++ {
+				call(next)
+			}
+		}) / time.Duration(n)
+	}}
+}
