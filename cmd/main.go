@@ -7,6 +7,7 @@ import (
 	"os"
 	"syscall"
 
+	_ "fcache/cmd/internal/headstart" // for its initialiser
 	"fcache/cmd/internal/helper"
 	"fcache/cmd/internal/proc"
 	"fcache/filecache"

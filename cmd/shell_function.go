@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"fcache/filecache/memo"
 )
@@ -99,6 +100,10 @@ func awaitFunction(ctx context.Context, dir string, stdout, stderr io.Writer) (i
 	}
 	code, err := strconv.Atoi(strings.TrimSpace(status.String()))
 	if err != nil {
+		select { // after Ctrl-C, this process's own signal is just behind
+		case <-ctx.Done():
+		case <-time.After(200 * time.Millisecond):
+		}
 		return 0, errors.New("the shell ended while it ran the function")
 	}
 	return code, errors.Join(faults[:]...)

@@ -20,9 +20,10 @@ import (
 func BenchmarkHit(t *testing.B) {
 	b := newBox(t)
 	b.sh("fcache set k hello; fcache run -- uname").output()
+	empty, libraries := b.floor("empty"), b.floor("libraries")
 	sides := []side{
-		b.program("empty Go program", b.floor("empty")),
-		b.program("the required libraries alone", b.floor("libraries")),
+		b.program("empty Go program", empty),
+		b.program("the required libraries alone", libraries),
 		b.program("fcache get", "fcache", "get", "k"),
 		b.program("fcache run", "fcache", "run", "--", "uname"),
 		b.with("FCACHE_REMOTE=redis://127.0.0.1:"+freePort(t)).program("fcache run, with a remote set", "fcache", "run", "--", "uname"),
@@ -33,7 +34,9 @@ func BenchmarkHit(t *testing.B) {
 	if installed("cachecmd") {
 		sides = append(sides, b.program("cachecmd", "cachecmd", "-cache_dir", b.path("cc"), "-ttl", "1h", "uname"))
 	}
-	compare("A small hit", 1001, sides...)
+	compare("A small hit, as installed", 501, sides...)
+	b.sh("sync; for p in "+empty+" "+libraries+" $(type -P fcache bkt cachecmd); do dd if=$p iflag=nocache count=0 status=none; done").is(0, "")
+	compare("The same after the programs have been dropped from the page cache, as by a reboot", 501, sides...)
 }
 
 func BenchmarkShellLoop(t *testing.B) {

@@ -78,9 +78,10 @@ func (b *box) program(name, path string, args ...string) side {
 
 // floor builds a program of testdata as scripts/build would.
 func (b *box) floor(name string) string {
-	build := exec.Command("go", "build", "-trimpath", "-tags", "urfave_cli_no_docs,urfave_cli_no_suggest", "-ldflags", "-s -w", "-o", b.path(name), "./testdata/"+name)
+	build := exec.Command("go", "build", "-trimpath", "-tags", "urfave_cli_no_docs,urfave_cli_no_suggest", "-ldflags", "-s -w", "-o", b.path("linked"), "./testdata/"+name)
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	check(b.t, build.Run())
+	b.sh("dd if=linked bs=16M status=none of="+name+"; chmod +x "+name).is(0, "")
 	return b.path(name)
 }
 

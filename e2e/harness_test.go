@@ -147,8 +147,8 @@ func (b *box) untilLines(name string, n int) {
 	b.until(fmt.Sprintf("%s has %d lines", name, n), func() bool { return b.lines(name) >= n })
 }
 
-// gate is a shell command that waits until the test calls open.
-const gate = "until [ -e open ]; do sleep 0.02; done"
+// gate is a shell command that waits until the test calls open, or is over.
+const gate = `until [ -e open ] || [ ! -d "$PWD" ]; do sleep 0.02; done`
 
 func (b *box) open() { b.write("open", "") }
 
@@ -191,7 +191,12 @@ func (b *box) command(program string, args ...string) *process {
 	p.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Credential: b.user}
 	p.Cancel = p.killAll
 	p.WaitDelay = patience
-	b.t.Cleanup(cancel)
+	b.t.Cleanup(func() {
+		if p.Process != nil && p.ProcessState == nil { // the test failed, or never meant to wait
+			_ = p.killAll()
+		}
+		cancel()
+	})
 	return p
 }
 

@@ -131,12 +131,14 @@ func (t *terminal) press(keys string) {
 
 func (t *terminal) expect(text string) {
 	t.t.Helper()
-	defer func() {
-		if t.t.Failed() {
-			t.t.Logf("the screen: %q", t.stdout.String())
-		}
-	}()
+	defer t.showOnFailure()
 	t.b.until("the terminal shows "+text, func() bool { return strings.Contains(t.stdout.String(), text) })
+}
+
+func (t *terminal) showOnFailure() {
+	if t.t.Failed() {
+		t.t.Logf("the screen: %.4000q", t.stdout.String())
+	}
 }
 
 func (t *terminal) finish() outcome {

@@ -132,8 +132,8 @@ func TestShellFunctions(t *testing.T) {
 func TestShellFunctionsSurviveCtrlC(t *testing.T) {
 	t.Parallel()
 	eachShell(t, func(t *testing.T, b *box, shell, load string, hasCoprocess bool) {
-		b.write(".zshrc", "")
-		term := b.with("PS1=ready>").onTerminal(shell, map[bool]string{true: "-f", false: "--norc"}[shell == "zsh"])
+		const prompt = "ready>"
+		term := b.with("PS1="+prompt).onTerminal(shell, map[bool]string{true: "-f", false: "--norc"}[shell == "zsh"])
 		step := 0
 		enter := func(line, want string) {
 			step++
@@ -141,11 +141,12 @@ func TestShellFunctionsSurviveCtrlC(t *testing.T) {
 			term.expect("<" + want + ">" + strconv.Itoa(step))
 		}
 		interrupt := func() {
-			prompts := strings.Count(term.stdout.String(), "ready>")
+			defer term.showOnFailure()
+			prompts := strings.Count(term.stdout.String(), prompt)
 			b.until("the prompt is back", func() bool {
 				term.press("\x03")
-				time.Sleep(50 * time.Millisecond)
-				return strings.Count(term.stdout.String(), "ready>") > prompts
+				time.Sleep(100 * time.Millisecond)
+				return strings.Count(term.stdout.String(), prompt) > prompts
 			})
 		}
 		enter(load+"; fcache_set a A; fcache_set b B; fcache_get v a; f() { echo part; echo >>n; sleep 100; }", "A")
