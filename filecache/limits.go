@@ -1,9 +1,9 @@
 package filecache
 
 import (
-	"cmp"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"fcache/filecache/internal/ledger"
 	"fcache/filecache/internal/osfs"
@@ -85,20 +85,22 @@ func (s *census) reconcile(state *usage.State) {
 // totals with that entry. The caller holds the ledger, so no other write can
 // land, and the victims need no locks.
 func (c *Cache) makeRoom(incoming *usage.Facts) (ledger.Totals, error) {
-	var fault error
+	var fault atomic.Pointer[error]
 	totals, err := c.shrink(incoming, func(stem string) bool {
 		err := unlessAbsent(osfs.Unlink(c.pathOf(stem)))
-		fault = cmp.Or(fault, err)
+		if err != nil {
+			fault.Store(&err)
+		}
 		return err == nil
 	})
-	if err == nil && c.limits.Exceeded(totals.Entries, totals.Bytes) {
-		err = fmt.Errorf("cannot make room within the limits: %w", fault)
+	if err == nil && c.limits.Exceeded(totals.Entries, totals.Bytes) { // only a failed removal can leave it so
+		err = fmt.Errorf("cannot make room within the limits: %w", *fault.Load())
 	}
 	return totals, err
 }
 
 // shrink recounts the directory, with the incoming entry if there is one, and
-// has remove take victims while that is over a limit.
+// has remove take victims, several at once, while that is over a limit.
 func (c *Cache) shrink(incoming *usage.Facts, remove func(stem string) bool) (totals ledger.Totals, err error) {
 	var found census
 	if err := c.scan(scanner{visit: found.add, quiet: incoming != nil}); err != nil {
@@ -120,11 +122,18 @@ func (c *Cache) evict(state *usage.State, found *census, incoming *usage.Facts, 
 		state.Observe(*incoming, now)
 		spare = incoming.ID
 	}
-	state.Evict(c.activePolicy(state), c.limits, now, spare, func(id uint64) bool {
-		removed := remove(found.entries[id].stem)
-		if removed {
-			state.Evictions++
-		}
-		return removed
+	state.Evict(c.activePolicy(state), c.limits, now, spare, func(victims []uint64) (kept []uint64) {
+		var mu sync.Mutex
+		inBatches(victims, func(batch []uint64) {
+			for _, id := range batch {
+				if !remove(found.entries[id].stem) {
+					mu.Lock()
+					kept = append(kept, id)
+					mu.Unlock()
+				}
+			}
+		})
+		state.Evictions += int64(len(victims) - len(kept))
+		return kept
 	})
 }

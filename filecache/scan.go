@@ -5,7 +5,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -19,9 +18,10 @@ import (
 const (
 	// headerGuess covers most headers in one read.
 	headerGuess = 512
-	// scanBatch is how many entries a worker takes at a time.
-	scanBatch  = 128
-	maxWorkers = 4
+	// batchSize is how many entries a worker takes at a time.
+	batchSize = 128
+	// workers does not follow the number of processors: much of their time is spent waiting for the disk.
+	workers = 4
 )
 
 // item is an entry that a scan has come to.
@@ -82,10 +82,9 @@ func (c *Cache) scan(s scanner) error {
 	if err != nil || len(stems) == 0 {
 		return err
 	}
-	var next atomic.Int64
 	var progress sync.Mutex
 	done := 0
-	work := func() {
+	inBatches(stems, func(batch []string) {
 		var locks lock.File
 		var lockErr error
 		if s.lock {
@@ -93,26 +92,33 @@ func (c *Cache) scan(s scanner) error {
 				defer locks.Close()
 			}
 		}
-		for start := int(next.Add(scanBatch)) - scanBatch; start < len(stems); start = int(next.Add(scanBatch)) - scanBatch {
-			batch := stems[start:min(start+scanBatch, len(stems))]
-			for _, stem := range batch {
-				c.inspect(stem, locks, lockErr, s.visit)
-			}
-			if !s.quiet {
-				progress.Lock()
-				done += len(batch)
-				c.progress(done, len(stems))
-				progress.Unlock()
-			}
+		for _, stem := range batch {
+			c.inspect(stem, locks, lockErr, s.visit)
+		}
+		if !s.quiet {
+			progress.Lock()
+			defer progress.Unlock()
+			done += len(batch)
+			c.progress(done, len(stems))
+		}
+	})
+	return nil
+}
+
+// inBatches shares out work on files among a few goroutines, if there is enough of it.
+func inBatches[T any](all []T, do func(batch []T)) {
+	var next atomic.Int64
+	work := func() {
+		for end := int(next.Add(batchSize)); end-batchSize < len(all); end = int(next.Add(batchSize)) {
+			do(all[end-batchSize : min(end, len(all))])
 		}
 	}
 	var group sync.WaitGroup
-	for range min(runtime.GOMAXPROCS(0), maxWorkers, len(stems)/scanBatch+1) - 1 {
+	for range min(workers-1, len(all)/batchSize) {
 		group.Go(work)
 	}
 	work()
 	group.Wait()
-	return nil
 }
 
 func (c *Cache) progress(done, total int) {

@@ -135,22 +135,28 @@ func (t *Table) Observe(facts Facts, written int64) {
 // Totals returns what the rows add up to.
 func (t *Table) Totals() (entries, bytes int64) { return int64(len(t.rows)), t.bytes }
 
-// Evict offers entries to remove, worst first, until the table is below the
-// limits by their buffer. It never offers spare, and drops the rows for which
-// remove reports true.
-func (t *Table) Evict(policy Policy, limits Limits, now int64, spare uint64, remove func(id uint64) bool) {
+// Evict hands victims to remove, worst first, until the table is below the
+// limits by their buffer. remove returns those that it could not remove, for
+// which the next worst are tried. spare is never a victim.
+func (t *Table) Evict(policy Policy, limits Limits, now int64, spare uint64, remove func(victims []uint64) (kept []uint64)) {
 	if !limits.Exceeded(t.Totals()) {
 		return
 	}
 	goal := limits.goal(t.Totals())
-	for _, victim := range t.order(policy, now) {
-		if !victim.expired && !goal.Exceeded(t.Totals()) {
-			return
+	order := slices.DeleteFunc(t.order(policy, now), func(r ranked) bool { return r.id == spare })
+	for len(order) > 0 && goal.Exceeded(t.Totals()) {
+		var victims []uint64
+		for entries, bytes := t.Totals(); len(order) > 0 && (order[0].expired || goal.Exceeded(entries, bytes)); order = order[1:] {
+			victims = append(victims, order[0].id)
+			entries, bytes = entries-1, bytes-t.Find(order[0].id).Size
+			if !order[0].expired {
+				t.floor = max(t.floor, order[0].rank)
+			}
 		}
-		if victim.id != spare && remove(victim.id) {
-			t.Drop(victim.id)
-			if !victim.expired {
-				t.floor = max(t.floor, victim.rank)
+		kept := slices.Sorted(slices.Values(remove(victims)))
+		for _, id := range victims {
+			if _, stays := slices.BinarySearch(kept, id); !stays {
+				t.Drop(id)
 			}
 		}
 	}

@@ -56,7 +56,7 @@ func (t *trial) play(c Contest, e Event) {
 	largest := 0
 	for i := range t.shadows {
 		t.shadows[i].play(e)
-		t.shadows[i].Evict(c.Policies[i], limits, e.At, e.ID, func(uint64) bool { return true })
+		t.shadows[i].Evict(c.Policies[i], limits, e.At, e.ID, func([]uint64) []uint64 { return nil })
 		largest = max(largest, t.shadows[i].Len())
 	}
 	if e.Kind == Hit || e.Kind == Miss {
