@@ -68,7 +68,17 @@ func missing(t testing.TB, what string) {
 	if os.Getenv("CI") != "" {
 		t.Fatal("CI lacks " + what)
 	}
-	t.Skip("needs " + what)
+	skip(t, "needs "+what)
+}
+
+// skip also tells scripts/test, since go test shows a skip only with -v.
+func skip(t testing.TB, why string) {
+	t.Helper()
+	if log, err := os.OpenFile(os.Getenv("SKIP_LOG"), os.O_WRONLY|os.O_APPEND, 0); err == nil {
+		_, _ = fmt.Fprintf(log, "%s: %s\n", t.Name(), why)
+		_ = log.Close()
+	}
+	t.Skip(why)
 }
 
 func need(t testing.TB, programs ...string) {
@@ -105,6 +115,17 @@ func (b *box) with(variables ...string) *box {
 	other := *b
 	other.env = slices.Concat(b.env, variables)
 	return &other
+}
+
+// withGo lends the box this machine's Go caches, which its own HOME would hide.
+func (b *box) withGo() *box {
+	names := []string{"GOCACHE", "GOMODCACHE", "GOFLAGS"}
+	out, err := exec.Command("go", append([]string{"env"}, names...)...).Output()
+	check(b.t, err)
+	for i, value := range strings.Split(string(out), "\n")[:len(names)] {
+		names[i] += "=" + value
+	}
+	return b.with(names...)
 }
 
 func (b *box) path(name string) string { return filepath.Join(b.work, name) }

@@ -3,9 +3,6 @@
 package e2e
 
 import (
-	"cmp"
-	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
@@ -251,10 +248,8 @@ func TestHelperMissingOrOfAnotherVersion(t *testing.T) {
 func TestGoBuildIsRestoredInASecondCheckout(t *testing.T) {
 	t.Parallel()
 	r := startRedis(t)
-	goCache, err := os.UserCacheDir()
-	check(t, err)
 	for _, want := range []string{"miss", "hit"} {
-		b := machine(t, r.url()).with("GOCACHE="+cmp.Or(os.Getenv("GOCACHE"), filepath.Join(goCache, "go-build")), "CGO_ENABLED=0", "GOFLAGS=-trimpath")
+		b := machine(t, r.url()).withGo().with("CGO_ENABLED=0", "GOFLAGS=-trimpath")
 		b.write("go.mod", "module app\n")
 		b.write("main.go", "package main\n\nimport \"os\"\n\nfunc main() { os.Stdout.WriteString(\"built\") }\n")
 		b.sh("mkdir src; mv go.mod main.go src; cd src; fcache run --verbose --portable --file . --output app -- go build -o app && ./app").says(0, "built", want)

@@ -87,7 +87,7 @@ func TestReaderThatLeavesEarly(t *testing.T) {
 func TestStdoutThatFailsIsAnErrorAndNoRecord(t *testing.T) {
 	t.Parallel()
 	if _, err := os.Stat("/dev/full"); err != nil {
-		t.Skip("needs /dev/full")
+		missing(t, "/dev/full")
 	}
 	b := newBox(t)
 	b.sh("fcache run -- echo hi >/dev/full").says(125, "", "no space")

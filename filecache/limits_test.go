@@ -83,9 +83,16 @@ func TestAutoFollowsTheWinner(t *testing.T) {
 			set(t, c, key, "v")
 		}
 	}
-	rate := func(policy int) float64 { return stats(t, c).Candidates[policy].HitRate }
-	// Ten favourites, each wanted twice, between scans that flush an LRU.
-	for round := range 15 {
+	// A window that slides, for which only recency counts.
+	random := rand.New(rand.NewPCG(1, 2))
+	for i := range 600 {
+		access(strconv.Itoa(i/8 + random.IntN(15)))
+	}
+	if s := stats(t, c); s.ActivePolicy == "lfu" {
+		t.Errorf("still following lfu: %v", s.Candidates)
+	}
+	// Then ten favourites, each wanted twice, between scans that flush an LRU.
+	for round := range 30 {
 		for i := range 20 {
 			access(fmt.Sprint("hot", i%10))
 		}
@@ -93,16 +100,8 @@ func TestAutoFollowsTheWinner(t *testing.T) {
 			access(fmt.Sprint("scan", round, i))
 		}
 	}
-	if active := stats(t, c).ActivePolicy; active != "lfu" || rate(1) <= rate(0) {
-		t.Errorf("following %s; lru has %.2f and lfu %.2f", active, rate(0), rate(1))
-	}
-	// Then a window that slides, for which only recency counts.
-	random := rand.New(rand.NewPCG(1, 2))
-	for i := range 1500 {
-		access(strconv.Itoa(i/8 + random.IntN(15)))
-	}
-	if active := stats(t, c).ActivePolicy; active == "lfu" {
-		t.Errorf("still following lfu; lru has %.2f and lfu %.2f", rate(0), rate(1))
+	if s := stats(t, c); s.ActivePolicy != "lfu" {
+		t.Errorf("following %s: %v", s.ActivePolicy, s.Candidates)
 	}
 }
 

@@ -29,7 +29,8 @@ type Policy interface {
 }
 
 // An Adaptive policy has the cache try its Candidates on the real accesses, and
-// follow the one with the best recent hit rate; the first, among equals.
+// follow the one with the best recent hit rate; the first, among equals. Until
+// there have been about seven reads per entry, it chooses between the first two.
 type Adaptive interface {
 	Policy
 	Candidates() []Policy
@@ -96,7 +97,9 @@ func (cost) Rank(e Entry) float64 {
 	return e.Floor + e.Frequency*e.Cost.Seconds()/float64(max(e.Size, 1))
 }
 
-type auto struct{ lru }
+// auto starts from lfu: if that is wrong, lru soon makes up for it, but
+// favourites that lru has dropped take long to be found again.
+type auto struct{ lfu }
 
 func (auto) Name() string         { return "auto" }
-func (auto) Candidates() []Policy { return []Policy{LRU, LFU, TTL, Random, Cost} }
+func (auto) Candidates() []Policy { return []Policy{LFU, LRU, TTL, Random, Cost} }

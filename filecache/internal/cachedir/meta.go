@@ -139,7 +139,7 @@ func (d *Dir) publish(root *os.Root, owner osfs.Stat, name string, folder bool) 
 		}
 		flag = os.O_RDONLY
 	}
-	defer root.Remove(draft) //nolint:errcheck // gone already, if it was renamed
+	defer root.Remove(draft) // gone already, if it was renamed
 	f, err := root.OpenFile(draft, flag|osfs.NoWait, 0o600)
 	if err != nil {
 		return err

@@ -45,6 +45,9 @@ func (s *State) Fold(log []byte, contest Contest) {
 	}
 }
 
+// trusted is how many of a contest's policies may lead before it is seasoned.
+const trusted = 2
+
 // Standings returns each policy's recent hit rate, and the index of the best.
 // The state must have been folded with this contest.
 func (s *State) Standings(contest Contest) (rates []float64, best int) {
@@ -53,7 +56,7 @@ func (s *State) Standings(contest Contest) (rates []float64, best int) {
 		if s.trial.lookups > 0 {
 			rates[i] = s.trial.shadows[i].hits / s.trial.lookups
 		}
-		if rates[i] > rates[best] {
+		if rates[i] > rates[best] && (i < trusted || s.trial.seasoned()) {
 			best = i
 		}
 	}

@@ -43,6 +43,19 @@ func (t *trial) matches(c Contest) bool {
 	return t.contest == c.id() && len(t.shadows) == len(c.Policies)
 }
 
+// memory is how many lookups the hit rates reach back: the pace at which use counts fade.
+func (t *trial) memory() float64 {
+	rows := period
+	for i := range t.shadows {
+		rows = max(rows, t.shadows[i].Len())
+	}
+	return float64(period * rows)
+}
+
+// seasoned reports whether the hit rates rest on at least half of that. An
+// earlier lead is often luck, and following it throws away what the others kept.
+func (t *trial) seasoned() bool { return t.lookups >= t.memory()/2 }
+
 func (t *trial) play(c Contest, e Event) {
 	if !t.follows(e.ID) {
 		return
@@ -60,8 +73,7 @@ func (t *trial) play(c Contest, e Event) {
 		largest = max(largest, t.shadows[i].Len())
 	}
 	if e.Kind == Hit || e.Kind == Miss {
-		// Hit rates fade at the pace of use counts.
-		fade := 1 - 1/float64(period*max(largest, period))
+		fade := 1 - 1/t.memory()
 		t.lookups = (t.lookups + 1) * fade
 		for i := range t.shadows {
 			t.shadows[i].hits *= fade

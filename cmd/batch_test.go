@@ -1,0 +1,44 @@
+package cmd
+
+import (
+	"bytes"
+	"encoding/json"
+	"strings"
+	"testing"
+	"unicode/utf8"
+
+	"fcache/filecache"
+)
+
+func FuzzBatch(f *testing.F) {
+	f.Add(`{"op":"set","key":"k","value":[1],"ttl":"1h"}` + "\n" + `{"op":"get","key":"k","max_age":"1s"}`)
+	f.Add("\ufeff" + `{"op":"incr","key_base64":"/w==","by":-2}` + "\r\nnonsense\n" + `{"op":"remove-all","prefix":"k"}`)
+	cache, err := filecache.New(filecache.Options{Dir: f.TempDir(), MaxEntries: 8, Sync: new(false)})
+	if err != nil {
+		f.Fatal(err)
+	}
+	defer cache.Close()
+	f.Fuzz(func(t *testing.T, requests string) {
+		// A known first line settles the encoding, and a known last one shows that it came through the rest.
+		const probe = `{"op":"remove","key":"probe"}` + "\n"
+		var out bytes.Buffer
+		if err := batch(&invocation{stdin: strings.NewReader(probe + requests + "\n" + probe), stdout: &out}, cache); err != nil {
+			t.Fatal(err)
+		}
+		want := 2
+		for line := range strings.Lines(requests) {
+			if strings.TrimSpace(line) != "" {
+				want++
+			}
+		}
+		answers := strings.Split(strings.TrimSuffix(out.String(), "\n"), "\n")
+		if len(answers) != want || answers[want-1] != `{"ok":true}` {
+			t.Fatalf("want %d answers, got %q", want, answers)
+		}
+		for _, answer := range answers {
+			if !json.Valid([]byte(answer)) || !utf8.ValidString(answer) {
+				t.Fatalf("%q is not JSON", answer)
+			}
+		}
+	})
+}
