@@ -45,7 +45,7 @@ type killer struct {
 }
 
 // try reports whether the process finished first, and so acknowledged its work.
-func (k *killer) try(b *box, name, stdin string, args ...string) (outcome, bool) {
+func (k *killer) try(b *box, name, stdin string, args ...string) bool {
 	p := b.command("fcache", args...)
 	p.Stdin = strings.NewReader(stdin)
 	life := cmp.Or(k.lives[name], 50*time.Millisecond)
@@ -57,13 +57,13 @@ func (k *killer) try(b *box, name, stdin string, args ...string) (outcome, bool)
 	if o.signal != 0 {
 		k.kills.Add(1)
 		k.lives[name] = life * 21 / 20
-		return o, false
+		return false
 	}
 	k.lives[name] = life * 17 / 20
 	if o.code != 0 || o.stderr != "" {
 		b.t.Errorf("%v: %v", args, o)
 	}
-	return o, true
+	return true
 }
 
 // killLane is one writer's keys, and what it knows must be there.
@@ -83,11 +83,11 @@ func (l *killLane) step() {
 	value, ttl := sealed(l.key, l.version, size), []string{"--ttl=1h", "--timeout=1h"}[l.random.IntN(2)]
 	switch op := []string{"set", "incr", "run", "evict", "purge"}[l.random.IntN(5)]; op {
 	case "set":
-		if _, done := l.try(l.plain, op, value, "set", ttl, l.key); done {
+		if done := l.try(l.plain, op, value, "set", ttl, l.key); done {
 			l.acked.Store(l.version)
 		}
 	case "incr":
-		_, done := l.try(l.plain, op, "", "incr", l.key+"-count")
+		done := l.try(l.plain, op, "", "incr", l.key+"-count")
 		now, _ := strconv.ParseInt(l.plain.fcache("get", "--default=0", l.key+"-count").output(), 10, 64)
 		if now != l.count+1 && (done || now != l.count) {
 			t.Errorf("the counter went from %d to %d; acknowledged: %v", l.count, now, done)
@@ -95,7 +95,7 @@ func (l *killLane) step() {
 		l.count = now
 	case "run":
 		l.plain.write(l.key, sealed(l.key+"-run", l.version, size))
-		if _, done := l.try(l.plain, op, "", "run", "--force", "--key", l.key+"-run", "--", "cat", l.key); done {
+		if done := l.try(l.plain, op, "", "run", "--force", "--key", l.key+"-run", "--", "cat", l.key); done {
 			l.plain.fcache("run", "--key", l.key+"-run", "--", "false").is(0, sealed(l.key+"-run", l.version, size))
 		}
 	case "evict":

@@ -92,7 +92,7 @@ func TestReadingLeavesTheFileAlone(t *testing.T) {
 
 func TestIncr(t *testing.T) {
 	c := open(t, filecache.Options{})
-	for value, want := range map[string]int64{" 41\n": 42, "-1": 0, "+1": 2, "": 1, "1.5": 1, "one": 1, "99999999999999999999x": 1} {
+	for value, want := range map[string]int64{"\t 41 \n": 42, "-1": 0, "+1": 2, "": 1, "1.5": 1, "one": 1, "99999999999999999999x": 1} {
 		set(t, c, "n", value)
 		if got, err := c.Incr("n", 1); got != want || err != nil {
 			t.Errorf("%q + 1 = %d, %v; want %d", value, got, err, want)

@@ -160,10 +160,11 @@ func (e *exporter) member(r *Reader) error {
 	if !utf8.ValidString(key) || !utf8.Valid(value) {
 		return unfit("is not UTF-8")
 	}
-	line := append(e.line, ",\n  "...)
+	opener := ",\n  "
 	if e.members == 0 {
-		line[0] = '{'
+		opener = "{\n  "
 	}
+	line := fmt.Append(e.line, opener)
 	if key == "key" || key == "key_base64" {
 		// The same name to any JSON reader, but Import will not take the object for a record.
 		line = append(line, `"\u006b`+key[1:]+`"`...)

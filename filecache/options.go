@@ -17,7 +17,7 @@ import (
 const (
 	// Never is the lifetime of what does not expire.
 	Never = units.Never
-	// Unlimited, as a limit, overrides one in the config file.
+	// Unlimited is no limit, whatever the config file says.
 	Unlimited = -1
 )
 

@@ -198,7 +198,7 @@ func (c *Call) Forget() error {
 // Check reports whether Run would hit.
 func (c *Call) Check() (bool, error) {
 	if errors.Is(c.uncached, errNoCache) || c.uncached != nil && c.program.err != nil {
-		return false, nil
+		return false, nil //nolint:nilerr // with no cache or no program, it is a plain miss
 	}
 	r, err := c.lookup()
 	if err != nil {

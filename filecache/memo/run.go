@@ -200,7 +200,7 @@ func (c *Call) standIn(failed Result, failure error) (result Result, served bool
 	}
 	defer r.close()
 	if r.restore(c.outputs) != nil {
-		return result, false, nil //nolint:nilerr // the failed run's own result stands
+		return result, false, nil // the failed run's own result stands
 	}
 	if failure == nil {
 		failure = fmt.Errorf("the command failed with exit code %d", failed.ExitCode)

@@ -3,6 +3,7 @@
 package proc
 
 import (
+	"errors"
 	"io"
 	"os"
 	"strconv"
@@ -53,7 +54,7 @@ func HasUnread(f *os.File) bool {
 }
 
 // Alive reports whether a process exists.
-func Alive(pid int) bool { return unix.Kill(pid, 0) != unix.ESRCH } //nolint:errorlint // a bare errno
+func Alive(pid int) bool { return !errors.Is(unix.Kill(pid, 0), unix.ESRCH) }
 
 // MakePipe makes a named pipe that only this user can open.
 func MakePipe(path string) error { return os.NewSyscallError("mkfifo", unix.Mkfifo(path, 0o600)) }

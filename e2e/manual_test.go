@@ -1,0 +1,103 @@
+//go:build unix
+
+package e2e
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+)
+
+// blocks returns the code blocks of one language on a page.
+func blocks(t *testing.T, page, language string) (code []string) {
+	text, err := os.ReadFile(filepath.Join(root, page))
+	check(t, err)
+	for _, block := range strings.Split(string(text), "```"+language+"\n")[1:] {
+		block, _, _ = strings.Cut(block, "```")
+		code = append(code, block)
+	}
+	return code
+}
+
+// newcomer is a box in which fcache is not installed, and nothing is set.
+func newcomer(t *testing.T) *box {
+	b := newBox(t)
+	b.dir = b.path(".cache/fcache")
+	if runtime.GOOS == "darwin" {
+		b.dir = b.path("Library/Caches/fcache")
+	}
+	b.env = []string{"HOME=" + b.work, "PATH=" + os.Getenv("PATH")}
+	return b.withGo()
+}
+
+func TestReadmeExamples(t *testing.T) {
+	t.Parallel()
+	b := newcomer(t)
+	// A smaller tree keeps the test short, and is readable by any user.
+	examples := strings.ReplaceAll(strings.Join(blocks(t, "README.md", "sh"), ""), "du -s /usr", "du -s docs")
+	out := b.sh("set -eu; cd " + root + "\n" + examples).output()
+	for _, want := range []string{"hello1\n", "hit: recorded", "  du -s docs\n", "of 500 MB", "2 hits", b.sh("uname -r").output()} {
+		if !strings.Contains(out, want) {
+			t.Errorf("no %q in:\n%s", want, out)
+		}
+	}
+
+	// The manual's cron line and systemd unit, with as little environment as those give.
+	unit, err := os.ReadFile(root + "/packaging/fcache-purge.service")
+	check(t, err)
+	field := func(name string) string {
+		_, rest, _ := strings.Cut(string(unit), "\n"+name+"=")
+		line, _, _ := strings.Cut(rest, "\n")
+		return strings.ReplaceAll(line, "%h", b.work)
+	}
+	cron := strings.SplitN(blocks(t, "docs/setup.md", "text")[1], " ", 6)[5]
+	for _, command := range []string{cron, field("Environment") + " " + field("ExecStart")} {
+		b.sh("~/.local/bin/fcache run -- uname").output()
+		b.age(30 * 24 * time.Hour)
+		b.command("env", "-i", "HOME="+b.work, "/bin/sh", "-c", command).start().wait().is(0, "")
+		wantNoRecord(b)
+	}
+}
+
+func TestTokenRecipeOutlivesItsServer(t *testing.T) {
+	t.Parallel()
+	need(t, "curl")
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write([]byte("t0ken")) }))
+	defer server.Close()
+	b := newBox(t).with("TOKEN_URL=" + server.URL)
+	recipe := blocks(t, "docs/run.md", "sh")[0] + `echo "$? $token"`
+	b.sh(recipe).is(0, "0 t0ken\n")
+	server.Close()
+	for age, want := range map[time.Duration]string{45 * time.Minute: "0 t0ken\n", 52 * time.Minute: "0 t0ken\n", 56 * time.Minute: "7 \n"} {
+		if b.age(age); b.sh(recipe).stdout != want {
+			t.Errorf("at %v: %v", age, b.sh(recipe))
+		}
+	}
+}
+
+func TestReleasePackages(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		missing(t, "Linux")
+	}
+	need(t, "dpkg-deb")
+	b := newcomer(t)
+	b.sh("DIST=dist "+root+"/scripts/release linux/"+runtime.GOARCH+" >/dev/null").is(0, "")
+	b.sh(`cd dist && sha256sum --quiet -c checksums.txt && tar xf *.tar.gz && mv fcache_*/ ../archive && dpkg-deb -x *.deb ../deb`).is(0, "")
+	b.sh(`cd archive && ls fcache.1 completions/{fcache.bash,_fcache,fcache.fish} && cd ../deb/usr &&
+		ls share/man/man1/fcache.1.gz share/bash-completion/completions/fcache lib/systemd/user/fcache-purge.timer`).output()
+	r := startRedis(t)
+	for _, bin := range []string{"archive", "deb/usr/bin"} {
+		installed := b.with("PATH="+b.path(bin)+":/usr/bin:/bin", "FCACHE_REMOTE="+r.url())
+		first := installed.sh("fcache run -- sh -c 'echo $$'").output()
+		installed.sh("fcache run -- sh -c 'echo $$'").is(0, first)
+		b.age(time.Hour)
+		installed.sh("fcache purge").is(0, "")
+		wantNoRecord(b)
+	}
+}
