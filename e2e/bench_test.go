@@ -116,7 +116,7 @@ func (b *box) fill(n int, age time.Duration) {
 			check(b.t, os.Chtimes(path, time.Time{}, time.Now().Add(-age)))
 		}
 	}
-	syscall.Sync()
+	b.sh("sync").is(0, "")
 }
 
 func (b *box) library(opts filecache.Options) *filecache.Cache {

@@ -39,7 +39,7 @@ func TestRemoteOperations(t *testing.T) {
 			a.fcache("incr", "n", "0").is(0, "100\n")
 
 			a.fcache("remove", "k").is(0, "")
-			b.fcache("get", "k").is(0, "v") // its local copy lives on
+			b.sh("fcache touch k && fcache get k").is(0, "v") // its local copy lives on, and stays local
 			c := machine(t, url)
 			c.fcache("get", "k").is(1, "")
 			c.fcache("get", "--remote-prefix", "fcache:other*", "big").is(1, "")

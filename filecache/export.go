@@ -165,9 +165,10 @@ func (e *exporter) member(r *Reader) error {
 		opener = "{\n  "
 	}
 	line := fmt.Append(e.line, opener)
-	if key == "key" || key == "key_base64" {
+	var signs recordSigns
+	if signs.add(key, 0); signs.key || signs.value {
 		// The same name to any JSON reader, but Import will not take the object for a record.
-		line = append(line, `"\u006b`+key[1:]+`"`...)
+		line = fmt.Appendf(line, `"\u%04x%s"`, key[0], key[1:])
 	} else {
 		line = jsontext.AppendString(line, []byte(key))
 	}

@@ -3,7 +3,7 @@ package filecache
 import (
 	"errors"
 	"io"
-	"slices"
+	"strings"
 
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/osfs"
@@ -138,13 +138,12 @@ func (im *importer) object() error {
 }
 
 // settle reads and stores enough of the first object to tell its form, and
-// reports whether it has more members. It is a record if it has a "key" and
-// either a value or other objects after it.
+// reports whether it has more members.
 func (im *importer) settle() (more bool, err error) {
 	var members []jsontext.Member
 	var lines []int
-	keyed := false
-	for more = true; more && len(members) < maxFields; {
+	var signs recordSigns
+	for more = true; more && len(members) < maxFields && signs.foreign < maxWhole; {
 		_, _ = im.in.Peek()
 		lines = append(lines, im.in.Line())
 		member, spelled, follows, err := im.in.Member()
@@ -153,16 +152,12 @@ func (im *importer) settle() (more bool, err error) {
 			return false, err
 		}
 		members, more = append(members, member), follows
-		keyed = keyed || string(spelled) == `"key"` || string(spelled) == `"key_base64"`
-	}
-	has := func(names ...string) bool {
-		return slices.ContainsFunc(members, func(m jsontext.Member) bool { return slices.Contains(names, m.Name) })
+		signs.add(string(spelled[1:len(spelled)-1]), len(member.Value))
 	}
 	if !more {
+		// With more objects after it, even half a record is a record, and so an error.
 		_, end := im.in.Peek()
-		followed := end == nil
-		if valued := has("value", "value_base64", "value_size"); keyed && (valued || followed || has("written_at", "ttl")) ||
-			valued && (followed || has("written_at")) && !has("key", "key_base64") {
+		if signs.key && signs.value || (signs.key || signs.value) && (end == nil || signs.dated) {
 			im.form = records
 			return false, im.record(members)
 		}
@@ -175,6 +170,27 @@ func (im *importer) settle() (more bool, err error) {
 		}
 	}
 	return more, nil
+}
+
+// recordSigns is what an object's members say of whether it is a record. Names
+// count as they are spelled: Export escapes a key that is called "key".
+type recordSigns struct {
+	key, value, dated bool
+	foreign           int // bytes in members that are small in any record
+}
+
+func (s *recordSigns) add(name string, size int) {
+	switch strings.TrimSuffix(name, "_base64") {
+	case "key":
+		s.key = true
+	case "value", "value_size":
+		s.value = true
+	case "written_at", "ttl":
+		s.dated = true
+	case "attachment":
+	default:
+		s.foreign += size
+	}
 }
 
 func (im *importer) pair(member jsontext.Member) error {

@@ -97,10 +97,11 @@ func TestLargeEntryTravelsInPiecesAndNeverInPart(t *testing.T) {
 func TestObjectFormSurvivesKeysThatLookLikeFields(t *testing.T) {
 	from, to := open(t, filecache.Options{}), open(t, filecache.Options{})
 	set(t, from, "key", "a")
-	set(t, from, "value", "b")
+	set(t, from, "ttl", "b")
+	set(t, from, "value", "c")
 	_, err := load(to, export(t, from, filecache.ExportOptions{Object: true}))
 	check(t, err)
-	wantKeys(t, to, "key", "value")
+	wantKeys(t, to, "key", "ttl", "value")
 }
 
 func utf16Text(order binary.AppendByteOrder, text string) string {

@@ -173,10 +173,7 @@ func (c *Cache) Touch(key string, options ...WriteOption) error {
 	renew := func(old *Reader) (_ *Writer, err error) {
 		closeIfOpen(w)
 		if old == nil {
-			if old, err = c.read(at, at.path, readOptions{}); err != nil {
-				return nil, err
-			}
-			defer old.Close()
+			return nil, miss(fs.ErrNotExist)
 		}
 		header := old.file.Header
 		header.Written, header.TTL = 0, cmp.Or(ttl, header.TTL)
@@ -187,13 +184,15 @@ func (c *Cache) Touch(key string, options ...WriteOption) error {
 	}
 	return c.locked(at, func() error {
 		if c.writesRemote() && !c.paused() {
-			// The fleet's value is the one to renew: this machine's copy may be behind it.
+			// The fleet's value is the one to renew. This machine's copy may be
+			// behind it, or removed there, and must not be sent in its place.
 			old, err := c.updateRemote(at, renew)
 			closeIfOpen(old)
-			if !errors.Is(err, ErrRemote) {
+			if errors.Is(err, ErrRemote) {
+				c.warnRemote(err)
+			} else if !errors.Is(err, ErrMiss) {
 				return err
 			}
-			c.warnRemote(err)
 		}
 		if ttl == 0 && c.redate(at) {
 			return nil

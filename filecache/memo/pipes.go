@@ -5,7 +5,7 @@ import "os"
 // pipes carry a command's two streams.
 type pipes struct {
 	read, write [2]*os.File
-	watcher
+	watcher     //nolint:unused,nolintlint // empty on some systems
 }
 
 func newPipes() (p *pipes, err error) {

@@ -9,7 +9,7 @@ import (
 )
 
 // watcher has nothing to hold here: a goroutine reads each pipe.
-type watcher struct{}
+type watcher struct{} //nolint:unused // pipes embeds it
 
 func (*pipes) watch() error { return nil }
 func (*pipes) unwatch()     {}

@@ -10,7 +10,7 @@ import (
 type relay struct {
 	signals chan os.Signal // nil if it is not listening
 	pipe    chan os.Signal
-	witness *witness
+	witness *witness //nolint:unused,nolintlint // not on Windows
 }
 
 func listen(forward bool) *relay {

@@ -11,7 +11,7 @@ var forwarded = [...]syscall.Signal{syscall.SIGINT, syscall.SIGTERM}
 func deliver(child *os.Process, _ syscall.Signal) { _ = child.Kill() }
 
 // witness is not needed: only the console sends Ctrl-C, and to all its processes.
-type witness struct{}
+type witness struct{} //nolint:unused // relay names it
 
 func (*relay) watchTerminal()  {}
 func (*relay) dismissWitness() {}

@@ -149,6 +149,9 @@ func (s *Scanner) value() (json.RawMessage, error) {
 		raw = append(raw, window[:n]...)
 		_, _ = s.in.Discard(n)
 	}
+	if len(raw) == 0 {
+		return nil, errors.New("not JSON: a name or value is missing; is there a comma too many?")
+	}
 	if !json.Valid(raw) {
 		return nil, fmt.Errorf("not JSON: %w", json.Unmarshal(raw, new(json.RawMessage)))
 	}

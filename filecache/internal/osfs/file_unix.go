@@ -133,7 +133,7 @@ func convert(raw *unix.Stat_t) Stat {
 	}
 	return Stat{
 		Size: raw.Size, Mode: mode, UID: int(raw.Uid), GID: int(raw.Gid),
-		Inode: raw.Ino, Links: uint64(raw.Nlink), //nolint:unconvert // narrower on other systems
+		Inode: raw.Ino, Links: uint64(raw.Nlink), //nolint:unconvert,nolintlint // narrower on other systems
 		ModTime: raw.Mtim.Nano(), ChangeTime: raw.Ctim.Nano(),
 	}
 }
