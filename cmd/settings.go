@@ -27,13 +27,13 @@ var (
 	optPolicy         = option{"policy", text, "NAME", "what to evict first: lru, lfu, ttl, random, cost or auto"}
 	optBuffer         = option{"buffer", text, "PERCENT", "how far below a limit one eviction goes"}
 	optSync           = option{name: "sync", help: "wait for the disk; --sync=false trades safety from power loss for speed"}
-	optNaming         = option{"naming", text, "NAME", "file names: base64url, or cache2file to share that package's directory"}
+	optNaming         = option{"naming", text, "NAME", "file names: base64url, or cache2file, to share that package's directory, whose names collide"}
 	optJob            = option{"job", text, "NAME", "remember touched keys under NAME"}
 	optShared         = option{name: "shared", help: "trust a directory that others can write, and make new files group-writable"}
 	optRemote         = option{"remote", anyText, "URL", "Redis or Valkey behind the directory: redis://HOST"}
 	optRemotePrefix   = option{"remote-prefix", text, "P", "start of the remote's keys"}
 	optRemoteReadOnly = option{name: "remote-read-only", help: "never write to the remote"}
-	optDisable        = option{name: "disable", help: "reads miss, writes store nothing, and run just runs"}
+	optDisable        = option{name: "disable", help: "reads miss, writes store nothing, and run just runs; removals still remove"}
 
 	settings = [...]setting{
 		{optDir, "FCACHE_DIR", "", false},

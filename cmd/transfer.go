@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -13,7 +14,7 @@ var optObject = option{name: "object"}
 func exportCommand() command {
 	return command{
 		name: "export", summary: "write the fresh entries as JSON Lines",
-		details: "Nothing is lost: binary values, ages, lifetimes and command records all come back with import.",
+		details: "Binary values, ages, ttls and command records all come back with import. An entry with no ttl lives by the shorter of the two caches' timeouts.",
 		example: "fcache export > cache.jsonl\nfcache export --object --prefix user:",
 		flags:   []option{optPrefix, optObject.saying(`write one {"key": "value"} object, for text values only`), optAlsoRemote},
 		action:  exportEntries,
@@ -64,8 +65,11 @@ func importEntries(inv *invocation, cache *filecache.Cache) error {
 	report, err := cache.Import(source, filecache.ImportOptions{
 		Prefix: inv.text(optPrefix), Object: inv.on(optObject), AlsoRemote: inv.on(optAlsoRemote),
 	})
+	if errors.As(err, new(*filecache.LineError)) {
+		err = fmt.Errorf("%s, %w (stored before that: %s)", name, err, entries(report.Stored))
+	}
 	if err != nil {
-		return fmt.Errorf("%s, %w (stored before that: %s)", name, err, entries(report.Stored))
+		return err
 	}
 	if isTerminal(inv.stderr) {
 		summary := "stored " + entries(report.Stored)

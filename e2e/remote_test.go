@@ -75,6 +75,36 @@ func TestRemoteEntryKeepsItsAgeAndExpiresThere(t *testing.T) {
 	}
 }
 
+func TestRemoteNeverGoesBackToAnOlderValue(t *testing.T) {
+	t.Parallel()
+	url := startRedis(t).url()
+	machine(t, url).fcache("set", "k", "old").is(0, "")
+	saved := machine(t, url).sh("fcache has k; fcache export").output()
+
+	b := machine(t, url).with("FCACHE_REMOTE_READ_ONLY=1")
+	b.sh("fcache set --ttl 1ns k mine; fcache get k").is(1, "")
+
+	machine(t, url).fcache("set", "k", "new").is(0, "")
+	b = machine(t, url)
+	b.write("saved", saved)
+	b.sh("fcache import --also-remote saved; fcache get k").is(0, "new")
+}
+
+func TestMachinesWithDifferentTimeoutsAgree(t *testing.T) {
+	t.Parallel()
+	url := startRedis(t).url()
+	machine(t, url).sh("fcache --timeout 1m set brief v; fcache set lock a; fcache incr n 100").is(0, "100\n")
+	hasty := machine(t, url).with("FCACHE_TIMEOUT=1ns")
+	hasty.fcache("get", "lock").is(1, "")
+	hasty.fcache("set", "--if-absent", "lock", "b").is(1, "")
+	hasty.sh("fcache purge --also-remote; fcache incr n").is(0, "101\n")
+
+	patient := machine(t, url)
+	patient.sh("fcache get brief; fcache get lock").is(0, "va")
+	patient.age(2 * time.Minute)
+	patient.fcache("list").is(0, "lock\n")
+}
+
 func TestLostOrChangedPartIsAMiss(t *testing.T) {
 	t.Parallel()
 	r := startRedis(t)

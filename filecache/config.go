@@ -73,7 +73,7 @@ func parsePercent(word string) (*float64, error) {
 	if err == nil && (marked || percent == 0) && percent >= 0 && percent < 100 {
 		return new(percent / 100), nil
 	}
-	return nil, fmt.Errorf("%q is no percentage below 100%%; write one like 10%%", word)
+	return nil, fmt.Errorf("%q needs a %% sign and a number from 0 to below 100, like 10%%", word)
 }
 
 func parseNaming(word string) (keyhash.Scheme, error) {

@@ -47,6 +47,9 @@ func (c *Cache) Export(w io.Writer, opts ExportOptions) error {
 	}
 	for i, info := range list {
 		if r, err := c.openListed(info); err != nil {
+			if errors.Is(err, ErrDamaged) {
+				c.warn(fmt.Errorf("left out %q: %w", info.Key, errors.Unwrap(err)))
+			}
 			faults = append(faults, unlessMiss(err))
 		} else {
 			faults = append(faults, write(r))

@@ -34,8 +34,8 @@ type ImportReport struct {
 //
 // It stops at a bad record with a *LineError; the report says how far it came.
 func (c *Cache) Import(r io.Reader, opts ImportOptions) (ImportReport, error) {
-	if opts.AlsoRemote && !c.writesRemote() {
-		return ImportReport{}, errors.New("there is no remote to write to")
+	if opts.AlsoRemote && c.opts.Remote == nil {
+		return ImportReport{}, errNoRemote
 	}
 	im := &importer{c: c, opts: opts, in: jsontext.NewScanner(textin.NewReader(r), maxRecord)}
 	if opts.Object {

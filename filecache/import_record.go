@@ -1,6 +1,7 @@
 package filecache
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -48,6 +49,10 @@ func (im *importer) record(members []jsontext.Member) error {
 	} else if h.TTL == 0 && !e.expires.IsZero() {
 		h.TTL = max(e.expires.Sub(time.Unix(0, im.c.now())), 1)
 	}
+	if !e.expires.IsZero() {
+		h.Written = cmp.Or(h.Written, im.c.now())
+		im.c.shorten(h, e.expires.Sub(time.Unix(0, h.Written)))
+	}
 	if err := f.Err(); err != nil {
 		return err
 	}
@@ -81,8 +86,7 @@ func (im *importer) store(e imported) error {
 	return c.locked(w.at, func() error { return im.commit(w, h.Written) })
 }
 
-// lapsed leaves an entry with no ttl to this cache's timeout, unless it had
-// expired where it came from.
+// lapsed is false for an entry that only this cache's timeout would expire: that can be changed.
 func (e *imported) lapsed(now int64) bool {
 	h := &e.header
 	return !e.expires.IsZero() && e.expires.UnixNano() <= now ||
@@ -90,21 +94,28 @@ func (e *imported) lapsed(now int64) bool {
 		h.Written != 0 && h.TTL != 0 && after(h.Written, h.TTL) <= now
 }
 
+// commit stores an entry unless there is a newer one. written is zero if it is undated.
 func (im *importer) commit(w *Writer, written int64) error {
 	c := im.c
-	if old, err := c.read(w.at, w.at.path, readOptions{}); err == nil {
-		_ = old.Close()
-		if written != 0 && old.life.written > written {
-			im.report.Skipped++
-			return nil
+	unlessNewer := func(old *Reader) (*Writer, error) {
+		if old != nil && written != 0 && old.life.written > written {
+			return nil, ErrExists
 		}
+		return w, nil
 	}
-	if im.opts.AlsoRemote {
-		if err := c.useRemote(w.upload); err != nil {
-			return err
-		}
+	old, _ := c.read(w.at, w.at.path, readOptions{})
+	closeIfOpen(old)
+	_, err := unlessNewer(old)
+	if err == nil && im.opts.AlsoRemote {
+		old, err = c.updateRemote(w.at, unlessNewer)
+		closeIfOpen(old)
+	} else if err == nil {
+		err = c.rename(w)
 	}
-	err := c.rename(w)
+	if errors.Is(err, ErrExists) {
+		im.report.Skipped++
+		return nil
+	}
 	if err == nil {
 		im.report.Stored++
 	}

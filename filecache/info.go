@@ -7,6 +7,7 @@ import (
 
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/usage"
+	"fcache/keyhash"
 )
 
 // Info describes an entry.
@@ -75,6 +76,17 @@ func (l life) within(maxAge time.Duration) life {
 		l.expires = min(l.expires, after(l.written, maxAge))
 	}
 	return l
+}
+
+// shorten keeps an entry from elsewhere from living longer here than it would have there.
+func (c *Cache) shorten(h *entry.Header, lifetime time.Duration) {
+	switch {
+	case lifetime >= cmp.Or(h.TTL, c.opts.Timeout):
+	case c.opts.Naming == keyhash.Cache2File && h.TTL == 0 && c.opts.Timeout != Never: // it can have no ttl, but can be older
+		h.Written -= int64(c.opts.Timeout - lifetime)
+	default:
+		h.TTL = max(lifetime, 1)
+	}
 }
 
 func expiryTime(expires int64) time.Time {

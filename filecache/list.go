@@ -7,7 +7,6 @@ import (
 	"strings"
 	"sync"
 
-	"fcache/filecache/internal/entry"
 	"fcache/keyhash"
 )
 
@@ -77,19 +76,17 @@ func (c *Cache) warnNameless(count int) {
 // scanRemote visits the remote's entries, as items with a header and no file.
 func (c *Cache) scanRemote(visit func(*item, Info)) error {
 	if c.opts.Remote == nil {
-		return errors.New("there is no remote; set FCACHE_REMOTE")
+		return errNoRemote
 	}
 	var heads [][]byte
 	err := c.useRemote(func(remote Remote) error {
 		return remote.Heads(func(head []byte) { heads = append(heads, head) })
 	})
 	for _, head := range heads {
-		header, err := entry.Parse(head)
-		if err != nil {
-			continue
-		}
-		if at, err := c.locate(header.Key); err == nil {
-			it := &item{id: at.id, file: detached(header), now: c.now()}
+		header, whole := parseHead(head)
+		if at, err := c.locate(header.Key); whole && err == nil {
+			header.TTL = header.lifetime()
+			it := &item{id: at.id, file: *header.file(), now: c.now()}
 			it.life = c.lifeOf(&it.file, it.now)
 			visit(it, describe(header.Key, "", &it.file, it.life, it.now))
 		}

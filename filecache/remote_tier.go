@@ -9,21 +9,18 @@ import (
 	"time"
 
 	"fcache/filecache/internal/entry"
-	"fcache/filecache/internal/osfs"
+	"fcache/keyhash"
 )
 
 // maxContention is how long an atomic change keeps losing to others before it gives up.
 const maxContention = 30 * time.Second
 
-var errReadOnly = errors.New("the remote is read-only, and this change has to be made there")
+var (
+	errNoRemote = errors.New("there is no remote; set FCACHE_REMOTE")
+	errReadOnly = errors.New("the remote is read-only, and this change has to be made there")
+)
 
 func (c *Cache) writesRemote() bool { return c.opts.Remote != nil && !c.opts.RemoteReadOnly }
-
-// detached describes an entry that has a header and no file here.
-func detached(h entry.Header) entry.File {
-	stat := osfs.Stat{Size: h.Size() + h.BodySize(), ModTime: h.Written, ChangeTime: h.Written}
-	return entry.File{Stat: stat, Header: h, Headed: true}
-}
 
 // readThrough returns the remote's entry, kept here too, or nil. The entry's
 // lock is held throughout, so that it cannot overwrite a write made meanwhile.
@@ -37,8 +34,14 @@ func (c *Cache) readThrough(key string, o readOptions) (r *Reader) {
 			if r, err = c.read(at, at.path, o); err == nil { // another caller has just fetched it
 				return nil
 			}
+			// What this machine has already replaced must not come back.
+			replaced := c.writtenAt(at)
 			var w *Writer
-			if w, r, _, err = c.download(at, o); r == nil {
+			w, r, _, err = c.download(at, o, func(h *remoteHead) bool {
+				c.shorten(&h.Header, h.lifetime())
+				return h.Written >= replaced
+			})
+			if r == nil {
 				return err
 			}
 			defer w.Close()
@@ -53,19 +56,33 @@ func (c *Cache) readThrough(key string, o readOptions) (r *Reader) {
 	return r
 }
 
-// download fetches an entry into a sealed temp file and opens that. If the entry
-// is absent, damaged or too old for o, it returns only the version.
-func (c *Cache) download(at place, o readOptions) (w *Writer, r *Reader, version string, err error) {
+// writtenAt returns when the entry at a place was written, fresh or not.
+func (c *Cache) writtenAt(at place) int64 {
+	var f entry.File
+	if f.Open(at.path, 0) != nil {
+		return math.MinInt64
+	}
+	defer f.Close()
+	if l := c.lifeOf(&f, c.now()); l.expires != math.MinInt64 && f.Fault == nil {
+		return l.written
+	}
+	return math.MinInt64
+}
+
+// download fetches an entry into a sealed temp file and opens that. admit may
+// first change its lifetime, or refuse it. If the entry is absent, damaged,
+// refused or too old for o, it returns only the version.
+func (c *Cache) download(at place, o readOptions, admit func(*remoteHead) bool) (w *Writer, r *Reader, version string, err error) {
 	var got RemoteEntry
 	if err := c.useRemote(func(remote Remote) (err error) { got, err = remote.Fetch(at.key); return err }); err != nil {
 		return nil, nil, "", err
 	}
-	header, fault := entry.Parse(got.Head)
+	head, whole := parseHead(got.Head)
 	now := c.now()
-	if fault != nil || header.Key != at.key || header.Written == 0 ||
-		after(c.lifeOf(new(detached(header)), now).within(o.maxAge).expires, o.grace) <= now {
-		return nil, nil, got.Version, nil //nolint:nilerr // damage is a miss
+	if !whole || head.Key != at.key || !admit(&head) || after(c.lifeOf(head.file(), now).within(o.maxAge).expires, o.grace) <= now {
+		return nil, nil, got.Version, nil
 	}
+	header := head.Header
 	if w, err = c.create(at.key, header, header.AttachmentSize > 0); err != nil {
 		return nil, nil, "", err
 	}
@@ -85,16 +102,6 @@ func (c *Cache) download(at place, o readOptions) (w *Writer, r *Reader, version
 		return nil, nil, got.Version, unlessMiss(err)
 	}
 	return w, r, got.Version, nil
-}
-
-// outbound returns a sealed value as the remote holds it: always with a header.
-func (w *Writer) outbound() RemoteEntry {
-	size := w.header.BodySize()
-	e := RemoteEntry{Head: w.header.Append(nil), Body: io.NewSectionReader(w.file, w.size()-size, size)}
-	if end := after(w.facts().Expires, w.header.Grace); end != math.MaxInt64 {
-		e.TTL = max(time.Duration(end-w.c.now()), time.Millisecond)
-	}
-	return e
 }
 
 func (w *Writer) upload(remote Remote) error {
@@ -135,7 +142,13 @@ func (c *Cache) updateRemote(at place, decide decision) (*Reader, error) {
 }
 
 func (c *Cache) swapRemote(at place, decide decision) (old *Reader, stored bool, err error) {
-	fetched, old, version, err := c.download(at, readOptions{})
+	fetched, old, version, err := c.download(at, readOptions{}, func(h *remoteHead) bool {
+		// All machines must agree on whether it is fresh, whatever their own timeouts.
+		if h.lifetime() != c.opts.Timeout && c.opts.Naming != keyhash.Cache2File {
+			h.TTL = h.lifetime()
+		}
+		return true
+	})
 	if err != nil {
 		return nil, false, err
 	}

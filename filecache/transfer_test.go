@@ -15,6 +15,7 @@ import (
 	"pgregory.net/rapid"
 
 	"fcache/filecache"
+	"fcache/keyhash"
 )
 
 type dumped struct {
@@ -149,7 +150,7 @@ func (e endless) Read(p []byte) (int, error) {
 func TestImportNamesTheBadLineAndKeepsWhatCameBefore(t *testing.T) {
 	const good = `{"key":"a","value":"1"}` + "\r\n\r\n"
 	for want, bad := range map[string]io.Reader{
-		"not JSON":       strings.NewReader("nonsense"),
+		"not the JSON":   strings.NewReader("nonsense"),
 		"ends too early": strings.NewReader(`{"key":"b","value":"1`),
 		`"value" is mis`: strings.NewReader(`{"key":"b"}`),
 		`"tll"`:          strings.NewReader(`{"key":"b","value":"1","tll":"1s"}`),
@@ -184,6 +185,21 @@ func TestImportMakesNothingYoungerAndReplacesNothingNewer(t *testing.T) {
 	}
 	wantValue(t, c, "mine", "new")
 	wantMiss(t, c, "aged", filecache.ErrExpired)
+}
+
+func TestImportedEntryKeepsItsDeadline(t *testing.T) {
+	for _, naming := range []keyhash.Scheme{keyhash.Base64URL, keyhash.Cache2File} {
+		clock := newClock()
+		from := open(t, filecache.Options{Now: clock.now, Timeout: time.Minute})
+		to := open(t, filecache.Options{Now: clock.now, Naming: naming})
+		set(t, from, "k", "v")
+		_, err := load(to, export(t, from, filecache.ExportOptions{}))
+		check(t, err)
+		clock.advance(time.Minute - 1)
+		wantValue(t, to, "k", "v")
+		clock.advance(1)
+		wantMiss(t, to, "k", filecache.ErrExpired)
+	}
 }
 
 func FuzzImport(f *testing.F) {

@@ -32,7 +32,7 @@ func NewFields(members []Member) *Fields { return &Fields{unread: members} }
 // "ttl" or "prefix" must not pass for an absent one.
 func (f *Fields) Err() error {
 	if f.err == nil && len(f.unread) > 0 {
-		return fmt.Errorf("field %q is unknown here, or given twice", f.unread[0].Name)
+		return fmt.Errorf("field %q is unknown here", f.unread[0].Name)
 	}
 	return f.err
 }
@@ -48,6 +48,9 @@ func read[T any](f *Fields, name string, parse func([]byte) (T, error)) (value T
 	for i, member := range f.unread {
 		if member.Name == name {
 			f.unread = append(f.unread[:i], f.unread[i+1:]...)
+			if slices.ContainsFunc(f.unread, func(m Member) bool { return m.Name == name }) {
+				f.Fail(name, errors.New("is given twice"))
+			}
 			value, err := parse(member.Value)
 			f.Fail(name, err)
 			return value, true

@@ -79,7 +79,7 @@ func (s *Scanner) Expect(want byte) error {
 	if err != nil {
 		return cutShort(err)
 	}
-	return fmt.Errorf("not JSON: found %q where %q should be", []byte{b}, []byte{want})
+	return fmt.Errorf("not the JSON expected: found %q where %q should be", []byte{b}, []byte{want})
 }
 
 func cutShort(err error) error {
