@@ -81,7 +81,14 @@ func complete(before []string, typed string) (what string, candidates []string) 
 	takesFlags := a.beforeDashes < 0
 	switch {
 	case takesFlags && len(a.flags) > 0 && a.flags[len(a.flags)-1].lacksValue:
-		return completeValue(a.flags[len(a.flags)-1].name)
+		return completeValue(a.flags[len(a.flags)-1].name, a.flags, typed)
+	case takesFlags && strings.HasPrefix(typed, "--") && strings.Contains(typed, "="):
+		flag, value, _ := strings.Cut(typed, "=")
+		what, candidates = completeValue(flag[2:], a.flags, value)
+		for i := range candidates {
+			candidates[i] = flag + "=" + candidates[i]
+		}
+		return what, candidates
 	case takesFlags && strings.HasPrefix(typed, "-"):
 		for _, o := range slices.Concat(c.options(), globalOptions()) {
 			candidates = append(candidates, o.dashed())
@@ -98,7 +105,7 @@ func complete(before []string, typed string) (what string, candidates []string) 
 			candidates = append(candidates, s.name)
 		}
 	case c.name == "config":
-		return completeValue(a.words[1])
+		return completeValue(a.words[1], nil, typed)
 	case c.takesKey && (len(a.words) == 1 || c.maxArgs == unlimited):
 		candidates = liveKeys(a.flags, typed)
 	case len(a.words) <= c.maxArgs:
@@ -107,8 +114,10 @@ func complete(before []string, typed string) (what string, candidates []string) 
 	return completeWords, candidates
 }
 
-func completeValue(flag string) (what string, candidates []string) {
+func completeValue(flag string, others []spelled, typed string) (what string, candidates []string) {
 	switch flag {
+	case optKey.name, optPrefix.name:
+		candidates = liveKeys(others, typed)
 	case optDir.name, optFile.name, optModTime.name, optOutput.name:
 		return completeFiles, nil
 	case optPolicy.name:
@@ -130,9 +139,6 @@ func liveKeys(flags []spelled, prefix string) (keys []string) {
 		o, known := optionNamed(f.name, globalOptions())
 		if !known || inv.find(o) != nil {
 			continue
-		}
-		if home, ok := strings.CutPrefix(f.value, "~/"); ok {
-			f.value = "$HOME/" + home
 		}
 		inv.flags = append(inv.flags, &given{option: o, texts: []string{os.ExpandEnv(f.value)}})
 	}

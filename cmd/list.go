@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -75,15 +76,24 @@ func jsonLine(info *filecache.Info) string {
 	return string(line) + "}\n"
 }
 
+// tableKey cuts a record's hash to what --prefix needs.
+func tableKey(info *filecache.Info) string {
+	const prefix, digits, shown = "run:", 64, 12
+	if hash, ok := strings.CutPrefix(info.Key, prefix); ok && info.Record != nil && len(hash) == digits {
+		return quote.Printable(prefix+hash[:shown]) + "…"
+	}
+	return quote.Printable(info.Key)
+}
+
 func writeTable(out io.Writer, infos []filecache.Info) {
 	if len(infos) == 0 {
 		return
 	}
-	const widest = 68 // a record's key; longer keys push their own row along
+	const widest = 32 // longer keys push their own row along
 	keyWidth, commands := len("KEY"), ""
 	for i := range infos {
 		if infos[i].Record != nil {
-			keyWidth, commands = max(keyWidth, min(utf8.RuneCountInString(infos[i].Key), widest)), "COMMAND"
+			keyWidth, commands = max(keyWidth, min(utf8.RuneCountInString(tableKey(&infos[i])), widest)), "COMMAND"
 		}
 	}
 	row := func(size, age, left, hits, key, command string) {
@@ -102,8 +112,8 @@ func writeTable(out io.Writer, infos []filecache.Info) {
 			left = units.Roughly(info.Expires.Sub(now))
 		}
 		if info.Record != nil {
-			command = quote.Escape(info.Record.Command)
+			command, info.Size = quote.Escape(info.Record.Command), info.FileSize // stdout may be the least of it
 		}
-		row(units.FormatSize(info.Size), units.Roughly(now.Sub(info.Written)), left, strconv.FormatInt(info.Hits, 10), quote.Printable(info.Key), command)
+		row(units.FormatSize(info.Size), units.Roughly(now.Sub(info.Written)), left, strconv.FormatInt(info.Hits, 10), tableKey(info), command)
 	}
 }

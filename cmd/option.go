@@ -3,6 +3,8 @@ package cmd
 import (
 	"errors"
 	"fmt"
+	"os"
+	"strings"
 	"time"
 
 	"fcache/internal/units"
@@ -110,6 +112,24 @@ func (r *request) text(o option) string {
 		return texts[len(texts)-1]
 	}
 	return ""
+}
+
+// paths is texts for flags that name files.
+func (r *request) paths(o option) (paths []string) {
+	for _, text := range r.texts(o) {
+		paths = append(paths, expandHome(text))
+	}
+	return paths
+}
+
+// expandHome does what shells leave undone in --file=~/x, and YAML in any ~/x.
+func expandHome(path string) string {
+	if rest, ok := strings.CutPrefix(path, "~/"); ok {
+		if home, err := os.UserHomeDir(); err == nil {
+			return home + "/" + rest
+		}
+	}
+	return path
 }
 
 // has reports whether a flag is given, and not as --name=false.

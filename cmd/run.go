@@ -63,7 +63,7 @@ func run(inv *invocation) error {
 			return err
 		}
 	}
-	inv.remark(result)
+	inv.remark(call, result)
 	return exit{result.ExitCode, result.Signal}
 }
 
@@ -176,7 +176,7 @@ func (inv *invocation) startRefresher(call *memo.Call) error {
 }
 
 // remark says what is worth saying once the command's own output is over.
-func (inv *invocation) remark(result memo.Result) {
+func (inv *invocation) remark(call *memo.Call, result memo.Result) {
 	if result.Signal != 0 {
 		return
 	}
@@ -191,6 +191,11 @@ func (inv *invocation) remark(result memo.Result) {
 		words = []string{"hit", "age " + units.Roughly(result.Age), "saved " + units.Roughly(result.Took)}
 	} else if result.Stored {
 		words[2] = "stored"
+	}
+	for _, part := range call.Parts() { // a misspelt path never changes
+		if part.Absent {
+			words = append(words, part.Name+" is absent")
+		}
 	}
 	inv.say(strings.Join(words, ", "))
 }

@@ -59,7 +59,7 @@ func (inv *invocation) runSpec() (memo.Spec, error) {
 	spec := memo.Spec{
 		Args: inv.args, Stdin: inv.stdin, KeyStdin: inv.on(optStdin), Stdout: inv.stdout, Stderr: inv.stderr,
 		Env: inv.texts(optEnv), Scope: cmp.Or(inv.text(optScope), os.Getenv(scopeVariable)),
-		Files: inv.texts(optFile), ModTimes: inv.texts(optModTime), Outputs: inv.texts(optOutput),
+		Files: inv.paths(optFile), ModTimes: inv.paths(optModTime), Outputs: inv.paths(optOutput),
 		NoCwd: inv.on(optNoCwd), Portable: inv.on(optPortable), Key: inv.text(optKey),
 		TTL: inv.duration(optTTL), Force: inv.on(optForce) || inv.on(optWarm), Stale: inv.duration(optStale),
 		StaleIfError: inv.duration(optStaleIfError), LockTimeout: inv.duration(optLockTimeout),

@@ -101,7 +101,7 @@ func (inv *invocation) cacheOptions() (filecache.Options, error) {
 func applySetting(opts *filecache.Options, remote *helper.Client, name, value string) (err error) {
 	switch name {
 	case optDir.name:
-		if opts.Dir = value; value == "" {
+		if opts.Dir = expandHome(value); value == "" {
 			err = errors.New("it is empty; name a directory, or unset it")
 		}
 	case optJob.name:

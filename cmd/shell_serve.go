@@ -94,6 +94,7 @@ type shellServer struct {
 	keepsNUL  bool     // zsh variables can hold it; bash drops it
 	always    []string // the variables of every request
 	variables []string // as the last request gave them
+	env       []string // the names and values in force
 	err       error
 }
 
@@ -125,7 +126,7 @@ func (s *shellServer) serve(replies io.Writer) error {
 	if s.err != nil {
 		return s.err
 	}
-	s.adopt(variables)
+	s.variables = variables
 	reply := s.answer(inv, words, &stdout, &stderr)
 	_, err := replies.Write(reply)
 	// What follows overlaps with the shell's own work.
@@ -134,19 +135,25 @@ func (s *shellServer) serve(replies io.Writer) error {
 	return err
 }
 
-// adopt makes the environment the shell's, as far as it is exported.
-func (s *shellServer) adopt(variables []string) {
-	if slices.Equal(variables, s.variables) {
-		return
-	}
-	s.variables = variables
-	os.Clearenv()
-	for _, variable := range variables {
+// adopt makes the environment the shell's: what it exports, and what a function
+// is keyed on, exported or not.
+func (s *shellServer) adopt(inv *invocation) {
+	var env []string
+	for _, variable := range s.variables {
 		name, rest, _ := strings.Cut(variable, " ")
-		if attributes, value, _ := strings.Cut(rest, " "); strings.Contains(attributes, "x") {
-			_ = os.Setenv(name, value)
+		attributes, value, set := strings.Cut(rest, " ")
+		if set && (strings.Contains(attributes, "x") || inv.function != "" && slices.Contains(inv.texts(optEnv), name)) {
+			env = append(env, name, value)
 		}
 	}
+	if slices.Equal(env, s.env) {
+		return
+	}
+	os.Clearenv()
+	for pair := range slices.Chunk(env, 2) {
+		_ = os.Setenv(pair[0], pair[1])
+	}
+	s.env = env
 }
 
 func (s *shellServer) value(name string) (value string, sent bool) {
@@ -167,6 +174,7 @@ func (s *shellServer) answer(inv *invocation, words []string, stdout, stderr *by
 		if len(needed) > 0 || !inv.fitsCoprocess(words[0]) || os.Chdir(dir) != nil {
 			return errNeedsProcess
 		}
+		s.adopt(inv)
 		return inv.dispatch()
 	})
 	// The shell expands these names, so nothing else may pass for one.

@@ -84,6 +84,19 @@ func TestOneWaiterTakesOverFromAKilledHolder(t *testing.T) {
 	}
 }
 
+func TestSlowRunDoesNotReplaceANewerResult(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	script := "count=$(($(cat n 2>/dev/null | wc -l) + 1)); echo >>n; [ $count = 2 ] || " + gate + "; echo $count"
+	slow := b.start(runArgs(script)...)
+	b.untilLines("n", 1)
+	time.Sleep(20 * time.Millisecond) // a file's date is good to a clock tick
+	b.fcache(runArgs(script, "--force")...).is(0, "2\n")
+	b.open()
+	slow.wait().is(0, "1\n")
+	b.fcache(runArgs(script)...).is(0, "2\n")
+}
+
 func TestCommandThatCallsItselfDoesNotDeadlock(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)

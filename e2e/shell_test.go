@@ -68,6 +68,10 @@ var shellCases = []struct {
 		TMPDIR=/absent fcache_run v -- f z 2>/dev/null; echo "$v"
 		FCACHE_DIR=count fcache_run v -- f z 2>/dev/null; echo "$v"`,
 		"seen a 1\nseen b 2\nedited 3\noops\n4 4\noops\n4 5\na\nb\nedited 6\nedited 7\n", false},
+	{"a function is keyed on variables that are not exported", `
+		f() { echo "${b-unset} $(./count)"; }
+		fcache_run v --env b -- f; echo "$v"
+		for b in 1 2 1; do fcache_run v --env=b -- f; echo "$v"; done`, "unset 1\n1 2\n2 3\n1 2\n", false},
 	{"a function runs once for callers together", `
 		f() { ./count; sleep 0.3; }
 		for i in 1 2 3 4; do { fcache_run v -- f; echo "$v"; } & done; wait`, "1\n1\n1\n1\n", false},
@@ -193,6 +197,7 @@ func TestCompletionInRealShells(t *testing.T) {
 				{"fcache get 'od\t", "second"},
 				{"fcache --dir other get el\t", "third"},
 				{"fcache get absent --defa\tfourth", "fourth"},
+				{"fcache list --prefix=us\t", "user:one\n"},
 				{"fcache run -- cat a-f\t", "content"},
 				{"fcache run -- touch injected \t\x15fcache remove-all -- \t\x15fcache get user:one", "first"},
 			} {

@@ -20,7 +20,7 @@ fcache_get() {
   esac
   local _fcache_value _fcache_status
   _fcache_ask '' get "${@:3}" -- "$2" || _fcache_plain_get "${@:3}" -- "$2"
-  eval "$1=\$_fcache_value"
+  eval "$1=\$_fcache_value" || return 2
   return "$_fcache_status"
 }
 
@@ -51,7 +51,7 @@ fcache_run() {
   if ! _fcache_ask "$_fcache_word" run "${@:2}"; then
     _fcache_value=$(_fcache_plain_run "$_fcache_word" "${@:2}") && _fcache_status=0 || _fcache_status=$?
   fi
-  eval "$1=\$_fcache_value"
+  eval "$1=\$_fcache_value" || return 125
   return "$_fcache_status"
 }
 
@@ -65,11 +65,29 @@ _fcache_plain_run() {
     _fcache_program run "$@"
     return
   fi
+  _fcache_export_named "$@"
   if [[ -o pipefail ]]; then _fcache_pipefail=-o; fi
   set -o pipefail
   {
     { FCACHE_FUNCTION=$_fcache_source _fcache_program run "$@" 3>&1 1>&7; } | _fcache_serve_function "$@"
   } 7>&1
+}
+
+# A function sees variables that are not exported, so --env must see them too.
+_fcache_export_named() {
+  local _fcache_name
+  while [ "$1" != -- ]; do
+    case $1 in
+      --env | -env) _fcache_name=$2 ;;
+      --env=* | -env=*) _fcache_name=${1#*=} ;;
+      *) _fcache_name= ;;
+    esac
+    case $_fcache_name in
+      '' | [0-9]* | *[!A-Za-z0-9_]*) ;;
+      *) eval "[ -z \"\${$_fcache_name+set}\" ] || export $_fcache_name" ;;
+    esac
+    shift
+  done
 }
 
 _fcache_serve_function() {

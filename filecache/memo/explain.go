@@ -22,17 +22,25 @@ type Explanation struct {
 }
 
 // Part is one thing that a key depends on.
-type Part struct{ Name, Detail string }
+type Part struct {
+	Name, Detail string
+	Absent       bool // it is a path that matches nothing
+}
 
-// Explain runs nothing and counts as no use.
-func (c *Call) Explain() Explanation {
-	e := Explanation{Key: c.key}
+// Parts returns what the key is made of.
+func (c *Call) Parts() (parts []Part) {
 	for _, p := range c.parts {
 		if p.name == "command" {
 			p.detail = quote.Words(c.spec.Args)
 		}
-		e.Parts = append(e.Parts, Part{p.name, p.detail})
+		parts = append(parts, Part{p.name, p.detail, p.absent})
 	}
+	return parts
+}
+
+// Explain runs nothing and counts as no use.
+func (c *Call) Explain() Explanation {
+	e := Explanation{Key: c.key, Parts: c.Parts()}
 	r, err := c.lookup()
 	if err == nil {
 		defer r.close()

@@ -137,7 +137,11 @@ func (w *walk) folder(path, actual string) error {
 	}
 	for _, child := range children {
 		childPath, childActual := path+"/"+child.Name(), filepath.Join(actual, child.Name())
-		if childActual == w.cacheDir || slices.ContainsFunc(w.outputs, func(o output) bool { return o.path == childActual }) {
+		if i := slices.IndexFunc(w.outputs, func(o output) bool { return o.path == childActual }); i >= 0 {
+			w.outputs[i].amongInputs = true
+			continue
+		}
+		if childActual == w.cacheDir {
 			continue
 		}
 		if child.Type()&fs.ModeSymlink != 0 {
@@ -203,7 +207,7 @@ func (w *walk) part(pattern string, byContent bool) part {
 	}
 	switch {
 	case len(w.nodes) == 0 || w.nodes[0].kind == "absent":
-		p.detail = "absent"
+		p.detail, p.absent = "absent", true
 	case files == 1:
 		p.detail = fmt.Sprintf("1 file, %x", p.value[:4])
 	default:

@@ -23,6 +23,7 @@ type part struct {
 	name   string
 	value  string // what goes into the key
 	detail string // what Explain may show of it
+	absent bool
 	// stamp changes if the input was changed and then changed back.
 	stamp string
 }

@@ -86,8 +86,8 @@ type Result struct {
 	ExitCode int // 128 plus the Signal, if there is one
 	// Signal ended the command. It is SIGPIPE if the reader of its output left.
 	Signal syscall.Signal
-	Hit    bool          // a record was replayed
-	Age    time.Duration // of that record
+	Hit    bool          // a record was replayed, and the command did not run
+	Age    time.Duration // of the record that was replayed or stood in
 	Took   time.Duration // how long the command ran, now or when it was recorded
 	Stored bool
 }
@@ -170,8 +170,10 @@ func (s *Spec) check() error {
 	}
 	for _, name := range s.Env {
 		if name == "" || strings.ContainsAny(name, "=, ") {
-			before, _, _ := strings.Cut(name, "=") // what follows may be a secret
-			return fmt.Errorf("environment variable %q: give one name at a time, with no value", before)
+			if before, _, valued := strings.Cut(name, "="); valued {
+				name = before + "=…" // what follows may be a secret
+			}
+			return fmt.Errorf("%q is no variable's name; give one name at a time, with no value", name)
 		}
 	}
 	return nil

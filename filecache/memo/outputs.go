@@ -22,6 +22,10 @@ type output struct {
 	path string // where it really is; its own last element may be a symlink
 	// inner is set if another output's tree holds this one.
 	inner bool
+	// amongInputs is set if it was found, and left out, in a tree of the key.
+	amongInputs bool
+	// link is the symlink that stood at path before the run, if one did.
+	link fs.FileInfo
 }
 
 func declare(paths []string) (outputs []output, err error) {
@@ -37,7 +41,11 @@ func declare(paths []string) (outputs []output, err error) {
 		if where, err = cachedir.Absolute(where); err != nil {
 			return nil, err
 		}
-		outputs = append(outputs, output{name: filepath.ToSlash(name), path: where})
+		out := output{name: filepath.ToSlash(name), path: where}
+		if info, err := os.Lstat(where); err == nil && info.Mode()&fs.ModeSymlink != 0 {
+			out.link = info
+		}
+		outputs = append(outputs, out)
 	}
 	for i := range outputs {
 		for j, other := range outputs {
@@ -46,6 +54,25 @@ func declare(paths []string) (outputs []output, err error) {
 		}
 	}
 	return outputs, nil
+}
+
+// checkOutputs reports an output that a record could not stand for. It must be
+// called before the inputs are read again, when every output is there.
+func (c *Call) checkOutputs() error {
+	for _, out := range c.outputs {
+		info, err := os.Lstat(out.path)
+		switch {
+		case err != nil && absent(err):
+			return fmt.Errorf("the command did not make the output %s", out.name)
+		case err != nil:
+			return err
+		case out.amongInputs: // a hit would put the old result over the user's next edit
+			return fmt.Errorf("the output %s was among the inputs already, and may be one; remove it first, or name the inputs more narrowly", out.name)
+		case out.link != nil && os.SameFile(info, out.link) && info.ModTime().Equal(out.link.ModTime()):
+			return fmt.Errorf("the output %s is a symlink that the command did not make; declare what it leads to", out.name)
+		}
+	}
+	return nil
 }
 
 // The kinds of packed file.
@@ -104,11 +131,6 @@ func below(name string) bool {
 // packOutputs streams the declared outputs into a record.
 func (c *Call) packOutputs(w io.Writer) error {
 	for i, out := range c.outputs {
-		if _, err := os.Lstat(out.path); absent(err) {
-			return fmt.Errorf("the command did not make the output %s", out.name)
-		} else if err != nil {
-			return err
-		}
 		if out.inner {
 			continue
 		}

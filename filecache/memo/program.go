@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"time"
 
 	"fcache/filecache/internal/cachedir"
@@ -35,7 +36,10 @@ func findProgram(name string) program {
 			return program{err: startError(name, fs.ErrPermission)}
 		}
 	}
-	return program{err: startError(name, fs.ErrNotExist)}
+	if err = startError(name, fs.ErrNotExist); strings.ContainsAny(name, " =") {
+		err = fmt.Errorf("%w; for a shell's syntax, write -- sh -c '…'", err)
+	}
+	return program{err: err}
 }
 
 func startError(name string, err error) error {

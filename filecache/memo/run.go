@@ -139,11 +139,12 @@ func (c *Call) runUncached(ctx context.Context, why error) (Result, error) {
 
 func (c *Call) runAndRecord(ctx context.Context, claim *filecache.Claim) (Result, error) {
 	fallback := c.fallback()
-	rec := c.newRecorder(fallback != nil)
-	defer rec.close()
 	if fallback != nil {
 		fallback.close() // it is looked up again if needed, since it may run out meanwhile
 	}
+	rec := c.newRecorder(fallback != nil)
+	defer rec.close()
+	began := c.now()
 	run, err := c.execute(ctx, rec)
 	if !run.started && (errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)) {
 		rec.close() // recording takes a dozen descriptors, and running takes few
@@ -151,7 +152,7 @@ func (c *Call) runAndRecord(ctx context.Context, claim *filecache.Claim) (Result
 		return c.runUncached(ctx, err)
 	}
 	good := err == nil && run.Signal == 0 && c.spec.CacheExit(run.ExitCode)
-	if good && !run.interrupted {
+	if good && !run.interrupted && !c.overtaken(began) {
 		if err := c.store(rec, run); err != nil {
 			c.warn(fmt.Errorf("not cached: %w", err))
 		} else {
@@ -178,10 +179,28 @@ func (c *Call) store(rec *recorder, run execution) error {
 	if run.leftOpen {
 		return errors.New("the command left a process that still holds its output; give that one >/dev/null 2>&1")
 	}
+	if err := c.checkOutputs(); err != nil {
+		return err
+	}
 	if err := c.checkUnchanged(); err != nil {
 		return err
 	}
 	return rec.commit(run.Result)
+}
+
+// overtaken reports whether the key now holds something that was begun after
+// this run was, as by Force, and so is the newer result.
+func (c *Call) overtaken(began time.Time) bool {
+	r, err := c.cache.Open(c.key, filecache.Peek(), filecache.LocalOnly(), filecache.MaxAge(max(c.now().Sub(began), 1)))
+	if err != nil {
+		return false
+	}
+	defer r.Close()
+	info := r.Info()
+	if info.Record != nil {
+		return info.Written.Add(-info.Record.Cost).After(began)
+	}
+	return info.Written.After(began)
 }
 
 // fallback returns the record that may stand in for a failed run, or nil.
@@ -208,5 +227,6 @@ func (c *Call) standIn(failed Result, failure error) (result Result, served bool
 	c.warned = false // stale output must never pass without a word
 	c.warn(fmt.Errorf("%w; %w from %s", failure, ErrStoodIn, c.ago(r)))
 	result, err = c.replay(r)
+	result.Hit, result.Took = false, failed.Took
 	return result, true, err
 }
