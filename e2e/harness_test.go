@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -33,6 +34,12 @@ const patience = 60 * time.Second
 func TestMain(m *testing.M) {
 	if role := os.Getenv(workerVariable); role != "" {
 		os.Exit(work(role))
+	}
+	// Started with & or nohup, this process ignores these, and so would all that it starts.
+	for _, s := range []os.Signal{syscall.SIGINT, syscall.SIGHUP} {
+		if signal.Ignored(s) {
+			signal.Notify(make(chan os.Signal, 1), s)
+		}
 	}
 	os.Exit(buildAndRun(m))
 }

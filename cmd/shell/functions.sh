@@ -67,7 +67,8 @@ _fcache_plain_run() {
   fi
   _fcache_export_named "$@"
   if [[ -o pipefail ]]; then _fcache_pipefail=-o; fi
-  set -o pipefail
+  # With job control on, bash 3.2 would put the pipeline out of reach of Ctrl-C.
+  set +m -o pipefail
   {
     { FCACHE_FUNCTION=$_fcache_source _fcache_program run "$@" 3>&1 1>&7; } | _fcache_serve_function "$@"
   } 7>&1

@@ -50,8 +50,10 @@ func (c *Call) execute(ctx context.Context, rec *recorder) (run execution, err e
 	if err != nil {
 		return run, err
 	}
-	relay.watchTerminal()
-	s := supervisor{process: p, relay: relay}
+	s := supervisor{process: p, relay: relay, ownProcess: c.spec.Function == nil}
+	if s.ownProcess {
+		relay.watchTerminal()
+	}
 	run, err = s.supervise(ctx, output)
 	run.started, run.Took = true, s.ended.Sub(began)
 	return run, err
@@ -99,11 +101,12 @@ func (c *Call) pass(rec *recorder, from stream, data []byte) error {
 // supervisor sees a process and its output to their ends.
 type supervisor struct {
 	*process
-	relay  *relay
-	run    execution
-	ended  time.Time
-	harder []syscall.Signal
-	timer  <-chan time.Time
+	relay      *relay
+	ownProcess bool // so that a terminal can signal it directly
+	run        execution
+	ended      time.Time
+	harder     []syscall.Signal
+	timer      <-chan time.Time
 }
 
 func (s *supervisor) supervise(ctx context.Context, output <-chan pumped) (execution, error) {
@@ -125,7 +128,7 @@ func (s *supervisor) supervise(ctx context.Context, output <-chan pumped) (execu
 			s.end(syscall.SIGTERM, syscall.SIGKILL)
 		case received := <-s.relay.signals:
 			late, _ = received.(syscall.Signal)
-			if s.run.interrupted = true; exited != nil && !s.relay.reachedCommand(late) {
+			if s.run.interrupted = true; exited != nil && (!s.ownProcess || !s.relay.reachedCommand(late)) {
 				s.signal(late)
 			}
 		case <-s.timer:
