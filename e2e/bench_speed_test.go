@@ -19,6 +19,7 @@ import (
 
 func BenchmarkHit(t *testing.B) {
 	b := newBox(t)
+	check(t, exec.Command(root+"/scripts/build", binDir).Run()) // earlier benchmarks may have pushed it out of the page cache
 	b.sh("fcache set k hello; fcache run -- uname").output()
 	empty, libraries := b.floor("empty"), b.floor("libraries")
 	sides := []side{
