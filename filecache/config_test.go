@@ -59,6 +59,7 @@ func FuzzConfig(f *testing.F) {
 	for _, seed := range savedAs("timeout = 1h # why\nmax-size = '2 MB'\nbuffer = 5%\n") {
 		f.Add(seed)
 	}
+	f.Add("\ufeff#\x00")
 	dir := f.TempDir()
 	f.Fuzz(func(t *testing.T, text string) {
 		opts := withConfig(t, dir, text)

@@ -4,6 +4,7 @@ package config
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"strings"
 	"unicode"
@@ -25,6 +26,10 @@ func Parse(data []byte) ([]Line, error) {
 	decoded, err := io.ReadAll(textin.NewReader(bytes.NewReader(data)))
 	if err != nil {
 		return nil, err
+	}
+	// Such a file is in some other encoding, and once edited could pass for UTF-16.
+	if bytes.IndexByte(decoded, 0) >= 0 {
+		return nil, errors.New("the text holds a NUL; save it as UTF-8")
 	}
 	text := strings.ReplaceAll(strings.ReplaceAll(string(decoded), "\r\n", "\n"), "\r", "\n")
 	var lines []Line
