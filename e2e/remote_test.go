@@ -125,6 +125,31 @@ func TestLostOrChangedPartIsAMiss(t *testing.T) {
 	}
 }
 
+func TestRedisEvictingChunksGivesWholeValuesOrMisses(t *testing.T) {
+	t.Parallel()
+	r := startRedis(t, "--maxmemory", "8mb", "--maxmemory-policy", "allkeys-random")
+	source := newBox(t)
+	source.sh("head -c 2000000 /dev/urandom >value").is(0, "")
+	value := source.sh("cat value").output()
+	for key := range 8 {
+		if o := machine(t, r.url()).sh("fcache set " + strconv.Itoa(key) + " <" + source.path("value")); o.code != 0 {
+			t.Fatal(o)
+		}
+	}
+	misses := 0
+	for key := range 8 {
+		if o := machine(t, r.url()).fcache("get", strconv.Itoa(key)); o.code == 0 {
+			o.is(0, value)
+		} else {
+			o.is(1, "")
+			misses++
+		}
+	}
+	if misses == 0 {
+		t.Error("Redis evicted nothing")
+	}
+}
+
 func TestFleetRunsACommandOnceAndOutlivesTheLeaseHolder(t *testing.T) {
 	t.Parallel()
 	r, shared := startRedis(t), newBox(t)
