@@ -3,11 +3,17 @@
 package e2e
 
 import (
+	"bytes"
+	"context"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
+
+	"fcache/filecache"
+	"fcache/filecache/remote"
 )
 
 func TestRemoteOperations(t *testing.T) {
@@ -50,6 +56,30 @@ func TestRemoteOperations(t *testing.T) {
 			machine(t, url).fcache("list", "--also-remote").is(0, "n\n")
 		})
 	}
+}
+
+func TestLibraryUsesTheRemoteFromManyGoroutines(t *testing.T) {
+	t.Parallel()
+	url := startRedis(t).url()
+	shared, err := remote.Open(url, "")
+	check(t, err)
+	defer shared.Close()
+	large := bytes.Repeat([]byte("large"), 200<<10)
+	var group sync.WaitGroup
+	for range 6 {
+		cache := newBox(t).library(filecache.Options{Remote: shared, Warn: func(err error) { t.Error(err) }})
+		group.Go(func() {
+			value, err := cache.GetOrCompute(t.Context(), "k", func(context.Context) ([]byte, error) {
+				_, err := cache.Incr("computed", 1)
+				return large, err
+			})
+			if err != nil || !bytes.Equal(value, large) {
+				t.Errorf("%d bytes, %v", len(value), err)
+			}
+		})
+	}
+	group.Wait()
+	machine(t, url).fcache("get", "computed").is(0, "1")
 }
 
 func TestRemoteEntryKeepsItsAgeAndExpiresThere(t *testing.T) {
