@@ -139,12 +139,14 @@ func (c *Cache) RefreshDue(key string) bool {
 		return false
 	}
 	defer locks.Close()
-	if last := locks.Outcome(at.id); last.Failures > 0 {
-		backoff := min(leastBackoff<<min(last.Failures-1, 20), mostBackoff)
-		if since := time.Duration(c.now() - last.At); since >= 0 && since < backoff {
-			return false
-		}
+	// The lock comes first: a holder writes its outcome before it lets go.
+	if free, _ := locks.Try(lock.Compute, at.id); !free {
+		return false
 	}
-	free, _ := locks.Try(lock.Compute, at.id)
-	return free
+	last := locks.Outcome(at.id)
+	if last.Failures <= 0 {
+		return true
+	}
+	since := time.Duration(c.now() - last.At)
+	return since < 0 || since >= min(leastBackoff<<min(last.Failures-1, 20), mostBackoff)
 }
