@@ -62,6 +62,20 @@ func TestARecordCutShortOrChangedIsAMissAndNoneOfItIsWritten(t *testing.T) {
 	}
 }
 
+func TestForceReplacesARecordFromAClockThatIsAhead(t *testing.T) {
+	cache := workspace(t)
+	ahead, err := filecache.New(filecache.Options{Dir: cache.Options().Dir, Now: func() time.Time { return time.Now().Add(30 * time.Second) }})
+	check(t, err)
+	defer ahead.Close()
+	_, err = Run(t.Context(), ahead, Spec{Key: "k", Args: shell("echo old")})
+	check(t, err)
+	_, err = Run(t.Context(), cache, Spec{Key: "k", Args: shell("echo new"), Force: true})
+	check(t, err)
+	if value, err := cache.Get("k"); string(value) != "new\n" {
+		t.Errorf("got %q, %v", value, err)
+	}
+}
+
 type writerFunc func([]byte)
 
 func (f writerFunc) Write(p []byte) (int, error) { f(p); return len(p), nil }

@@ -197,10 +197,12 @@ func (c *Call) overtaken(began time.Time) bool {
 	}
 	defer r.Close()
 	info := r.Info()
+	theirs := info.Written
 	if info.Record != nil {
-		return info.Written.Add(-info.Record.Cost).After(began)
+		theirs = theirs.Add(-info.Record.Cost)
 	}
-	return info.Written.After(began)
+	// A date in the future comes of another clock, and says nothing of the order.
+	return theirs.After(began) && !info.Written.After(c.now())
 }
 
 // fallback returns the record that may stand in for a failed run, or nil.
