@@ -46,20 +46,11 @@ func (c *Cache) Export(w io.Writer, opts ExportOptions) error {
 		write = out.member
 	}
 	for i, info := range list {
-		if r, err := c.openListed(info); err != nil {
-			if errors.Is(err, ErrDamaged) {
-				c.warn(fmt.Errorf("left out %q: %w", info.Key, errors.Unwrap(err)))
-			}
-			faults = append(faults, unlessMiss(err))
-		} else {
-			faults = append(faults, write(r))
-			_ = r.Close()
+		if err := c.exportEntry(info, write); err != nil {
+			faults = append(faults, err)
 		}
 		if out.err != nil {
 			return out.err
-		}
-		if faults[len(faults)-1] == nil {
-			faults = faults[:len(faults)-1]
 		}
 		c.progress(i+1, len(list))
 	}
@@ -67,6 +58,19 @@ func (c *Cache) Export(w io.Writer, opts ExportOptions) error {
 		out.endObject()
 	}
 	return errors.Join(append(faults, out.Flush())...)
+}
+
+// exportEntry passes over an entry that has gone or expired since it was listed.
+func (c *Cache) exportEntry(info Info, write func(*Reader) error) error {
+	r, err := c.openListed(info)
+	if errors.Is(err, ErrDamaged) {
+		c.warn(fmt.Errorf("left out %q: %w", info.Key, errors.Unwrap(err)))
+	}
+	if err != nil {
+		return unlessMiss(err)
+	}
+	defer r.Close()
+	return write(r)
 }
 
 // openListed is not Open, for which every key would count as touched.

@@ -104,14 +104,12 @@ func (c *Cache) download(at place, o readOptions, admit func(*remoteHead) bool) 
 	return w, r, got.Version, nil
 }
 
-func (w *Writer) upload(remote Remote) error {
-	_, err := remote.Store(w.at.key, w.outbound(), nil)
-	return err
-}
-
 func (c *Cache) writeThrough(w *Writer) {
 	if c.writesRemote() {
-		c.tryRemote(w.upload)
+		c.tryRemote(func(remote Remote) error {
+			_, err := remote.Store(w.at.key, w.outbound(), nil)
+			return err
+		})
 	}
 }
 

@@ -29,9 +29,10 @@ func (c *Call) fileParts() (parts []part, err error) {
 	if len(c.spec.Files)+len(c.spec.ModTimes) == 0 {
 		return nil, nil
 	}
+	cacheDir := resolved(c.cache.Options().Dir)
 	for kind, patterns := range [...][]string{c.spec.Files, c.spec.ModTimes} {
 		for _, pattern := range sorted(patterns) {
-			w := &walk{cacheDir: resolved(c.cache.Options().Dir), outputs: c.outputs, seen: map[string]bool{}}
+			w := &walk{cacheDir: cacheDir, outputs: c.outputs, seen: map[string]bool{}}
 			byContent := kind == 0
 			if err = w.pattern(pattern); err == nil && byContent {
 				err = w.hashFiles()
