@@ -62,13 +62,15 @@ func TestARecordCutShortOrChangedIsAMissAndNoneOfItIsWritten(t *testing.T) {
 	}
 }
 
-func TestForceReplacesARecordFromAClockThatIsAhead(t *testing.T) {
-	cache := workspace(t)
-	ahead, err := filecache.New(filecache.Options{Dir: cache.Options().Dir, Now: func() time.Time { return time.Now().Add(30 * time.Second) }})
+func TestForceReplacesARecordAfterTheClockIsSetBack(t *testing.T) {
+	now := time.Now()
+	cache, err := filecache.New(filecache.Options{Dir: t.TempDir(), Now: func() time.Time { return now }})
 	check(t, err)
-	defer ahead.Close()
-	_, err = Run(t.Context(), ahead, Spec{Key: "k", Args: shell("echo old")})
+	defer cache.Close()
+	_, err = Run(t.Context(), cache, Spec{Key: "k", Args: shell("echo old")})
 	check(t, err)
+	cache.Flush()
+	now = now.Add(-30 * time.Second)
 	_, err = Run(t.Context(), cache, Spec{Key: "k", Args: shell("echo new"), Force: true})
 	check(t, err)
 	if value, err := cache.Get("k"); string(value) != "new\n" {
