@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -90,6 +91,10 @@ func prepareCall(c *cli.Context) (call *memo.Call, err error) {
 		return nil, err
 	case err != nil && !opts.Disable:
 		sessionOf(c).warn(fmt.Errorf("running without the cache: %w", err))
+	}
+	if cache == nil {
+		defaultDir, _ := filecache.DefaultDir()
+		spec.CacheDir = cmp.Or(opts.Dir, defaultDir)
 	}
 	warnOfIdleFlags(c, &spec, cache)
 	spec.OnStale = func() {

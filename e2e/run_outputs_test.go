@@ -57,40 +57,6 @@ func TestOutputs(t *testing.T) {
 	})
 }
 
-// Every output here lies in the box, so that a refusal that fails costs nothing.
-func TestCleanRefuses(t *testing.T) {
-	t.Parallel()
-	b := newBox(t)
-	b.sh(`mkdir -p home/me p/{src/deep,repo/sub/.git,module,held/cache,real/out,tools,.git/hooks,linked/gen}; cd p
-		touch src/{a.c,deep/b.c} module/.git real/out/f linked/gen/x; cp /bin/true tools/t; ln -s real link; ln -s ../linked/gen src/gen; ln -s src alias`).is(0, "")
-	b = b.with("HOME="+b.path("home/me"), "FCACHE_DIR="+b.path("p/held/cache"))
-	const listing = "find . -path '*/cache/*' -o -print | sort"
-	before := b.sh(listing).output()
-	for flags, why := range map[string]string{
-		"--output .": "the working directory", "--output ..": "the working directory",
-		`--output "$PWD"`: "the working directory", "--output ../p/": "the working directory", "--output '**'": "the working directory",
-		"--output src/..": "the working directory", "--output . --disable": "the working directory", "--output . --force": "the working directory",
-		"--output ~": "the home directory", "--output ../home": "the home directory", "--output '../h*'": "the home directory",
-		"--output held": "the cache", "--output held/cache": "the cache", "--output held/cache/x": "the cache", "--output held --disable": "the cache",
-		"--output absent --dir absent/cache": "the cache",
-		"--output .git":                      ".git", "--output .git/hooks": ".git", "--output repo": ".git", "--output module": ".git", "--output '.*'": ".git",
-		"--output './*'": "all of a folder", "--output real/out --file real": "all that the input", "--output real >>real/out/f": "output goes to",
-		"--output src --file src": "the input src", "--output src --modtime src/deep/b.c": "the input src/deep/b.c",
-		"--output src --file 'src/**/*.c'": "the input", "--output src --file '**/*.c'": "the input", "--output 'src/*.c' --file 'src/*.c'": "the input",
-		"--output src --file '{src,lib}/*.c'": "the input", "--output src --file alias/a.c": "the input", "--output alias --file alias/a.c": "the input",
-		"--output src --file src --key k --quiet": "the input", "--output linked --file src": "a symlink among the inputs",
-		"--output real --output src --file src": "the input", "--output tools": "the program", "--output link/out": "follows no symlink",
-		"": "no --output", "--output real --warm": "--warm and --clean",
-	} {
-		b.sh("cd p; fcache run --clean "+flags+" -- tools/t").says(125, "", why)
-	}
-	b.sh("cd p; fcache run --clean --output real -- absent").says(127, "", "not found")
-	b.sh(listing).is(0, before)
-
-	// A hit refuses too.
-	b.sh("cd p; fcache run --clean --output new -- mkdir new; mkdir new/.git; fcache run --clean --output new -- mkdir new").says(125, "", ".git")
-}
-
 func TestAnInterruptedRestoreLeavesNothing(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)

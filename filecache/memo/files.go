@@ -9,7 +9,6 @@ import (
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/notes"
-	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/quote"
 )
@@ -19,10 +18,8 @@ func (c *Call) fileParts() (parts []part, err error) {
 	if len(c.spec.Files)+len(c.spec.ModTimes) == 0 {
 		return nil, nil
 	}
-	reader := inputs.Reader{Excludes: c.excludes, GitIgnore: c.spec.GitIgnore, CacheDir: paths.Resolve(c.cache.Options().Dir), Notes: c.notes()}
-	if c.outputs != nil {
-		reader.Outputs = c.outputs.Patterns()
-	}
+	reader := c.inputReader()
+	reader.Notes = c.notes()
 	for kind, patterns := range [...][]string{c.spec.Files, c.spec.ModTimes} {
 		for _, pattern := range sorted(patterns) {
 			found, err := reader.Read(pattern, kind == 0)
@@ -43,6 +40,14 @@ func (c *Call) fileParts() (parts []part, err error) {
 		parts = append(parts, part{name: "gitignore", detail: "what git ignores is left out"})
 	}
 	return parts, nil
+}
+
+func (c *Call) inputReader() *inputs.Reader {
+	reader := &inputs.Reader{Excludes: c.excludes, GitIgnore: c.spec.GitIgnore, CacheDir: c.realCacheDir()}
+	if c.outputs != nil {
+		reader.Outputs = c.outputs.Patterns()
+	}
+	return reader
 }
 
 const useExclude = "to leave files out, use --exclude"

@@ -35,11 +35,6 @@ func digest(text string) string {
 }
 
 func (c *Call) makeKey() (err error) {
-	if len(c.spec.Excludes) > 0 {
-		if c.excludes, err = inputs.ParseExcludes(sorted(c.spec.Excludes)); err != nil {
-			return err
-		}
-	}
 	if c.spec.KeyStdin {
 		if c.input, err = readInput(c.spec.Stdin, c.newSpool()); err != nil {
 			return err

@@ -20,6 +20,7 @@ import (
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/outputs"
+	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/trace"
 )
 
@@ -108,19 +109,45 @@ func Prepare(cache *filecache.Cache, spec Spec) (*Call, error) {
 	if err := c.declareOutputs(); err != nil {
 		return nil, err
 	}
-	if disabled {
-		return c, nil
+	if len(spec.Excludes) > 0 && (!disabled || spec.Clean) {
+		var err error
+		if c.excludes, err = inputs.ParseExcludes(sorted(spec.Excludes)); err != nil {
+			return nil, err
+		}
 	}
-	if spec.ExpiresFrom != "" {
-		spec.TTL = cmp.Or(spec.TTL, filecache.Never)
+	if !disabled {
+		if spec.ExpiresFrom != "" {
+			spec.TTL = cmp.Or(spec.TTL, filecache.Never)
+		}
+		c.spec.TTL = cmp.Or(spec.TTL, cache.Options().Timeout)
+		c.uncached = c.makeKey()
 	}
-	c.spec.TTL = cmp.Or(spec.TTL, cache.Options().Timeout)
-	c.uncached = c.makeKey()
 	if errors.Is(c.uncached, errStdin) || errors.Is(c.uncached, glob.ErrInvalid) {
 		c.Close()
 		return nil, c.uncached
 	}
+	if spec.Clean {
+		if err := c.allowCleaning(); err != nil {
+			c.Close()
+			return nil, err
+		}
+	}
 	return c, nil
+}
+
+// cacheDir is empty if the call has no cache, and is not told where one would be.
+func (c *Call) cacheDir() string {
+	if c.cache == nil {
+		return c.spec.CacheDir
+	}
+	return c.cache.Options().Dir
+}
+
+func (c *Call) realCacheDir() string {
+	if c.cacheDir() == "" {
+		return ""
+	}
+	return paths.Resolve(c.cacheDir())
 }
 
 // Close releases what was read of Stdin.

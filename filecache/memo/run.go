@@ -18,9 +18,6 @@ const longWait = 2 * time.Second
 // Run replays the command if it can, and otherwise runs and records it. If ctx
 // ends, the command is terminated and nothing is stored.
 func (c *Call) Run(ctx context.Context) (Result, error) {
-	if err := c.checkClean(); err != nil {
-		return Result{}, err
-	}
 	if c.uncached != nil {
 		return c.runUncached(ctx, c.uncached)
 	}
@@ -35,6 +32,10 @@ func (c *Call) Run(ctx context.Context) (Result, error) {
 		} else if unlessMiss(err) != nil {
 			return c.runUncached(ctx, err)
 		}
+	}
+	// The removal checks again. This check spares a call that will be refused the wait for its turn.
+	if err := c.checkClean(); err != nil {
+		return Result{}, err
 	}
 	if c.spec.NoRun {
 		c.cache.CountMiss(c.key)
@@ -75,7 +76,7 @@ func (c *Call) noteMiss() {
 // have to run the command, ask the remote or refresh, it does nothing and
 // returns an error that matches filecache.ErrMiss.
 func (c *Call) Replay() (Result, error) {
-	if c.uncached != nil || c.spec.Force || c.checkClean() != nil {
+	if c.uncached != nil || c.spec.Force {
 		return Result{}, filecache.ErrMiss
 	}
 	r, err := c.lookup(onlyHere)
@@ -125,6 +126,9 @@ func (c *Call) hit(ctx context.Context, r *stored) (Result, error) {
 }
 
 func (c *Call) runUncached(ctx context.Context, why error) (Result, error) {
+	if err := c.checkClean(); err != nil {
+		return Result{}, err
+	}
 	if c.spec.NoRun {
 		if c.program.Err == nil {
 			c.warn(why)

@@ -60,6 +60,9 @@ type Spec struct {
 	// the record lacks. Run refuses an output that is or holds the working
 	// directory, the home directory, the cache, a .git, the program or an input.
 	Clean bool
+	// CacheDir is for a call whose cache is nil because it could not be opened.
+	// It says where that cache is, so that Clean spares it all the same.
+	CacheDir string
 
 	// TTL is the record's lifetime, and the oldest that this call accepts.
 	// Default: the cache's Timeout.

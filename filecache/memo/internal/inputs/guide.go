@@ -40,9 +40,13 @@ func (w *walk) guideAt(prefix string, in *tree.Folder) (*guide, error) {
 }
 
 func (w *walk) guideAfresh(in *tree.Folder) (g *guide, err error) {
-	cache := glob.Literal(w.CacheDir)
-	cache.ID = theCache
-	fixed, wild := glob.Sort(append([]*glob.Path{cache.From(cache.Lead)}, w.Outputs...))
+	leftOut := w.Outputs
+	if w.CacheDir != "" {
+		cache := glob.Literal(w.CacheDir)
+		cache.ID = theCache
+		leftOut = append([]*glob.Path{cache.From(cache.Lead)}, leftOut...)
+	}
+	fixed, wild := glob.Sort(leftOut)
 	g = &guide{w: w, fixed: fixed.Along(in.Real), wild: wild.Along(in.Real)}
 	if w.GitIgnore {
 		var inRepository bool

@@ -35,6 +35,7 @@ type Reader struct {
 
 // Found is what a pattern stands for.
 type Found struct {
+	Pattern string
 	Digest  string
 	Stamp   uint64 // changes also if a file was changed and then changed back
 	Files   int
@@ -53,7 +54,23 @@ type Found struct {
 
 // Read takes files by their content, or else by size and mtime.
 func (r *Reader) Read(pattern string, byContent bool) (*Found, error) {
-	w := &walk{Reader: r, Found: &Found{met: map[string][]glob.Cursor{}, survey: survey{byContent: byContent}}}
+	return r.read(&walk{Reader: r, Found: newFound(pattern, byContent)})
+}
+
+// Match is Read for a caller that needs to know only which files a pattern stands
+// for. It passes over pipes and over what this user may not look at, where Read fails.
+func (r *Reader) Match(pattern string) (*Found, error) {
+	w := &walk{Reader: r, Found: newFound(pattern, false)}
+	w.forest.SkipForbidden, w.skipUnreadable = true, true
+	return r.read(w)
+}
+
+func newFound(pattern string, byContent bool) *Found {
+	return &Found{Pattern: pattern, met: map[string][]glob.Cursor{}, survey: survey{byContent: byContent}}
+}
+
+func (r *Reader) read(w *walk) (*Found, error) {
+	pattern := w.Pattern
 	if err := cmp.Or(w.pattern(pattern), w.linksOnTheWay()); err != nil {
 		return nil, err
 	}
@@ -89,7 +106,7 @@ func (w *walk) pattern(pattern string) error {
 	}
 	exists := err == nil && typed.Kind != disk.Absent
 	if exists || !glob.Has(pattern) {
-		if stat, _ := disk.Follow(pattern); stat.Kind == disk.Other && pattern != os.DevNull {
+		if stat, _ := disk.Follow(pattern); stat.Kind == disk.Other && pattern != os.DevNull && !w.skipUnreadable {
 			return fmt.Errorf("%s is a pipe or device, and cannot be part of the key; pipe it in with --stdin", pattern)
 		}
 		if err := w.named(typed, filepath.ToSlash(pattern)); err != nil || !glob.Has(pattern) {

@@ -3,7 +3,9 @@ package inputs
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"errors"
 	"fmt"
+	"io/fs"
 	"strconv"
 
 	"fcache/filecache/internal/words"
@@ -15,10 +17,12 @@ import (
 // survey is the names that a walk found, and what is then learned of them.
 type survey struct {
 	byContent bool
-	nodes     []node
-	leaves    int
-	facts     []facts  // by a leaf's slot
-	targets   []string // by a link's slot
+	// skipUnreadable takes what this user may not look at for absent.
+	skipUnreadable bool
+	nodes          []node
+	leaves         int
+	facts          []facts  // by a leaf's slot
+	targets        []string // by a link's slot
 }
 
 // node is one line of the digest.
@@ -82,6 +86,9 @@ func (s *survey) lookIn(nodes []node, hasher *digests.Hasher) error {
 			continue
 		}
 		stat, err := dir.Follow(n.name)
+		if s.skipUnreadable && errors.Is(err, fs.ErrPermission) {
+			continue
+		}
 		f := &s.facts[n.slot]
 		switch f.kind = stat.Kind; stat.Kind {
 		case disk.Folder:

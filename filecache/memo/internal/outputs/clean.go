@@ -24,17 +24,18 @@ type Precious struct {
 	Path string // real; it may be a symlink
 }
 
+// AllowCleaning makes the outputs removable, as long as they hold nothing precious.
+func (s *Set) AllowCleaning(precious []Precious) { s.clean, s.precious = true, precious }
+
 // CheckClean refuses an output that is or holds something precious or a .git, or lies in the cache.
-func (s *Set) CheckClean(precious []Precious) error {
-	s.listed = new(tree.Forest)
-	_, err := s.cleanable(s.listed, precious)
+func (s *Set) CheckClean() error {
+	_, err := s.cleanable(new(tree.Forest))
 	return err
 }
 
 // RemoveAll checks as CheckClean does, and then removes the outputs. It follows no symlink.
-func (s *Set) RemoveAll(precious []Precious) error {
-	s.listed = nil
-	roots, err := s.cleanable(new(tree.Forest), precious)
+func (s *Set) RemoveAll() error {
+	roots, err := s.cleanable(new(tree.Forest))
 	for i := 0; i < len(roots) && err == nil; i++ {
 		if err = remove(roots[i].path); err != nil {
 			if left, listErr := os.ReadDir(roots[i].path); len(left) == 0 && listErr == nil { // a mount point
@@ -47,7 +48,11 @@ func (s *Set) RemoveAll(precious []Precious) error {
 	return err
 }
 
-func (s *Set) cleanable(forest *tree.Forest, precious []Precious) ([]root, error) {
+// cleanable returns the outputs as they are now, unless one of them must not be removed.
+func (s *Set) cleanable(forest *tree.Forest) ([]root, error) {
+	if !s.clean {
+		return nil, errors.New("the outputs have not been cleared for cleaning")
+	}
 	all, err := s.roots(forest)
 	if err != nil {
 		return nil, fmt.Errorf("--clean cannot look at the outputs: %w", err)
@@ -57,7 +62,7 @@ func (s *Set) cleanable(forest *tree.Forest, precious []Precious) ([]root, error
 			return nil, fmt.Errorf("--clean follows no symlink, and one leads to %s; name it as it really is, under %s", quote.Word(s.Names[p.ID]), quote.Word(p.lead))
 		}
 	}
-	byPath, byInode := holders(precious)
+	byPath, byInode := holders(s.precious)
 	for _, p := range s.pieces { // as from ./$UNSET*
 		everything := !slices.ContainsFunc(p.Segments, func(s glob.Segment) bool { return strings.Trim(s.String(), "*") != "" })
 		if what := byPath[p.lead]; everything && what != "" && !p.FolderOnly {
@@ -148,13 +153,18 @@ func remove(path string) error {
 	return err
 }
 
-func (p *Plan) findExtras(forest *tree.Forest) error {
-	all, err := p.set.roots(forest)
+// findExtras finds what the outputs have and the record lacks, unless cleaning them is refused.
+func (p *Plan) findExtras() error {
+	forest := new(tree.Forest)
+	roots, err := p.set.cleanable(forest)
+	if err != nil {
+		return unfit(err.Error())
+	}
 	recorded := map[spot]bool{}
 	for i := range p.entries {
 		recorded[p.entries[i].spot] = true
 	}
-	for _, r := range outermost(slices.DeleteFunc(all, func(r root) bool { return r.linked })) {
+	for _, r := range roots {
 		if stat, _ := disk.Lstat(r.path); !recorded[spotOf(r.path)] && stat.Kind != disk.Absent {
 			p.extras = append(p.extras, r.path)
 		}

@@ -10,7 +10,8 @@
 // key sees and the next Declare removes.
 //
 // Whatever a record says, nothing is written outside the declared outputs or
-// through a symlink in them. Nothing is deleted unless the Set is Clean.
+// through a symlink in them. Nothing is deleted before AllowCleaning, and after
+// it every removal first passes the one check in clean.go.
 package outputs
 
 import (
@@ -33,14 +34,13 @@ type Set struct {
 	Options
 	Names  []string // as declared, in order
 	pieces []piece
-	// listed is what CheckClean has just seen, which spares the next Plan a walk.
-	listed *tree.Forest
+	// clean says that the outputs are this command's alone, and may be removed if they hold nothing precious.
+	clean    bool
+	precious []Precious
 }
 
 // Options is what a Set needs to know of its call.
 type Options struct {
-	// Clean says that the outputs are this command's alone.
-	Clean    bool
 	CacheDir string // real; it is never an output
 	Notes    notes.Book
 	// Placed is where to remember what the command puts there, if it has input trees.

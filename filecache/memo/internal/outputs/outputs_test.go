@@ -14,6 +14,7 @@ import (
 	"sync"
 	"testing"
 
+	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
 )
 
@@ -50,8 +51,11 @@ func recorded(t *testing.T, s *Set, script string) *record.Record {
 
 func declared(t *testing.T, clean bool, names ...string) *Set {
 	t.Chdir(t.TempDir())
-	s, err := Declare(names, Options{Clean: clean, CacheDir: "/cache"})
+	s, err := Declare(names, Options{CacheDir: "/cache"})
 	check(t, err)
+	if clean {
+		s.AllowCleaning(nil)
+	}
 	return s
 }
 
@@ -145,4 +149,20 @@ func TestEveryFolderUpToTheRootHoldsWhatIsPrecious(t *testing.T) {
 	if want := map[string]string{"/": "it", "/absent": "it", "/absent/below": "it"}; !maps.Equal(byPath, want) {
 		t.Error(byPath)
 	}
+}
+
+func TestNoRemovalSkipsTheCheck(t *testing.T) {
+	s := declared(t, false, "out")
+	r := recorded(t, s, "mkdir out")
+	sh(t, "touch out/mine")
+	if err := s.RemoveAll(); err == nil {
+		t.Error("outputs were removed that had not been cleared for it")
+	}
+	s.AllowCleaning([]Precious{{"my file", paths.Resolve("out/mine")}})
+	for _, err := range []error{s.CheckClean(), s.RemoveAll(), restored(t, s, r)} {
+		if err == nil || !strings.Contains(err.Error(), "my file") {
+			t.Errorf("want a refusal that names the file: %v", err)
+		}
+	}
+	sh(t, "test -e out/mine")
 }

@@ -13,7 +13,6 @@ import (
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
-	"fcache/filecache/memo/internal/tree"
 	"fcache/internal/quote"
 )
 
@@ -23,7 +22,7 @@ type Plan struct {
 	set     *Set
 	roots   map[int32]*root // by the index of their files
 	entries []entry         // one for each of Files
-	extras  []string        // what a Clean set has, and the record lacks
+	extras  []string        // what a set that is cleaned has, and the record lacks
 	// earliest is the least rank of what is to be made.
 	earliest int32
 }
@@ -46,11 +45,7 @@ const (
 
 // Plan returns an error that matches ErrUnfit if the record may not be restored here.
 func (s *Set) Plan(r *record.Record) (*Plan, error) {
-	forest := s.listed
-	if s.listed = nil; forest == nil {
-		forest = new(tree.Forest)
-	}
-	if s.Clean && !r.FromNothing {
+	if s.clean && !r.FromNothing {
 		return nil, unfit("the record was made over earlier outputs, and this call is --clean")
 	}
 	p := &Plan{Record: r, set: s, roots: map[int32]*root{}, entries: make([]entry, len(r.Files)), earliest: math.MaxInt32}
@@ -59,8 +54,8 @@ func (s *Set) Plan(r *record.Record) (*Plan, error) {
 			return nil, err
 		}
 	}
-	if s.Clean {
-		return p, p.findExtras(forest)
+	if s.clean {
+		return p, p.findExtras()
 	}
 	return p, nil
 }
@@ -232,9 +227,9 @@ func (p *Plan) mayReplace(i int32) error {
 		why = "was there when the command ran, and is absent now"
 	case f.Kept:
 		why = "was there when the command ran, and is different now"
-	case e.found.Kind == disk.Link && (f.Depth == 0 || f.Kind != record.Link && !p.set.Clean):
+	case e.found.Kind == disk.Link && (f.Depth == 0 || f.Kind != record.Link && !p.set.clean):
 		why = "is a symlink, which a hit does not replace"
-	case e.found.Kind == disk.Folder && !p.set.Clean:
+	case e.found.Kind == disk.Folder && !p.set.clean:
 		if entries, err := os.ReadDir(e.path()); len(entries) > 0 || err != nil {
 			why = "is a folder, where the record has a file"
 		}

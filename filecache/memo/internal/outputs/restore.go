@@ -163,7 +163,7 @@ func (r *restore) placeOne(i int32) (err error) {
 	path := e.path()
 	if e.action == create {
 		switch {
-		case e.found.Kind == disk.Folder && r.set.Clean:
+		case e.found.Kind == disk.Folder && r.set.clean:
 			err = remove(path)
 		case e.found.Kind == disk.Folder || e.found.Kind != disk.Absent && f.Kind == record.Folder:
 			err = os.Remove(path)

@@ -92,7 +92,7 @@ func (s *search) named(path string, folderOnly bool) error {
 
 func (s *search) below(lead string, alternatives []*glob.Path, start func(string, *Folder) (Guide, error)) error {
 	if stat, err := disk.Follow(lead + "."); stat.Kind != disk.Folder {
-		return err
+		return s.unlessSkipped(err)
 	}
 	if slices.ContainsFunc(alternatives, func(p *glob.Path) bool { return len(p.Segments) == 1 && p.Segments[0].Deep() }) {
 		if err := s.named(cmp.Or(lead, "."), false); err != nil { // "d/**" takes in d
@@ -118,7 +118,9 @@ func (s *search) folder(prefix string, in *Folder, cursor glob.Cursor, enter fun
 	for i := 0; i < len(names) && err == nil; i++ {
 		if disk.Find(entries, names[i]) == nil {
 			var e *disk.Entry
-			if e, err = in.Find(names[i]); err == nil && e.Kind != disk.Absent {
+			if e, err = in.Find(names[i]); err != nil {
+				err = s.unlessSkipped(err)
+			} else if e.Kind != disk.Absent {
 				err = s.entry(Place{e, in, prefix}, cursor, guide)
 			}
 		}

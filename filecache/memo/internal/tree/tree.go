@@ -5,6 +5,8 @@
 package tree
 
 import (
+	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -15,6 +17,9 @@ import (
 
 // Forest is the folders that have been met. The zero value is ready.
 type Forest struct {
+	// SkipForbidden takes what this user may not look at for absent, or for an empty folder.
+	SkipForbidden bool
+
 	byReal map[string]*Folder
 	lister disk.Lister
 }
@@ -68,7 +73,7 @@ func (f *Forest) Named(path string) (Place, error) {
 	}
 	stat, err := disk.Lstat(prefix + name)
 	if stat.Kind == disk.Absent {
-		return Place{&disk.Entry{Name: name}, &Folder{Prefix: prefix}, prefix}, err
+		return Place{&disk.Entry{Name: name}, &Folder{Prefix: prefix}, prefix}, f.unlessSkipped(err)
 	}
 	in := f.At(prefix)
 	e, err := in.Find(name)
@@ -85,7 +90,7 @@ func (f *Forest) Enter(p Place) (*Folder, error) {
 		if stat.Kind == disk.Folder {
 			return f.At(p.Path() + "/"), nil
 		}
-		return nil, err
+		return nil, f.unlessSkipped(err)
 	default:
 		return nil, nil //nolint:nilnil // a file in a folder's place is no fault
 	}
@@ -94,12 +99,20 @@ func (f *Forest) Enter(p Place) (*Folder, error) {
 // List returns a folder's entries, sorted by name.
 func (f *Forest) List(in *Folder) (_ []disk.Entry, err error) {
 	if !in.listed {
-		if in.entries, err = f.lister.List(in.Prefix + "."); err != nil {
+		in.entries, err = f.lister.List(in.Prefix + ".")
+		if f.unlessSkipped(err) != nil {
 			return nil, err
 		}
 		in.listed = true
 	}
 	return in.entries, nil
+}
+
+func (f *Forest) unlessSkipped(err error) error {
+	if f.SkipForbidden && errors.Is(err, fs.ErrPermission) {
+		return nil
+	}
+	return err
 }
 
 // MayHold is false if the folder is known to lack a name.

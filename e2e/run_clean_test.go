@@ -1,0 +1,129 @@
+//go:build unix
+
+package e2e
+
+import (
+	"os"
+	"strings"
+	"testing"
+)
+
+// refusals has flags that --clean must refuse in the project of cleanProject, and a part of each refusal.
+var refusals = map[string]string{
+	"--output .": "the working directory", "--output ..": "the working directory",
+	`--output "$PWD"`: "the working directory", "--output ../p/": "the working directory", "--output '**'": "the working directory",
+	"--output src/..": "the working directory", "--output . --force": "the working directory", "--output . --no-run": "the working directory",
+	"--output ~": "the home directory", "--output ../home": "the home directory", "--output '../h*'": "the home directory",
+	"--output held": "the cache", "--output held/cache": "the cache", "--output held/cache/x": "the cache",
+	"--output absent --dir absent/cache": "the cache",
+	"--output .git":                      ".git", "--output .git/hooks": ".git", "--output repo": ".git", "--output module": ".git", "--output '.*'": ".git",
+	"--output './*'": "all of a folder", "--output real/out --file real": "all that the input", "--output real >>real/out/f": "output goes to",
+	"--output src --file src": "the input src", "--output src --modtime src/deep/b.c": "the input src/deep/b.c",
+	"--output src --file 'src/**/*.c'": "the input", "--output src --file '**/*.c'": "the input", "--output 'src/*.c' --file 'src/*.c'": "the input",
+	"--output src --modtime '**/*.c'": "the input", "--output src --file '**/*.[ch]' --exclude '*.h'": "the input",
+	"--output src --file '{src,lib}/*.c'": "the input", "--output src --file alias/a.c": "the input", "--output alias --file alias/a.c": "the input",
+	"--output linked --file src":            "a symlink among the inputs",
+	"--output real --output src --file src": "the input", "--output tools": "the program", "--output link/out": "follows no symlink",
+	"": "no --output", "--output real --warm": "--warm and --clean",
+}
+
+// cleanProject makes a project in p, with the cache inside it. Every output of
+// refusals lies in the box, so that a refusal that fails costs nothing.
+func cleanProject(b *box) *box {
+	check(b.t, os.Chmod(b.work, 0o777))
+	b.sh(`mkdir -p home/me p/{src/deep,repo/sub/.git,module,held/cache/x,real/out,tools,.git/hooks,linked/gen}; cd p
+		touch src/{a.c,deep/b.c} module/.git real/out/f linked/gen/x top.h; cp /bin/true tools/t
+		ln -s real link; ln -s ../linked/gen src/gen; ln -s src alias`).is(0, "")
+	inside := b.with("HOME="+b.path("home/me"), "FCACHE_DIR="+b.path("p/held/cache"))
+	inside.dir = b.path("p/held/cache")
+	return inside
+}
+
+func TestCleanRefusesTheSameWhateverKeepsACallFromTheCache(t *testing.T) {
+	t.Parallel()
+	// warns is a part of the warning by which an accepted call shows that it had this trouble.
+	for name, c := range map[string]struct{ setUp, flags, args, warns string }{
+		"cached":               {},
+		"disabled":             {flags: "--disable"},
+		"a key":                {flags: "--key k"},
+		"process substitution": {args: "<(echo)", warns: "cannot be part of the key"},
+		"a pipe as an input":   {flags: "--file <(echo)", warns: "is a pipe"},
+		"an unreadable input":  {setUp: "touch secret; chmod 0 secret", flags: "--file secret", warns: "permission denied"},
+		"an unreadable folder": {setUp: "mkdir -m 0 locked", flags: "--file locked", warns: "permission denied"},
+		"a bad config":         {setUp: "mkdir held/cache/.fcache; echo 'timeot = 1h' >held/cache/.fcache/config", warns: "timeot"},
+		"an unwritable cache":  {setUp: "chmod 500 held/cache", warns: "permission denied"},
+		"an untrusted cache":   {setUp: "chmod 777 held/cache", warns: "world-writable"},
+		"a full cache":         {flags: "--max-size 1", warns: "larger than max-size"},
+		"a dead remote":        {flags: "--remote redis://127.0.0.1:" + freePort(t), warns: "remote cache"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			b := cleanProject(unprivileged(t))
+			defer b.sh("chmod -R u+rwx p")
+			b.sh("cd p; "+c.setUp).is(0, "")
+			accepted := b.sh("cd p; touch old; fcache run --clean --output 'ol*' " + c.flags + " -- tools/t " + c.args + " && test ! -e old")
+			if accepted.code != 0 || !strings.Contains(accepted.stderr, c.warns) {
+				t.Fatalf("a call that may clean: %v", accepted)
+			}
+			wantRefusals(b, c.flags, c.args)
+		})
+	}
+}
+
+func TestCleanRefusesOnAFullDisk(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	b := cleanProject(newBox(t))
+	check(t, os.RemoveAll(b.dir))
+	b.mount(`mount -t tmpfs -o size=64k,mode=700 tmpfs "$1"; mkdir "$1/x"; cat /dev/zero >"$1/filler"; true`)
+	b.fcache("run", "--", "echo", "hi").says(0, "hi\n", "no space")
+	wantRefusals(b, "", "")
+}
+
+// wantRefusals tries each of refusals with more flags and arguments, and wants nothing to be removed.
+func wantRefusals(b *box, moreFlags, args string) {
+	b.t.Helper()
+	const listing = "find . -path '*/cache/*' ! -name x -prune -o -name locked -prune -o -path ./p/absent -prune -o -print | sort"
+	before := b.sh(listing).output()
+	for flags, why := range refusals {
+		o := b.sh("cd p; fcache run --quiet --clean " + moreFlags + " " + flags + " -- tools/t " + args)
+		if o.code != 125 || strings.Count(o.stderr, "\n") != 1 || !strings.Contains(o.stderr, why) {
+			b.t.Errorf("%s: %v\nwant exit 125 and one line with %q", flags, o, why)
+		}
+	}
+	b.sh(listing).is(0, before)
+}
+
+func TestCleanRemovesNothingForACommandThatCannotStart(t *testing.T) {
+	t.Parallel()
+	b := cleanProject(newBox(t))
+	b.sh("cd p; fcache run --clean --output real -- absent").says(127, "", "not found")
+	b.sh("cd p; fcache run --clean --output real --file '[' --disable -- true").says(125, "", "removes nothing")
+	b.sh("ls p/real/out").is(0, "f\n")
+}
+
+func TestEveryKindOfReplayRefusesToCleanToo(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	b.sh("fcache run --clean --output new -- mkdir new; mkdir new/.git; fcache run --clean --output new -- mkdir new").says(125, "", ".git")
+
+	// A record stands in for a failed run only if the run has left nothing precious.
+	args := runArgs("mkdir out; [ ! -e broken ] || { mkdir out/.git; exit 3; }", "--clean", "--output", "out", "--force", "--stale-if-error", "1h")
+	b.fcache(args...).is(0, "")
+	b.write("broken", "")
+	b.fcache(args...).is(3, "")
+	b.sh("ls -A out").is(0, ".git\n")
+
+	// The outputs may change while a caller waits for another one's run.
+	script := "mkdir o; echo >>n; " + gate
+	holder := b.start(runArgs(script, "--clean", "--output", "o")...)
+	b.untilLines("n", 1)
+	waiter := b.start(runArgs(script, "--clean", "--output", "o", "--verbose")...)
+	b.until("it waits", func() bool { return strings.Contains(waiter.stderr.String(), "waiting") })
+	b.sh("mkdir o/.git").is(0, "")
+	b.open()
+	holder.wait().is(0, "")
+	if o := waiter.wait(); o.code != 125 || !strings.Contains(o.stderr, ".git") {
+		t.Error(o)
+	}
+}
