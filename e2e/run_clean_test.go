@@ -6,6 +6,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"fcache/internal/skiplog"
 )
 
 // refusals has flags that --clean must refuse in the project of cleanProject, and a part of each refusal.
@@ -126,4 +128,48 @@ func TestEveryKindOfReplayRefusesToCleanToo(t *testing.T) {
 	if o := waiter.wait(); o.code != 125 || !strings.Contains(o.stderr, ".git") {
 		t.Error(o)
 	}
+}
+
+func TestCleanFindsEveryObstacleBeforeItRemovesAFile(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	need(t, "chattr")
+	for name, c := range map[string]struct{ setUp, undo, says string }{
+		"a volume":              {"mkdir o/m; mount -t tmpfs tmpfs o/m; touch o/m/f", "umount o/m", "mount point"},
+		"a bound folder":        {"mkdir o/m data; touch data/f; mount --bind data o/m", "umount o/m", "mount point"},
+		"a bound file":          {"touch o/m data; mount --bind data o/m", "umount o/m", "mount point"},
+		"a read-only output":    {"mount --bind -o ro o o", "umount o", "read-only"},
+		"another user's folder": {"mkdir o/m; touch o/m/f", "", "may not change"},
+		"a sticky folder":       {"mkdir -m 1777 o/m; touch o/m/f", "", "another user"},
+		"an immutable file":     {"touch o/m; chattr +i o/m", "chattr -i o/m", "immutable"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			b := newBox(t)
+			check(t, os.Chmod(b.work, 0o777))
+			user := b.as(owner)
+			args := runArgs("mkdir first o", "--clean", "--output", "first", "--output", "o")
+			user.fcache(args...).is(0, "")
+			user.sh("touch first/a o/a o/z").is(0, "")
+			if o := b.sh("set -e; " + c.setUp); o.code != 0 {
+				skiplog.Skip(t, "cannot set that up here: "+o.stderr)
+			}
+			defer b.sh(c.undo)
+			before := b.sh("find . | sort").output()
+			for _, mode := range []string{"--force=false", "--force", "--disable"} {
+				user.fcache(append([]string{mode}, args...)...).says(125, "", c.says)
+				b.sh("find . | sort").is(0, before)
+			}
+		})
+	}
+}
+
+func TestCleanEmptiesAnOutputThatIsAMountPoint(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	b := newBox(t)
+	volume := *b
+	volume.dir = b.path("o")
+	volume.mount(`mount -t tmpfs tmpfs "$1"`)
+	b.sh("for i in 1 2; do touch o/old; fcache run --clean --output o -- touch o/new; ls o; done").is(0, "new\nnew\n")
 }

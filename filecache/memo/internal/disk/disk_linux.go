@@ -133,3 +133,15 @@ func AwaitClock(unixNano int64) {
 		}
 	}
 }
+
+func attributesOf(path string) attributes {
+	var raw unix.Statx_t
+	if unix.Statx(unix.AT_FDCWD, path, unix.AT_SYMLINK_NOFOLLOW|unix.AT_NO_AUTOMOUNT, 0, &raw) != nil {
+		return attributes{}
+	}
+	return attributes{
+		tellsMounts: raw.Attributes_mask&unix.STATX_ATTR_MOUNT_ROOT != 0, // from Linux 5.8
+		mountPoint:  raw.Attributes&unix.STATX_ATTR_MOUNT_ROOT != 0,
+		immutable:   raw.Attributes&(unix.STATX_ATTR_IMMUTABLE|unix.STATX_ATTR_APPEND) != 0,
+	}
+}

@@ -3,7 +3,6 @@ package outputs
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -36,16 +35,14 @@ func (s *Set) CheckClean() error {
 // RemoveAll checks as CheckClean does, and then removes the outputs. It follows no symlink.
 func (s *Set) RemoveAll() error {
 	roots, err := s.cleanable(new(tree.Forest))
-	for i := 0; i < len(roots) && err == nil; i++ {
-		if err = remove(roots[i].path); err != nil {
-			if left, listErr := os.ReadDir(roots[i].path); len(left) == 0 && listErr == nil { // a mount point
-				err = nil
-			} else {
-				err = fmt.Errorf("--clean cannot remove %s: %w", quote.Word(s.label(&roots[i])), err)
-			}
-		}
+	if err != nil {
+		return err
 	}
-	return err
+	trees := make([]string, len(roots))
+	for i := range roots {
+		trees[i] = roots[i].path
+	}
+	return removeAll(trees)
 }
 
 // cleanable returns the outputs as they are now, unless one of them must not be removed.
@@ -83,7 +80,7 @@ func (s *Set) cleanable(forest *tree.Forest) ([]root, error) {
 		case slices.ContainsFunc(glob.Names(r.path), isGit):
 			what = "a part of a .git"
 		case stat.Kind == disk.Folder:
-			what, err = s.findGit(forest, forest.At(inside(r.path)))
+			what, err = s.findProtected(forest, forest.At(inside(r.path)))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("--clean cannot look at the outputs: %w", err)
@@ -122,7 +119,8 @@ func holders(precious []Precious) (byPath map[string]string, byInode map[inode]s
 	return byPath, byInode
 }
 
-func (s *Set) findGit(forest *tree.Forest, in *tree.Folder) (what string, err error) {
+// findProtected names the first thing below a folder that no output may hold, or returns "".
+func (s *Set) findProtected(forest *tree.Forest, in *tree.Folder) (what string, err error) {
 	entries, err := forest.List(in)
 	for i := 0; i < len(entries) && what == "" && err == nil; i++ {
 		switch e := &entries[i]; {
@@ -132,25 +130,13 @@ func (s *Set) findGit(forest *tree.Forest, in *tree.Folder) (what string, err er
 			return "a cache", nil
 		case e.Kind == disk.Folder && !paths.IsStaging(e.Name):
 			inner, _ := forest.Enter(tree.Place{Entry: e, In: in, Prefix: in.Prefix})
-			what, err = s.findGit(forest, inner)
+			if disk.IsMountPoint(inner.Real) {
+				return "the mount point " + quote.Word(inner.Real), nil
+			}
+			what, err = s.findProtected(forest, inner)
 		}
 	}
 	return what, err
-}
-
-// remove opens up the read-only folders that some tools make.
-func remove(path string) error {
-	err := os.RemoveAll(path)
-	if errors.Is(err, fs.ErrPermission) {
-		_ = filepath.WalkDir(path, func(each string, d fs.DirEntry, _ error) error {
-			if d != nil && d.IsDir() {
-				_ = os.Chmod(each, 0o700)
-			}
-			return nil
-		})
-		err = os.RemoveAll(path)
-	}
-	return err
 }
 
 // findExtras finds what the outputs have and the record lacks, unless cleaning them is refused.

@@ -76,12 +76,23 @@ func (r *restore) run(ctx context.Context) error {
 	if err := r.stage(ctx, stagings); err != nil {
 		return err
 	}
-	for _, path := range r.extras {
-		if err := remove(path); err != nil {
-			return err
-		}
+	if err := r.removeExtras(); err != nil {
+		return err
 	}
 	return r.place()
+}
+
+// removeExtras also removes each folder that stands where the record has a file.
+func (r *restore) removeExtras() error {
+	unwanted := slices.Clone(r.extras)
+	for _, i := range r.work {
+		e := &r.entries[i]
+		if r.set.clean && e.action == create && e.found.Kind == disk.Folder {
+			unwanted = append(unwanted, e.path())
+			e.found = disk.Stat{}
+		}
+	}
+	return removeAll(unwanted)
 }
 
 // prepare makes folders writable, and returns the staging folder of each root that needs one.
@@ -163,8 +174,6 @@ func (r *restore) placeOne(i int32) (err error) {
 	path := e.path()
 	if e.action == create {
 		switch {
-		case e.found.Kind == disk.Folder && r.set.clean:
-			err = remove(path)
 		case e.found.Kind == disk.Folder || e.found.Kind != disk.Absent && f.Kind == record.Folder:
 			err = os.Remove(path)
 		case f.Depth == 0:

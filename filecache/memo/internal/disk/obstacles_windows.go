@@ -1,0 +1,7 @@
+package disk
+
+// IsMountPoint is false: a mounted volume is a link here, which no removal follows.
+func IsMountPoint(string) bool { return false }
+
+// WhyIrremovable knows of no obstacle here. Only trying tells whether a file is in use.
+func WhyIrremovable(string, bool) string { return "" }
