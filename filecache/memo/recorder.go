@@ -12,6 +12,7 @@ import (
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/temp"
 	"fcache/filecache/memo/internal/child"
+	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/spool"
@@ -126,6 +127,7 @@ func (r *recorder) release() error {
 type finding struct {
 	execution
 	ttl        time.Duration
+	inputs     *inputs.Snapshot
 	files      *outputs.Run // nil without outputs
 	key, proof string       // proof is for a traced command, as is reading
 	reading    *trace.Reading

@@ -37,6 +37,7 @@ func (c *Call) runAndRecord(ctx context.Context, claim *filecache.Claim) (Result
 			return c.runUncached(ctx, err)
 		}
 	}
+	snapshot := c.snapshotInputs()
 	rec := c.newRecorder(fallback != nil)
 	defer rec.close()
 	began := c.now()
@@ -53,7 +54,7 @@ func (c *Call) runAndRecord(ctx context.Context, claim *filecache.Claim) (Result
 	result := resultOf(run)
 	good := err == nil && run.Signal == 0 && c.spec.CacheExit(run.Code)
 	if result.NotStored = c.whyNot(run, err); result.NotStored == nil {
-		result.NotStored = c.store(rec, finding{execution: run, files: files, key: c.key, ttl: c.spec.TTL}, log, began)
+		result.NotStored = c.store(rec, finding{execution: run, inputs: snapshot, files: files, key: c.key, ttl: c.spec.TTL}, log, began)
 		if result.Stored = result.NotStored == nil; result.Stored {
 			c.refreshNote().Remove()
 		} else if !errors.Is(result.NotStored, errOvertaken) {
@@ -132,9 +133,13 @@ func (c *Call) store(rec *recorder, run finding, log *trace.Log, began time.Time
 			return err
 		}
 	}
-	if err = c.checkUnchanged(); err == nil {
-		err = rec.commit(run)
+	if err := c.checkUnchanged(); err != nil {
+		return err
 	}
+	if err := c.checkUndisturbed(run.inputs, run.files); err != nil {
+		return err
+	}
+	err = rec.commit(run)
 	if err == nil && log != nil {
 		err = c.storeSet(set, run.ttl)
 	}

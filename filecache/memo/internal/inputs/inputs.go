@@ -37,7 +37,7 @@ type Reader struct {
 type Found struct {
 	Pattern string
 	Digest  string
-	Stamp   uint64 // changes also if a file was changed and then changed back
+	Stamp   uint64 // changes also if a file was written anew with the same content
 	Files   int
 	Absent  bool
 	LeftOut int
@@ -49,7 +49,13 @@ type Found struct {
 	// met has the outputs that were left out, by real path, and what was looked for in each: nil for all.
 	met map[string][]glob.Cursor
 	survey
-	listing []byte // in its place, after Shrink
+	// searched has the real paths of the folders whose names the pattern depends on.
+	searched []string
+
+	// Shrink puts these in the place of the survey.
+	shrunk  bool
+	listing []byte
+	watched []watched
 }
 
 // Read takes files by their content, or else by size and mtime.
@@ -83,6 +89,7 @@ func (r *Reader) read(w *walk) (*Found, error) {
 		return nil, err
 	}
 	index.Save()
+	w.searched = w.forest.Searched()
 	w.sum(misreadOnce(pattern))
 	w.OutsideGit = w.OutsideGit && !w.inGit
 	return w.Found, nil

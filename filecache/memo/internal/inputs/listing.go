@@ -12,8 +12,11 @@ import (
 	"fcache/filecache/memo/internal/record"
 )
 
-// Shrink lets go of all that AppendListing does not need.
-func (f *Found) Shrink() { f.listing, f.survey = f.AppendListing(nil), survey{} }
+// Shrink lets go of all that AppendListing and TakeSnapshot do not need.
+func (f *Found) Shrink() {
+	f.listing, f.watched = f.AppendListing(nil), f.watchedPaths()
+	f.survey, f.shrunk = survey{}, true
+}
 
 // AppendListing adds enough of each file to tell later that it changed.
 func (f *Found) AppendListing(dst []byte) []byte {

@@ -12,6 +12,7 @@ import (
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/notes"
+	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
 )
 
@@ -140,6 +141,11 @@ func (r *Run) Check() (pinned string, err error) {
 	default:
 		return "", nil
 	}
+}
+
+// LieIn reports whether any output is below a folder, which is given by its real path. It must come after Check.
+func (r *Run) LieIn(folder string) bool {
+	return slices.ContainsFunc(r.after.roots, func(each root) bool { return paths.Under(each.path, folder) })
 }
 
 // Pack streams the outputs into a record, after Check.

@@ -108,6 +108,20 @@ func (f *Forest) List(in *Folder) (_ []disk.Entry, err error) {
 	return in.entries, nil
 }
 
+// Searched returns the real path of each folder that has been listed, or found to lack a name.
+func (f *Forest) Searched() (folders []string) {
+	for path, folder := range f.byReal {
+		searched := folder.listed
+		for _, entry := range folder.strays {
+			searched = searched || entry.Kind == disk.Absent
+		}
+		if searched {
+			folders = append(folders, path)
+		}
+	}
+	return folders
+}
+
 func (f *Forest) unlessSkipped(err error) error {
 	if f.SkipForbidden && errors.Is(err, fs.ErrPermission) {
 		return nil
