@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -95,6 +96,58 @@ func TestSlowRunDoesNotReplaceANewerResult(t *testing.T) {
 	b.open()
 	slow.wait().is(0, "1\n")
 	b.fcache(runArgs(script)...).is(0, "2\n")
+}
+
+func TestARunThatIsStillPackingDoesNotReplaceANewerResult(t *testing.T) {
+	t.Parallel()
+	for name, flags := range map[string][]string{"plain": nil, "traced": {"--trace", "--exclude", "big"}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			b := newBox(t)
+			b.sh("mkdir older newer; head -c 30000000 /dev/urandom >older/big").is(0, "")
+			args := runArgs(`echo "$V"; cp big o 2>/dev/null || : >o`, append(flags, "--key", "k", "--output", "o")...)
+			older, newer := b.with("V=older"), b.with("V=newer")
+			older.work, newer.work = b.path("older"), b.path("newer")
+			var slow *process
+			b.until("a run is caught while it packs", func() bool {
+				b.fcache("remove", "k").is(0, "")
+				slow = older.start(args...)
+				b.until("it packs", func() bool { return len(b.glob(".fcache/tmp/*"))+len(b.glob("aw.cache")) > 0 })
+				check(t, slow.Process.Signal(syscall.SIGSTOP))
+				if b.sh("find $FCACHE_DIR/.fcache/tmp -type f -size -20000k | grep -q .").code == 0 {
+					return true
+				}
+				check(t, slow.Process.Signal(syscall.SIGCONT))
+				slow.wait()
+				return false
+			})
+			time.Sleep(20 * time.Millisecond) // a file's date is good to a clock tick
+			newer.fcache(append([]string{"--force"}, args...)...).is(0, "newer\n")
+			check(t, slow.Process.Signal(syscall.SIGCONT))
+			slow.wait().is(0, "older\n")
+			b.fcache("get", "k").is(0, "newer\n")
+		})
+	}
+}
+
+func TestSlowRunDoesNotReplaceAnotherMachinesNewerResult(t *testing.T) {
+	t.Parallel()
+	for _, kind := range []string{"Redis", "S3", "lighttpd"} {
+		t.Run(kind, func(t *testing.T) {
+			t.Parallel()
+			url := withConditions[kind](t)
+			args := runArgs("echo >>n; "+gate+`; echo "$V"`, "--portable")
+			older, newer := machine(t, url).with("V=older"), machine(t, url).with("V=newer")
+			slow := older.start(args...)
+			older.untilLines("n", 1)
+			newer.open()
+			newer.fcache(append([]string{"--force"}, args...)...).is(0, "newer\n")
+			older.open()
+			slow.wait().is(0, "older\n")
+			older.fcache(args...).is(0, "newer\n")
+			machine(t, url).fcache(args...).is(0, "newer\n")
+		})
+	}
 }
 
 func TestCommandThatCallsItselfDoesNotDeadlock(t *testing.T) {

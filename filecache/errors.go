@@ -23,7 +23,7 @@ var (
 var (
 	// ErrBadKey is for a key that is empty or over 64 KiB.
 	ErrBadKey = errors.New("bad key")
-	// ErrExists is for a write with IfAbsent that found a fresh entry.
+	// ErrExists is for a write with IfAbsent that found a fresh entry, or one with Began that found a later one.
 	ErrExists = errors.New("a fresh entry exists")
 	// ErrTooLarge is for an entry that alone would pass MaxSize.
 	ErrTooLarge = errors.New("value is larger than max-size")

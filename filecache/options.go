@@ -154,6 +154,7 @@ type writeOptions struct {
 	ttl      time.Duration
 	ifAbsent bool
 	record   *Record
+	began    time.Time
 }
 
 // TTL gives the entry its own lifetime, in place of the cache's Timeout. Zero gives it none.
@@ -171,6 +172,14 @@ func IfAbsent() WriteOption {
 // It is exported for package memo, which defines what a record holds.
 func AsRecord(r Record) WriteOption {
 	return func(o writeOptions) writeOptions { o.record = &r; return o }
+}
+
+// Began says when a record's run began. The record is then dated by the end of
+// that run, and Commit fails with ErrExists if the key holds something that began later.
+//
+// It is exported for package memo, since of two runs the one that began later must win.
+func Began(t time.Time) WriteOption {
+	return func(o writeOptions) writeOptions { o.began = t; return o }
 }
 
 func apply[T any, F ~func(T) T](options []F) (all T) {

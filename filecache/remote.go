@@ -25,6 +25,7 @@ type Remote interface {
 
 	// Fetch returns a key's entry, or the zero RemoteEntry if it has none. If
 	// a part of the Body is lost, reading it gives an error that matches ErrMiss.
+	// A Body that is an io.Closer is closed, whether or not it was read.
 	Fetch(key string) (RemoteEntry, error)
 	// Store makes an entry the key's, all at once, and ignores its Version. With
 	// ifVersion it does so only if that is still the key's ("" for none).

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"time"
 
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/tier"
@@ -25,8 +26,9 @@ func (c *Cache) readThrough(key string, o readOptions) (r *Reader) {
 				}
 			}
 			// What this machine has already replaced must not come back.
-			replaced := c.writtenAt(at)
+			replaced, _ := c.writtenAt(at)
 			got, err := c.remote.Fetch(at.key)
+			defer got.Close()
 			if got.Head == nil {
 				return err
 			}
@@ -49,17 +51,18 @@ func (c *Cache) readThrough(key string, o readOptions) (r *Reader) {
 	return r
 }
 
-// writtenAt returns when the entry at a place was written, fresh or not.
-func (c *Cache) writtenAt(at place) int64 {
+// writtenAt returns when the entry at a place was written, fresh or not, and what
+// its command took. written is math.MinInt64 if there is no entry to believe.
+func (c *Cache) writtenAt(at place) (written int64, cost time.Duration) {
 	var f entry.File
 	if f.Open(at.path, 0) != nil {
-		return math.MinInt64
+		return math.MinInt64, 0
 	}
 	defer f.Close()
 	if l := c.lifeOf(&f, c.now()); l.expires != math.MinInt64 && f.Fault == nil {
-		return l.written
+		return l.written, f.Header.Cost
 	}
-	return math.MinInt64
+	return math.MinInt64, 0
 }
 
 // receive copies a fetched entry into a sealed temp file and opens that. It

@@ -197,3 +197,60 @@ func TestClaimIsHeldByOneMachineAtATime(t *testing.T) {
 		t.Error("Done did not free the key")
 	}
 }
+
+// startRun returns the function that commits a record whose command began now, and takes a second.
+func startRun(t *testing.T, c *filecache.Cache, clock *clock, value string, options ...filecache.WriteOption) (commit func() error) {
+	w, err := c.Create("k", append(options, filecache.AsRecord(filecache.Record{}), filecache.Began(clock.now()))...)
+	check(t, err)
+	_, _ = w.Write([]byte(value))
+	clock.advance(time.Second)
+	w.Attach(time.Second)
+	_, _ = w.Write([]byte("attachment"))
+	return w.Commit
+}
+
+func TestOfTwoRunsTheOneThatBeganLaterWins(t *testing.T) {
+	for _, twoMachines := range []bool{false, true} {
+		for _, earlierEndsFirst := range []bool{false, true} {
+			f := newFleet(t)
+			a, b := f.machine(filecache.Options{}), f.machine(filecache.Options{})
+			if !twoMachines {
+				a = open(t, filecache.Options{Now: f.clock.now})
+				b = a
+			}
+			set(t, a, "k", "older than both")
+			f.clock.advance(time.Second)
+			commitEarlier := startRun(t, a, f.clock, "earlier")
+			commitLater := startRun(t, b, f.clock, "later")
+			f.clock.advance(time.Minute) // they are packing their outputs
+			if earlierEndsFirst {
+				check(t, commitEarlier())
+				check(t, commitLater())
+			} else {
+				check(t, commitLater())
+				wantError(t, commitEarlier(), filecache.ErrExists)
+				wantValue(t, a, "k", "later")
+			}
+			wantValue(t, b, "k", "later")
+			if twoMachines {
+				wantValue(t, f.machine(filecache.Options{}), "k", "later")
+			}
+		}
+	}
+}
+
+func TestALaterRunWinsEvenIfItLandsDuringTheUploadOrHasExpired(t *testing.T) {
+	f := newFleet(t)
+	a, b := f.machine(filecache.Options{}), f.machine(filecache.Options{})
+	commitEarlier := startRun(t, a, f.clock, "earlier")
+	commitLater := startRun(t, b, f.clock, "later")
+	f.remote.beforeStore = func() { check(t, commitLater()) }
+	wantError(t, commitEarlier(), filecache.ErrExists)
+	wantValue(t, a, "k", "later")
+
+	local := open(t, filecache.Options{Now: f.clock.now})
+	commitEarlier = startRun(t, local, f.clock, "earlier")
+	check(t, startRun(t, local, f.clock, "later", filecache.TTL(time.Second))())
+	f.clock.advance(time.Minute)
+	wantError(t, commitEarlier(), filecache.ErrExists)
+}

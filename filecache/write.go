@@ -1,9 +1,13 @@
 package filecache
 
 import (
+	"cmp"
 	"io"
+	"math"
+	"time"
 
 	"fcache/filecache/internal/entry"
+	"fcache/filecache/internal/tier"
 )
 
 // A write goes down this file, and no step calls back into an earlier one:
@@ -45,7 +49,7 @@ func (c *Cache) Create(key string, options ...WriteOption) (*Writer, error) {
 	}
 	w, err := c.create(key, header, o.record != nil)
 	if err == nil {
-		w.ifAbsent = o.ifAbsent
+		w.ifAbsent, w.began = o.ifAbsent, o.began
 	}
 	return w, err
 }
@@ -64,6 +68,9 @@ func (w *Writer) Commit() error {
 	if w.ifAbsent {
 		return c.setIfAbsent(w)
 	}
+	if !w.began.IsZero() {
+		return c.locked(w.at, func() error { return c.installUnlessOvertaken(w) })
+	}
 	return c.locked(w.at, func() error {
 		if c.remote != nil {
 			c.remote.Offer(w.upload()) // first, since install closes the file
@@ -80,4 +87,22 @@ func (c *Cache) setIfAbsent(w *Writer) error {
 		return w, nil
 	})
 	return err
+}
+
+// installUnlessOvertaken leaves the key to an entry that began after w's run did,
+// here or on the remote. The caller holds the entry's lock.
+func (c *Cache) installUnlessOvertaken(w *Writer) error {
+	beganLater := func(written int64, cost time.Duration) bool {
+		// A date in the future comes of another clock, and says nothing of the order.
+		return written-int64(cost) > w.began.UnixNano() && written <= c.now()
+	}
+	if written, cost := c.writtenAt(w.at); written != math.MinInt64 && beganLater(written, cost) {
+		return ErrExists
+	}
+	remoteIsNewer := func(h *tier.Head) bool { return beganLater(h.Written, h.Cost) }
+	if c.remote != nil && c.remote.OfferUnless(w.upload, remoteIsNewer) {
+		// This machine's entry is older still, and would hide the remote's.
+		return cmp.Or(c.unlink(w.at), ErrExists)
+	}
+	return c.install(w)
 }

@@ -29,6 +29,7 @@ type Writer struct {
 	at       place
 	header   entry.Header // Written stays zero until seal, unless the entry is backdated
 	ifAbsent bool
+	began    time.Time // zero unless Began is given
 	isRecord bool
 	attached bool
 	headed   bool // settled with file
@@ -108,6 +109,10 @@ func (w *Writer) ReadFrom(r io.Reader) (n int64, err error) {
 // It is exported for package memo, and goes with [AsRecord].
 func (w *Writer) Attach(cost time.Duration) {
 	w.attached, w.header.Cost = true, max(cost, 0)
+	if !w.began.IsZero() {
+		// So the header gives the run's start too, however long the attachment takes to write.
+		w.header.Written = min(w.began.Add(w.header.Cost).UnixNano(), w.c.now())
+	}
 }
 
 func (w *Writer) size() int64 {

@@ -22,7 +22,8 @@ import (
 // recorder builds a record while the command runs. Stdout goes straight into
 // the entry as its value, if its key and ttl are known; the rest waits in spools.
 type recorder struct {
-	c *Call
+	c     *Call
+	began time.Time
 
 	// mu lets an interrupted call close the recorder while output is still arriving.
 	mu      sync.Mutex
@@ -34,8 +35,8 @@ type recorder struct {
 	held    *spool.Spool // stdout that the caller has not seen; nil when it is live
 }
 
-func (c *Call) newRecorder(holdStdout bool) *recorder {
-	r := &recorder{c: c, frames: c.newSpool()}
+func (c *Call) newRecorder(began time.Time, holdStdout bool) *recorder {
+	r := &recorder{c: c, began: began, frames: c.newSpool()}
 	if c.spec.Trace || c.spec.ExpiresFrom != "" {
 		r.value = c.newSpool()
 	} else {
@@ -50,7 +51,7 @@ func (c *Call) newRecorder(holdStdout bool) *recorder {
 func (r *recorder) create(key string, ttl time.Duration) {
 	spec := &r.c.spec
 	about := filecache.Record{Command: r.c.label(), Scope: spec.scopeLabel(), Grace: spec.StaleIfError}
-	r.entry, r.err = r.c.cache.Create(key, filecache.TTL(ttl), filecache.AsRecord(about))
+	r.entry, r.err = r.c.cache.Create(key, filecache.TTL(ttl), filecache.AsRecord(about), filecache.Began(r.began))
 }
 
 func (c *Call) newSpool() *spool.Spool {

@@ -38,9 +38,9 @@ func (c *Call) runAndRecord(ctx context.Context, claim *filecache.Claim) (Result
 		}
 	}
 	snapshot := c.snapshotInputs()
-	rec := c.newRecorder(fallback != nil)
-	defer rec.close()
 	began := c.now()
+	rec := c.newRecorder(began, fallback != nil)
+	defer rec.close()
 	var log *trace.Log
 	if c.spec.Trace {
 		log = c.checker.NewLog()
@@ -123,9 +123,6 @@ func (c *Call) store(rec *recorder, run finding, log *trace.Log, began time.Time
 		set, run.reading = c.setOf(traced.Reading), traced.Reading
 		run.key, run.proof = c.tracedKey(set, run.reading)
 	}
-	if c.overtaken(run.key, began) {
-		return errOvertaken
-	}
 	var pinned string
 	if run.files != nil {
 		run.files.WereRead(traced.OutputsRead)
@@ -140,6 +137,9 @@ func (c *Call) store(rec *recorder, run finding, log *trace.Log, began time.Time
 		return err
 	}
 	err = rec.commit(run)
+	if errors.Is(err, filecache.ErrExists) {
+		return errOvertaken
+	}
 	if err == nil && log != nil {
 		err = c.storeSet(set, run.ttl)
 	}
@@ -150,23 +150,6 @@ func (c *Call) store(rec *recorder, run finding, log *trace.Log, began time.Time
 		c.hint("the command wrote " + firstFew(traced.Left) + ", which a hit will not; add --output, or --exclude if that does not matter")
 	}
 	return err
-}
-
-// overtaken reports whether the key now holds something that was begun after
-// this run was, as by Force, and so is the newer result.
-func (c *Call) overtaken(key string, began time.Time) bool {
-	r, err := c.cache.Open(key, filecache.Peek(), filecache.LocalOnly(), filecache.MaxAge(max(c.now().Sub(began), 1)))
-	if err != nil {
-		return false
-	}
-	defer r.Close()
-	info := r.Info()
-	theirs := info.Written
-	if info.Record != nil {
-		theirs = theirs.Add(-info.Record.Cost)
-	}
-	// A date in the future comes of another clock, and says nothing of the order.
-	return theirs.After(began) && !info.Written.After(c.now())
 }
 
 // fallback returns the record that may stand in for a failed run, or nil.

@@ -84,19 +84,32 @@ type Download struct {
 	Head    *Head // nil if the entry is absent, damaged or another key's
 	Body    io.Reader
 	version string
+	closer  io.Closer
 }
 
-// Fetch returns a key's entry. If reading its Body fails, pass that to BodyFailed.
+// Fetch returns a key's entry, which must be closed. If reading its Body fails, pass that to BodyFailed.
 func (t *Tier) Fetch(key string) (Download, error) {
 	var blob Blob
 	if err := t.use(func() (err error) { blob, err = t.backend.Fetch(key); return err }); err != nil {
 		return Download{}, err
 	}
+	return downloadOf(key, blob), nil
+}
+
+func downloadOf(key string, blob Blob) Download {
 	got := Download{version: blob.Version}
+	got.closer, _ = blob.Body.(io.Closer)
 	if head, whole := parseHead(blob.Head); whole && head.Key == key {
 		got.Head, got.Body = &head, blob.Body
 	}
-	return got, nil
+	return got
+}
+
+// Close frees the connection of a Body that was not read to its end.
+func (d Download) Close() {
+	if d.closer != nil {
+		_ = d.closer.Close()
+	}
 }
 
 // BodyFailed judges an error from a Download's Body. It returns nil if the body
@@ -116,6 +129,45 @@ func (t *Tier) Offer(u Upload) {
 			return err
 		})
 	}
+}
+
+// OfferUnless is Offer, unless the key's entry isNewer. It reports whether that is so.
+// upload is called for each try.
+func (t *Tier) OfferUnless(upload func() Upload, isNewer func(*Head) bool) (newer bool) {
+	const tries = 3
+	if t.config.ReadOnly {
+		return false
+	}
+	key := upload().Head.Key
+	store := func(ifVersion *string) (bool, error) {
+		u := upload()
+		return t.backend.Store(key, u.blob(t.config.Now()), ifVersion)
+	}
+	t.try(func() error {
+		for range tries {
+			blob, err := t.backend.Fetch(key)
+			if err != nil {
+				return err
+			}
+			current := downloadOf(key, blob)
+			current.Close()
+			newer = current.Head != nil && isNewer(current.Head)
+			if newer {
+				return nil
+			}
+			stored, err := store(&current.version)
+			if errors.Is(err, ErrNotOffered) {
+				break
+			}
+			if stored || err != nil {
+				return err
+			}
+		}
+		// The server cannot compare versions, so the last look has to do.
+		_, err := store(nil)
+		return err
+	})
+	return newer
 }
 
 // Decision makes a key's next entry out of its current one.
@@ -157,6 +209,7 @@ func (t *Tier) swap(key string, decide Decision, compare bool) (stored bool, err
 		return false, err
 	}
 	next, err := decide(current)
+	current.Close()
 	if err != nil {
 		return false, err
 	}

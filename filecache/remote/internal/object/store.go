@@ -132,6 +132,8 @@ func (c *closing) Read(p []byte) (n int, err error) {
 	return n, c.err
 }
 
+func (c *closing) Close() error { return c.o.Body.Close() }
+
 // Store implements filecache.Remote. The server keeps no TTL: the head has it.
 func (s *Store) Store(key string, e filecache.RemoteEntry, ifVersion *string) (stored bool, err error) {
 	defer func() { _ = s.leases.note(err) }()

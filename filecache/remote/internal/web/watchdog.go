@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// abandoned is how long a body may lie unread. A filecache.Remote's is never closed.
+// abandoned is how long a body may lie unread, in case its reader never closes it.
 const abandoned = time.Minute
 
 // watchdog cancels a request when nothing has happened for a while.
