@@ -173,6 +173,36 @@ func TestFullDisk(t *testing.T) {
 	}
 }
 
+func TestRecordingLeavesTheDiskToTheCommand(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	const tooLarge, noSpace = "larger than max-size", "no space"
+	for name, c := range map[string]struct{ flags, redirect, says string }{
+		"stderr, over the limit":    {"--max-size 1MB", ">&2", tooLarge},
+		"stdout, over the limit":    {"--max-size 1MB", "", tooLarge},
+		"traced, over the limit":    {"--max-size 1MB --trace", "", tooLarge},
+		"a token, over the limit":   {"--max-size 1MB --expires-from exp", "", tooLarge},
+		"held back, over the limit": {"--max-size 1MB --force --stale-if-error 1h", "", tooLarge},
+		"stderr, with no limit":     {"", ">&2", noSpace},
+		"stdout, with no limit":     {"", "", noSpace},
+		"held back, with no limit":  {"--force --stale-if-error 1h", "", noSpace},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			b := newBox(t)
+			b.mount(`mount -t tmpfs -o size=8m,mode=700 tmpfs "$1"`)
+			b = b.with("TMPDIR=" + b.dir)
+			b.fcache("run", "--key", "k", "--", "echo", "old").is(0, "old\n")
+			if !strings.Contains(c.flags, "--force") {
+				b.fcache("remove", "k").is(0, "")
+			}
+			script := "head -c 7000000 /dev/zero " + c.redirect + "; head -c 3000000 /dev/zero >$TMPDIR/own"
+			o := b.sh("set -o pipefail; fcache run --key k " + c.flags + " -- sh -c '" + script + "' 2>&1 | tee all | tr -d '\\0' >&2; tr -cd '\\0' <all | wc -c; wc -c <$TMPDIR/own")
+			o.says(0, "7000000\n3000000\n", c.says)
+		})
+	}
+}
+
 func TestCaseFoldingVolume(t *testing.T) {
 	t.Parallel()
 	needRoot(t)

@@ -2,6 +2,7 @@ package memo
 
 import (
 	"cmp"
+	"fmt"
 	"io"
 	"path/filepath"
 	"sync"
@@ -12,11 +13,13 @@ import (
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/temp"
 	"fcache/filecache/memo/internal/child"
+	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/spool"
 	"fcache/filecache/memo/internal/trace"
+	"fcache/internal/units"
 )
 
 // recorder builds a record while the command runs. Stdout goes straight into
@@ -32,6 +35,9 @@ type recorder struct {
 	frames  *spool.Spool
 	pending int64        // stdout since the last frame
 	err     error        // why there will be no record
+	size    int64        // of all the output so far
+	checked int64        // the size at which the disk was last seen to have room
+	gaveUp  bool         // the output has outgrown the limit or the disk
 	held    *spool.Spool // stdout that the caller has not seen; nil when it is live
 }
 
@@ -60,40 +66,79 @@ func (c *Call) newSpool() *spool.Spool {
 
 // pass records a piece of output, and gives it to the caller unless it is held back.
 func (r *recorder) pass(from child.Stream, data []byte) error {
-	if r.take(from, data) {
+	held, gaveUp := r.take(from, data)
+	if held {
 		return nil
+	}
+	if from == child.Stdout || gaveUp { // there is no room to hold stdout back any longer
+		if err := r.release(); err != nil {
+			return err
+		}
 	}
 	to := r.c.spec.Stderr
 	if from == child.Stdout {
 		to = r.c.spec.Stdout
-		if err := r.release(); err != nil { // there was no room to hold more
-			return err
-		}
 	}
 	_, err := to.Write(data)
 	return err
 }
 
 // take records a piece of output, and reports whether it is held back from the caller.
-func (r *recorder) take(from child.Stream, data []byte) (held bool) {
+func (r *recorder) take(from child.Stream, data []byte) (held, gaveUp bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	switch {
-	case r.err != nil:
-	case from == child.Stdout:
-		if r.pending += int64(len(data)); r.value != nil {
-			_, r.err = r.value.Write(data)
-		} else {
-			_, r.err = r.entry.Write(data)
+	if r.err == nil {
+		r.err = r.add(from, data)
+		if r.err != nil { // the command may need the room
+			r.gaveUp = true
+			r.discard()
 		}
-	default:
-		_, r.err = r.frames.Write(append(record.AppendFrame(r.endStdout(), true, int64(len(data))), data...))
 	}
-	if from == child.Stdout && r.held != nil {
+	if from == child.Stdout && r.held != nil && !r.gaveUp {
 		_, err := r.held.Write(data)
-		return err == nil
+		return err == nil, false
 	}
-	return false
+	return false, r.gaveUp
+}
+
+func (r *recorder) add(from child.Stream, data []byte) (err error) {
+	r.size += int64(len(data))
+	if err := r.checkRoom(); err != nil {
+		return err
+	}
+	if from == child.Stderr {
+		frame := record.AppendFrame(r.endStdout(), true, int64(len(data)))
+		_, err = r.frames.Write(append(frame, data...))
+		return err
+	}
+	r.pending += int64(len(data))
+	if r.value != nil {
+		_, err = r.value.Write(data)
+	} else {
+		_, err = r.entry.Write(data)
+	}
+	return err
+}
+
+// checkRoom counts the spools with the entry, since they will be copied into it.
+func (r *recorder) checkRoom() error {
+	const checkEvery = 256 << 10
+	opts := r.c.cache.Options()
+	if opts.MaxSize > 0 && r.size > opts.MaxSize {
+		return fmt.Errorf("%w (%s)", filecache.ErrTooLarge, units.FormatSize(opts.MaxSize))
+	}
+	if r.size-r.checked < checkEvery {
+		return nil
+	}
+	r.checked = r.size
+	return disk.CheckRoom(opts.Dir, r.size)
+}
+
+// failure returns why there will be no record, or nil.
+func (r *recorder) failure() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.err
 }
 
 // endStdout returns the frame for the stdout since the last one, if there was any.
@@ -177,14 +222,20 @@ func (r *recorder) close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.err = cmp.Or(r.err, io.ErrClosedPipe)
-	if r.entry != nil {
-		_ = r.entry.Close()
-	}
-	if r.frames.Close(); r.value != nil {
-		r.value.Close()
-	}
+	r.discard()
 	if r.held != nil {
 		r.held.Close()
 		r.held = nil
 	}
+}
+
+// discard frees all that the record has taken on the disk.
+func (r *recorder) discard() {
+	if r.entry != nil {
+		_ = r.entry.Close()
+	}
+	if r.value != nil {
+		r.value.Close()
+	}
+	r.frames.Close()
 }

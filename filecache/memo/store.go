@@ -107,6 +107,9 @@ func (c *Call) store(rec *recorder, run finding, log *trace.Log, began time.Time
 	if run.inputUse == feed.Read {
 		return errors.New("the command read its piped input; add --stdin to cache it by that input, or --no-stdin to withhold it")
 	}
+	if err := rec.failure(); err != nil {
+		return err
+	}
 	if c.spec.ExpiresFrom != "" {
 		lifetime, err := lifetimeFrom(rec.value.Reader(), c.spec.ExpiresFrom, began, c.now())
 		if err != nil {

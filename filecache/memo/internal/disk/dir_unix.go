@@ -135,3 +135,10 @@ func (h Handle) Stat() (Stat, error) {
 	}
 	return convert(&raw), nil
 }
+
+// freeSpace is unknown on a volume that says it has no size, as some FUSE ones do.
+func freeSpace(folder string) (bytes uint64, known bool) {
+	var volume unix.Statfs_t
+	err := unix.Statfs(folder, &volume)
+	return volume.Bavail * uint64(volume.Bsize), err == nil && volume.Blocks > 0
+}

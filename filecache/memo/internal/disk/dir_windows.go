@@ -4,6 +4,8 @@ import (
 	"io/fs"
 	"os"
 
+	"golang.org/x/sys/windows"
+
 	"fcache/filecache/internal/osfs"
 	"fcache/filecache/memo/internal/paths"
 )
@@ -73,3 +75,11 @@ func (h Handle) Stat() (Stat, error) { return convert(h.File.File.Stat()) }
 
 // Settled is false: a file has no change time here that its owner cannot set.
 func (Handle) Settled() bool { return false }
+
+func freeSpace(folder string) (bytes uint64, known bool) {
+	name, err := windows.UTF16PtrFromString(folder)
+	if err == nil {
+		err = windows.GetDiskFreeSpaceEx(name, &bytes, nil, nil)
+	}
+	return bytes, err == nil
+}

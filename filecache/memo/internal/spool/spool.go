@@ -7,6 +7,8 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+
+	"fcache/filecache/memo/internal/disk"
 )
 
 const inMemory = 256 << 10
@@ -22,7 +24,7 @@ type Spool struct {
 // New returns a Spool whose file will be in dir, or failing that in the system's temp folder.
 func New(dir string) *Spool { return &Spool{dir: dir} }
 
-// Write takes all of p or none.
+// Write takes all of p or none. It fails before the file has filled its disk.
 func (s *Spool) Write(p []byte) (int, error) {
 	if len(s.buffer)+len(p) > inMemory {
 		if err := s.flush(); err != nil {
@@ -42,6 +44,9 @@ func (s *Spool) flush() (err error) {
 			return err
 		}
 		_ = os.Remove(s.file.Name()) // Windows refuses; Close tries again
+	}
+	if err := disk.CheckRoom(filepath.Dir(s.file.Name()), s.filed+int64(len(s.buffer))); err != nil {
+		return err
 	}
 	if _, err = s.file.WriteAt(s.buffer, s.filed); err == nil {
 		s.filed += int64(len(s.buffer))
