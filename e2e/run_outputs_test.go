@@ -31,6 +31,14 @@ func TestOutputs(t *testing.T) {
 			make -q; rm b/z.o; fcache run --file '*.c' --output b -- sh -c 'make -s; ../count'; make -q; touch z.c; make -q || echo stale`, "1\n1\n1\nstale\n", nil},
 		{"hard links", `for i in 1 2; do rm -rf o; fcache run --output o -- sh -c 'mkdir o; head -c 300000 /dev/urandom >o/a; ln o/a o/b; ../count'; done
 			test o/a -ef o/b; test "$(cat "$FCACHE_DIR"/*.cache | wc -c)" -lt 400000`, "1\n1\n", nil},
+		{"a umask", `step() { fcache run "$@" --output o -- sh -c 'mkdir -p o; echo >o/f; ../count'; }; modes() { echo $(stat -c %a o o/f); }
+			umask 0; step; rm -r o; step; modes; rm -r o
+			umask 077; step --explain | grep -o 'under.*'; step; modes; rm -r o; step; modes`,
+			"1\n1\n777 666\nunder umask 000, and this call's is 077\n2\n700 600\n2\n700 600\n", nil},
+		{"a mode that was only kept", `step() { fcache run --output o -- sh -c 'mkdir -p o; echo >o/f; ../count'; }
+			umask 0; step; umask 077; step; step; rm -r o; step; stat -c %a o o/f`, "1\n2\n2\n3\n700\n600\n", nil},
+		{"a mode that the command set", `umask 077; for i in 1 2; do rm -f o; fcache run --output o -- sh -c '../count >o; chmod 755 o'; done; cat o; stat -c %a o`,
+			"1\n755\n", nil},
 		{"compressed", `fcache run --output o -- sh -c 'seq 200000 >o'; test "$(cat "$FCACHE_DIR"/*.cache | wc -c)" -lt 400000`, "", nil},
 		{"globs", `mkdir -p pk/a pk/b; touch pk/a/src
 			step() { fcache run "$@" --file pk --output 'pk/*/dist' --output '*.map' -- sh -c 'for p in a b; do mkdir pk/$p/dist; touch pk/$p/dist/f; done; ../count'; }

@@ -3,6 +3,7 @@ package memo
 import (
 	"slices"
 
+	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
@@ -12,7 +13,7 @@ func (c *Call) declareOutputs() (err error) {
 	if len(c.spec.Outputs) == 0 {
 		return nil
 	}
-	opts := outputs.Options{CacheDir: c.realCacheDir()}
+	opts := outputs.Options{CacheDir: c.realCacheDir(), Umask: disk.Umask()}
 	if c.uncached == nil {
 		if opts.Notes = c.notes(); len(c.spec.Files)+len(c.spec.ModTimes) > 0 && c.spec.Key == "" || c.spec.Trace {
 			opts.Placed = opts.Notes.About("placed", paths.Resolve("."), record.Join(c.spec.Args...))

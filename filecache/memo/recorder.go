@@ -204,6 +204,7 @@ func (r *recorder) commit(run finding) error {
 	}
 	if head.Outputs = c.outputNames(); files != nil {
 		head.FromNothing = c.spec.Clean || files.FromNothing()
+		head.Umask = &c.outputs.Umask
 	}
 	r.entry.Attach(run.Took)
 	// A Writer keeps its first error for Commit.

@@ -5,6 +5,7 @@ package disk
 import (
 	"io/fs"
 	"os"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -141,4 +142,16 @@ func freeSpace(folder string) (bytes uint64, known bool) {
 	var volume unix.Statfs_t
 	err := unix.Statfs(folder, &volume)
 	return volume.Bavail * uint64(volume.Bsize), err == nil && volume.Blocks > 0
+}
+
+var umaskMu sync.Mutex
+
+// umaskBySetting has to set the umask for a moment. It sets a strict one, so that
+// a file which another thread makes meanwhile is at worst too private.
+func umaskBySetting() uint16 {
+	umaskMu.Lock()
+	defer umaskMu.Unlock()
+	mask := unix.Umask(0o077)
+	unix.Umask(mask)
+	return uint16(mask)
 }

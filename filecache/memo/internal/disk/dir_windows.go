@@ -83,3 +83,6 @@ func freeSpace(folder string) (bytes uint64, known bool) {
 	}
 	return bytes, err == nil
 }
+
+// Umask is zero: Windows has none.
+func Umask() uint16 { return 0 }

@@ -16,3 +16,6 @@ func attributesOf(path string) attributes {
 	err := unix.Lstat(path, &raw)
 	return attributes{immutable: err == nil && raw.Flags&locks != 0}
 }
+
+// Umask returns this process's umask.
+func Umask() uint16 { return umaskBySetting() }

@@ -145,3 +145,14 @@ func attributesOf(path string) attributes {
 		immutable:   raw.Attributes&(unix.STATX_ATTR_IMMUTABLE|unix.STATX_ATTR_APPEND) != 0,
 	}
 }
+
+// Umask returns this process's umask. /proc gives it without changing it for the other threads.
+func Umask() uint16 {
+	status, _ := os.ReadFile("/proc/self/status")
+	_, rest, _ := strings.Cut(string(status), "\nUmask:\t")
+	digits, _, _ := strings.Cut(rest, "\n")
+	if mask, err := strconv.ParseUint(digits, 8, 9); err == nil {
+		return uint16(mask)
+	}
+	return umaskBySetting()
+}

@@ -42,6 +42,7 @@ type Set struct {
 // Options is what a Set needs to know of its call.
 type Options struct {
 	CacheDir string // real; it is never an output
+	Umask    uint16 // the caller's
 	Notes    notes.Book
 	// Placed is where to remember what the command puts there, if it has input trees.
 	Placed notes.Note

@@ -166,3 +166,18 @@ func TestNoRemovalSkipsTheCheck(t *testing.T) {
 	}
 	sh(t, "test -e out/mine")
 }
+
+func TestARecordThatNamesNoUmaskIsRestoredThroughTheCallers(t *testing.T) {
+	s := declared(t, false, "out")
+	r := recorded(t, s, "umask 0; mkdir out; touch out/f; ln out/f out/same; ln -s f out/link")
+	sh(t, "rm -r out")
+	s.Umask = 0o027
+	check(t, restored(t, s, r))
+	if got := sh(t, "stat -c %a out out/f out/same"); got != "750\n640\n640\n" {
+		t.Error(got)
+	}
+	r.Umask = new(uint16(0))
+	if err := restored(t, s, r); !errors.Is(err, ErrUnfit) {
+		t.Errorf("a record of another umask: %v", err)
+	}
+}

@@ -49,7 +49,7 @@ func (s *Set) Plan(r *record.Record) (*Plan, error) {
 		return nil, unfit("the record was made over earlier outputs, and this call is --clean")
 	}
 	p := &Plan{Record: r, set: s, roots: map[int32]*root{}, entries: make([]entry, len(r.Files)), earliest: math.MaxInt32}
-	for _, step := range [...]func() error{p.findRoots, p.look, p.decide} {
+	for _, step := range [...]func() error{p.applyUmask, p.findRoots, p.look, p.decide} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -227,6 +227,8 @@ func (p *Plan) mayReplace(i int32) error {
 		why = "was there when the command ran, and is absent now"
 	case f.Kept:
 		why = "was there when the command ran, and is different now"
+	case e.found.Kind == disk.Absent && p.mayHaveInheritedMode(f):
+		why = fmt.Sprintf("has mode %03o in the record, which the command may only have kept", f.Perm)
 	case e.found.Kind == disk.Link && (f.Depth == 0 || f.Kind != record.Link && !p.set.clean):
 		why = "is a symlink, which a hit does not replace"
 	case e.found.Kind == disk.Folder && !p.set.clean:

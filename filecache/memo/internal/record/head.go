@@ -16,6 +16,8 @@ type Head struct {
 	Outputs   []string // as declared
 	// FromNothing is set if no output was there before the command ran.
 	FromNothing bool
+	// Umask is the one under which the outputs were made. It is nil in a record that does not say.
+	Umask *uint16
 	// InputUse is what the command did with input that was piped to it, as package feed numbers it.
 	InputUse int
 	// Stdin is the digest of input that was keyed on, if the key does not hold it.
@@ -46,6 +48,7 @@ const (
 	traceField       = 14
 	setField         = 16
 	expiresFromField = 18
+	umaskField       = 20
 )
 
 const fingerprintSize = 4
@@ -70,6 +73,9 @@ func (h *Head) Encode() []byte {
 	}
 	if h.FromNothing {
 		field(fromNothingField, "\x01")
+	}
+	if h.Umask != nil {
+		field(umaskField, string(binary.LittleEndian.AppendUint16(nil, *h.Umask)))
 	}
 	field(stdinField, h.Stdin)
 	field(expiresFromField, h.ExpiresFrom)
@@ -110,6 +116,12 @@ func (r *Record) parseHead(in *cursor) error {
 			r.InputUse = int((in.text() + "\x00")[0])
 		case fromNothingField:
 			r.FromNothing = in.text() != ""
+		case umaskField:
+			text := in.text()
+			in.ok = in.ok && len(text) == 2
+			if in.ok {
+				r.Umask = new(binary.LittleEndian.Uint16([]byte(text)))
+			}
 		case expiresFromField:
 			r.ExpiresFrom = in.text()
 		case traceField:
