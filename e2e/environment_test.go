@@ -138,6 +138,31 @@ func TestRootPurgesAUsersCacheAndLeavesItTheirs(t *testing.T) {
 	}
 }
 
+func TestRootLeavesNothingInAnotherUsersHome(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	b := newBox(t)
+	user := b.as(owner)
+	b.sh("mkdir own home; chown 60001 home; echo \"root:x:0:0::$PWD/own:/bin/sh\" >passwd").is(0, "")
+	if o := b.sh("unshare --mount true"); o.code != 0 {
+		skiplog.Skip(t, "cannot mount here: "+o.stderr)
+	}
+	// Root's home is in the box too, by a password file that only these processes see.
+	const defaults = "unset FCACHE_DIR; export HOME=$PWD/home; "
+	asRoot := func(script string) outcome {
+		return b.sh(defaults + "unshare --mount sh -c 'mount --bind passwd /etc/passwd; " + script + "'")
+	}
+	asRoot("fcache set k root; fcache config timeout 1h; fcache run -- echo hi; fcache purge; fcache get k").is(0, "hi\nroot")
+	asRoot("XDG_CACHE_HOME=$HOME/xdg fcache set k v").is(0, "")
+	b.sh("find home; ls own/.cache").is(0, "home\nfcache\n")
+
+	user.sh(defaults+"fcache set k mine").is(0, "")
+	asRoot("fcache run --job j --file passwd -- echo hi").says(0, "hi\n", "belongs to user")
+	asRoot("fcache purge; fcache list").is(0, "k\n")
+	b.sh("find home -user root").is(0, "")
+	asRoot("fcache --dir home/named set k v; ls home").is(0, "named\n")
+}
+
 // mount runs a command that mounts a volume on b.dir, and skips the test where that is not allowed.
 func (b *box) mount(script string) {
 	check(b.t, os.Mkdir(b.dir, 0o700))

@@ -66,15 +66,20 @@ type Options struct {
 }
 
 // DefaultDir returns the directory of a cache whose Options name none.
+// For root it is never a new one in another user's home.
 func DefaultDir() (string, error) {
 	base, err := os.UserCacheDir()
 	if home := os.Getenv("HOME"); err != nil && home != "" && runtime.GOOS != "windows" { // a relative XDG_CACHE_HOME is to be ignored
 		base, err = filepath.Join(home, ".cache"), nil
 	}
+	var dir string
+	if err == nil {
+		dir, err = cachedir.OutsideOthersHomes(filepath.Join(base, "fcache"))
+	}
 	if err != nil {
 		return "", fmt.Errorf("no cache directory: %w; name one with --dir or FCACHE_DIR", err)
 	}
-	return filepath.Join(base, "fcache"), nil
+	return dir, nil
 }
 
 func (o *Options) directory() (*cachedir.Dir, error) {
