@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"fcache/filecache"
 	"fcache/internal/skiplog"
 )
 
@@ -161,6 +162,45 @@ func TestRootLeavesNothingInAnotherUsersHome(t *testing.T) {
 	asRoot("fcache purge; fcache list").is(0, "k\n")
 	b.sh("find home -user root").is(0, "")
 	asRoot("fcache --dir home/named set k v; ls home").is(0, "named\n")
+}
+
+func TestSettingsAndLocksOutliveACleanerThatGoesByAge(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	need(t, "systemd-tmpfiles")
+	const backdate = "find $FCACHE_DIR -exec touch -h -d '40 days ago' {} +"
+	const clean = `echo "e $FCACHE_DIR - - - am:30d" | systemd-tmpfiles --clean -; ls $FCACHE_DIR/.fcache | grep -x -e config -e lock; fcache config max-entries`
+	for name, c := range map[string]struct {
+		setUp, use string
+		user       uint32
+	}{
+		"writes":           {"", "fcache set k v", owner},
+		"reads":            {"", "fcache has old; true", owner},
+		"a linked config":  {"mv $FCACHE_DIR/.fcache/config $FCACHE_DIR.config; ln -s $FCACHE_DIR.config $FCACHE_DIR/.fcache/config", "fcache list", owner},
+		"a group's member": {"chgrp -R 60000 $FCACHE_DIR; chmod -R g=u $FCACHE_DIR", "fcache has --shared absent; true", stranger},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			b := newBox(t)
+			first := b.as(owner)
+			first.sh("fcache config max-entries 2; fcache set old v; "+c.setUp).is(0, "")
+			b.sh(backdate).is(0, "")
+			b.as(c.user).sh(c.use).is(0, "")
+			first.sh(clean+"; fcache list --expired").is(0, "config\nlock\n2\n")
+		})
+	}
+	t.Run("a program that stays up", func(t *testing.T) {
+		t.Parallel()
+		b := newBox(t)
+		b.sh("fcache config max-entries 2").is(0, "")
+		cache := b.library(filecache.Options{})
+		b.sh(backdate).is(0, "")
+		b.until("its reads have renewed the files", func() bool {
+			_, _ = cache.Get("absent")
+			return b.sh("find $FCACHE_DIR/.fcache -type f -mtime +30").output() == ""
+		})
+		b.sh(clean).is(0, "config\nlock\n2\n")
+	})
 }
 
 // mount runs a command that mounts a volume on b.dir, and skips the test where that is not allowed.

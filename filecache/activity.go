@@ -42,6 +42,7 @@ func (a *activity) update(change func(*usage.State)) error {
 
 // Save implements usage.Sink.
 func (a *activity) Save(events []byte) {
+	a.dir.Renew() // for a Cache that stays open for months
 	// A failure costs statistics only, and is normal on a read-only directory.
 	if long, _ := a.journal().Append(events); long {
 		a.journal().Compact()

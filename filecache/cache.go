@@ -36,6 +36,7 @@ func New(opts Options) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
+	dir.Renew()
 	if opts, err = opts.resolve(dir); err != nil {
 		return nil, err
 	}

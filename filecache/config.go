@@ -17,10 +17,7 @@ import (
 	"fcache/keyhash"
 )
 
-const (
-	configFile    = "config"
-	maxConfigSize = 1 << 20
-)
+const maxConfigSize = 1 << 20
 
 // Setting is a line of the config file.
 type Setting struct{ Name, Value string }
@@ -87,7 +84,7 @@ func parseNaming(word string) (keyhash.Scheme, error) {
 }
 
 func readConfig(dir *cachedir.Dir) ([]config.Line, error) {
-	data, err := dir.ReadLinked(configFile, maxConfigSize)
+	data, err := dir.ReadLinked(cachedir.ConfigFile, maxConfigSize)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		return nil, nil
 	}
@@ -96,7 +93,7 @@ func readConfig(dir *cachedir.Dir) ([]config.Line, error) {
 	}
 	lines, err := config.Parse(data)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", dir.MetaPath(configFile), err)
+		return nil, fmt.Errorf("%s: %w", dir.MetaPath(cachedir.ConfigFile), err)
 	}
 	return lines, nil
 }
@@ -113,7 +110,7 @@ func (o *Options) load(dir *cachedir.Dir) (settings []Setting, err error) {
 			err = fmt.Errorf("%q has no \"=\"; write name = value", line.Text)
 		}
 		if err != nil {
-			return nil, &LineError{File: dir.MetaPath(configFile), Line: i + 1, Err: err}
+			return nil, &LineError{File: dir.MetaPath(cachedir.ConfigFile), Line: i + 1, Err: err}
 		}
 	}
 	return settings, err
@@ -147,7 +144,7 @@ func WriteConfig(opts Options, s Setting) error {
 	if err != nil {
 		return err
 	}
-	release, err := lock.Acquire(dir, lock.Meta, words.ID(configFile))
+	release, err := lock.Acquire(dir, lock.Meta, words.ID(cachedir.ConfigFile))
 	if err != nil {
 		return err
 	}
@@ -156,5 +153,5 @@ func WriteConfig(opts Options, s Setting) error {
 	if err != nil {
 		return err
 	}
-	return dir.Replace(configFile, config.Edit(lines, s.Name, s.Value), true)
+	return dir.Replace(cachedir.ConfigFile, config.Edit(lines, s.Name, s.Value), true)
 }

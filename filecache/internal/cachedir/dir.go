@@ -27,10 +27,11 @@ const recheck = time.Second
 
 // Dir is a cache directory, which need not exist yet.
 type Dir struct {
-	path   string
-	shared bool
-	user   int
-	last   atomic.Pointer[sighting]
+	path    string
+	shared  bool
+	user    int
+	last    atomic.Pointer[sighting]
+	renewed atomic.Pointer[time.Time] // when Renew last looked
 }
 
 type sighting struct {

@@ -33,7 +33,7 @@ type File struct{ *osfs.File }
 
 // Open opens the directory's lock file.
 func Open(dir *cachedir.Dir) (File, error) {
-	f, err := dir.Open("lock", os.O_RDWR|os.O_CREATE)
+	f, err := dir.Open(cachedir.LockFile, os.O_RDWR|os.O_CREATE)
 	return File{f}, err
 }
 

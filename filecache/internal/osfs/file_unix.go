@@ -199,3 +199,6 @@ func (f *File) LockRange(offset, length int64, mode LockMode) (bool, error) {
 func (f *File) Unlock(offset int64) {
 	_ = unix.FcntlFlock(uintptr(f.fd), setLock, &unix.Flock_t{Type: unix.F_UNLCK, Start: offset, Len: 1})
 }
+
+// Touch dates the file now, which anyone who may write it can do.
+func (f *File) Touch() error { return f.fault("set time of", unix.Futimes(f.fd, nil)) }

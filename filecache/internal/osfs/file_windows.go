@@ -134,3 +134,6 @@ func at(offset int64) *windows.Overlapped {
 }
 
 func (*File) splice(io.Writer, int64, int64) int64 { return 0 }
+
+// Touch dates the file now.
+func (f *File) Touch() error { return SetModTime(f.path, time.Now().UnixNano()) }
