@@ -16,6 +16,7 @@ import (
 type Claim struct {
 	c     *Cache
 	at    place
+	turn  *lock.Turn // among this process's goroutines; nil if another had it
 	locks lock.File
 	held  bool
 	lease tier.Lease
@@ -43,32 +44,44 @@ func (c *Cache) Claim(ctx context.Context, key string) (*Claim, error) {
 	if c.opts.Disable {
 		return claim, checkKey(key)
 	}
-	var err error
-	if claim.at, err = c.locateForWrite(key); err != nil {
+	if err := checkKey(key); err != nil {
 		return nil, err
 	}
-	if claim.locks, err = lock.Open(c.dir); err != nil {
-		return nil, err
+	claim.turn = lock.AwaitTurn(ctx, c.dir, key)
+	if claim.turn == nil {
+		return claim, nil
 	}
-	id := claim.at.id
-	round := claim.locks.Outcome(id).Round
-	poll(ctx, localPoll, func() bool {
-		claim.held, err = claim.locks.Try(lock.Compute, id)
-		if latest := claim.locks.Outcome(id).Round; latest != round && latest != 0 {
-			claim.Abandon()
-			return true
-		}
-		return claim.held || err != nil
-	})
-	if err != nil {
+	if err := claim.awaitLock(ctx, key); err != nil {
 		claim.Abandon()
 		return nil, err
 	}
-	if claim.held && c.writesRemoteNow() {
+	if !claim.held {
+		claim.Abandon()
+	} else if c.writesRemoteNow() {
 		claim.lease = c.remote.Lease(key)
 		poll(ctx, remotePoll, claim.lease.Try)
 	}
 	return claim, nil
+}
+
+// awaitLock waits for the lock that other processes see, or until its holder is Done.
+func (cl *Claim) awaitLock(ctx context.Context, key string) (err error) {
+	if cl.at, err = cl.c.locateForWrite(key); err != nil {
+		return err
+	}
+	if cl.locks, err = lock.Open(cl.c.dir); err != nil {
+		return err
+	}
+	round := cl.locks.Outcome(cl.at.id).Round
+	poll(ctx, localPoll, func() bool {
+		cl.held, err = cl.locks.Try(lock.Compute, cl.at.id)
+		if latest := cl.locks.Outcome(cl.at.id).Round; latest != round && latest != 0 {
+			cl.end(true)
+			return true
+		}
+		return cl.held || err != nil
+	})
+	return err
 }
 
 // poll calls done, less and less often, until it says so or ctx ends.
@@ -94,16 +107,23 @@ func (cl *Claim) Done(succeeded bool) {
 	if cl.held {
 		cl.locks.Finish(cl.at.id, succeeded, cl.c.now())
 	}
-	cl.Abandon()
+	cl.end(true)
 }
 
 // Abandon ends the Claim as its holder's death would: one waiter takes over.
 // After Done it does nothing.
 func (cl *Claim) Abandon() {
 	cl.lease.Release(false)
-	if cl.held = false; cl.locks.File != nil {
+	cl.end(false)
+}
+
+// end frees the lock, and then tells this process's waiters whether the work is finished.
+func (cl *Claim) end(finished bool) {
+	cl.held = false
+	if cl.locks.File != nil {
 		_ = cl.locks.Close()
 	}
+	cl.turn.End(finished)
 }
 
 // RefreshDue reports whether to compute a key ahead of its expiry: nobody on

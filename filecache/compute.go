@@ -5,6 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+
+	"fcache/filecache/internal/lock"
+	"fcache/filecache/internal/words"
 )
 
 // GetOrCompute returns a key's value, computing and storing it on a miss.
@@ -33,7 +36,11 @@ func (c *Cache) GetOrCompute(ctx context.Context, key string, compute func(conte
 		return compute(ctx)
 	}
 	defer claim.Abandon()
-	if value, err = get(); err == nil {
+	// The waiters wake together, and each one that reads needs a descriptor.
+	leave := lock.Enter(c.dir, lock.Compute, words.ID(key))
+	value, err = get()
+	leave()
+	if err == nil {
 		claim.Done(true)
 		return value, nil
 	}

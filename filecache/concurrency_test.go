@@ -58,6 +58,29 @@ func TestGetOrComputeComputesOnce(t *testing.T) {
 	}
 }
 
+func TestOneWaiterTakesOverFromAGoroutineThatGivesUp(t *testing.T) {
+	c := open(t, filecache.Options{})
+	first, err := c.Claim(t.Context(), "k")
+	check(t, err)
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	if impatient, err := c.Claim(ended, "k"); err != nil || impatient.Held() {
+		t.Fatalf("a second claim is held too: %v", err)
+	}
+	var computed atomic.Int32
+	var waiters sync.WaitGroup
+	for range 16 {
+		waiters.Go(func() {
+			_, _ = c.GetOrCompute(t.Context(), "k", func(context.Context) ([]byte, error) { computed.Add(1); return []byte("v"), nil })
+		})
+	}
+	first.Abandon()
+	waiters.Wait()
+	if computed.Load() != 1 {
+		t.Errorf("computed %d times", computed.Load())
+	}
+}
+
 func TestGetOrComputeStoresNoFailureAndOutlivesTheCache(t *testing.T) {
 	var warnings []error
 	c := open(t, filecache.Options{MaxSize: 1, Warn: func(err error) { warnings = append(warnings, err) }})

@@ -57,7 +57,7 @@ func (f File) TryGroup(group int) bool {
 // Acquire waits for a lock, and returns the function that releases it.
 func Acquire(dir *cachedir.Dir, class Class, id uint64) (release func(), err error) {
 	offset := Offset(class, id)
-	leave := enter(place{dir, offset})
+	leave := Enter(dir, class, id)
 	f, err := Open(dir)
 	if err == nil {
 		if _, err = f.Lock(offset, osfs.Exclusive); err != nil {
@@ -72,7 +72,7 @@ func Acquire(dir *cachedir.Dir, class Class, id uint64) (release func(), err err
 }
 
 type place struct {
-	dir    *cachedir.Dir
+	dir    string
 	offset int64
 }
 
@@ -86,9 +86,10 @@ var (
 	queues   map[place]*queue
 )
 
-// enter lines goroutines up, since each one that waits in the kernel costs a
-// thread and a descriptor.
-func enter(at place) (leave func()) {
+// Enter lines up this process's goroutines, and excludes no other process. Each
+// goroutine that waited in the kernel would cost a thread and a descriptor.
+func Enter(dir *cachedir.Dir, class Class, id uint64) (leave func()) {
+	at := place{dir.Path(), Offset(class, id)}
 	queuesMu.Lock()
 	q := queues[at]
 	if q == nil {
