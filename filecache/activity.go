@@ -4,7 +4,6 @@ import (
 	"fcache/filecache/evict"
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/usage"
-	"fcache/filecache/internal/words"
 )
 
 // leastRows is how many usage rows may pile up before they are checked against the directory.
@@ -55,13 +54,9 @@ func (a *activity) pruneRows(state *usage.State) {
 	if state.Len() < max(2*state.Checked, leastRows) {
 		return
 	}
-	stems, err := listStems(a.dir)
+	present, err := listIDs(a.dir)
 	if err != nil {
 		return
-	}
-	present := make(map[uint64]bool, len(stems))
-	for _, stem := range stems {
-		present[words.ID(stem)] = true
 	}
 	state.Retain(func(id uint64) bool { return present[id] })
 	state.Checked = state.Len()

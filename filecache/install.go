@@ -33,7 +33,7 @@ func (c *Cache) rename(w *Writer) error {
 	if err := c.limiter.accounted(w.at, &facts, func() error { return w.file.Commit(w.at.path) }); err != nil {
 		return err
 	}
-	c.remember(w.at.id)
+	c.remember(w.at.id, true)
 	c.activity.note(usage.Write, facts, c.now())
 	return nil
 }

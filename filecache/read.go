@@ -56,7 +56,7 @@ func (c *Cache) Open(key string, options ...ReadOption) (*Reader, error) {
 	if err != nil && !errors.Is(err, ErrMiss) {
 		return nil, err
 	}
-	c.remember(at.id)
+	c.remember(at.id, !errors.Is(err, fs.ErrNotExist))
 	switch {
 	case o.peek:
 	case err == nil:

@@ -59,6 +59,23 @@ func TestUntouchedNeedsAWholeRecord(t *testing.T) {
 	wantKeys(t, c, "a", "b")
 }
 
+func TestTouchedEntriesAreKnownAfterAnyNumberOfMisses(t *testing.T) {
+	t.Parallel()
+	c := open(t, filecache.Options{})
+	other := open(t, filecache.Options{Dir: c.Options().Dir})
+	set(t, c, "written first", "v")
+	for i := range 70_000 {
+		_, _ = c.Has(strconv.Itoa(i))
+	}
+	set(t, c, "written last", "v")
+	set(t, other, "read last", "v")
+	set(t, other, "untouched", "v")
+	wantValue(t, c, "read last", "v")
+	_, err := c.RemoveAll(filecache.Filter{Untouched: true}, filecache.RemoveOptions{})
+	check(t, err)
+	wantKeys(t, c, "read last", "written first", "written last")
+}
+
 func TestPurge(t *testing.T) {
 	clock := newClock()
 	writer := open(t, filecache.Options{Now: clock.now, Job: "old"})

@@ -17,6 +17,7 @@ type Filter struct {
 	Expired bool
 	// KeyCached chooses the keys that this Cache value has read or written,
 	// and Untouched the others. If there are none, either is ErrNothingTouched.
+	// Past 65,536 keys, one counts as touched only if it had an entry then, and has one still.
 	KeyCached, Untouched bool
 	// Job makes those two go by what any process touched under this Options.Job.
 	Job       string

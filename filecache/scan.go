@@ -70,6 +70,16 @@ func listStems(cache *cachedir.Dir) (stems []string, err error) {
 	return stems, nil
 }
 
+// listIDs returns the IDs of the directory's *.cache files.
+func listIDs(cache *cachedir.Dir) (present map[uint64]bool, err error) {
+	stems, err := listStems(cache)
+	present = make(map[uint64]bool, len(stems))
+	for _, stem := range stems {
+		present[words.ID(stem)] = true
+	}
+	return present, err
+}
+
 // scan visits every entry. A directory that does not exist has none.
 func (c *Cache) scan(s scanner) error {
 	stems, err := listStems(c.dir)

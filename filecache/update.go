@@ -30,7 +30,7 @@ func (c *Cache) update(at place, decide decision) (old *Reader, err error) {
 		}
 		return err
 	})
-	c.remember(at.id)
+	c.remember(at.id, true)
 	if err != nil && old != nil {
 		_ = old.Close()
 		old = nil
