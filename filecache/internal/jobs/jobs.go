@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
 	"fcache/filecache/internal/words"
 )
@@ -30,26 +31,32 @@ type Set map[uint64]struct{}
 
 func fileOf(job string) string { return folder + "/" + strconv.FormatUint(words.ID(job), 16) }
 
-// Load returns what the job has touched.
+// Load returns what the job has touched. With ErrDamaged it returns what it can still read.
 func Load(dir *cachedir.Dir, job string) (Set, error) {
 	touched := Set{}
 	data, err := dir.ReadFile(fileOf(job), maxSize)
 	if osfs.Absent(err) {
 		return touched, nil
 	}
-	for ; err == nil && len(data) > 0; data = data[words.Length(1):] {
+	for len(data) > 0 {
 		var id [1]uint64
-		if !words.Read(data, id[:]) {
-			return touched, ErrDamaged
+		if words.Read(data, id[:]) {
+			touched[id[0]] = struct{}{}
+			data = data[words.Length(1):]
+		} else { // a write was cut short, and those after it start at any byte
+			err = ErrDamaged
+			data = data[1:]
 		}
-		touched[id[0]] = struct{}{}
 	}
 	return touched, err
 }
 
-// Resume is Load for a job that is at work, and so keeps its record from going idle.
+// Resume is Load for a job that is at work. It keeps the record from going idle, and mends it if it is damaged.
 func Resume(dir *cachedir.Dir, job string, now time.Time) Set {
-	touched, _ := Load(dir, job)
+	touched, err := Load(dir, job)
+	if errors.Is(err, ErrDamaged) {
+		touched = mend(dir, job)
+	}
 	if len(touched) > 0 {
 		_ = osfs.SetModTime(dir.MetaPath(fileOf(job)), now.UnixNano())
 	} else {
@@ -58,8 +65,32 @@ func Resume(dir *cachedir.Dir, job string, now time.Time) Set {
 	return touched
 }
 
+// mend rewrites a record with the IDs that are whole, and returns those.
+func mend(dir *cachedir.Dir, job string) Set {
+	release, err := lock.Acquire(dir, lock.Meta, words.ID(fileOf(job)))
+	if err != nil {
+		return Set{}
+	}
+	defer release()
+	touched, err := Load(dir, job)
+	if errors.Is(err, ErrDamaged) { // unless another process has mended it meanwhile
+		var data []byte
+		for id := range touched {
+			data = words.Append(data, id)
+		}
+		_ = dir.Replace(fileOf(job), data, false)
+	}
+	return touched
+}
+
 // Add remembers one more entry.
 func Add(dir *cachedir.Dir, job string, id uint64) error {
+	// Without the lock, the ID could go to a file that mend is replacing.
+	release, err := lock.Acquire(dir, lock.Meta, words.ID(fileOf(job)))
+	if err != nil {
+		return err
+	}
+	defer release()
 	f, err := dir.Open(fileOf(job), os.O_RDWR|os.O_APPEND|os.O_CREATE)
 	if err != nil {
 		return err
