@@ -1,11 +1,15 @@
 package memo
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"os"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -119,4 +123,50 @@ func ExampleRun() {
 	// false 0 <nil>
 	// hello
 	// true 0 <nil>
+}
+
+func TestACommandThatLeavesStdinUnreadLeavesItToTheCaller(t *testing.T) {
+	for name, open := range map[string]func() (io.ReadCloser, io.WriteCloser){
+		"io.Pipe":  func() (io.ReadCloser, io.WriteCloser) { return io.Pipe() },
+		"net.Pipe": func() (io.ReadCloser, io.WriteCloser) { return net.Pipe() },
+		"os.Pipe": func() (io.ReadCloser, io.WriteCloser) {
+			r, w, err := os.Pipe()
+			check(t, err)
+			return r, w
+		},
+	} {
+		for _, keyedWithNoCache := range []bool{false, true} {
+			cache := workspace(t)
+			if keyedWithNoCache {
+				cache = nil
+			}
+			r, w := open()
+			spec := Spec{Args: shell("sleep 0.02"), Stdin: r, KeyStdin: keyedWithNoCache, Hint: func(hint string) { t.Errorf("%s: %s", name, hint) }}
+			_, err := Run(t.Context(), cache, spec)
+			check(t, err)
+			stacks := make([]byte, 1<<20)
+			if stacks = stacks[:runtime.Stack(stacks, true)]; bytes.Contains(stacks, []byte("io.Copy")) {
+				t.Errorf("%s: a goroutine stays:\n%s", name, stacks)
+			}
+
+			go func() { _, _ = io.WriteString(w, "next"); _ = w.Close() }()
+			var out bytes.Buffer
+			spec.Args, spec.Stdout = []string{"cat"}, &out
+			_, err = Run(t.Context(), cache, spec)
+			if out.String() != "next" || err != nil {
+				t.Errorf("%s: the next command got %q, %v", name, &out, err)
+			}
+			check(t, r.Close())
+		}
+	}
+}
+
+func TestAReadThatCannotBeInterruptedIsNamed(t *testing.T) {
+	r, w := io.Pipe()
+	var hints []string
+	_, err := Run(t.Context(), workspace(t), Spec{Args: shell("sleep 0.1"), Stdin: bufio.NewReader(r), Hint: func(hint string) { hints = append(hints, hint) }})
+	if !slices.Equal(hints, []string{stillReadingHint}) || err != nil {
+		t.Errorf("%q, %v", hints, err)
+	}
+	check(t, w.Close())
 }

@@ -26,6 +26,10 @@ type Spec struct {
 	// Otherwise the command gets it if it is a terminal or was set up for this
 	// very call, and nothing is stored if it then reads what is no terminal. A
 	// file that has been begun, or the parent process's own pipe, is withheld.
+	//
+	// Once the command has ended, nothing more is taken from a file, an io.Pipe or a
+	// reader with SetReadDeadline, whose deadline may then be cleared. Any other
+	// reader may be left with one Read waiting, of which Hint is told.
 	Stdin    io.Reader
 	KeyStdin bool
 	// Stdout and Stderr are written one call at a time. Nil discards.

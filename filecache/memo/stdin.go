@@ -19,8 +19,8 @@ type input struct {
 	*spool.Spool
 	digest string
 	size   int64
-	// rest is what could not be spooled; the command still gets it.
-	rest io.Reader
+	// unspooled is the piece for which the spool had no room. The command still gets it, and the rest of stdin.
+	unspooled []byte
 }
 
 func readInput(stdin io.Reader, s *spool.Spool) (*input, error) {
@@ -28,7 +28,7 @@ func readInput(stdin io.Reader, s *spool.Spool) (*input, error) {
 	for stdin != nil {
 		n, err := stdin.Read(buffer)
 		if _, err := s.Write(buffer[:n]); err != nil {
-			in.rest = io.MultiReader(bytes.NewReader(buffer[:n]), stdin)
+			in.unspooled = buffer[:n]
 			return in, fmt.Errorf("cannot hold stdin: %w", err)
 		}
 		hash.Write(buffer[:n])
@@ -49,7 +49,7 @@ func (c *Call) Input() (*os.File, error) {
 	if c.input == nil {
 		return nil, nil //nolint:nilnil // no input is no error
 	}
-	if c.input.rest != nil {
+	if c.input.unspooled != nil {
 		return nil, c.uncached
 	}
 	return c.input.File()
@@ -78,30 +78,32 @@ func (c *Call) suitsInput(recorded feed.Use) bool {
 
 // openStdin returns the command's stdin, nil for none, and what to call once it has ended.
 func (c *Call) openStdin() (stdin *os.File, finish func() (feed.Use, error), err error) {
-	untried := func() (feed.Use, error) { return feed.Untried, nil }
-	if c.source.Origin == feed.Fresh {
-		offer, err := c.source.Offer()
-		if err != nil {
-			return nil, nil, err
-		}
-		return offer.File, offer.Finish, nil
+	var offer *feed.Offer
+	switch {
+	case c.source.Origin == feed.Fresh:
+		offer, err = c.source.Offer()
+	case !c.spec.KeyStdin || c.spec.Stdin == nil:
+		return c.source.Terminal(), func() (feed.Use, error) { return feed.Untried, nil }, nil
+	case c.input == nil:
+		offer, err = feed.Forward(nil, c.spec.Stdin)
+	case c.input.unspooled == nil:
+		offer, err = feed.Forward(c.input.Reader(), nil)
+	default:
+		offer, err = feed.Forward(io.MultiReader(c.input.Reader(), bytes.NewReader(c.input.unspooled)), c.spec.Stdin)
 	}
-	source := c.spec.Stdin
-	if !c.spec.KeyStdin || source == nil {
-		return c.source.Terminal(), untried, nil
-	}
-	if c.input != nil {
-		if source = c.input.Reader(); c.input.rest != nil {
-			source = io.MultiReader(source, c.input.rest)
-		}
-	}
-	r, w, err := os.Pipe()
 	if err != nil {
 		return nil, nil, err
 	}
-	go func() {
-		defer w.Close()
-		_, _ = io.Copy(w, source) // the command need not read it all
-	}()
-	return r, func() (feed.Use, error) { _, _ = r.Close(), w.Close(); return untried() }, nil
+	return offer.File, func() (feed.Use, error) {
+		use, err := offer.Finish()
+		if offer.StillReading {
+			c.hint(stillReadingHint)
+		}
+		if c.spec.KeyStdin { // input that is in the key may be read
+			use = feed.Untried
+		}
+		return use, err
+	}, nil
 }
+
+const stillReadingHint = "a Read of Stdin outlasts the command, and what it gets next is lost; pass a file, an io.Pipe or a net.Conn unwrapped, or close it"

@@ -22,8 +22,14 @@ const (
 type Offer struct {
 	// File is the command's stdin.
 	File *os.File
+	// StillReading is set by Finish if the input is a reader whose last Read could not be interrupted.
+	StillReading bool
+
 	pipe *os.File
-	over chan struct{}
+	// source is the caller's reader, if a Read of it may have to be interrupted.
+	source  io.Reader
+	over    chan struct{} // closed when the command has ended
+	stopped chan struct{} // closed when nothing reads the input any more
 
 	mu      sync.Mutex
 	written int64
@@ -33,18 +39,39 @@ type Offer struct {
 
 // Offer starts to pass a Fresh input on. Finish must follow.
 func (s *Source) Offer() (*Offer, error) {
-	o := &Offer{over: make(chan struct{})}
+	if s.file != nil {
+		return start(nil, func(o *Offer) error { return o.passStream(s.file, s.info) })
+	}
+	return Forward(nil, s.reader)
+}
+
+// Forward starts to pass on what has been read of an input already, and then
+// the rest of it. Either may be nil. Finish must follow.
+func Forward(read, rest io.Reader) (*Offer, error) {
+	return start(rest, func(o *Offer) (err error) {
+		if read != nil {
+			_, err = io.Copy(o, read)
+		}
+		if err != nil || rest == nil {
+			return err
+		}
+		if f, isFile := rest.(*os.File); isFile {
+			return o.copyFile(f)
+		}
+		_, err = io.Copy(o, untilOver(rest, o.over))
+		return err
+	})
+}
+
+func start(source io.Reader, pass func(*Offer) error) (*Offer, error) {
+	o := &Offer{source: source, over: make(chan struct{}), stopped: make(chan struct{})}
 	var err error
 	if o.File, o.pipe, err = os.Pipe(); err != nil {
 		return nil, err
 	}
 	go func() {
-		var err error
-		if s.file != nil {
-			err = o.passStream(s.file, s.info)
-		} else {
-			_, err = io.Copy(o, s.reader)
-		}
+		defer close(o.stopped)
+		err := pass(o)
 		o.mu.Lock()
 		o.ended, o.err = true, err
 		o.mu.Unlock()
@@ -64,6 +91,13 @@ func (o *Offer) Write(p []byte) (int, error) {
 
 // Finish is for when the command has ended. An error means that the input it read was cut short.
 func (o *Offer) Finish() (Use, error) {
+	use, err := o.close()
+	_, isFile := o.source.(*os.File)
+	o.StillReading = !o.awaitEnd() && o.source != nil && !isFile
+	return use, err
+}
+
+func (o *Offer) close() (Use, error) {
 	_ = o.pipe.Close() // which ends a Write that waits
 	o.mu.Lock()
 	defer o.mu.Unlock()

@@ -5,6 +5,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -14,13 +15,12 @@ const bytesWaiting = unix.TIOCINQ
 
 // passStream first gives the command a copy of the stream's start. Only when
 // that is read does it take anything from the stream.
-func (o *Offer) passStream(f *os.File, info fs.FileInfo) (err error) {
-	s := &stream{fd: -1, over: o.over}
-	control(f, func(fd int) { s.fd, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0) })
+func (o *Offer) passStream(f *os.File, info fs.FileInfo) error {
+	s, err := openStream(f, o.over)
 	if err != nil {
 		return err
 	}
-	defer unix.Close(s.fd)
+	defer s.Close()
 	if info.Mode()&fs.ModeDevice == 0 {
 		start, err := s.peek(info.Mode()&fs.ModeSocket != 0)
 		if len(start) == 0 {
@@ -56,15 +56,57 @@ func (o *Offer) awaitRead(written int) bool {
 	}
 }
 
-// stream is a reader that takes nothing once the Offer is over.
+// stream is a reader that takes nothing once the Offer is over. It must be closed.
 type stream struct {
 	fd   int
 	over <-chan struct{}
+	// wake is a pipe that is closed when the Offer is over, since poll cannot wait on a channel.
+	wake     [2]int
+	stopWake func()
+}
+
+func openStream(f *os.File, over <-chan struct{}) (s *stream, err error) {
+	s = &stream{over: over}
+	err = os.ErrClosed
+	control(f, func(fd int) { s.fd, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0) })
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.Pipe2(s.wake[:], unix.O_CLOEXEC); err != nil {
+		return nil, errors.Join(err, unix.Close(s.fd))
+	}
+	closing := make(chan struct{})
+	var waker sync.WaitGroup
+	waker.Go(func() {
+		select {
+		case <-over:
+		case <-closing:
+		}
+		_ = unix.Close(s.wake[1])
+	})
+	s.stopWake = func() { close(closing); waker.Wait() }
+	return s, nil
+}
+
+func (s *stream) Close() error {
+	s.stopWake()
+	return errors.Join(unix.Close(s.wake[0]), unix.Close(s.fd))
+}
+
+// copyFile passes on all that a file gives until the Offer is over.
+func (o *Offer) copyFile(f *os.File) error {
+	s, err := openStream(f, o.over)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	_, err = io.Copy(o, s)
+	return err
 }
 
 func (s *stream) whenReady(read func() (int, error)) (int, error) {
 	for {
-		ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, 500)
+		ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}, {Fd: int32(s.wake[0]), Events: unix.POLLIN}}, -1)
 		select {
 		case <-s.over:
 			return 0, os.ErrClosed

@@ -4,6 +4,7 @@ package feed
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 )
@@ -16,3 +17,9 @@ func originOf(fs.FileInfo) Origin { return Unknown }
 func heldByParent(fs.FileInfo) bool { return false }
 
 func (*Offer) passStream(*os.File, fs.FileInfo) error { return errors.ErrUnsupported }
+
+// copyFile can be interrupted here only if the file takes a deadline.
+func (o *Offer) copyFile(f *os.File) error {
+	_, err := io.Copy(o, untilOver(f, o.over))
+	return err
+}
