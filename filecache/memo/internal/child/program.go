@@ -13,6 +13,7 @@ import (
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/osfs"
+	"fcache/filecache/memo/internal/paths"
 	"fcache/internal/quote"
 )
 
@@ -73,7 +74,7 @@ func (p Program) Identity() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	target, err := filepath.EvalSymlinks(path)
+	target, err := paths.FollowLinks(path)
 	if err != nil {
 		return "", err
 	}

@@ -25,12 +25,13 @@ func Enter(prefix string, _ int) Dir { return Dir{prefix: prefix} }
 func (Dir) Close() {}
 
 // Lstat describes a name itself.
-func (d Dir) Lstat(name string) (Stat, error) { return convert(os.Lstat(d.prefix + name)) }
+func (d Dir) Lstat(name string) (Stat, error) { return describe(os.Lstat, d.prefix+name) }
 
 // Follow describes what a name leads to.
-func (d Dir) Follow(name string) (Stat, error) { return convert(os.Stat(d.prefix + name)) }
+func (d Dir) Follow(name string) (Stat, error) { return describe(os.Stat, d.prefix+name) }
 
-func convert(info fs.FileInfo, err error) (Stat, error) {
+func describe(stat func(string) (fs.FileInfo, error), path string) (Stat, error) {
+	info, err := stat(path)
 	if err != nil {
 		if paths.Absent(err) {
 			err = nil
@@ -39,7 +40,7 @@ func convert(info fs.FileInfo, err error) (Stat, error) {
 	}
 	written := info.ModTime().UnixNano()
 	return Stat{
-		Size: info.Size(), ModTime: written, ChangeTime: written, Links: 1, Perm: uint16(info.Mode().Perm()), Kind: kindOf(info.Mode()),
+		Size: info.Size(), ModTime: written, ChangeTime: written, Links: 1, Perm: uint16(info.Mode().Perm()), Kind: kindOf(info.Mode(), path),
 	}, nil
 }
 
@@ -71,7 +72,9 @@ func (d Dir) open(name string, flags int, perm uint16) (h Handle, err error) {
 }
 
 // Stat describes the open file.
-func (h Handle) Stat() (Stat, error) { return convert(h.File.File.Stat()) }
+func (h Handle) Stat() (Stat, error) {
+	return describe(func(string) (fs.FileInfo, error) { return h.File.File.Stat() }, h.Path())
+}
 
 // Settled is false: a file has no change time here that its owner cannot set.
 func (Handle) Settled() bool { return false }

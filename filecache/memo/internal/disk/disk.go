@@ -7,6 +7,7 @@ package disk
 import (
 	"errors"
 	"io/fs"
+	"os"
 	"runtime"
 	"slices"
 	"strings"
@@ -74,7 +75,8 @@ func Find(entries []Entry, name string) *Entry {
 	return &entries[i]
 }
 
-func kindOf(mode fs.FileMode) Kind {
+// kindOf tells what is at path, given its mode.
+func kindOf(mode fs.FileMode, path string) Kind {
 	switch {
 	case mode.IsRegular():
 		return File
@@ -82,8 +84,14 @@ func kindOf(mode fs.FileMode) Kind {
 		return Folder
 	case mode&fs.ModeSymlink != 0:
 		return Link
+	case mode&fs.ModeIrregular == 0:
+		return Other
 	}
-	return Other
+	// On Windows this is a reparse point: a junction, or a file that some driver supplies, as OneDrive does.
+	if _, err := os.Readlink(path); err == nil {
+		return Link
+	}
+	return File
 }
 
 // Share does n jobs on several processors, each with a worker from start, and

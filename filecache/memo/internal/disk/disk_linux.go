@@ -40,7 +40,7 @@ func (l *Lister) read(path string) ([]Entry, error) {
 			e.Kind = Link
 		case unix.DT_UNKNOWN:
 			if info, statErr := os.Lstat(path + "/" + e.Name); statErr == nil {
-				e.Kind = kindOf(info.Mode())
+				e.Kind = kindOf(info.Mode(), path+"/"+e.Name)
 			} else {
 				err = statErr
 			}

@@ -4,13 +4,14 @@ package disk
 
 import (
 	"os"
+	"path/filepath"
 	"time"
 )
 
 func (*Lister) read(path string) (entries []Entry, err error) {
 	found, err := os.ReadDir(path)
 	for _, each := range found {
-		entries = append(entries, Entry{Name: each.Name(), Kind: kindOf(each.Type())})
+		entries = append(entries, Entry{Name: each.Name(), Kind: kindOf(each.Type(), filepath.Join(path, each.Name()))})
 	}
 	return entries, err
 }

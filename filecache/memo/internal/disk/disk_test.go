@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"slices"
 	"syscall"
@@ -39,5 +40,18 @@ func TestShareDoesEachJobOnceAndReportsAFailure(t *testing.T) {
 	}
 	if err := Share(10, func() func(int) error { return func(int) error { return io.EOF } }); !errors.Is(err, io.EOF) {
 		t.Error(err)
+	}
+}
+
+// Package os gives these modes on Windows, where a symlink could not stand in for the junction.
+func TestAReparsePointIsALinkOrAFileAndNeverAConstant(t *testing.T) {
+	t.Chdir(t.TempDir())
+	if err := errors.Join(os.Symlink(".", "junction"), os.WriteFile("in the cloud", nil, 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	for path, want := range map[string]Kind{"junction": Link, "in the cloud": File} {
+		if got := kindOf(fs.ModeIrregular|0o666, path); got != want {
+			t.Errorf("%s is of kind %d, want %d", path, got, want)
+		}
 	}
 }

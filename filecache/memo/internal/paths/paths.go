@@ -14,7 +14,7 @@ import (
 
 // Resolve returns the real path of what may not exist yet.
 func Resolve(path string) string {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
+	if target, err := FollowLinks(path); err == nil {
 		path = target
 	} else if parent := filepath.Dir(path); parent != path {
 		return filepath.Join(Resolve(parent), filepath.Base(path))
