@@ -30,6 +30,9 @@ var (
 // patience bounds every wait. It is no speed target: only a hang reaches it.
 const patience = 60 * time.Second
 
+// aloneVariable is set in a process that was started to run one test by itself.
+const aloneVariable = "FCACHE_TEST_ALONE"
+
 func TestMain(m *testing.M) {
 	if role := os.Getenv(workerVariable); role != "" {
 		os.Exit(work(role))
@@ -44,6 +47,9 @@ func TestMain(m *testing.M) {
 }
 
 func buildAndRun(m *testing.M) int {
+	if os.Getenv(aloneVariable) != "" { // such a test needs no program
+		return m.Run()
+	}
 	root, _ = filepath.Abs("..")
 	for _, variable := range staticAWS { // for the tests that use the library
 		name, value, _ := strings.Cut(variable, "=")
