@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -31,9 +32,13 @@ func (b *box) manyFiles(name string, n int) {
 
 // hit is a side that is known to hit: its command fails if it runs again.
 func (b *box) hit(name string, flags ...string) side {
-	args := runArgs(`set -C; : >"$HOME/ran `+strings.ReplaceAll(name, "/", "")+`"`, append(flags, "--ttl", "1d")...)
+	args := hitArgs(name, flags)
 	b.fcache(args...).is(0, "")
 	return b.program(name, "fcache", args...)
+}
+
+func hitArgs(name string, flags []string) []string {
+	return runArgs(`set -C; : >"$HOME/ran `+strings.ReplaceAll(name, "/", "")+`"`, slices.Concat(flags, []string{"--ttl", "1d"})...)
 }
 
 func BenchmarkInputs(t *testing.B) {
@@ -49,6 +54,17 @@ func BenchmarkInputs(t *testing.B) {
 	// The repository is above the tree, so that find does not pay for .git.
 	b.sh(`git init -q; printf '%s\n' '*.o' '*.log' '*.test' /bin/ node_modules/ '.*.sw?' '**/tmp/*' >.gitignore; git add tree; sync`).is(0, "")
 	compare("A hit on the tree as input", 41, append(sides, b.hit("--file tree --gitignore", "--file", "tree", "--gitignore"))...)
+}
+
+func BenchmarkInputsAgainstRelease(t *testing.B) {
+	b := newBox(t)
+	b.theTree()
+	released := b.released()
+	for _, flags := range [][]string{{"--file", "tree"}, {"--file", "tree/**"}, {"--file", "tree", "--output", "*.o", "--clean"}} {
+		name := strings.Join(flags, " ")
+		now := b.hit(name, flags...)
+		compare("A hit with "+name+", against the last release", 101, b.program("released", released, hitArgs(name, flags)...), side{"now", now.run})
+	}
 }
 
 func BenchmarkManyInputs(t *testing.B) {

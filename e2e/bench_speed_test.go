@@ -57,7 +57,7 @@ func BenchmarkHitAgainstRelease(t *testing.B) {
 		return side{name, func() time.Duration { return sides[rand.IntN(copies)].run() }}
 	}
 	for _, args := range [][]string{{"run", "--", "uname"}, {"get", "k"}} {
-		compare("A "+args[0]+" hit, against the first release", 2001, copied("released", args...), copied("now", args...))
+		compare("A "+args[0]+" hit, against the last release", 2001, copied("released", args...), copied("now", args...))
 	}
 }
 

@@ -85,12 +85,12 @@ func (b *box) floor(name string) string {
 	return b.path(name)
 }
 
-// firstRelease is the commit that a hit's time is held to.
-const firstRelease = "67fa925"
+// lastRelease is the commit that a hit's time is held to.
+const lastRelease = "afdbf31"
 
 // released builds that commit with its own script, and returns its program.
 func (b *box) released() string {
-	build := exec.Command("sh", "-ec", `mkdir "$1"; git archive "$2" | tar -xC "$1"; "$1/scripts/build"`, "sh", b.path("release"), firstRelease)
+	build := exec.Command("sh", "-ec", `mkdir "$1"; git archive "$2" | tar -xC "$1"; "$1/scripts/build"`, "sh", b.path("release"), lastRelease)
 	build.Dir, build.Stderr = root, os.Stderr
 	check(b.t, build.Run())
 	return b.path("release/bin/fcache")
