@@ -9,9 +9,9 @@ import (
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/entry"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/tier"
 	"fcache/filecache/internal/usage"
-	"fcache/filecache/internal/words"
 	"fcache/keyhash"
 )
 
@@ -111,7 +111,7 @@ func (c *Cache) locate(key string) (place, error) {
 	if scheme == keyhash.SHA256 {
 		stem = scheme.Name(key)
 	}
-	at := place{key: key, id: words.ID(stem)}
+	at := place{key: key, id: hash64.Of(stem)}
 	if scheme == keyhash.Base64URL || scheme == keyhash.Cache2File {
 		at.bare = !hashed(stem)
 	} else {

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"fmt"
 
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
-	"fcache/filecache/internal/words"
 )
 
 // GetOrCompute returns a key's value, computing and storing it on a miss.
@@ -37,7 +37,7 @@ func (c *Cache) GetOrCompute(ctx context.Context, key string, compute func(conte
 	}
 	defer claim.Abandon()
 	// The waiters wake together, and each one that reads needs a descriptor.
-	leave := lock.Enter(c.dir, lock.Compute, words.ID(key))
+	leave := lock.Enter(c.dir, lock.Compute, hash64.Of(key))
 	value, err = get()
 	leave()
 	if err == nil {

@@ -11,8 +11,8 @@ import (
 	"fcache/filecache/evict"
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/config"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
-	"fcache/filecache/internal/words"
 	"fcache/internal/units"
 	"fcache/keyhash"
 )
@@ -144,7 +144,7 @@ func WriteConfig(opts Options, s Setting) error {
 	if err != nil {
 		return err
 	}
-	release, err := lock.Acquire(dir, lock.Meta, words.ID(cachedir.ConfigFile))
+	release, err := lock.Acquire(dir, lock.Meta, hash64.Of(cachedir.ConfigFile))
 	if err != nil {
 		return err
 	}

@@ -5,16 +5,16 @@ import (
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/changes"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/words"
 )
 
 // byLockGroup makes batches that one call can lock.
 func byLockGroup(stems []string) (batches [][]string) {
 	var groups [lock.Groups][]string
 	for _, stem := range stems {
-		group := &groups[lock.GroupOf(words.ID(stem))]
+		group := &groups[lock.GroupOf(hash64.Of(stem))]
 		if *group = append(*group, stem); len(*group) == batchSize {
 			batches, *group = append(batches, *group), nil
 		}
@@ -35,7 +35,7 @@ type desk struct {
 // lock takes the whole of a batch that is grouped, unless a writer is at one of its locks.
 func (d *desk) lock(dir *cachedir.Dir, batch []string, grouped bool) {
 	if d.locks, d.lockErr = lock.Open(dir); d.lockErr == nil && grouped {
-		if d.grouped = d.locks.TryGroup(lock.GroupOf(words.ID(batch[0]))); d.grouped {
+		if d.grouped = d.locks.TryGroup(lock.GroupOf(hash64.Of(batch[0]))); d.grouped {
 			d.changes = changes.Open(dir)
 		}
 	}

@@ -8,10 +8,10 @@ import (
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/changes"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/ledger"
 	"fcache/filecache/internal/osfs"
 	"fcache/filecache/internal/usage"
-	"fcache/filecache/internal/words"
 )
 
 // limiter keeps the directory within its limits. Writes call it and it calls
@@ -86,7 +86,7 @@ func (l *limiter) accounted(at place, incoming *usage.Facts, change func() error
 // evictFile removes a victim. The caller holds the ledger, so no other write
 // can land, and the entry needs no lock.
 func (l *limiter) evictFile(stem string) error {
-	defer changes.Announce(l.dir, words.ID(stem))
+	defer changes.Announce(l.dir, hash64.Of(stem))
 	return unlessAbsent(osfs.Unlink(l.entries.pathOf(stem)))
 }
 

@@ -5,10 +5,10 @@ import (
 	"strings"
 	"time"
 
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/ledger"
 	"fcache/filecache/internal/osfs"
 	"fcache/filecache/internal/usage"
-	"fcache/filecache/internal/words"
 )
 
 // A large cache is counted and evicted one part at a time, so that no write waits for all of it.
@@ -110,7 +110,7 @@ func (p *parted) listStrangers() bool {
 	left, stems := 2*partSize, map[int][]string{}
 	p.totals.Position = max(0, osfs.ReadNames(p.dir.Path(), p.totals.Position, func(name string) bool {
 		if stem, ok := strings.CutSuffix(name, suffix); ok && stem != "" {
-			part := usage.PartOf(words.ID(stem), p.totals.Parts)
+			part := usage.PartOf(hash64.Of(stem), p.totals.Parts)
 			stems[part], left = append(stems[part], stem), left-1
 		}
 		return left > 0
@@ -161,7 +161,7 @@ func (l *limiter) recountParts(seen *census) bool {
 	lists := seen.lists(nil, parts)
 	for part := range parts {
 		if !l.withParts(func(p *parted) bool {
-			strangers := slices.DeleteFunc(lists[part].Stems, func(stem string) bool { return usage.PartOf(words.ID(stem), p.totals.Parts) != part })
+			strangers := slices.DeleteFunc(lists[part].Stems, func(stem string) bool { return usage.PartOf(hash64.Of(stem), p.totals.Parts) != part })
 			ok := part < p.totals.Parts && p.book.Add(part, 0, 0, strangers...) && p.count(part, nil)
 			fits = !l.limits.Exceeded(p.totals.Entries, p.totals.Bytes)
 			return ok

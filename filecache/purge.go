@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"fcache/filecache/internal/changes"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/jobs"
 	"fcache/filecache/internal/temp"
-	"fcache/filecache/internal/words"
 )
 
 // Purge is the housekeeping: it removes expired entries, dead writers' temp
@@ -41,7 +41,7 @@ func (c *Cache) Purge(opts RemoveOptions) (Report, error) {
 func (s *sweep) enforceLimits() {
 	c := s.c
 	take := func(stem string) bool {
-		defer changes.Announce(c.dir, words.ID(stem)) // afterwards too, since it holds no lock
+		defer changes.Announce(c.dir, hash64.Of(stem)) // afterwards too, since it holds no lock
 		gone := true
 		c.inspect(stem, func(it *item) { gone = s.remove(it) })
 		return gone

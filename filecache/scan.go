@@ -10,9 +10,9 @@ import (
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/entry"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/words"
 )
 
 const (
@@ -75,7 +75,7 @@ func listIDs(cache *cachedir.Dir) (present map[uint64]bool, err error) {
 	stems, err := listStems(cache)
 	present = make(map[uint64]bool, len(stems))
 	for _, stem := range stems {
-		present[words.ID(stem)] = true
+		present[hash64.Of(stem)] = true
 	}
 	return present, err
 }
@@ -143,7 +143,7 @@ func (c *Cache) progress(done, total int) {
 func (c *Cache) inspect(stem string, visit func(*item)) { c.inspectAt(new(desk), stem, visit) }
 
 func (c *Cache) inspectAt(d *desk, stem string, visit func(*item)) {
-	it := &item{stem: stem, path: c.pathOf(stem), id: words.ID(stem), lockErr: d.lockErr, desk: d}
+	it := &item{stem: stem, path: c.pathOf(stem), id: hash64.Of(stem), lockErr: d.lockErr, desk: d}
 	if locks := d.locks; locks.File != nil && !d.grouped {
 		offset := lock.Offset(lock.Entry, it.id)
 		if _, it.lockErr = locks.Lock(offset, osfs.Exclusive); it.lockErr == nil {

@@ -6,9 +6,10 @@ import (
 	"time"
 
 	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 // So that a cache needs no cron job, writes take turns at a slow pass through the
@@ -38,11 +39,11 @@ func (c *Cache) tidy() {
 		return
 	}
 	defer locks.Close()
-	if mine, _ := locks.Try(lock.Meta, words.ID(tidyFile)); !mine {
+	if mine, _ := locks.Try(lock.Meta, hash64.Of(tidyFile)); !mine {
 		return
 	}
 	var position [1]uint64
-	if data, _ := c.dir.ReadFile(tidyFile, 64); !words.Read(data, position[:]) {
+	if data, _ := c.dir.ReadFile(tidyFile, 64); !rows.Read(data, position[:]) {
 		position[0] = 0
 	}
 	start := time.Now()
@@ -54,7 +55,7 @@ func (c *Cache) tidy() {
 	})
 	var state []byte
 	if next != osfs.NoMoreNames {
-		state = words.Append(nil, uint64(next))
+		state = rows.Append(nil, uint64(next))
 	}
 	if c.dir.Replace(tidyFile, state, false) != nil || state == nil {
 		_ = osfs.SetModTime(c.dir.MetaPath(tidyFile), now)
@@ -72,7 +73,7 @@ func (c *Cache) tidyEntry(stem string, locks lock.File) {
 	if c.inspect(stem, judge); !longDead {
 		return
 	}
-	id := words.ID(stem)
+	id := hash64.Of(stem)
 	if mine, _ := locks.Try(lock.Entry, id); mine {
 		defer locks.Unlock(lock.Offset(lock.Entry, id))
 		if c.inspect(stem, judge); longDead {

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
 )
 
 var known struct {
@@ -75,7 +75,7 @@ func learn(t reflect.Type) (*shape, error) {
 		for _, part := range reached[s] {
 			definitions = append(definitions, part.definition())
 		}
-		s.id = words.ID(strings.Join(definitions, "\n"))
+		s.id = hash64.Of(strings.Join(definitions, "\n"))
 		s.measure()
 	}
 	for s, parts := range reached {

@@ -14,7 +14,8 @@ import (
 	"time"
 
 	"fcache/filecache"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
+	"fcache/filecache/internal/rows"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/paths"
@@ -50,13 +51,13 @@ func (c *Call) checkUndisturbed(before *inputs.Snapshot, files *outputs.Run) err
 	}
 	var ids []byte
 	for _, path := range disturbed {
-		ids = binary.LittleEndian.AppendUint64(ids, words.ID(path))
+		ids = binary.LittleEndian.AppendUint64(ids, hash64.Of(path))
 	}
 	inLastRun := map[uint64]bool{}
-	for last := c.exchangeDisturbed(ids); len(last) >= words.Size; last = last[words.Size:] {
+	for last := c.exchangeDisturbed(ids); len(last) >= rows.FieldSize; last = last[rows.FieldSize:] {
 		inLastRun[binary.LittleEndian.Uint64(last)] = true
 	}
-	disturbed = slices.DeleteFunc(disturbed, func(path string) bool { return inLastRun[words.ID(path)] })
+	disturbed = slices.DeleteFunc(disturbed, func(path string) bool { return inLastRun[hash64.Of(path)] })
 	if len(disturbed) == 0 {
 		return nil
 	}

@@ -12,7 +12,7 @@ import (
 	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/oserr"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/memo/internal/child"
 	"fcache/filecache/memo/internal/feed"
 	"fcache/filecache/memo/internal/watch"
@@ -22,7 +22,7 @@ import (
 // that it does not wait for itself.
 const heldVariable = "FCACHE_HELD"
 
-func (c *Call) heldMark() string { return strconv.FormatUint(words.ID(c.key), 16) + ";" }
+func (c *Call) heldMark() string { return strconv.FormatUint(hash64.Of(c.key), 16) + ";" }
 
 // Marker returns the NAME=value that a Function should pass to the processes it
 // starts, so that a nested call with this key does not wait for its own caller.

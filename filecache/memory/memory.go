@@ -20,8 +20,8 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/usage"
-	"fcache/filecache/internal/words"
 
 	"github.com/maypok86/otter/v2"
 )
@@ -103,7 +103,7 @@ func (t *Tier) fill(key string) ([]byte, error) {
 	if err != nil || t.closed.Load() || t.cache.Options().Disable {
 		return t.cache.Get(key)
 	}
-	id := words.ID(strings.TrimSuffix(filepath.Base(path), ".cache"))
+	id := hash64.Of(strings.TrimSuffix(filepath.Base(path), ".cache"))
 	v := &value{read: time.Now()}
 	v.token, v.from = t.tokens.take(id), t.now(v.read)
 	r, err := t.cache.Open(key)

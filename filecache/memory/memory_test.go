@@ -14,8 +14,8 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/internal/changes"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
-	"fcache/filecache/internal/words"
 )
 
 type fixture struct {
@@ -166,7 +166,7 @@ func TestASpoiltTableCostsOnlyTime(t *testing.T) {
 func TestNothingIsKeptWhileAWriterIsAtIt(t *testing.T) {
 	f := setUp(t, filecache.Options{})
 	f.set("k", "old")
-	id := words.ID("aw")
+	id := hash64.Of("aw")
 	release, err := lock.Acquire(f.tokens.dir, lock.Entry, id)
 	f.check(err)
 	changes.Announce(f.tokens.dir, id)

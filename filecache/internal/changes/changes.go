@@ -13,18 +13,18 @@ import (
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 const (
 	// File is the table's name under .fcache.
 	File = "changes"
 	// Size is its length. Keys that share a token only cost each other a read.
-	Size = 16384 * words.Size
+	Size = 16384 * rows.FieldSize
 )
 
 // Offset returns where an entry's token is.
-func Offset(id uint64) int64 { return int64(id%(Size/words.Size)) * words.Size }
+func Offset(id uint64) int64 { return int64(id%(Size/rows.FieldSize)) * rows.FieldSize }
 
 // Table is the file, open for announcing. It is empty if no tier has made one.
 type Table struct{ file *osfs.File }

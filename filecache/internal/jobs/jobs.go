@@ -10,9 +10,10 @@ import (
 	"time"
 
 	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 const (
@@ -29,7 +30,7 @@ var ErrDamaged = errors.New("its record is damaged")
 // Set holds entries by ID.
 type Set map[uint64]struct{}
 
-func fileOf(job string) string { return folder + "/" + strconv.FormatUint(words.ID(job), 16) }
+func fileOf(job string) string { return folder + "/" + strconv.FormatUint(hash64.Of(job), 16) }
 
 // Load returns what the job has touched. With ErrDamaged it returns what it can still read.
 func Load(dir *cachedir.Dir, job string) (Set, error) {
@@ -40,9 +41,9 @@ func Load(dir *cachedir.Dir, job string) (Set, error) {
 	}
 	for len(data) > 0 {
 		var id [1]uint64
-		if words.Read(data, id[:]) {
+		if rows.Read(data, id[:]) {
 			touched[id[0]] = struct{}{}
-			data = data[words.Length(1):]
+			data = data[rows.Size(1):]
 		} else { // a write was cut short, and those after it start at any byte
 			err = ErrDamaged
 			data = data[1:]
@@ -67,7 +68,7 @@ func Resume(dir *cachedir.Dir, job string, now time.Time) Set {
 
 // mend rewrites a record with the IDs that are whole, and returns those.
 func mend(dir *cachedir.Dir, job string) Set {
-	release, err := lock.Acquire(dir, lock.Meta, words.ID(fileOf(job)))
+	release, err := lock.Acquire(dir, lock.Meta, hash64.Of(fileOf(job)))
 	if err != nil {
 		return Set{}
 	}
@@ -76,7 +77,7 @@ func mend(dir *cachedir.Dir, job string) Set {
 	if errors.Is(err, ErrDamaged) { // unless another process has mended it meanwhile
 		var data []byte
 		for id := range touched {
-			data = words.Append(data, id)
+			data = rows.Append(data, id)
 		}
 		_ = dir.Replace(fileOf(job), data, false)
 	}
@@ -86,7 +87,7 @@ func mend(dir *cachedir.Dir, job string) Set {
 // Add remembers one more entry.
 func Add(dir *cachedir.Dir, job string, id uint64) error {
 	// Without the lock, the ID could go to a file that mend is replacing.
-	release, err := lock.Acquire(dir, lock.Meta, words.ID(fileOf(job)))
+	release, err := lock.Acquire(dir, lock.Meta, hash64.Of(fileOf(job)))
 	if err != nil {
 		return err
 	}
@@ -95,7 +96,7 @@ func Add(dir *cachedir.Dir, job string, id uint64) error {
 	if err != nil {
 		return err
 	}
-	_, err = f.Write(words.Append(nil, id))
+	_, err = f.Write(rows.Append(nil, id))
 	return errors.Join(err, f.Close())
 }
 

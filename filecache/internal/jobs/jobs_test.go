@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"fcache/filecache/internal/cachedir"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 func check(t *testing.T, err error) {
@@ -30,7 +30,7 @@ func wantIDs(t *testing.T, dir *cachedir.Dir, job string, want ...uint64) {
 }
 
 func TestARecordThatWasCutMendsAndLosesOnlyThatID(t *testing.T) {
-	size := int64(words.Length(1))
+	size := int64(rows.Size(1))
 	for cut := int64(1); cut < size; cut++ {
 		dir := cachedir.New(t.TempDir(), false)
 		path := dir.MetaPath(fileOf("j"))

@@ -12,10 +12,11 @@ import (
 	"os"
 
 	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
+	"fcache/filecache/internal/rows"
 	"fcache/filecache/internal/usage"
-	"fcache/filecache/internal/words"
 )
 
 const (
@@ -69,7 +70,7 @@ func Exists(dir *cachedir.Dir) bool {
 
 // Open waits for the ledger. The caller must Close it.
 func Open(dir *cachedir.Dir) (*Ledger, error) {
-	release, err := lock.Acquire(dir, lock.Meta, words.ID(fileName))
+	release, err := lock.Acquire(dir, lock.Meta, hash64.Of(fileName))
 	if err != nil {
 		return nil, err
 	}
@@ -99,26 +100,26 @@ func (l *Ledger) Peek() (Totals, bool) {
 // not leave totals that look right.
 func (l *Ledger) Take() (Totals, bool) {
 	t, known := l.Peek()
-	_, _ = l.file.WriteAt(make([]byte, words.Length(recordWords)), 0)
+	_, _ = l.file.WriteAt(make([]byte, rows.Size(recordWords)), 0)
 	return t, known
 }
 
 func (l *Ledger) read(offset int64, record []uint64) bool {
-	data := make([]byte, words.Length(len(record)))
+	data := make([]byte, rows.Size(len(record)))
 	n, _ := l.file.ReadAt(data, offset)
-	return words.Read(data[:n], record)
+	return rows.Read(data[:n], record)
 }
 
 // Put records the totals of the directory as it is now. If that fails they
 // stay void, which is safe.
 func (l *Ledger) Put(t Totals) {
-	_, _ = l.file.WriteAt(words.Append(nil, uint64(t.Entries), uint64(t.Bytes), uint64(t.Trust), l.stamp(),
+	_, _ = l.file.WriteAt(rows.Append(nil, uint64(t.Entries), uint64(t.Bytes), uint64(t.Trust), l.stamp(),
 		uint64(t.Parts), uint64(t.NextThinned), uint64(t.NextChecked), uint64(t.Position)), 0)
 }
 
 func (l *Ledger) stamp() uint64 {
 	stat, _ := l.dir.Stat()
-	return words.Mix(words.Mix(words.Mix(stat.Inode)+uint64(stat.ModTime)) + uint64(stat.ChangeTime))
+	return hash64.Mix(hash64.Mix(hash64.Mix(stat.Inode)+uint64(stat.ModTime)) + uint64(stat.ChangeTime))
 }
 
 // Close lets the next writer in.

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 // After the totals, the ledger has a record for each part: what its entries add
@@ -34,7 +34,7 @@ type part struct {
 }
 
 func partOffset(index int) int64 {
-	return int64(words.Length(recordWords) + index*words.Length(partWords))
+	return int64(rows.Size(recordWords) + index*rows.Size(partWords))
 }
 
 func listFile(index int) string { return listsFolder + "/" + strconv.Itoa(index) }
@@ -58,7 +58,7 @@ func (l *Ledger) extend(index int, p part, stems []string) bool {
 		}
 		p.length, p.sum = p.length+int64(len(text)), crc32.Update(p.sum, crc32.IEEETable, text)
 	}
-	_, err := l.file.WriteAt(words.Append(nil, uint64(p.entries), uint64(p.bytes), uint64(p.length), uint64(p.sum)), partOffset(index))
+	_, err := l.file.WriteAt(rows.Append(nil, uint64(p.entries), uint64(p.bytes), uint64(p.length), uint64(p.sum)), partOffset(index))
 	return err == nil
 }
 

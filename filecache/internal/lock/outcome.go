@@ -3,7 +3,7 @@ package lock
 import (
 	"math/rand/v2"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 // An Outcome is how the last holder of a Compute lock finished. A holder that
@@ -22,14 +22,14 @@ const (
 	outcomeWords = 4
 )
 
-func slot(id uint64) int64 { return int64(id%outcomeSlots) * int64(words.Length(outcomeWords)) }
+func slot(id uint64) int64 { return int64(id%outcomeSlots) * int64(rows.Size(outcomeWords)) }
 
 // Outcome returns the last outcome for id.
 func (f File) Outcome(id uint64) Outcome {
-	data := make([]byte, words.Length(outcomeWords))
+	data := make([]byte, rows.Size(outcomeWords))
 	n, _ := f.ReadAt(data, slot(id))
 	var w [outcomeWords]uint64
-	if !words.Read(data[:n], w[:]) || w[0] != id {
+	if !rows.Read(data[:n], w[:]) || w[0] != id {
 		return Outcome{}
 	}
 	return Outcome{Round: w[1], Failures: int(w[2]), At: int64(w[3])}
@@ -41,5 +41,5 @@ func (f File) Finish(id uint64, succeeded bool, now int64) {
 	if !succeeded {
 		failures = f.Outcome(id).Failures + 1
 	}
-	_, _ = f.WriteAt(words.Append(nil, id, rand.Uint64()|1, uint64(failures), uint64(now)), slot(id))
+	_, _ = f.WriteAt(rows.Append(nil, id, rand.Uint64()|1, uint64(failures), uint64(now)), slot(id))
 }

@@ -8,7 +8,7 @@ import (
 
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 // Head describes an entry on the remote: its header, which even a bare value
@@ -21,7 +21,7 @@ type Head struct {
 func parseHead(data []byte) (h Head, whole bool) {
 	var err error
 	var timeout [1]uint64
-	if h.Header, err = entry.Parse(data); err != nil || !words.Read(data[h.Size():], timeout[:]) {
+	if h.Header, err = entry.Parse(data); err != nil || !rows.Read(data[h.Size():], timeout[:]) {
 		return h, false
 	}
 	h.Timeout = time.Duration(timeout[0])
@@ -45,7 +45,7 @@ type Upload struct {
 }
 
 func (u *Upload) blob(now int64) Blob {
-	b := Blob{Head: words.Append(u.Head.Append(nil), uint64(u.Head.Timeout)), Body: u.Body, Size: u.Head.BodySize()}
+	b := Blob{Head: rows.Append(u.Head.Append(nil), uint64(u.Head.Timeout)), Body: u.Body, Size: u.Head.BodySize()}
 	if u.KeepUntil != math.MaxInt64 {
 		b.TTL = max(time.Duration(u.KeepUntil-now), time.Millisecond) // zero would be for ever
 	}

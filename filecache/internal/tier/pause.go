@@ -6,7 +6,8 @@ import (
 	"os"
 	"time"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
+	"fcache/filecache/internal/rows"
 )
 
 const (
@@ -52,7 +53,7 @@ func (t *Tier) failed(err error) error {
 	// A remote that is not even set up costs no wait, and should work the moment it is.
 	if !errors.Is(err, errors.ErrUnsupported) && t.config.Dir.Ready() == nil {
 		if f, err := t.config.Dir.Open(pauseFile, os.O_RDWR|os.O_CREATE); err == nil {
-			_, _ = f.WriteAt(words.Append(nil, t.remoteID(), uint64(until)), 0)
+			_, _ = f.WriteAt(rows.Append(nil, t.remoteID(), uint64(until)), 0)
 			_ = f.Close()
 		}
 	}
@@ -60,7 +61,7 @@ func (t *Tier) failed(err error) error {
 }
 
 // remoteID keeps too few bits to test a guess of the password by.
-func (t *Tier) remoteID() uint64 { return words.ID(t.backend.Address()) & 0xffff }
+func (t *Tier) remoteID() uint64 { return hash64.Of(t.backend.Address()) & 0xffff }
 
 // Paused reports whether the remote has just failed, in this process or another.
 func (t *Tier) Paused() bool {
@@ -71,5 +72,5 @@ func (t *Tier) Paused() bool {
 	}
 	data, _ := t.config.Dir.ReadFile(pauseFile, 1<<10)
 	var record [2]uint64
-	return words.Read(data, record[:]) && record[0] == t.remoteID() && within(int64(record[1]))
+	return rows.Read(data, record[:]) && record[0] == t.remoteID() && within(int64(record[1]))
 }

@@ -6,7 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 // sink waits in Save until someone takes the events, unless it has room.
@@ -24,7 +24,7 @@ func TestOnlyASecondEventStartsTheTimer(t *testing.T) {
 		}
 		b.Add(Event{Kind: Miss})
 		start := time.Now()
-		if events := <-saved; len(events) != 2*words.Length(eventWords) || time.Since(start) != flushDelay {
+		if events := <-saved; len(events) != 2*rows.Size(eventWords) || time.Since(start) != flushDelay {
 			t.Errorf("%d bytes were saved after %v", len(events), time.Since(start))
 		}
 		if b.Flush(); len(saved) > 0 {
@@ -37,7 +37,7 @@ func TestAddNeitherWaitsForAFlushNorLosesEventsToIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		saved := make(sink)
 		b := Buffer{Sink: saved}
-		bufferful := int64(flushSize/words.Length(eventWords) + 1)
+		bufferful := int64(flushSize/rows.Size(eventWords) + 1)
 		add := func(from, to int64) {
 			for at := from; at < to; at++ {
 				b.Add(Event{Kind: Hit, At: at})

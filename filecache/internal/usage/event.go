@@ -8,7 +8,7 @@ import (
 	"iter"
 	"time"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 // Kind is what happened to an entry.
@@ -45,7 +45,7 @@ const eventWords = 6
 
 // Append appends the event as the log holds it.
 func (e *Event) Append(log []byte) []byte {
-	return words.Append(log, e.ID, uint64(e.At), uint64(e.Size)<<8|uint64(e.Kind), uint64(e.Expires), uint64(e.Cost), uint64(e.Age))
+	return rows.Append(log, e.ID, uint64(e.At), uint64(e.Size)<<8|uint64(e.Kind), uint64(e.Expires), uint64(e.Cost), uint64(e.Age))
 }
 
 // Events yields a log's events, and steps over whatever is not one.
@@ -54,10 +54,10 @@ func Events(log []byte) iter.Seq[Event] {
 		for rest := log; len(rest) > 0; {
 			var w [eventWords]uint64
 			switch {
-			case words.Read(rest, w[:]):
-				rest = rest[words.Length(eventWords):]
-			case words.Read(rest, w[:eventWords-1]):
-				rest, w[eventWords-1] = rest[words.Length(eventWords-1):], 0
+			case rows.Read(rest, w[:]):
+				rest = rest[rows.Size(eventWords):]
+			case rows.Read(rest, w[:eventWords-1]):
+				rest, w[eventWords-1] = rest[rows.Size(eventWords-1):], 0
 			default:
 				rest = rest[1:]
 				continue

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
 )
 
 // Limits are a cache's bounds. Zero is no bound.
@@ -88,7 +88,7 @@ type ranked struct {
 
 func (t *Table) order(e Eviction) []ranked {
 	policy := e.Policies[e.Leader]
-	if ranker := words.ID(policy.Name); ranker != t.ranker { // another policy's ranks mean nothing
+	if ranker := hash64.Of(policy.Name); ranker != t.ranker { // another policy's ranks mean nothing
 		t.ranker, t.floor = ranker, 0
 		for i := range t.rows {
 			t.rows[i].Floor = 0

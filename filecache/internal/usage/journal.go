@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/words"
 )
 
 const (
@@ -99,7 +99,7 @@ func (j Journal) ResetCounters() error {
 }
 
 func (j Journal) locked(change func(*State) error, otherwise func()) error {
-	release, err := lock.Acquire(j.Dir, lock.Meta, words.ID(snapshotFile))
+	release, err := lock.Acquire(j.Dir, lock.Meta, hash64.Of(snapshotFile))
 	if err != nil {
 		otherwise()
 		return err
@@ -115,7 +115,7 @@ func (j Journal) Compact() {
 		return
 	}
 	defer locks.Close()
-	if held, _ := locks.Try(lock.Meta, words.ID(snapshotFile)); held {
+	if held, _ := locks.Try(lock.Meta, hash64.Of(snapshotFile)); held {
 		_ = j.rewrite(func(root *State) error { j.Prune(root); return nil }) // costs statistics only
 	}
 }

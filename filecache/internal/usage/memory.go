@@ -2,7 +2,7 @@ package usage
 
 import (
 	"fcache/filecache/evict"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
 )
 
 // memory is a Remembering policy's, for one Table.
@@ -27,7 +27,7 @@ func (t *Table) memoryOf(policy uint64) *memory {
 func (t *Table) tell(policies []Policy, limits Limits, id uint64, at int64) {
 	for _, policy := range policies {
 		if policy.Remembering != nil {
-			m := t.memoryOf(words.ID(policy.Name))
+			m := t.memoryOf(hash64.Of(policy.Name))
 			if m.follow == nil {
 				m.follow = policy.Remembering.Follow(m.notes, evict.Room{Entries: t.room, Buffer: limits.Buffer})
 			}
@@ -39,7 +39,7 @@ func (t *Table) tell(policies []Policy, limits Limits, id uint64, at int64) {
 // recall returns a policy's victims, by its memory. That first catches up on
 // what it was not told, as by a process with another policy. spare is on its way in.
 func (t *Table) recall(policy Policy, limits Limits, spare uint64) []uint64 {
-	m := t.memoryOf(words.ID(policy.Name))
+	m := t.memoryOf(hash64.Of(policy.Name))
 	for i := range t.rows {
 		if row := &t.rows[i]; row.ID != spare {
 			note := m.notes[row.ID]
@@ -56,7 +56,7 @@ func (t *Table) forgetIdle(policies []Policy) {
 	var kept []*memory
 	for _, policy := range policies {
 		if policy.Remembering != nil {
-			kept = append(kept, t.memoryOf(words.ID(policy.Name)))
+			kept = append(kept, t.memoryOf(hash64.Of(policy.Name)))
 		}
 	}
 	t.memories = kept

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"fcache/filecache/evict"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/rows"
 )
 
 // Version 1 lacks the second record of the state and of each table, and the memories.
@@ -23,11 +23,11 @@ const (
 // Encode returns the state as a snapshot: two records for the state, then for each
 // table two records, its rows, and each memory with its notes.
 func (s *State) Encode() []byte {
-	data := make([]byte, 0, (s.Len()+4)*words.Length(rowWords))
-	data = words.Append(data, snapshotVersion, uint64(s.Hits), uint64(s.Misses), uint64(s.Evictions), uint64(s.Saved),
+	data := make([]byte, 0, (s.Len()+4)*rows.Size(rowWords))
+	data = rows.Append(data, snapshotVersion, uint64(s.Hits), uint64(s.Misses), uint64(s.Evictions), uint64(s.Saved),
 		uint64(s.Checked), uint64(s.clock),
 		s.trial.contest, s.trial.halved, math.Float64bits(s.trial.lookups), uint64(len(s.trial.shadows)))
-	data = words.Append(data, uint64(s.Parts), uint64(s.trial.leader), math.Float64bits(s.trial.regret))
+	data = rows.Append(data, uint64(s.Parts), uint64(s.trial.leader), math.Float64bits(s.trial.regret))
 	data = (&shadow{Table: s.Table}).encode(data)
 	for i := range s.trial.shadows {
 		data = s.trial.shadows[i].encode(data)
@@ -43,18 +43,18 @@ func bit(set bool, value uint64) uint64 {
 }
 
 func (s *shadow) encode(data []byte) []byte {
-	data = words.Append(data, uint64(len(s.rows)), uint64(s.accesses), math.Float64bits(s.floor), s.ranker, math.Float64bits(s.hits))
-	data = words.Append(data, uint64(s.room), uint64(len(s.memories)), math.Float64bits(s.doubt))
+	data = rows.Append(data, uint64(len(s.rows)), uint64(s.accesses), math.Float64bits(s.floor), s.ranker, math.Float64bits(s.hits))
+	data = rows.Append(data, uint64(s.room), uint64(len(s.memories)), math.Float64bits(s.doubt))
 	for i := range s.rows {
 		r := &s.rows[i]
-		data = words.Append(data, r.ID, uint64(r.Size), uint64(r.Expires), uint64(r.Cost),
+		data = rows.Append(data, r.ID, uint64(r.Size), uint64(r.Expires), uint64(r.Cost),
 			uint64(r.LastUse), uint64(r.Hits)|bit(r.spared, sparedBit), math.Float64bits(r.Frequency), math.Float64bits(r.Floor))
 	}
 	for _, m := range s.memories {
-		data = words.Append(data, m.policy, uint64(len(m.notes)))
+		data = rows.Append(data, m.policy, uint64(len(m.notes)))
 		for _, id := range slices.Sorted(maps.Keys(m.notes)) {
 			n := m.notes[id]
-			data = words.Append(data, id, uint64(n.Used), uint64(n.Mark), bit(n.Evicted, 1)|bit(n.Hot, 2))
+			data = rows.Append(data, id, uint64(n.Used), uint64(n.Mark), bit(n.Evicted, 1)|bit(n.Hot, 2))
 		}
 	}
 	return data
@@ -91,8 +91,8 @@ type decoder struct {
 }
 
 func (d *decoder) next(record []uint64) bool {
-	if d.failed = d.failed || !words.Read(d.data, record); !d.failed {
-		d.data = d.data[words.Length(len(record)):]
+	if d.failed = d.failed || !rows.Read(d.data, record); !d.failed {
+		d.data = d.data[rows.Size(len(record)):]
 	}
 	return !d.failed
 }
@@ -107,7 +107,7 @@ func (d *decoder) more() (record [3]uint64) {
 
 // fits fails unless there is room for so many records.
 func (d *decoder) fits(count uint64, recordWords int) bool {
-	d.failed = d.failed || count > uint64(len(d.data)/words.Length(recordWords))
+	d.failed = d.failed || count > uint64(len(d.data)/rows.Size(recordWords))
 	return !d.failed
 }
 

@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"fcache/filecache/evict"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
 )
 
 // maxShadowRows bounds a shadow. Past it, the trial follows half as many keys
@@ -19,9 +19,9 @@ type Contest struct {
 }
 
 func (c Contest) id() uint64 {
-	id := words.Mix(words.Mix(uint64(c.Limits.Bytes))+uint64(c.Limits.Entries)) + math.Float64bits(c.Limits.Buffer)
+	id := hash64.Mix(hash64.Mix(uint64(c.Limits.Bytes))+uint64(c.Limits.Entries)) + math.Float64bits(c.Limits.Buffer)
 	for _, policy := range c.Policies {
-		id = words.Mix(id + words.ID(policy.Name))
+		id = hash64.Mix(id + hash64.Of(policy.Name))
 	}
 	return id
 }

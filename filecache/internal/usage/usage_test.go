@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"fcache/filecache/evict"
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
 )
 
 var contest = Contest{Limits: Limits{Entries: 3}, Policies: []Policy{
@@ -18,7 +18,7 @@ var contest = Contest{Limits: Limits{Entries: 3}, Policies: []Policy{
 
 func hits(keys int) (log []byte) {
 	for i := range keys {
-		log = (&Event{Facts: Facts{ID: words.Mix(uint64(i)), Size: 1, Expires: math.MaxInt64}, Kind: Hit, At: int64(i)}).Append(log)
+		log = (&Event{Facts: Facts{ID: hash64.Mix(uint64(i)), Size: 1, Expires: math.MaxInt64}, Kind: Hit, At: int64(i)}).Append(log)
 	}
 	return log
 }
@@ -62,7 +62,7 @@ func TestOnePartMoreMovesOnlyHalfOfOne(t *testing.T) {
 	for parts := 2; parts < 40; parts++ {
 		moved := 0
 		for i := range uint64(2000) {
-			if before, after := PartOf(words.Mix(i), parts-1), PartOf(words.Mix(i), parts); before != after {
+			if before, after := PartOf(hash64.Mix(i), parts-1), PartOf(hash64.Mix(i), parts); before != after {
 				if moved++; before != Halved(parts) || after != parts-1 {
 					t.Fatalf("of %d parts, %d gave to %d", parts, before, after)
 				}

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/paths"
@@ -152,7 +152,7 @@ func (w watched) stamp(lister *disk.Lister) stamp {
 	if w.role == asListing {
 		entries, _ := lister.List(path)
 		for _, entry := range entries {
-			s.names = words.Mix(s.names + words.ID(entry.Name))
+			s.names = hash64.Mix(s.names + hash64.Of(entry.Name))
 		}
 	}
 	return s

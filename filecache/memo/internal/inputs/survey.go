@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"strconv"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
@@ -152,7 +152,7 @@ func (f *Found) sum(marked bool) {
 	for i := range f.facts {
 		if each := &f.facts[i]; each.kind == disk.File {
 			f.Files++
-			f.Stamp = words.Mix(words.Mix(words.Mix(f.Stamp+uint64(each.size))+uint64(each.modTime)) + each.inode)
+			f.Stamp = hash64.Mix(hash64.Mix(hash64.Mix(f.Stamp+uint64(each.size))+uint64(each.modTime)) + each.inode)
 		}
 	}
 }

@@ -9,7 +9,8 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
+	"fcache/filecache/internal/rows"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/notes"
 	"fcache/filecache/memo/internal/record"
@@ -28,11 +29,11 @@ const (
 type placed []uint64
 
 func mark(at spot, sum *digests.Sum, d descent) uint64 {
-	return words.Mix(at.id()+binary.LittleEndian.Uint64(sum[:]))&^1 | uint64(d)
+	return hash64.Mix(at.id()+binary.LittleEndian.Uint64(sum[:]))&^1 | uint64(d)
 }
 
 func readPlaced(note notes.Note) (p placed) {
-	for data := note.Read(); len(data) >= words.Size; data = data[words.Size:] {
+	for data := note.Read(); len(data) >= rows.FieldSize; data = data[rows.FieldSize:] {
 		p = append(p, binary.LittleEndian.Uint64(data))
 	}
 	return p
@@ -63,7 +64,7 @@ func (s *Set) notePlaced(written descent, list func(add func(at spot, sum *diges
 	if slices.Sort(now); slices.Equal(now, before) {
 		return
 	}
-	data := make([]byte, 0, len(now)*words.Size+notes.Overhead)
+	data := make([]byte, 0, len(now)*rows.FieldSize+notes.Overhead)
 	for _, m := range now {
 		data = binary.LittleEndian.AppendUint64(data, m)
 	}

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"fcache/filecache/internal/words"
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
@@ -25,7 +25,7 @@ func spotOf(path string) spot {
 }
 
 // id stands for a real path in what is remembered of it.
-func (s spot) id() uint64 { return words.Mix(words.ID(s.prefix)) + words.ID(s.name) }
+func (s spot) id() uint64 { return hash64.Mix(hash64.Of(s.prefix)) + hash64.Of(s.name) }
 
 // item is something that is in an output now.
 type item struct {

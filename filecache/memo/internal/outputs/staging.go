@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"time"
 
+	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/words"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
 )
@@ -37,7 +37,7 @@ func (p *piece) stagingPath(within bool) string {
 			dir = p.place()
 		}
 	}
-	return filepath.Join(dir, paths.Staging+strconv.FormatUint(words.ID(name), 36))
+	return filepath.Join(dir, paths.Staging+strconv.FormatUint(hash64.Of(name), 36))
 }
 
 func (s *Set) sweep() {
