@@ -3,6 +3,7 @@ version: "2"
 linters:
   default: standard
   enable:
+    - depguard
     - errorlint
     - exhaustive
     - gocritic
@@ -14,6 +15,21 @@ linters:
     - unconvert
     - unparam
   settings:
+    depguard:
+      rules:
+        memo:
+          files: ['**/filecache/memo/**']
+          list-mode: lax
+          deny:
+            - pkg: fcache/filecache/internal
+              desc: memo reaches the cache's private files only through package statefile
+          # Those after statefile know nothing of the files under .fcache.
+          allow:
+            - fcache/filecache/internal/statefile
+            - fcache/filecache/internal/entry
+            - fcache/filecache/internal/hash64
+            - fcache/filecache/internal/osfs
+            - fcache/filecache/internal/parallel
     exhaustive:
       default-signifies-exhaustive: true
   exclusions:

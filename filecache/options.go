@@ -11,6 +11,7 @@ import (
 
 	"fcache/filecache/evict"
 	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/osfs"
 	"fcache/internal/units"
 	"fcache/keyhash"
 )
@@ -88,7 +89,7 @@ func (o *Options) directory() (*cachedir.Dir, error) {
 		path, err = DefaultDir()
 	}
 	if err == nil {
-		path, err = cachedir.Absolute(path)
+		path, err = osfs.Absolute(path)
 	}
 	return cachedir.New(path, o.Shared), err
 }

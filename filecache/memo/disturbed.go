@@ -15,7 +15,6 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/internal/hash64"
-	"fcache/filecache/internal/rows"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/paths"
@@ -54,7 +53,7 @@ func (c *Call) checkUndisturbed(before *inputs.Snapshot, files *outputs.Run) err
 		ids = binary.LittleEndian.AppendUint64(ids, hash64.Of(path))
 	}
 	inLastRun := map[uint64]bool{}
-	for last := c.exchangeDisturbed(ids); len(last) >= rows.FieldSize; last = last[rows.FieldSize:] {
+	for last := c.exchangeDisturbed(ids); len(last) >= hash64.Size; last = last[hash64.Size:] {
 		inLastRun[binary.LittleEndian.Uint64(last)] = true
 	}
 	disturbed = slices.DeleteFunc(disturbed, func(path string) bool { return inLastRun[hash64.Of(path)] })
@@ -72,7 +71,7 @@ func (c *Call) exchangeDisturbed(ids []byte) (last []byte) {
 		subject = record.Join(subject, paths.Resolve("."))
 	}
 	if c.cache.Options().Remote == nil {
-		note := c.notes().About("scratch", subject)
+		note := c.notes().File("scratch", subject)
 		last = note.Read()
 		if !slices.Equal(ids, last) {
 			note.Write(ids)

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/inputs"
-	"fcache/filecache/memo/internal/notes"
 	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/quote"
 )
@@ -19,7 +19,7 @@ func (c *Call) fileParts() (parts []part, err error) {
 		return nil, nil
 	}
 	reader := c.inputReader()
-	reader.Notes = c.notes()
+	reader.State = c.notes()
 	for kind, patterns := range [...][]string{c.spec.Files, c.spec.ModTimes} {
 		for _, pattern := range sorted(patterns) {
 			found, err := reader.Read(pattern, kind == 0)
@@ -75,7 +75,9 @@ func filePart(flag, pattern string, found *inputs.Found) part {
 	return p
 }
 
-func (c *Call) notes() notes.Book { return notes.In(c.cache.Options().Dir, c.cache.Options().Shared) }
+func (c *Call) notes() statefile.Dir {
+	return statefile.In(c.cache.Options().Dir, c.cache.Options().Shared)
+}
 
 // listing tells the input files apart.
 func listing(parts []part, traced *trace.Reading) (lines []byte) {

@@ -15,8 +15,8 @@ func (c *Call) declareOutputs() (err error) {
 	}
 	opts := outputs.Options{CacheDir: c.realCacheDir(), Umask: disk.Umask()}
 	if c.uncached == nil {
-		if opts.Notes = c.notes(); len(c.spec.Files)+len(c.spec.ModTimes) > 0 && c.spec.Key == "" || c.spec.Trace {
-			opts.Placed = opts.Notes.About("placed", paths.Resolve("."), record.Join(c.spec.Args...))
+		if opts.State = c.notes(); len(c.spec.Files)+len(c.spec.ModTimes) > 0 && c.spec.Key == "" || c.spec.Trace {
+			opts.Placed = opts.State.File("placed", paths.Resolve("."), record.Join(c.spec.Args...))
 		}
 	}
 	c.outputs, err = outputs.Declare(c.spec.Outputs, opts)

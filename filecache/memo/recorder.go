@@ -4,14 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"path/filepath"
 	"sync"
 	"syscall"
 	"time"
 
 	"fcache/filecache"
-	"fcache/filecache/internal/cachedir"
-	"fcache/filecache/internal/temp"
 	"fcache/filecache/memo/internal/child"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/inputs"
@@ -61,7 +58,7 @@ func (r *recorder) create(key string, ttl time.Duration) {
 }
 
 func (c *Call) newSpool() *spool.Spool {
-	return spool.New(filepath.Join(c.cache.Options().Dir, cachedir.Meta, temp.Folder))
+	return spool.New(c.notes().TempFolder())
 }
 
 // pass records a piece of output, and gives it to the caller unless it is held back.

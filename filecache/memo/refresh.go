@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"fcache/filecache"
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/feed"
-	"fcache/filecache/memo/internal/notes"
 	"fcache/internal/units"
 )
 
@@ -56,7 +56,7 @@ func (c *Call) Refresh(ctx context.Context) (Result, error) {
 	return result, err
 }
 
-func (c *Call) refreshNote() notes.Note { return c.notes().About("refresh", c.key) }
+func (c *Call) refreshNote() statefile.File { return c.notes().File("refresh", c.key) }
 
 // FailedRefresh says how and when a Refresh failed, if no run has been stored here since. Else it is empty.
 func (c *Call) FailedRefresh() string {

@@ -52,7 +52,7 @@ func (c *Call) prepareTrace() error {
 		rules.Outputs = c.outputs.Patterns()
 	}
 	rules.Excluded = append(slices.Clip(rules.Excluded), trace.Bookkeeping()...)
-	c.checker = trace.NewChecker(rules, c.notes().About("traced", dir, record.Join(c.spec.Args...)))
+	c.checker = trace.NewChecker(rules, c.notes().File("traced", dir, record.Join(c.spec.Args...)))
 	return err
 }
 

@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"strings"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"fcache/filecache/internal/osfs"
@@ -147,17 +146,4 @@ func (d *Dir) FoldsCase(name string) (folds, known bool) {
 		}
 	}
 	return false, false
-}
-
-// Absolute pins a path against later changes of directory. It resolves from the
-// real working directory, since $PWD may lead through symlinks that ".." would undo.
-func Absolute(path string) (string, error) {
-	if !filepath.IsAbs(path) && filepath.Separator == '/' {
-		wd, err := syscall.Getwd()
-		if err != nil {
-			return "", fmt.Errorf("cannot tell where %s is: %w", path, err)
-		}
-		path = filepath.Join(wd, path)
-	}
-	return filepath.Abs(path)
 }

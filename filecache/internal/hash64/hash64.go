@@ -4,6 +4,9 @@
 // Two names with one hash would share a lock and a usage count, but never a value.
 package hash64
 
+// Size is the length of a stored hash, in bytes.
+const Size = 8
+
 // Of returns the hash of a name: FNV-1a, followed by Mix.
 func Of(name string) uint64 {
 	sum := uint64(14695981039346656037)

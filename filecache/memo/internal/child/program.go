@@ -11,7 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/osfs"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/internal/quote"
@@ -70,7 +69,7 @@ func (p Program) Identity() (string, error) {
 	if p.Err != nil {
 		return "", p.Err
 	}
-	path, err := cachedir.Absolute(p.path)
+	path, err := osfs.Absolute(p.path)
 	if err != nil {
 		return "", err
 	}

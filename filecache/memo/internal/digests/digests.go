@@ -21,8 +21,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/disk"
-	"fcache/filecache/memo/internal/notes"
 )
 
 // Sum is a file's digest.
@@ -42,7 +42,7 @@ type row [rowSize]byte
 
 // Index is the digests of one set of files. Sum is safe for concurrent use.
 type Index struct {
-	note notes.Note
+	note statefile.File
 	few  bool
 	now  func() time.Time
 
@@ -55,7 +55,7 @@ type Index struct {
 }
 
 // Open returns the index in a note, for a set of about this many files.
-func Open(note notes.Note, files int) *Index {
+func Open(note statefile.File, files int) *Index {
 	return &Index{note: note, few: files <= fewFiles, now: time.Now}
 }
 
@@ -159,7 +159,7 @@ func (x *Index) Save() {
 		}
 	}
 	slices.SortFunc(rows, func(a, b row) int { return bytes.Compare(a[:], b[:]) })
-	data := make([]byte, 0, len(rows)*rowSize+notes.Overhead)
+	data := make([]byte, 0, len(rows)*rowSize+statefile.ChecksumSize)
 	for i := range rows {
 		data = append(data, rows[i][:]...)
 	}

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/disk"
-	"fcache/filecache/memo/internal/notes"
 	"fcache/internal/skiplog"
 )
 
@@ -28,12 +28,12 @@ func check(t *testing.T, err error) {
 // subject is a file "f" in a new working directory, and an index for it.
 type subject struct {
 	t    *testing.T
-	note notes.Note
+	note statefile.File
 }
 
 func newSubject(t *testing.T) subject {
 	t.Chdir(t.TempDir())
-	s := subject{t, notes.In(t.TempDir(), false).About("f")}
+	s := subject{t, statefile.In(t.TempDir(), false).File("f")}
 	check(t, os.WriteFile("f", []byte("one"), 0o600))
 	f, err := disk.Here().Open("f")
 	check(t, err)

@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/osfs"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/paths"
 )
@@ -42,7 +42,7 @@ func ParseExcludes(patterns []string) (*Excludes, error) {
 				continue
 			}
 			x.anchored = append(x.anchored, p.From(paths.Resolve(p.Lead+".")))
-			if absolute, err := cachedir.Absolute(p.Lead + "."); err == nil && absolute != paths.Resolve(p.Lead+".") {
+			if absolute, err := osfs.Absolute(p.Lead + "."); err == nil && absolute != paths.Resolve(p.Lead+".") {
 				x.anchored = append(x.anchored, p.From(absolute))
 			}
 			if p.Lead == "" && p.Segments[0].Deep() {
@@ -59,7 +59,7 @@ func (x *Excludes) start(prefix, actual string) (c glob.Cursor) {
 	if x == nil || len(x.anchored) == 0 {
 		return nil
 	}
-	typed, _ := cachedir.Absolute(prefix + ".")
+	typed, _ := osfs.Absolute(prefix + ".")
 	for _, p := range x.anchored {
 		here := glob.Start(p).Along(actual)
 		if len(here) == 0 && typed != actual {

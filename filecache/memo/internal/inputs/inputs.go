@@ -14,11 +14,11 @@ import (
 	"path/filepath"
 	"strings"
 
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/gitignore"
 	"fcache/filecache/memo/internal/glob"
-	"fcache/filecache/memo/internal/notes"
 )
 
 // Reader is one look at a call's inputs.
@@ -28,7 +28,7 @@ type Reader struct {
 	// Trees leave out the cache, at this real path, and the outputs, which are given from the root.
 	CacheDir string
 	Outputs  []*glob.Path
-	Notes    notes.Book
+	State    statefile.Dir
 
 	repositories gitignore.Repositories
 }
@@ -84,7 +84,7 @@ func (r *Reader) read(w *walk) (*Found, error) {
 	if !filepath.IsAbs(pattern) {
 		subject = append(subject, w.forest.At("").Real)
 	}
-	index := digests.Open(r.Notes.About(subject...), w.leaves)
+	index := digests.Open(r.State.File(subject...), w.leaves)
 	if err := w.look(index); err != nil {
 		return nil, err
 	}

@@ -8,7 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/osfs"
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/paths"
@@ -55,7 +56,7 @@ func (s *Set) cleanable(forest *tree.Forest) ([]root, error) {
 		return nil, fmt.Errorf("--clean cannot look at the outputs: %w", err)
 	}
 	for _, p := range s.pieces {
-		if typed, _ := cachedir.Absolute(p.Lead + "."); hasLink(p.Lead) && typed != p.lead {
+		if typed, _ := osfs.Absolute(p.Lead + "."); hasLink(p.Lead) && typed != p.lead {
 			return nil, fmt.Errorf("--clean follows no symlink, and one leads to %s; name it as it really is, under %s", quote.Word(s.Names[p.ID]), quote.Word(p.lead))
 		}
 	}
@@ -126,7 +127,7 @@ func (s *Set) findProtected(forest *tree.Forest, in *tree.Folder) (what string, 
 		switch e := &entries[i]; {
 		case isGit(e.Name):
 			return "a .git", nil
-		case e.Name == cachedir.Meta && s.CacheDir == "":
+		case e.Name == statefile.PrivateFolder && s.CacheDir == "":
 			return "a cache", nil
 		case e.Kind == disk.Folder && !paths.IsStaging(e.Name):
 			inner, _ := forest.Enter(tree.Place{Entry: e, In: in, Prefix: in.Prefix})

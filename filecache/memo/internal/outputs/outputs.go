@@ -21,9 +21,9 @@ import (
 	"slices"
 	"strings"
 
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
-	"fcache/filecache/memo/internal/notes"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/tree"
@@ -43,9 +43,9 @@ type Set struct {
 type Options struct {
 	CacheDir string // real; it is never an output
 	Umask    uint16 // the caller's
-	Notes    notes.Book
+	State    statefile.Dir
 	// Placed is where to remember what the command puts there, if it has input trees.
-	Placed notes.Note
+	Placed statefile.File
 }
 
 // piece is an output that is a plain path, or one alternative of a glob.

@@ -9,9 +9,9 @@ import (
 	"os"
 	"slices"
 
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
-	"fcache/filecache/memo/internal/notes"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
 )
@@ -233,7 +233,7 @@ func packFile(packer *record.Packer, it *item) error {
 
 // End remembers what the run has put there, however it went.
 func (r *Run) End() {
-	if r.set.Placed == (notes.Note{}) || r.look() != nil || r.set.digest(r.after, func(*item) bool { return true }) != nil {
+	if r.set.Placed == (statefile.File{}) || r.look() != nil || r.set.digest(r.after, func(*item) bool { return true }) != nil {
 		return
 	}
 	r.set.notePlaced(min(r.overwrote.descent, derived), func(add func(spot, *digests.Sum, bool)) {

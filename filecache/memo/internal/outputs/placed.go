@@ -10,9 +10,8 @@ import (
 	"slices"
 
 	"fcache/filecache/internal/hash64"
-	"fcache/filecache/internal/rows"
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
-	"fcache/filecache/memo/internal/notes"
 	"fcache/filecache/memo/internal/record"
 )
 
@@ -32,8 +31,8 @@ func mark(at spot, sum *digests.Sum, d descent) uint64 {
 	return hash64.Mix(at.id()+binary.LittleEndian.Uint64(sum[:]))&^1 | uint64(d)
 }
 
-func readPlaced(note notes.Note) (p placed) {
-	for data := note.Read(); len(data) >= rows.FieldSize; data = data[rows.FieldSize:] {
+func readPlaced(note statefile.File) (p placed) {
+	for data := note.Read(); len(data) >= hash64.Size; data = data[hash64.Size:] {
 		p = append(p, binary.LittleEndian.Uint64(data))
 	}
 	return p
@@ -64,7 +63,7 @@ func (s *Set) notePlaced(written descent, list func(add func(at spot, sum *diges
 	if slices.Sort(now); slices.Equal(now, before) {
 		return
 	}
-	data := make([]byte, 0, len(now)*rows.FieldSize+notes.Overhead)
+	data := make([]byte, 0, len(now)*hash64.Size+statefile.ChecksumSize)
 	for _, m := range now {
 		data = binary.LittleEndian.AppendUint64(data, m)
 	}
@@ -72,7 +71,7 @@ func (s *Set) notePlaced(written descent, list func(add func(at spot, sum *diges
 }
 
 func (p *Plan) notePlaced() {
-	if p.set.Placed == (notes.Note{}) || p.FillSums() != nil {
+	if p.set.Placed == (statefile.File{}) || p.FillSums() != nil {
 		return
 	}
 	p.set.notePlaced(own, func(add func(spot, *digests.Sum, bool)) {

@@ -125,7 +125,7 @@ func (s *Set) index(files int) *digests.Index {
 	for _, p := range s.pieces {
 		subject = append(subject, p.lead, s.Names[p.ID])
 	}
-	return digests.Open(s.Notes.About(subject...), files)
+	return digests.Open(s.State.File(subject...), files)
 }
 
 // digest learns the sums of the files and symlinks that are wanted.

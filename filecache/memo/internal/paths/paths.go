@@ -8,7 +8,6 @@ import (
 	"strings"
 	"syscall"
 
-	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/osfs"
 )
 
@@ -19,7 +18,7 @@ func Resolve(path string) string {
 	} else if parent := filepath.Dir(path); parent != path {
 		return filepath.Join(Resolve(parent), filepath.Base(path))
 	}
-	if absolute, err := cachedir.Absolute(path); err == nil {
+	if absolute, err := osfs.Absolute(path); err == nil {
 		return absolute
 	}
 	return path

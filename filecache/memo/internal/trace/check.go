@@ -7,10 +7,10 @@ import (
 	"path"
 	"strings"
 
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
-	"fcache/filecache/memo/internal/notes"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
 )
@@ -20,7 +20,7 @@ type Checker struct {
 	Rules
 	way   []string // the names in Dir
 	top   view
-	index notes.Note
+	index statefile.File
 }
 
 // looker is one goroutine's buffers.
@@ -30,7 +30,7 @@ type looker struct {
 }
 
 // NewChecker returns a Checker that remembers digests in a note.
-func NewChecker(rules Rules, index notes.Note) *Checker {
+func NewChecker(rules Rules, index statefile.File) *Checker {
 	return &Checker{rules, glob.Names(rules.Dir), rules.root(), index}
 }
 

@@ -8,10 +8,10 @@ import (
 	"strconv"
 	"strings"
 
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
-	"fcache/filecache/memo/internal/notes"
 )
 
 // MostPaths bounds a Log's memory.
@@ -68,7 +68,7 @@ type Path struct {
 // NewLog returns an empty Log.
 func (c *Checker) NewLog() *Log {
 	l := &Log{Checker: c, root: &node{view: c.top, start: disk.Stat{Kind: disk.Folder}}, folders: map[string]*node{}}
-	l.interpreters, l.looker = map[*node]string{}, &looker{Hasher: digests.Hasher{Index: digests.Open(notes.Note{}, 0)}}
+	l.interpreters, l.looker = map[*node]string{}, &looker{Hasher: digests.Hasher{Index: digests.Open(statefile.File{}, 0)}}
 	l.here = l.folder(c.Dir)
 	l.here.reached = fromHere
 	return l

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"fcache/filecache/memo/internal/notes"
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/paths"
 )
 
@@ -50,7 +50,7 @@ func TestWhatIsAnInput(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Chdir(t.TempDir())
 			sh(t, "mkdir d; echo old >f; ln -s d l")
-			checker := NewChecker(Rules{Dir: paths.Resolve("."), CacheDir: "/cache", Anchored: true}, notes.Note{})
+			checker := NewChecker(Rules{Dir: paths.Resolve("."), CacheDir: "/cache", Anchored: true}, statefile.File{})
 			log := checker.NewLog()
 			for _, s := range c.steps {
 				log.Note(Path{Text: s.path, Follow: true}, s.access)

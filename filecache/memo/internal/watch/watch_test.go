@@ -11,14 +11,14 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"fcache/filecache/memo/internal/notes"
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/trace"
 )
 
 func watched(t *testing.T) *Watcher {
 	t.Chdir(t.TempDir())
-	return &Watcher{Log: trace.NewChecker(trace.Rules{Dir: paths.Resolve("."), CacheDir: "/cache", Anchored: true}, notes.Note{}).NewLog()}
+	return &Watcher{Log: trace.NewChecker(trace.Rules{Dir: paths.Resolve("."), CacheDir: "/cache", Anchored: true}, statefile.File{}).NewLog()}
 }
 
 var attr = &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}}
