@@ -10,8 +10,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	_ "fcache/cmd/internal/headstart" // for its initialiser
-	"fcache/cmd/internal/helper"
 	"fcache/cmd/internal/proc"
+	"fcache/cmd/internal/remotepipe"
 	"fcache/filecache"
 	"fcache/filecache/memo"
 	"fcache/internal/oserr"
@@ -41,7 +41,7 @@ type session struct {
 	stdout, stderr io.Writer
 
 	cache    *filecache.Cache
-	remote   *helper.Client
+	remote   *remotepipe.Client
 	progress *progress
 	warned   bool
 	quiet    bool

@@ -9,7 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"fcache/cmd/internal/helper"
+	"fcache/cmd/internal/remotepipe"
 	"fcache/filecache"
 	"fcache/internal/units"
 )
@@ -71,7 +71,7 @@ func lookUpSetting(c *cli.Context, s *setting) (value, source string) {
 func cacheOptions(c *cli.Context) (filecache.Options, error) {
 	s := sessionOf(c)
 	opts := filecache.Options{Warn: s.warn}
-	var remote helper.Client
+	var remote remotepipe.Client
 	for i := range settings {
 		value, source := lookUpSetting(c, &settings[i])
 		if source == "" {
@@ -91,7 +91,7 @@ func cacheOptions(c *cli.Context) (filecache.Options, error) {
 	return opts, nil
 }
 
-func applySetting(opts *filecache.Options, remote *helper.Client, name, value string) (err error) {
+func applySetting(opts *filecache.Options, remote *remotepipe.Client, name, value string) (err error) {
 	switch name {
 	case "dir":
 		if opts.Dir = expandHome(value); value == "" {

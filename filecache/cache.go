@@ -10,7 +10,7 @@ import (
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/hash64"
-	"fcache/filecache/internal/tier"
+	"fcache/filecache/internal/sharing"
 	"fcache/filecache/internal/usage"
 	"fcache/keyhash"
 )
@@ -25,8 +25,8 @@ type Cache struct {
 	activity activity
 	limiter  limiter
 	touched  touched
-	tidied   atomic.Int64 // when the last pass is known to have ended
-	remote   *tier.Tier   // nil without a Remote
+	tidied   atomic.Int64    // when the last pass is known to have ended
+	remote   *sharing.Client // nil without a Remote
 }
 
 // New opens a cache. Options left at zero come from the directory's config
@@ -45,7 +45,7 @@ func New(opts Options) (*Cache, error) {
 	c.activity.init(dir, opts.Policy, limits)
 	c.limiter = limiter{dir: dir, limits: limits, activity: &c.activity, entries: c}
 	if opts.Remote != nil {
-		c.remote = c.newTier()
+		c.remote = c.newRemoteClient()
 	}
 	return c, nil
 }

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"fcache/filecache/internal/lock"
-	"fcache/filecache/internal/tier"
+	"fcache/filecache/internal/sharing"
 )
 
 // A Claim is the turn to compute a key's value, so that callers who miss
@@ -19,7 +19,7 @@ type Claim struct {
 	turn  *lock.Turn // among this process's goroutines; nil if another had it
 	locks lock.File
 	held  bool
-	lease tier.Lease
+	lease sharing.Lease
 }
 
 const (

@@ -4,15 +4,15 @@ import (
 	"io"
 	"time"
 
-	"fcache/filecache/internal/tier"
+	"fcache/filecache/internal/sharing"
 )
 
 // ErrRemote matches the failure of an operation that cannot do without the Remote.
-var ErrRemote = tier.ErrFailed
+var ErrRemote = sharing.ErrFailed
 
 // ErrNotOffered matches the error for what a Remote's server cannot do at all,
 // such as a conditional write. That is no outage, and the Remote stays in use.
-var ErrNotOffered = tier.ErrNotOffered
+var ErrNotOffered = sharing.ErrNotOffered
 
 // Remote is a store that many machines share. Package remote has them for Redis, S3 and HTTP.
 //

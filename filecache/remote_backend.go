@@ -3,20 +3,20 @@ package filecache
 import (
 	"errors"
 
-	"fcache/filecache/internal/tier"
+	"fcache/filecache/internal/sharing"
 )
 
 var errNoRemote = errors.New("there is no remote; set FCACHE_REMOTE")
 
-// backend is a Remote in the terms of package tier, which cannot import this one.
+// backend is a Remote in the terms of package sharing, which cannot import this one.
 type backend struct{ Remote }
 
-func (b backend) Fetch(key string) (tier.Blob, error) {
+func (b backend) Fetch(key string) (sharing.Blob, error) {
 	e, err := b.Remote.Fetch(key)
-	return tier.Blob(e), err
+	return sharing.Blob(e), err
 }
 
-func (b backend) Store(key string, blob tier.Blob, ifVersion *string) (stored bool, err error) {
+func (b backend) Store(key string, blob sharing.Blob, ifVersion *string) (stored bool, err error) {
 	return b.Remote.Store(key, RemoteEntry(blob), ifVersion)
 }
 
@@ -25,12 +25,12 @@ func (b backend) Lease(key string) (held bool, round string, err error) {
 	return lease.Held, lease.Round, err
 }
 
-func (c *Cache) newTier() *tier.Tier {
-	config := tier.Config{Dir: c.dir, ReadOnly: c.opts.RemoteReadOnly, Now: c.now, Warn: c.warn, Lost: ErrMiss}
+func (c *Cache) newRemoteClient() *sharing.Client {
+	config := sharing.Config{Dir: c.dir, ReadOnly: c.opts.RemoteReadOnly, Now: c.now, Warn: c.warn, Lost: ErrMiss}
 	if objects, ok := c.opts.Remote.(ObjectRemote); ok {
 		config.CheckConditions, config.Tidy = objects.CheckConditions, objects.Tidy
 	}
-	return tier.New(backend{c.opts.Remote}, config)
+	return sharing.New(backend{c.opts.Remote}, config)
 }
 
 func (c *Cache) writesRemote() bool { return c.remote != nil && !c.opts.RemoteReadOnly }

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"fcache/filecache/internal/entry"
-	"fcache/filecache/internal/tier"
+	"fcache/filecache/internal/sharing"
 	"fcache/keyhash"
 )
 
@@ -67,7 +67,7 @@ func (c *Cache) writtenAt(at place) (written int64, cost time.Duration) {
 
 // receive copies a fetched entry into a sealed temp file and opens that. It
 // returns neither if the entry is damaged, or too old for o.
-func (c *Cache) receive(at place, got tier.Download, o readOptions) (w *Writer, r *Reader, err error) {
+func (c *Cache) receive(at place, got sharing.Download, o readOptions) (w *Writer, r *Reader, err error) {
 	now := c.now()
 	if after(c.lifeOf(got.Head.File(), now).within(o.maxAge).expires, o.grace) <= now {
 		return nil, nil, nil
@@ -93,7 +93,7 @@ func (c *Cache) receive(at place, got tier.Download, o readOptions) (w *Writer, 
 }
 
 // openFetched opens a fetched entry without keeping it. r is nil unless it is fresh.
-func (c *Cache) openFetched(at place, got tier.Download) (r *Reader, err error) {
+func (c *Cache) openFetched(at place, got sharing.Download) (r *Reader, err error) {
 	if h := got.Head; h != nil {
 		// All machines must agree on whether it is fresh, whatever their own timeouts.
 		if h.Lifetime() != c.opts.Timeout && c.opts.Naming != keyhash.Cache2File {
@@ -107,10 +107,10 @@ func (c *Cache) openFetched(at place, got tier.Download) (r *Reader, err error) 
 }
 
 // upload returns a sealed value as the remote takes it.
-func (w *Writer) upload() tier.Upload {
+func (w *Writer) upload() sharing.Upload {
 	size := w.header.BodySize()
-	return tier.Upload{
-		Head:      tier.Head{Header: w.header, Timeout: w.c.opts.Timeout},
+	return sharing.Upload{
+		Head:      sharing.Head{Header: w.header, Timeout: w.c.opts.Timeout},
 		Body:      io.NewSectionReader(w.file, w.size()-size, size),
 		KeepUntil: after(w.facts().Expires, w.header.Grace),
 	}

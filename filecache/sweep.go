@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/tier"
+	"fcache/filecache/internal/sharing"
 	"fcache/internal/oserr"
 )
 
@@ -28,7 +28,7 @@ type sweep struct {
 func (s *sweep) run() error {
 	if s.opts.AlsoRemote {
 		if s.c.opts.RemoteReadOnly && !s.opts.DryRun {
-			return tier.ErrReadOnly
+			return sharing.ErrReadOnly
 		}
 		// The remote goes first, or a read could bring back what was just removed here.
 		if err := s.c.scanRemote(s.visitRemote); errors.Is(err, ErrRemote) {

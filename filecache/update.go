@@ -11,7 +11,7 @@ import (
 
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/tier"
+	"fcache/filecache/internal/sharing"
 	"fcache/filecache/internal/usage"
 )
 
@@ -55,9 +55,9 @@ func (c *Cache) updateLocal(at place, decide decision) (*Reader, error) {
 
 // updateRemote decides on the remote's entry, not this machine's. The caller
 // holds the entry's lock.
-func (c *Cache) updateRemote(at place, update func(string, tier.Decision) (bool, error), decide decision) (old *Reader, err error) {
+func (c *Cache) updateRemote(at place, update func(string, sharing.Decision) (bool, error), decide decision) (old *Reader, err error) {
 	var w *Writer
-	stored, err := update(at.key, func(current tier.Download) (_ tier.Upload, err error) {
+	stored, err := update(at.key, func(current sharing.Download) (_ sharing.Upload, err error) {
 		closeIfOpen(old) // of a try that lost
 		if old, err = c.openFetched(at, current); err == nil {
 			w, err = decide(old)
@@ -66,7 +66,7 @@ func (c *Cache) updateRemote(at place, update func(string, tier.Decision) (bool,
 			err = w.seal()
 		}
 		if err != nil {
-			return tier.Upload{}, err
+			return sharing.Upload{}, err
 		}
 		return w.upload(), nil
 	})

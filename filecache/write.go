@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"fcache/filecache/internal/entry"
-	"fcache/filecache/internal/tier"
+	"fcache/filecache/internal/sharing"
 )
 
 // A write goes down this file, and no step calls back into an earlier one:
@@ -99,7 +99,7 @@ func (c *Cache) installUnlessOvertaken(w *Writer) error {
 	if written, cost := c.writtenAt(w.at); written != math.MinInt64 && beganLater(written, cost) {
 		return ErrExists
 	}
-	remoteIsNewer := func(h *tier.Head) bool { return beganLater(h.Written, h.Cost) }
+	remoteIsNewer := func(h *sharing.Head) bool { return beganLater(h.Written, h.Cost) }
 	if c.remote != nil && c.remote.OfferUnless(w.upload, remoteIsNewer) {
 		// This machine's entry is older still, and would hide the remote's.
 		return cmp.Or(c.unlink(w.at), ErrExists)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/redis/go-redis/v9/logging"
 
-	"fcache/cmd/internal/helper"
+	"fcache/cmd/internal/remotepipe"
 	"fcache/filecache/remote"
 	"fcache/internal/version"
 )
@@ -20,20 +20,20 @@ import (
 func main() {
 	switch args := os.Args[1:]; {
 	case slices.Equal(args, []string{"--version"}):
-		fmt.Println(helper.Program, version.Number)
-	case slices.Equal(args, []string{helper.Serving}):
+		fmt.Println(remotepipe.Program, version.Number)
+	case slices.Equal(args, []string{remotepipe.Serving}):
 		logging.Disable()
 		signal.Ignore(syscall.SIGPIPE) // fcache may be gone, with a lease still to free
-		open := func(url, prefix string, timeout time.Duration) (helper.Backend, error) {
-			return remote.OpenWith(url, remote.Options{Prefix: prefix, Timeout: timeout, Token: os.Getenv(helper.TokenVariable)})
+		open := func(url, prefix string, timeout time.Duration) (remotepipe.Backend, error) {
+			return remote.OpenWith(url, remote.Options{Prefix: prefix, Timeout: timeout, Token: os.Getenv(remotepipe.TokenVariable)})
 		}
 		requests := os.Stdin
 		os.Stdin, _ = os.Open(os.DevNull) // an AWS profile's credential_process is given that
-		if err := helper.Serve(requests, os.Stdout, open); err != nil {
+		if err := remotepipe.Serve(requests, os.Stdout, open); err != nil {
 			os.Exit(2)
 		}
 	default:
-		fmt.Fprintln(os.Stderr, helper.Program+": fcache starts this program itself; set FCACHE_REMOTE and run fcache")
+		fmt.Fprintln(os.Stderr, remotepipe.Program+": fcache starts this program itself; set FCACHE_REMOTE and run fcache")
 		os.Exit(2)
 	}
 }

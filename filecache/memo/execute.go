@@ -14,7 +14,7 @@ import (
 
 	"fcache/filecache/internal/hash64"
 	"fcache/filecache/memo/internal/child"
-	"fcache/filecache/memo/internal/feed"
+	"fcache/filecache/memo/internal/stdin"
 	"fcache/filecache/memo/internal/watch"
 )
 
@@ -39,19 +39,19 @@ func (c *Call) environment() []string {
 // execution is how a run went.
 type execution struct {
 	child.Outcome
-	inputUse feed.Use
+	inputUse stdin.Use
 }
 
 // execute runs the command with its output live, and through tap unless that is nil.
 // So too it tells log of what the command does with files.
 func (c *Call) execute(ctx context.Context, tap func(child.Stream, []byte) error, log *trace.Log) (run execution, err error) {
-	stdin, finish, err := c.openStdin()
+	file, finish, err := c.openStdin()
 	if err != nil {
 		return run, err
 	}
 	command := child.Command{
 		Program: c.program, Args: c.spec.Args, Env: c.environment(),
-		Stdin: stdin, Stdout: c.spec.Stdout, Stderr: c.spec.Stderr, Tap: tap, Columns: c.spec.Columns, ForwardSignals: c.spec.ForwardSignals,
+		Stdin: file, Stdout: c.spec.Stdout, Stderr: c.spec.Stderr, Tap: tap, Columns: c.spec.Columns, ForwardSignals: c.spec.ForwardSignals,
 	}
 	if c.spec.Function != nil {
 		command.Function = c.spec.Function.Run

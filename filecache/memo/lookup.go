@@ -8,9 +8,9 @@ import (
 	"syscall"
 
 	"fcache/filecache"
-	"fcache/filecache/memo/internal/feed"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/stdin"
 	"fcache/internal/oserr"
 )
 
@@ -62,7 +62,7 @@ func (c *Call) lookupAt(key string, options []filecache.ReadOption) (*stored, er
 		err = errors.New("the record's lifetime was not taken from that field")
 	case c.spec.Key != "" && c.spec.Columns > 0 && !slices.Contains(r.Parts, c.terminalPart().fingerprint()):
 		err = errors.New("the record was not made on a terminal of this width")
-	case !c.suitsInput(feed.Use(r.InputUse)):
+	case !c.suitsInput(stdin.Use(r.InputUse)):
 		err = errors.New("input is piped in, and the command has not been seen to leave it unread")
 	case c.outputs != nil:
 		r.plan, err = c.outputs.Plan(r.Record)
@@ -119,7 +119,7 @@ func (r *stored) restore(ctx context.Context) error {
 func (c *Call) replay(r *stored) (Result, error) {
 	result := Result{ExitCode: r.ExitCode, Hit: true, Age: c.now().Sub(r.info.Written), Took: r.info.Record.Cost}
 	err := r.Replay(func(size int64) error { _, err := r.entry.CopyN(c.spec.Stdout, size); return err }, c.spec.Stderr)
-	if err == nil && c.source.Origin == feed.Unknown {
+	if err == nil && c.source.Origin == stdin.Unknown {
 		c.hintWithheld()
 	}
 	return afterWriting(result, err)

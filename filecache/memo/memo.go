@@ -16,11 +16,11 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/child"
-	"fcache/filecache/memo/internal/feed"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/stdin"
 	"fcache/filecache/memo/internal/trace"
 )
 
@@ -64,8 +64,8 @@ type Call struct {
 	program   child.Program
 	outputs   *outputs.Set // nil if there are none
 	input     *input       // nil without KeyStdin
-	source    feed.Source  // the caller's stdin, without KeyStdin
-	knownUse  feed.Use     // what the record that is being refreshed saw of piped input
+	source    stdin.Source // the caller's stdin, without KeyStdin
+	knownUse  stdin.Use    // what the record that is being refreshed saw of piped input
 	excludes  *inputs.Excludes
 	key       string
 	parts     []part
@@ -97,7 +97,7 @@ func Prepare(cache *filecache.Cache, spec Spec) (*Call, error) {
 	}
 	c := &Call{cache: cache, spec: spec}
 	if !spec.KeyStdin {
-		c.source = feed.Inspect(spec.Stdin)
+		c.source = stdin.Inspect(spec.Stdin)
 	}
 	if spec.Function == nil {
 		c.program = child.Find(spec.Args[0])

@@ -10,7 +10,7 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/internal/statefile"
-	"fcache/filecache/memo/internal/feed"
+	"fcache/filecache/memo/internal/stdin"
 	"fcache/internal/units"
 )
 
@@ -42,7 +42,7 @@ func (c *Call) Refresh(ctx context.Context) (Result, error) {
 		}
 	}
 	if r, err := c.lookup(onlyHere); err == nil { // the background has no piped input to try it with
-		c.knownUse = feed.Use(r.InputUse)
+		c.knownUse = stdin.Use(r.InputUse)
 		r.close()
 	}
 	result, err := c.runAndRecord(ctx, claim)

@@ -8,8 +8,8 @@ import (
 	"io"
 	"os"
 
-	"fcache/filecache/memo/internal/feed"
 	"fcache/filecache/memo/internal/spool"
+	"fcache/filecache/memo/internal/stdin"
 )
 
 var errStdin = errors.New("cannot read stdin")
@@ -59,48 +59,48 @@ func (c *Call) Input() (*os.File, error) {
 const WithheldHint = "the command was not given the piped input; pass it on with --stdin, or silence this with --no-stdin"
 
 // HasInput reports whether there is more to read on a Stdin that is no terminal and is not keyed on.
-func (c *Call) HasInput() bool { return c.source.State() != feed.Ended }
+func (c *Call) HasInput() bool { return c.source.State() != stdin.Ended }
 
 func (c *Call) hintWithheld() {
-	if c.source.Origin != feed.Fresh && c.HasInput() {
+	if c.source.Origin != stdin.Fresh && c.HasInput() {
 		c.hint(WithheldHint)
 	}
 }
 
 // suitsInput reports whether a record may answer a call that has input of its own.
-func (c *Call) suitsInput(recorded feed.Use) bool {
-	if c.source.Origin != feed.Fresh || recorded == feed.Unread {
+func (c *Call) suitsInput(recorded stdin.Use) bool {
+	if c.source.Origin != stdin.Fresh || recorded == stdin.Unread {
 		return true
 	}
 	state := c.source.State()
-	return state == feed.Ended || state == feed.Silent && recorded == feed.Idle
+	return state == stdin.Ended || state == stdin.Silent && recorded == stdin.Idle
 }
 
 // openStdin returns the command's stdin, nil for none, and what to call once it has ended.
-func (c *Call) openStdin() (stdin *os.File, finish func() (feed.Use, error), err error) {
-	var offer *feed.Offer
+func (c *Call) openStdin() (file *os.File, finish func() (stdin.Use, error), err error) {
+	var offer *stdin.Offer
 	switch {
-	case c.source.Origin == feed.Fresh:
+	case c.source.Origin == stdin.Fresh:
 		offer, err = c.source.Offer()
 	case !c.spec.KeyStdin || c.spec.Stdin == nil:
-		return c.source.Terminal(), func() (feed.Use, error) { return feed.Untried, nil }, nil
+		return c.source.Terminal(), func() (stdin.Use, error) { return stdin.Untried, nil }, nil
 	case c.input == nil:
-		offer, err = feed.Forward(nil, c.spec.Stdin)
+		offer, err = stdin.Forward(nil, c.spec.Stdin)
 	case c.input.unspooled == nil:
-		offer, err = feed.Forward(c.input.Reader(), nil)
+		offer, err = stdin.Forward(c.input.Reader(), nil)
 	default:
-		offer, err = feed.Forward(io.MultiReader(c.input.Reader(), bytes.NewReader(c.input.unspooled)), c.spec.Stdin)
+		offer, err = stdin.Forward(io.MultiReader(c.input.Reader(), bytes.NewReader(c.input.unspooled)), c.spec.Stdin)
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	return offer.File, func() (feed.Use, error) {
+	return offer.File, func() (stdin.Use, error) {
 		use, err := offer.Finish()
 		if offer.StillReading {
 			c.hint(stillReadingHint)
 		}
 		if c.spec.KeyStdin { // input that is in the key may be read
-			use = feed.Untried
+			use = stdin.Untried
 		}
 		return use, err
 	}, nil

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"fcache/filecache"
-	"fcache/filecache/memo/internal/feed"
 	"fcache/filecache/memo/internal/outputs"
+	"fcache/filecache/memo/internal/stdin"
 	"fcache/filecache/memo/internal/trace"
 )
 
@@ -69,7 +69,7 @@ func (c *Call) runAndRecord(ctx context.Context, claim *filecache.Claim) (Result
 	} else {
 		claim.Done(result.Stored)
 	}
-	if !good && !run.Interrupted && run.inputUse != feed.Read && rec.holding() {
+	if !good && !run.Interrupted && run.inputUse != stdin.Read && rec.holding() {
 		if result, served, err := c.standIn(ctx, result, err); served {
 			return result, err
 		}
@@ -104,7 +104,7 @@ func (c *Call) store(rec *recorder, run finding, log *trace.Log, began time.Time
 	if run.LeftOpen {
 		return errors.New("the command left a process that still holds its output; give that one >/dev/null 2>&1")
 	}
-	if run.inputUse == feed.Read {
+	if run.inputUse == stdin.Read {
 		return errors.New("the command read its piped input; add --stdin to cache it by that input, or --no-stdin to withhold it")
 	}
 	if err := rec.failure(); err != nil {

@@ -18,7 +18,7 @@ type Head struct {
 	FromNothing bool
 	// Umask is the one under which the outputs were made. It is nil in a record that does not say.
 	Umask *uint16
-	// InputUse is what the command did with input that was piped to it, as package feed numbers it.
+	// InputUse is what the command did with input that was piped to it, as package stdin numbers it.
 	InputUse int
 	// Stdin is the digest of input that was keyed on, if the key does not hold it.
 	Stdin string

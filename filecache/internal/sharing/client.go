@@ -1,4 +1,4 @@
-// Package tier is the rules for using a remote that many machines share.
+// Package sharing is the rules for using a remote that many machines share.
 //
 // A remote that fails is paused: for 30 seconds every process that uses the
 // directory skips it, so that a dead one costs one time-out and not one a call.
@@ -11,7 +11,7 @@
 // A Head that this package returns is whole, and Fetch's is the key's own. A
 // body comes unchecked: the caller compares it with the Head's checksum, judges
 // freshness, and holds whatever local lock it needs.
-package tier
+package sharing
 
 import (
 	"errors"
@@ -56,7 +56,7 @@ type Blob struct {
 	Size    int64
 }
 
-// Config is what a Tier needs of its surroundings.
+// Config is what a Client needs of its surroundings.
 type Config struct {
 	Dir      *cachedir.Dir // where a pause is recorded
 	ReadOnly bool
@@ -68,8 +68,8 @@ type Config struct {
 	CheckConditions, Tidy func() error
 }
 
-// Tier is a remote in use. It is safe for concurrent use.
-type Tier struct {
+// Client is a remote in use. It is safe for concurrent use.
+type Client struct {
 	backend Backend
 	config  Config
 	// pausedUntil is when the remote may be tried again, in Unix nanoseconds.
@@ -77,7 +77,7 @@ type Tier struct {
 }
 
 // New returns the tier of a backend. It does no I/O.
-func New(backend Backend, config Config) *Tier { return &Tier{backend: backend, config: config} }
+func New(backend Backend, config Config) *Client { return &Client{backend: backend, config: config} }
 
 // Download is what the remote has for a key.
 type Download struct {
@@ -88,7 +88,7 @@ type Download struct {
 }
 
 // Fetch returns a key's entry, which must be closed. If reading its Body fails, pass that to BodyFailed.
-func (t *Tier) Fetch(key string) (Download, error) {
+func (t *Client) Fetch(key string) (Download, error) {
 	var blob Blob
 	if err := t.use(func() (err error) { blob, err = t.backend.Fetch(key); return err }); err != nil {
 		return Download{}, err
@@ -114,7 +114,7 @@ func (d Download) Close() {
 
 // BodyFailed judges an error from a Download's Body. It returns nil if the body
 // is only short or partly lost, which is a miss and no reason for a pause.
-func (t *Tier) BodyFailed(err error) error {
+func (t *Client) BodyFailed(err error) error {
 	if errors.Is(err, t.config.Lost) || errors.Is(err, io.EOF) {
 		return nil
 	}
@@ -122,7 +122,7 @@ func (t *Tier) BodyFailed(err error) error {
 }
 
 // Offer stores an entry over whatever its key has, if the remote can take it.
-func (t *Tier) Offer(u Upload) {
+func (t *Client) Offer(u Upload) {
 	if !t.config.ReadOnly {
 		t.try(func() error {
 			_, err := t.backend.Store(u.Head.Key, u.blob(t.config.Now()), nil)
@@ -133,7 +133,7 @@ func (t *Tier) Offer(u Upload) {
 
 // OfferUnless is Offer, unless the key's entry isNewer. It reports whether that is so.
 // upload is called for each try.
-func (t *Tier) OfferUnless(upload func() Upload, isNewer func(*Head) bool) (newer bool) {
+func (t *Client) OfferUnless(upload func() Upload, isNewer func(*Head) bool) (newer bool) {
 	const tries = 3
 	if t.config.ReadOnly {
 		return false
@@ -175,7 +175,7 @@ type Decision func(current Download) (Upload, error)
 
 // Update replaces a key's entry by compare-and-swap. It asks decide again each
 // time that another machine gets in between; an error from decide ends it.
-func (t *Tier) Update(key string, decide Decision) (stored bool, err error) {
+func (t *Client) Update(key string, decide Decision) (stored bool, err error) {
 	if t.config.ReadOnly {
 		return false, ErrReadOnly
 	}
@@ -196,14 +196,14 @@ func (t *Tier) Update(key string, decide Decision) (stored bool, err error) {
 
 // Overwrite is Update for a change that may as well come just after another
 // machine's, and so can do without conditional writes.
-func (t *Tier) Overwrite(key string, decide Decision) (stored bool, err error) {
+func (t *Client) Overwrite(key string, decide Decision) (stored bool, err error) {
 	if stored, err = t.Update(key, decide); errors.Is(err, ErrNotOffered) {
 		return t.swap(key, decide, false)
 	}
 	return stored, err
 }
 
-func (t *Tier) swap(key string, decide Decision, compare bool) (stored bool, err error) {
+func (t *Client) swap(key string, decide Decision, compare bool) (stored bool, err error) {
 	current, err := t.Fetch(key)
 	if err != nil {
 		return false, err
@@ -225,7 +225,7 @@ func (t *Tier) swap(key string, decide Decision, compare bool) (stored bool, err
 }
 
 // Forget removes a key's entry, if the remote can be changed.
-func (t *Tier) Forget(key string) {
+func (t *Client) Forget(key string) {
 	switch {
 	case t.config.ReadOnly:
 	case t.Paused(): // not silently: the value that was to go will be served again
@@ -238,7 +238,7 @@ func (t *Tier) Forget(key string) {
 }
 
 // Delete is Forget for a caller that must know whether it worked.
-func (t *Tier) Delete(key string) error {
+func (t *Client) Delete(key string) error {
 	if t.config.ReadOnly {
 		return ErrReadOnly
 	}
@@ -247,7 +247,7 @@ func (t *Tier) Delete(key string) error {
 
 // Heads returns the heads of all entries, less the damaged ones. With an error,
 // it returns those that came before it.
-func (t *Tier) Heads() (heads []Head, err error) {
+func (t *Client) Heads() (heads []Head, err error) {
 	err = t.use(func() error {
 		return t.backend.Heads(func(data []byte) {
 			if head, whole := parseHead(data); whole {
@@ -259,7 +259,7 @@ func (t *Tier) Heads() (heads []Head, err error) {
 }
 
 // Tidy removes what old leases have left, where they do not expire by themselves.
-func (t *Tier) Tidy() error {
+func (t *Client) Tidy() error {
 	if t.config.Tidy == nil || t.config.ReadOnly {
 		return nil
 	}

@@ -1,9 +1,9 @@
-// Package feed decides whether a caller's stdin is meant for the command, passes
+// Package stdin decides whether a caller's stdin is meant for the command, passes
 // it on if so, and sees whether the command reads it.
 //
 // Input that the command leaves unread stays where it was, a file's offset
 // included. Nothing here waits for input to come or to end.
-package feed
+package stdin
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package feed
+package stdin
 
 // A command may end while a Read of its input is still waiting. That Read must
 // end too, or its goroutine would stay and take the caller's next input.

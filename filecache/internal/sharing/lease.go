@@ -1,9 +1,9 @@
-package tier
+package sharing
 
 // Lease is one caller's wait for, and then hold on, the turn to compute a key
 // among all machines. It is for one goroutine. The zero Lease is not held.
 type Lease struct {
-	tier  *Tier
+	tier  *Client
 	key   string
 	held  bool
 	asked bool
@@ -11,7 +11,7 @@ type Lease struct {
 }
 
 // Lease returns a key's lease, not yet taken.
-func (t *Tier) Lease(key string) Lease { return Lease{tier: t, key: key} }
+func (t *Client) Lease(key string) Lease { return Lease{tier: t, key: key} }
 
 // Try asks for the lease once, and reports whether the wait is over: the lease
 // is held, a holder has finished since the first Try, or the remote is of no use.

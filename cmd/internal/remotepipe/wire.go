@@ -1,6 +1,6 @@
-// Package helper lets fcache use a remote without linking a network stack: it
+// Package remotepipe lets fcache use a remote without linking a network stack: it
 // starts fcache-remote, and calls the filecache.Remote there over its stdin and stdout.
-package helper
+package remotepipe
 
 import (
 	"bufio"

@@ -1,4 +1,4 @@
-package tier
+package sharing
 
 import (
 	"errors"
@@ -36,7 +36,7 @@ type stub struct {
 func newStub(t *testing.T) *stub { return &stub{dir: t.TempDir(), now: 1e18} }
 
 // process returns a tier that shares only the directory with the others.
-func (s *stub) process() *Tier {
+func (s *stub) process() *Client {
 	return New(s, Config{
 		Dir: cachedir.New(s.dir, true), Lost: errLost,
 		Now:  func() int64 { return s.now },

@@ -1,4 +1,4 @@
-package feed
+package stdin
 
 import (
 	"io/fs"

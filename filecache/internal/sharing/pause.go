@@ -1,4 +1,4 @@
-package tier
+package sharing
 
 import (
 	"errors"
@@ -17,7 +17,7 @@ const (
 )
 
 // use runs op, during a pause too. It is for what cannot do without the remote.
-func (t *Tier) use(op func() error) error {
+func (t *Client) use(op func() error) error {
 	if err := op(); err != nil {
 		return t.failed(err)
 	}
@@ -29,7 +29,7 @@ func (t *Tier) use(op func() error) error {
 }
 
 // try runs op unless the remote is paused, and reports whether it worked.
-func (t *Tier) try(op func() error) bool {
+func (t *Client) try(op func() error) bool {
 	if t.Paused() {
 		return false
 	}
@@ -41,10 +41,10 @@ func (t *Tier) try(op func() error) bool {
 }
 
 // GoOnWithout warns of a failure that the caller works around.
-func (t *Tier) GoOnWithout(err error) { t.config.Warn(fmt.Errorf("%w; going on without it", err)) }
+func (t *Client) GoOnWithout(err error) { t.config.Warn(fmt.Errorf("%w; going on without it", err)) }
 
 // failed starts the pause.
-func (t *Tier) failed(err error) error {
+func (t *Client) failed(err error) error {
 	if errors.Is(err, ErrNotOffered) {
 		return fmt.Errorf("%w: %w", ErrFailed, err)
 	}
@@ -61,10 +61,10 @@ func (t *Tier) failed(err error) error {
 }
 
 // remoteID keeps too few bits to test a guess of the password by.
-func (t *Tier) remoteID() uint64 { return hash64.Of(t.backend.Address()) & 0xffff }
+func (t *Client) remoteID() uint64 { return hash64.Of(t.backend.Address()) & 0xffff }
 
 // Paused reports whether the remote has just failed, in this process or another.
-func (t *Tier) Paused() bool {
+func (t *Client) Paused() bool {
 	now := t.config.Now()
 	within := func(until int64) bool { return now < until && until <= now+int64(pause) } // the clock may have jumped
 	if within(t.pausedUntil.Load()) {
