@@ -2,7 +2,6 @@ package filecache
 
 import (
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -11,6 +10,7 @@ import (
 	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/ledger"
 	"fcache/filecache/internal/osfs"
+	"fcache/filecache/internal/parallel"
 	"fcache/filecache/internal/usage"
 )
 
@@ -135,14 +135,13 @@ func (l *limiter) eviction(state *usage.State, found *census, spare uint64, remo
 	_, leader := state.Standings(contest)
 	return usage.Eviction{Contest: contest, Leader: leader, Now: l.entries.now(), Spare: spare, Remove: func(victims []uint64) (kept []uint64) {
 		var mu sync.Mutex
-		share(slices.Collect(slices.Chunk(victims, batchSize)), func(batch []uint64) {
-			for _, id := range batch {
-				if !remove(found.entries[id].stem) {
-					mu.Lock()
-					kept = append(kept, id)
-					mu.Unlock()
-				}
+		_ = parallel.Pool{BatchSize: batchSize, Workers: workers}.Each(len(victims), func(i int) error {
+			if !remove(found.entries[victims[i]].stem) {
+				mu.Lock()
+				defer mu.Unlock()
+				kept = append(kept, victims[i])
 			}
+			return nil
 		})
 		return kept
 	}}

@@ -28,10 +28,11 @@ func (c *Cache) readThrough(key string, o readOptions) (r *Reader) {
 			// What this machine has already replaced must not come back.
 			replaced, _ := c.writtenAt(at)
 			got, err := c.remote.Fetch(at.key)
-			defer got.Close()
 			if got.Head == nil {
+				got.Close()
 				return err
 			}
+			defer got.Close()
 			if c.shorten(&got.Head.Header, got.Head.Lifetime()); got.Head.Written < replaced {
 				return nil
 			}

@@ -6,13 +6,13 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
+	"fcache/filecache/internal/parallel"
 )
 
 const (
@@ -99,7 +99,8 @@ func (c *Cache) scanOnly(stems []string, s scanner) {
 	}
 	var progress sync.Mutex
 	done := 0
-	share(batches, func(batch []string) {
+	_ = parallel.Pool{BatchSize: 1, Workers: workers}.Each(len(batches), func(i int) error {
+		batch := batches[i]
 		d := desk{folder: osfs.OpenFolder(c.dir.Path())}
 		defer d.close()
 		if s.lock {
@@ -114,23 +115,8 @@ func (c *Cache) scanOnly(stems []string, s scanner) {
 			done += len(batch)
 			c.progress(done, len(stems))
 		}
+		return nil
 	})
-}
-
-// share has a few goroutines work on batches of files.
-func share[T any](batches []T, do func(batch T)) {
-	var next atomic.Int64
-	work := func() {
-		for i := next.Add(1) - 1; i < int64(len(batches)); i = next.Add(1) - 1 {
-			do(batches[i])
-		}
-	}
-	var group sync.WaitGroup
-	for range min(workers, len(batches)) - 1 {
-		group.Go(work)
-	}
-	work()
-	group.Wait()
 }
 
 func (c *Cache) progress(done, total int) {

@@ -8,11 +8,8 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"runtime"
 	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
 )
 
 // Kind is what a path is.
@@ -92,35 +89,6 @@ func kindOf(mode fs.FileMode, path string) Kind {
 		return Link
 	}
 	return File
-}
-
-// Share does n jobs on several processors, each with a worker from start, and
-// stops at the first error.
-func Share(n int, start func() func(job int) error) error {
-	var next atomic.Int64
-	faults := make([]error, min(runtime.GOMAXPROCS(0), 8, n))
-	work := func(worker int) {
-		do := start()
-		for job := int(next.Add(1)) - 1; job < n; job = int(next.Add(1)) - 1 {
-			if faults[worker] = do(job); faults[worker] != nil {
-				next.Store(int64(n))
-			}
-		}
-	}
-	var group sync.WaitGroup
-	for worker := 1; worker < len(faults); worker++ {
-		group.Go(func() { work(worker) })
-	}
-	if n > 0 {
-		work(0)
-	}
-	group.Wait()
-	for _, err := range faults {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // ErrChanged means that a file is no longer what it was a moment ago.

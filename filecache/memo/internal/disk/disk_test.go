@@ -5,7 +5,6 @@ package disk
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -29,17 +28,6 @@ func TestListGivesEveryNameInOrderWithItsKind(t *testing.T) {
 		if stat, err := Follow(path); stat.Kind != kind || err != nil {
 			t.Errorf("%s: %+v, %v", path, stat, err)
 		}
-	}
-}
-
-func TestShareDoesEachJobOnceAndReportsAFailure(t *testing.T) {
-	done := make([]int, 1000)
-	err := Share(len(done), func() func(int) error { return func(job int) error { done[job]++; return nil } })
-	if slices.Min(done) != 1 || slices.Max(done) != 1 || err != nil {
-		t.Errorf("%v, %v", done, err)
-	}
-	if err := Share(10, func() func(int) error { return func(int) error { return io.EOF } }); !errors.Is(err, io.EOF) {
-		t.Error(err)
 	}
 }
 

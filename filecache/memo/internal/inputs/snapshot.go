@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"fcache/filecache/internal/hash64"
+	"fcache/filecache/internal/parallel"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/paths"
@@ -123,12 +124,11 @@ func shorten(path, here string) string {
 }
 
 func (s *Snapshot) stamps() []stamp {
-	const share = 256
 	stamps := make([]stamp, len(s.paths))
-	_ = disk.Share((len(stamps)+share-1)/share, func() func(int) error {
+	_ = parallel.Pool{BatchSize: 256}.Run(len(stamps), func() parallel.Worker {
 		var lister disk.Lister
-		return func(job int) error {
-			for i := job * share; i < min((job+1)*share, len(stamps)); i++ {
+		return func(start, end int) error {
+			for i := start; i < end; i++ {
 				stamps[i] = s.paths[i].stamp(&lister)
 			}
 			return nil

@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"fcache/filecache/internal/hash64"
+	"fcache/filecache/internal/parallel"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
@@ -51,12 +52,11 @@ type facts struct {
 
 // look learns the leaves' facts, on several processors.
 func (s *survey) look(index *digests.Index) error {
-	const share = 64
 	s.facts = make([]facts, s.leaves)
-	return disk.Share((len(s.nodes)+share-1)/share, func() func(int) error {
+	return parallel.Pool{BatchSize: 64}.Run(len(s.nodes), func() parallel.Worker {
 		hasher := &digests.Hasher{Index: index}
-		return func(job int) error {
-			for rest := s.nodes[job*share : min((job+1)*share, len(s.nodes))]; len(rest) > 0; {
+		return func(start, end int) error {
+			for rest := s.nodes[start:end]; len(rest) > 0; {
 				n := 1
 				for n < len(rest) && rest[n].prefix == rest[0].prefix {
 					n++

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"fcache/filecache/internal/hash64"
+	"fcache/filecache/internal/parallel"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
@@ -100,11 +101,10 @@ func (c *scan) each(visit func(disk.Dir, *digests.Hasher, *item) error, index *d
 
 // eachSpot visits n spots on several processors, each with its folder open.
 func eachSpot(n int, index *digests.Index, at func(int) spot, visit func(disk.Dir, *digests.Hasher, int) error) error {
-	const share = 64
-	return disk.Share((n+share-1)/share, func() func(int) error {
+	return parallel.Pool{BatchSize: 64}.Run(n, func() parallel.Worker {
 		hasher := &digests.Hasher{Index: index}
-		return func(job int) (err error) {
-			for i, end := job*share, min((job+1)*share, n); i < end && err == nil; {
+		return func(start, end int) (err error) {
+			for i := start; i < end && err == nil; {
 				next, prefix := i+1, at(i).prefix
 				for next < end && at(next).prefix == prefix {
 					next++

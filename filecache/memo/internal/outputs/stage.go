@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 
+	"fcache/filecache/internal/parallel"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
 )
@@ -73,15 +74,7 @@ func (r *restore) stage(ctx context.Context, stagings map[int32]*staging) error 
 }
 
 func shareFiles(files []int32, do func(int32) error) error {
-	const share = 16
-	return disk.Share((len(files)+share-1)/share, func() func(int) error {
-		return func(job int) (err error) {
-			for i := job * share; i < min((job+1)*share, len(files)) && err == nil; i++ {
-				err = do(files[i])
-			}
-			return err
-		}
-	})
+	return parallel.Pool{BatchSize: 16}.Each(len(files), func(i int) error { return do(files[i]) })
 }
 
 func (r *restore) makeFolder(i int32) error {
@@ -123,9 +116,9 @@ func (r *restore) writeFiles(ctx context.Context, files []int32) error {
 		}
 		jobs, files = append(jobs, files[:n]), files[n:]
 	}
-	return disk.Share(len(jobs), func() func(int) error {
+	return parallel.Pool{BatchSize: 1}.Run(len(jobs), func() parallel.Worker {
 		unpacker := &record.Unpacker{Record: r.Record}
-		return func(job int) (err error) {
+		return func(job, _ int) (err error) {
 			for rest := jobs[job]; len(rest) > 0 && err == nil; {
 				n, prefix := 1, r.drafts[rest[0]].prefix
 				for n < len(rest) && r.drafts[rest[n]].prefix == prefix {

@@ -7,6 +7,7 @@ import (
 	"path"
 	"strings"
 
+	"fcache/filecache/internal/parallel"
 	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
@@ -193,11 +194,11 @@ func (s *Survey) Read(set Set) *Reading {
 }
 
 func (s *Survey) each(n int, visit func(*looker, int)) {
-	const share = 1024 // fewer are done before another thread has started
-	_ = disk.Share((n+share-1)/share, func() func(int) error {
+	// Fewer paths than a batch are done before another thread has started.
+	_ = parallel.Pool{BatchSize: 1024}.Run(n, func() parallel.Worker {
 		hasher := &looker{Hasher: digests.Hasher{Index: s.index}}
-		return func(job int) error {
-			for i := job * share; i < min((job+1)*share, n); i++ {
+		return func(start, end int) error {
+			for i := start; i < end; i++ {
 				visit(hasher, i)
 			}
 			return nil
