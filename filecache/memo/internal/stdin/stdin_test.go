@@ -72,7 +72,7 @@ func TestAStreamIsTakenOnlyIfItIsRead(t *testing.T) {
 }
 
 func TestAFileIsFreshUntilSomebodyHasBegunIt(t *testing.T) {
-	f, err := os.Open("feed.go")
+	f, err := os.Open("stdin.go")
 	check(t, err)
 	defer f.Close()
 	for _, r := range []io.ReadSeeker{f, strings.NewReader("text")} {
