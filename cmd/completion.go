@@ -147,17 +147,48 @@ func (l *line) completeArgument(typed string) (what string, candidates []string)
 	return completeWords, candidates
 }
 
-func (l *line) completeValue(flag, typed string) (what string, candidates []string) {
-	switch flag {
-	case "key", "prefix":
-		candidates = l.liveKeys(typed)
-	case "dir", "file", "modtime", "exclude", "output":
-		return completeFiles, nil
+// An offer is what Tab offers for a flag's value.
+type offer int
+
+const (
+	offerNothing offer = iota
+	offerFiles
+	offerKeys
+	offerVariables
+	offerPolicies
+	offerNamings
+)
+
+// offerFor takes the name of a flag of any command, or of a setting.
+func offerFor(name string) offer {
+	if flag := runFlagNamed(name); flag != nil {
+		return flag.offers
+	}
+	switch name {
+	case "prefix":
+		return offerKeys
+	case "dir":
+		return offerFiles
 	case "policy":
-		candidates = []string{"lru", "lirs", "2q", "lru-2", "lfu", "ttl", "random", "cost", "auto"}
+		return offerPolicies
 	case "naming":
+		return offerNamings
+	}
+	return offerNothing
+}
+
+func (l *line) completeValue(flag, typed string) (what string, candidates []string) {
+	switch offerFor(flag) {
+	case offerNothing:
+	case offerKeys:
+		candidates = l.liveKeys(typed)
+	case offerFiles:
+		return completeFiles, nil
+	case offerPolicies:
+		candidates = []string{"lru", "lirs", "2q", "lru-2", "lfu", "ttl", "random", "cost", "auto"}
+	case offerNamings:
 		candidates = []string{"base64url", "cache2file"}
-	case "env":
+	case offerVariables:
 		for _, variable := range os.Environ() {
 			name, _, _ := strings.Cut(variable, "=")
 			candidates = append(candidates, name)

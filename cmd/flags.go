@@ -67,9 +67,13 @@ func given(c *cli.Context, names ...string) []string {
 // exclusive refuses more than one of these flags.
 func exclusive(c *cli.Context, names ...string) error {
 	if names = given(c, names...); len(names) > 1 {
-		return fmt.Errorf("%s and %s do not go together; choose one", dashed(names[0]), dashed(names[1]))
+		return conflictError(names[0], names[1])
 	}
 	return nil
+}
+
+func conflictError(first, second string) error {
+	return fmt.Errorf("%s and %s do not go together; choose one", dashed(first), dashed(second))
 }
 
 func flagNamed(name string, flags []cli.Flag) cli.Flag {

@@ -79,23 +79,6 @@ func helpCommand() *cli.Command {
 	}
 }
 
-// group gives flags a heading in help. The library's own would sort them by name.
-func group(heading string, flags ...cli.Flag) []cli.Flag {
-	for _, f := range flags {
-		switch f := f.(type) {
-		case *cli.BoolFlag:
-			f.Category = heading
-		case *cli.StringFlag:
-			f.Category = heading
-		case *cli.StringSliceFlag:
-			f.Category = heading
-		case *cli.GenericFlag:
-			f.Category = heading
-		}
-	}
-	return flags
-}
-
 // describe returns the two columns of a flag's help.
 func describe(f cli.Flag) (label, usage string) {
 	label, usage, _ = strings.Cut(f.String(), "\t")

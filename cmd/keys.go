@@ -50,8 +50,13 @@ func value(c *cli.Context) io.Reader {
 	return input(c)
 }
 
+func readsTerminal(c *cli.Context) bool {
+	file, isFile := c.App.Reader.(*os.File)
+	return isFile && isTerminal(file)
+}
+
 func input(c *cli.Context) io.Reader {
-	if f, ok := c.App.Reader.(*os.File); ok && isTerminal(f) {
+	if readsTerminal(c) {
 		say(c, "reading from the terminal; end with Ctrl-D")
 	}
 	return c.App.Reader

@@ -73,13 +73,16 @@ func isTerminal(stream io.Writer) bool {
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
+// defaultWidth stands in for the width of a terminal that does not tell its own.
+const defaultWidth = 80
+
 // widthOf returns zero unless a stream is a terminal.
 func widthOf(stream io.Writer) int {
 	if !isTerminal(stream) {
 		return 0
 	}
 	width, _, _ := term.GetSize(int(stream.(*os.File).Fd()))
-	return cmp.Or(width, 80)
+	return cmp.Or(width, defaultWidth)
 }
 
 // count returns "1 entry" or "1,234 entries".

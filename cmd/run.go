@@ -28,6 +28,19 @@ const (
 	refresherWidth = "FCACHE_REFRESHER_WIDTH"
 )
 
+func runCommand() *cli.Command {
+	return &cli.Command{
+		Name: "run", ArgsUsage: "[flags] -- COMMAND [ARG…]", Usage: "run a command, or replay its cached output",
+		Description: "A miss runs the command with its output live, and records it. A hit replays stdout, stderr and the exit code. " +
+			"The key is the arguments, the working directory, and the program's path, size and mtime. " +
+			"Callers that miss together run the command once. A command that reads piped input is cached only with --stdin. " +
+			"The exit code is the command's; 125 is fcache's own error, and 126 and 127 are as in a shell.",
+		UsageText: "fcache run --ttl 1h -- du -s /usr\nfcache run --ttl 7d --file go.sum -- go list -m all",
+		Flags:     declareRunFlags(),
+		Action:    run,
+	}
+}
+
 func run(c *cli.Context) error {
 	_, isRefresher := proc.TakeVariable(refresherVariable)
 	sessionOf(c).redirected = coprocess.Redirected()
@@ -70,7 +83,8 @@ func run(c *cli.Context) error {
 
 // prepareCall fails only for what the user typed: a broken cache is a warning.
 func prepareCall(c *cli.Context) (call *memo.Call, err error) {
-	spec, err := runSpec(c)
+	given := givenRunFlags(c)
+	spec, err := runSpec(c, given)
 	if err != nil {
 		return nil, err
 	}
@@ -78,8 +92,10 @@ func prepareCall(c *cli.Context) (call *memo.Call, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := adoptFunction(c, &spec, func() string { return call.Marker() }); err != nil {
-		return nil, err
+	if function := coprocess.Function(func() string { return call.Marker() }); function != nil {
+		if err := useFunction(&spec, function, given); err != nil {
+			return nil, err
+		}
 	}
 	if c.Bool("forget") { // a removal removes, whether or not the cache is disabled
 		opts.Disable = false
@@ -96,7 +112,9 @@ func prepareCall(c *cli.Context) (call *memo.Call, err error) {
 		defaultDir, _ := filecache.DefaultDir()
 		spec.CacheDir = cmp.Or(opts.Dir, defaultDir)
 	}
-	warnOfIdleFlags(c, &spec, cache)
+	hintAtIdleFlags(c, given)
+	hintAtTypingSlips(c)
+	hintAtLifetimeSlips(c, &spec, cache)
 	spec.OnStale = func() {
 		if err := startRefresher(c, call); err != nil {
 			sessionOf(c).warn(fmt.Errorf("cannot refresh: %w", err))

@@ -32,42 +32,90 @@ func (s *session) warnOfRun(err error) {
 	}
 }
 
-// warnOfIdleFlags names flags that will do nothing, where that could surprise.
-func warnOfIdleFlags(c *cli.Context, spec *memo.Spec, cache *filecache.Cache) {
-	s := sessionOf(c)
-	idle := func(why string, names ...string) {
-		if names = given(c, names...); len(names) == 1 {
-			s.hint(why + ", so --" + names[0] + " does nothing")
-		} else if len(names) > 1 {
-			s.hint(why + ", so --" + strings.Join(names, " and --") + " do nothing")
+// hintAtIdleFlags names the flags that will do nothing. Flags that are idle for one reason share a hint.
+func hintAtIdleFlags(c *cli.Context, given runFlagSet) {
+	var hinted []string
+	for _, flag := range given {
+		reason := given.whyIdle(flag)
+		if reason == "" || slices.Contains(hinted, reason) {
+			continue
+		}
+		hinted = append(hinted, reason)
+		sessionOf(c).hint(given.idleHint(reason))
+	}
+}
+
+// whyIdle returns the reason why a flag has no effect among the given flags, or "" if it has an effect.
+func (given runFlagSet) whyIdle(flag *runFlag) string {
+	if given.idledByKey(flag) {
+		return keyIsWhole
+	}
+	reason := flag.whyIdle
+	for _, name := range flag.needsOneOf {
+		switch needed := runFlagNamed(name); {
+		case given.idledByKey(needed):
+			reason = keyIsWhole // the needed flag is no help, whether or not it is given
+		case given.has(needed.name):
+			return ""
 		}
 	}
-	filters := []string{"exclude", "gitignore"}
-	if spec.Trace {
-		filters = filters[1:]
+	return reason
+}
+
+const keyIsWhole = "--key is the whole key"
+
+func (given runFlagSet) idledByKey(flag *runFlag) bool { return flag.idleWithKey && given.has("key") }
+
+// idleHint names every given flag that is idle for this reason.
+func (given runFlagSet) idleHint(reason string) string {
+	var names []string
+	for _, flag := range given {
+		if given.whyIdle(flag) == reason {
+			names = append(names, dashed(flag.name))
+		}
 	}
-	if spec.Key != "" {
-		idle("--key is the whole key", append([]string{"env", "file", "modtime"}, filters...)...)
-	} else if len(spec.Files)+len(spec.ModTimes) == 0 {
-		idle("no --file or --modtime is given", filters...)
+	if len(names) == 1 {
+		return reason + ", so " + names[0] + " does nothing"
 	}
-	if slices.ContainsFunc(s.line.flags, func(f spelled) bool { return f.name == "key" && f.value != spec.Key }) {
+	return reason + ", so " + strings.Join(names, " and ") + " do nothing"
+}
+
+// hintAtTypingSlips looks for a repeated --key, and for a flag that has taken the next flag as its value.
+func hintAtTypingSlips(c *cli.Context) {
+	s := sessionOf(c)
+	isOverriddenKey := func(flag spelled) bool { return flag.name == "key" && flag.value != c.String("key") }
+	if slices.ContainsFunc(s.line.flags, isOverriddenKey) {
 		s.hint("only the last --key counts; join them into one, or use --scope")
 	}
-	for _, f := range s.line.flags {
-		if name, _, _ := strings.Cut(f.value, "="); strings.HasPrefix(name, "--") && s.line.anyFlag(name[2:]) != nil && f.detached {
-			s.hint(dashed(f.name) + " has taken " + name + " for its value; is a shell variable unset?")
+	for _, flag := range s.line.flags {
+		beforeEquals, _, _ := strings.Cut(flag.value, "=")
+		name, hasDashes := strings.CutPrefix(beforeEquals, "--")
+		valueIsAFlag := hasDashes && s.line.anyFlag(name) != nil
+		if flag.detached && valueIsAFlag {
+			s.hint(dashed(flag.name) + " has taken --" + name + " for its value; is a shell variable unset?")
 		}
 	}
+}
+
+// hintAtLifetimeSlips looks for values that make another flag about the record's lifetime pointless.
+func hintAtLifetimeSlips(c *cli.Context, spec *memo.Spec, cache *filecache.Cache) {
+	s := sessionOf(c)
 	if spec.TTL != 0 && c.IsSet("timeout") {
 		s.hint("--ttl is given, so --timeout does nothing: it is the default lifetime, and no limit on the command's time")
 	}
-	if spec.TTL == 0 && spec.ExpiresFrom == "" && cache != nil && spec.Stale >= cache.Options().Timeout {
+	livesForTimeout := cache != nil && spec.TTL == 0 && spec.ExpiresFrom == ""
+	if livesForTimeout && spec.Stale >= cache.Options().Timeout {
 		s.hint("the record expires before it is --stale; add a longer --ttl")
 	}
-	if spec.StaleIfError != 0 && spec.CacheExit != nil && spec.CacheExit(1) && spec.CacheExit(2) && spec.CacheExit(128) {
+	if spec.StaleIfError != 0 && storesUsualFailures(spec) {
 		s.hint("with this --cache-exit a failure is stored as a result, so --stale-if-error does nothing")
 	}
+}
+
+// storesUsualFailures reports whether --cache-exit lists all the codes with which commands most often fail.
+func storesUsualFailures(spec *memo.Spec) bool {
+	isStored := spec.CacheExit
+	return isStored != nil && isStored(1) && isStored(2) && isStored(128)
 }
 
 func sayIfVerbose(c *cli.Context, text string) {

@@ -29,7 +29,12 @@ func shellCommand() *cli.Command {
 
 // shellVariables are those that the functions send with every request.
 func shellVariables() []string {
-	names := []string{"PWD", "PATH", "HOME", "XDG_CACHE_HOME", scopeVariable}
+	names := []string{"PWD", "PATH", "HOME", "XDG_CACHE_HOME"}
+	for i := range runFlags {
+		if variable := runFlags[i].variable; variable != "" {
+			names = append(names, variable)
+		}
+	}
 	for _, s := range settings {
 		names = append(names, s.variable)
 	}
@@ -59,11 +64,8 @@ func answerShell(r *coprocess.Request) (status int, err error) {
 	}
 	s.line.command.Action = func(c *cli.Context) error {
 		var alsoRead []string
-		if c.Bool("gitignore") {
-			alsoRead = []string{"GIT_*", "XDG_CONFIG_HOME"}
-		}
-		if c.Bool("trace") {
-			alsoRead = append(alsoRead, "GOCACHE", "XDG_CONFIG_HOME")
+		for _, flag := range givenRunFlags(c) {
+			alsoRead = append(alsoRead, flag.readsVariables...)
 		}
 		if err := r.Enter(c.StringSlice("env"), alsoRead); err != nil {
 			return err
@@ -101,13 +103,30 @@ func setLocally(c *cli.Context, cache *filecache.Cache) error {
 	return set(c, cache)
 }
 
+// coprocessMayReplay reports whether the coprocess sees all that a plain call with these flags would see.
+func coprocessMayReplay(c *cli.Context, request *coprocess.Request) bool {
+	// The shell looked for a function by the name in Command, so that name must be the one that run has found.
+	if request.Command == "" || request.Command != c.Args().First() {
+		return false
+	}
+	for _, flag := range givenRunFlags(c) {
+		if !flag.inCoprocess {
+			return false
+		}
+		if flag.namesInput && slices.ContainsFunc(c.StringSlice(flag.name), dependsOnProcess) {
+			return false
+		}
+	}
+	return c.Bool("no-stdin") || !request.HasNewInput()
+}
+
+// dependsOnProcess reports whether a path, such as /dev/fd/3, may name another file in the coprocess than in the shell.
+func dependsOnProcess(path string) bool {
+	return strings.HasPrefix(path, "/dev/") || strings.HasPrefix(path, "/proc/")
+}
+
 func replayLocally(c *cli.Context, r *coprocess.Request) error {
-	// Paths like these would be this process's own.
-	ownPath := func(path string) bool { return strings.HasPrefix(path, "/dev/") || strings.HasPrefix(path, "/proc/") }
-	if r.Command == "" || c.Args().First() != r.Command ||
-		len(given(c, "stdin", "warm", "check", "forget", "explain", "output", "clean", "tty")) > 0 ||
-		slices.ContainsFunc(slices.Concat(c.StringSlice("file"), c.StringSlice("modtime")), ownPath) ||
-		!c.Bool("no-stdin") && r.HasNewInput() {
+	if !coprocessMayReplay(c, r) {
 		return coprocess.ErrDeclined
 	}
 	call, err := prepareCall(c)

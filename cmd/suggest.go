@@ -32,7 +32,7 @@ func unknownCommand(name string) error {
 
 // lacksRun reports whether the line looks like one of run's, less that word.
 func (l *line) lacksRun() bool {
-	return l.beforeDashes == 0 || l.command == nil && slices.ContainsFunc(l.flags, func(f spelled) bool { return flagNamed(f.name, runCommand().Flags) != nil })
+	return l.beforeDashes == 0 || l.command == nil && slices.ContainsFunc(l.flags, func(f spelled) bool { return runFlagNamed(f.name) != nil })
 }
 
 func (l *line) suggestRun() error {
@@ -53,7 +53,7 @@ func (s *session) warnOfMinutes() {
 }
 
 func (l *line) unknownFlag(name string) error {
-	if len(l.words) > 0 && l.lacksRun() && flagNamed(name, runCommand().Flags) != nil {
+	if len(l.words) > 0 && l.lacksRun() && runFlagNamed(name) != nil {
 		return l.suggestRun()
 	}
 	if l.command == nil {
