@@ -1,5 +1,14 @@
-// Package evict holds the policies by which a full cache chooses what to drop.
-// They do no I/O and keep no state: the cache tells them all they need.
+// Package evict holds the policies by which a full cache chooses the entries to
+// remove, which are called victims.
+//
+// A policy does no I/O and keeps no state: the cache passes in all that the
+// policy needs. There are three kinds:
+//
+//   - A plain [Policy] gives each entry a rank, and the lowest ranks go first.
+//   - A [Remembering] policy goes by a [Memory] of past uses, which also covers
+//     some keys that were evicted.
+//   - An [Adaptive] policy names other policies, and the cache follows the one
+//     that is doing best.
 package evict
 
 import (
@@ -21,17 +30,20 @@ type Entry struct {
 	Floor float64
 }
 
-// A Policy ranks entries. Expired entries leave first whatever it says; then
-// the lowest ranks do, and among equals the least recently used.
+// A Policy ranks entries. Expired entries are evicted first, whatever their
+// ranks. The lowest ranks go next, and among equal ranks the least recently used.
 type Policy interface {
 	Name() string
 	Rank(Entry) float64
 }
 
-// An Adaptive policy has the cache try its Candidates on the real accesses. The
-// cache follows the first, and then whichever has a clearly better recent hit
-// rate. Until there have been about seven reads per entry, that can only be the
-// second, to which it also goes back if its own hits fall behind that one's.
+// An Adaptive policy has the cache simulate each of its Candidates on the real
+// accesses. The cache starts with the first candidate, and switches when another
+// has a clearly better recent hit rate.
+//
+// The second candidate is the fallback. Until there have been about seven reads
+// per entry, the cache switches to no other. The cache also returns to the
+// fallback whenever its real hits fall behind the fallback's simulated hits.
 type Adaptive interface {
 	Policy
 	Candidates() []Policy
@@ -45,7 +57,7 @@ var (
 	LFU Policy = lfu{}
 	// TTL evicts the soonest to expire.
 	TTL Policy = ttl{}
-	// Random evicts any.
+	// Random evicts entries at random.
 	Random Policy = random{}
 	// Cost evicts what saves the least command time per byte
 	// (GreedyDual-Size-Frequency).
@@ -64,6 +76,7 @@ func ByName(name string) (Policy, bool) {
 	return nil, false
 }
 
+// lru ranks all entries alike, because the cache breaks ties by last use.
 type lru struct{}
 
 func (lru) Name() string       { return "lru" }
@@ -95,11 +108,13 @@ type cost struct{}
 func (cost) Name() string { return "cost" }
 
 func (cost) Rank(e Entry) float64 {
-	return e.Floor + e.Frequency*e.Cost.Seconds()/float64(max(e.Size, 1))
+	secondsSaved := e.Frequency * e.Cost.Seconds()
+	return e.Floor + secondsSaved/float64(max(e.Size, 1))
 }
 
-// auto starts from lirs: if that is wrong, lru soon makes up for it, but
-// favourites that lru has dropped take long to be found again.
+// auto starts with LIRS and falls back on LRU. A wrong start with LIRS is soon
+// made up for, whereas the favourites that LRU would drop take long to find again.
+// The embedded lfu supplies a Rank for callers that know nothing of Adaptive.
 type auto struct{ lfu }
 
 func (auto) Name() string         { return "auto" }

@@ -5,27 +5,75 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 )
 
 // replay evicts one entry at a time, as the papers do. It returns the memory, and which uses hit.
 func replay(policy Policy, capacity int, keys []uint64) (m Memory, hits []bool) {
-	p, _ := policy.(Remembering)
-	m, room, present := Memory{}, Room{Entries: capacity}, 0
-	use := p.Follow(m, room)
+	remembering := policy.(Remembering)
+	m = Memory{}
+	room := Room{Entries: capacity}
+	use := remembering.Follow(m, room)
+	present := 0
 	for i, key := range keys {
 		note, known := m[key]
-		if hits = append(hits, known && !note.Evicted); !hits[i] {
-			if present++; present > capacity {
-				victim := p.Victims(m, room)[0]
-				note := m[victim]
-				note.Evicted, present = true, present-1
-				m[victim] = note
-				use = p.Follow(m, room)
-			}
+		hit := known && !note.Evicted
+		hits = append(hits, hit)
+		if !hit {
+			present++
+		}
+		if present > capacity {
+			victim := remembering.Victims(m, room)[0]
+			note := m[victim]
+			note.Evicted = true
+			m[victim] = note
+			present--
+			use = remembering.Follow(m, room)
 		}
 		use(key, int64(i+1))
 	}
 	return m, hits
+}
+
+func TestRanksPutTheWorseEntryLower(t *testing.T) {
+	soon := time.Unix(1000, 0)
+	for name, c := range map[string]struct {
+		policy        Policy
+		worse, better Entry
+	}{
+		"used less often":  {LFU, Entry{Frequency: 1}, Entry{Frequency: 2}},
+		"expires sooner":   {TTL, Entry{Expires: soon}, Entry{Expires: soon.Add(time.Second)}},
+		"expires at all":   {TTL, Entry{Expires: soon}, Entry{}},
+		"quicker":          {Cost, Entry{Frequency: 1, Cost: time.Second}, Entry{Frequency: 1, Cost: time.Minute}},
+		"larger":           {Cost, Entry{Frequency: 1, Cost: time.Second, Size: 9}, Entry{Frequency: 1, Cost: time.Second, Size: 3}},
+		"saves less often": {Cost, Entry{Frequency: 1, Cost: time.Second}, Entry{Frequency: 2, Cost: time.Second}},
+		"idle for longer":  {Cost, Entry{Floor: 1}, Entry{Floor: 2}},
+	} {
+		worse, better := c.policy.Rank(c.worse), c.policy.Rank(c.better)
+		if worse >= better {
+			t.Errorf("%s ranks an entry that is %q at %v, and the other at %v", c.policy.Name(), name, worse, better)
+		}
+	}
+}
+
+func TestEveryBuiltInPolicyIsFoundByItsName(t *testing.T) {
+	for name, want := range map[string]Policy{
+		"lru": LRU, "lirs": LIRS, "2q": TwoQ, "lru-2": LRU2, "lfu": LFU, "ttl": TTL, "random": Random, "cost": Cost, "auto": Auto,
+	} {
+		if got, found := ByName(name); !found || got != want {
+			t.Errorf("%s gave %v, %v", name, got, found)
+		}
+	}
+	if got, found := ByName("fifo"); found {
+		t.Errorf("an unknown name gave %v", got)
+	}
+}
+
+func TestAutoStartsWithLIRSAndFallsBackOnLRU(t *testing.T) {
+	candidates := Auto.(Adaptive).Candidates()
+	if candidates[0] != LIRS || candidates[1] != LRU {
+		t.Errorf("the first two candidates are %s and %s", candidates[0].Name(), candidates[1].Name())
+	}
 }
 
 func TestVictimsOfSmallHistories(t *testing.T) {
@@ -67,19 +115,23 @@ func paperLIRS(capacity int, keys []uint64) (hits []bool) {
 	}
 	for _, key := range keys {
 		hit := low[key] || slices.Contains(queue, key)
-		if hits = append(hits, hit); !hit && len(low)+len(queue) == capacity {
+		hits = append(hits, hit)
+		if !hit && len(low)+len(queue) == capacity {
 			queue = queue[1:]
 		}
-		switch queue = without(queue, key); {
+		queue = without(queue, key)
+		switch {
 		case low[key] || len(low) < capacity-1:
 			low[key] = true
 		case slices.Contains(stack, key):
 			delete(low, stack[0])
-			low[key], queue = true, append(queue, stack[0])
+			low[key] = true
+			queue = append(queue, stack[0])
 		default:
 			queue = append(queue, key)
 		}
-		for stack = append(without(stack, key), key); !low[stack[0]]; {
+		stack = append(without(stack, key), key)
+		for !low[stack[0]] {
 			stack = stack[1:]
 		}
 	}

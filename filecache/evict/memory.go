@@ -2,39 +2,40 @@ package evict
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 )
 
 // A Remembering policy goes by a Memory, which outlasts eviction. The cache
-// keeps that for it, and asks for its Victims and not for a Rank.
+// stores the Memory, and calls Victims in place of Rank.
 type Remembering interface {
 	Policy
-	// Follow returns the function that notes each write or hit in m. The times
-	// rise. Between two calls, the cache may delete the Note of a removed entry.
+	// Follow returns the function that notes each write or hit in m. Each call has
+	// a later time than the last. Between two calls, the cache may delete the
+	// Note of a removed entry.
 	Follow(m Memory, room Room) func(key uint64, at int64)
-	// Victims returns every key of m that is not Evicted, the first to go first.
-	// It also keeps m bounded, by deleting evicted keys.
+	// Victims returns every key of m that is not Evicted, in the order in which to
+	// evict them. It also keeps m bounded, by deleting evicted keys.
 	Victims(m Memory, room Room) []uint64
 }
 
 // Memory has a Note for each entry, and for some that were evicted, by a hash
-// of the key. A large cache has one for each part of its keys.
+// of the key. A large cache has one Memory for each shard of its keys.
 type Memory map[uint64]Note
 
 // Note is what a Remembering policy knows of a key.
 type Note struct {
-	Used    int64 // when it was last used
+	Used    int64 // when the key was last used
 	Evicted bool  // set by the cache, and cleared by the next use
-	// Hot and Mark are the policy's own. They are zero for an entry that it has not seen used.
+	// Each policy gives Hot and Mark a meaning of its own. Both are zero for an
+	// entry whose uses the policy has not seen.
 	Hot  bool
 	Mark int64
 }
 
 // Room is the space that a Memory's entries have.
 type Room struct {
-	Entries int     // how many there were at the last eviction; zero before the first
-	Buffer  float64 // the share that an eviction frees
+	Entries int     // how many entries there were at the last eviction; zero before the first
+	Buffer  float64 // the share of the entries that an eviction frees
 }
 
 // The built-in Remembering policies.
@@ -48,97 +49,60 @@ var (
 	LRU2 Policy = lru2{}
 )
 
-// unranked is LRU's Rank, for a caller that knows only Policy.
+// unranked gives a Remembering policy the Rank of LRU, for callers that know only Policy.
 type unranked struct{}
 
 func (unranked) Rank(Entry) float64 { return 0 }
 
-type dated struct {
+// datedKey is a key with the time by which it is sorted.
+type datedKey struct {
 	key uint64
 	at  int64
 }
 
-// oldestFirst returns the keys that date accepts.
-func (m Memory) oldestFirst(date func(Note) (at int64, ok bool)) []dated {
-	var all []dated
+// oldestFirst returns the keys whose Notes are included, sorted by their dates.
+func (m Memory) oldestFirst(include func(Note) bool, date func(Note) int64) []datedKey {
+	var keys []datedKey
 	for key, note := range m {
-		if at, ok := date(note); ok {
-			all = append(all, dated{key, at})
+		if include(note) {
+			keys = append(keys, datedKey{key: key, at: date(note)})
 		}
 	}
-	slices.SortFunc(all, func(a, b dated) int {
+	slices.SortFunc(keys, func(a, b datedKey) int {
 		if a.at != b.at {
 			return cmp.Compare(a.at, b.at)
 		}
 		return cmp.Compare(a.key, b.key)
 	})
-	return all
-}
-
-func keysOf(lists ...[]dated) (keys []uint64) {
-	for _, each := range slices.Concat(lists...) {
-		keys = append(keys, each.key)
-	}
 	return keys
 }
 
-func (m Memory) hot() []dated {
-	return m.oldestFirst(func(n Note) (int64, bool) { return n.Used, n.Hot && !n.Evicted })
-}
+func isHot(n Note) bool     { return n.Hot && !n.Evicted }
+func isCold(n Note) bool    { return !n.Hot && !n.Evicted }
+func isEvicted(n Note) bool { return n.Evicted }
 
-// cold is in the order of the Marks.
-func (m Memory) cold() []dated {
-	return m.oldestFirst(func(n Note) (int64, bool) { return cmp.Or(n.Mark, n.Used), !n.Hot && !n.Evicted })
-}
+func lastUse(n Note) int64       { return n.Used }
+func markOrLastUse(n Note) int64 { return cmp.Or(n.Mark, n.Used) }
 
-// keepEvicted forgets all but so many, the most recently used.
-func (m Memory) keepEvicted(most int) {
-	evicted := m.oldestFirst(func(n Note) (int64, bool) { return n.Used, n.Evicted })
-	for _, each := range evicted[:max(len(evicted)-most, 0)] {
+// hotKeys returns the hot entries, the least recently used first.
+func (m Memory) hotKeys() []datedKey { return m.oldestFirst(isHot, lastUse) }
+
+// coldKeys returns the entries that are not hot, in the order of their Marks.
+func (m Memory) coldKeys() []datedKey { return m.oldestFirst(isCold, markOrLastUse) }
+
+// limitEvicted deletes the least recently used evicted keys, until at most limit are left.
+func (m Memory) limitEvicted(limit int) {
+	evicted := m.oldestFirst(isEvicted, lastUse)
+	surplus := max(len(evicted)-limit, 0)
+	for _, each := range evicted[:surplus] {
 		delete(m, each.key)
 	}
 }
 
-// twoQ has the paper's sizes. Hot is its queue Am, the other entries are A1in,
-// marked with when they came, and the evicted are A1out.
-type twoQ struct{ unranked }
-
-func (twoQ) Name() string { return "2q" }
-
-func (twoQ) Follow(m Memory, _ Room) func(uint64, int64) {
-	return func(key uint64, at int64) {
-		note, known := m[key]
-		switch {
-		case !known || note.Evicted && note.Hot:
-			note = Note{Mark: at}
-		case note.Evicted:
-			note = Note{Hot: true}
-		}
-		note.Used = at
-		m[key] = note
+// concatKeys joins the lists, and drops the dates.
+func concatKeys(lists ...[]datedKey) (keys []uint64) {
+	for _, each := range slices.Concat(lists...) {
+		keys = append(keys, each.key)
 	}
-}
-
-func (twoQ) Victims(m Memory, room Room) []uint64 {
-	maps.DeleteFunc(m, func(_ uint64, n Note) bool { return n.Evicted && n.Hot })
-	m.keepEvicted(room.Entries / 2)
-	cold := m.cold()
-	surplus := max(len(cold)-room.Entries/4, 0)
-	return keysOf(cold[:surplus], m.hot(), cold[surplus:])
-}
-
-// lru2 marks a key with its last use but one.
-type lru2 struct{ unranked }
-
-func (lru2) Name() string { return "lru-2" }
-
-func (lru2) Follow(m Memory, _ Room) func(uint64, int64) {
-	return func(key uint64, at int64) { m[key] = Note{Used: at, Mark: m[key].Used} }
-}
-
-func (lru2) Victims(m Memory, room Room) []uint64 {
-	m.keepEvicted(room.Entries)
-	return keysOf(
-		m.oldestFirst(func(n Note) (int64, bool) { return n.Used, n.Mark == 0 && !n.Evicted }),
-		m.oldestFirst(func(n Note) (int64, bool) { return n.Mark, n.Mark != 0 && !n.Evicted }))
+	return keys
 }
