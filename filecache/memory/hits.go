@@ -8,51 +8,69 @@ import (
 	"fcache/filecache/internal/usage"
 )
 
-// hits counts those from memory, which reach the Cache as one sum for each value.
-type hits struct {
-	flush func()
-	now   func() int64
+// saveHitsAfter is how long a hit from memory may wait before the Cache hears of it.
+const saveHitsAfter = time.Second
+
+// hitCounter counts the hits that are served from memory. They reach the Cache
+// at its next flush, as one sum for each value.
+type hitCounter struct {
+	flushCache func()       // makes the Cache call Drain
+	now        func() int64 // the Cache's clock
 
 	mu      sync.Mutex
-	unsaved []*tally
-	timer   *time.Timer
+	unsaved []*tally    // the tallies whose counts are above zero
+	timer   *time.Timer // calls flushCache; nil while nothing is unsaved
 }
 
-// tally is apart from its value, so that it does not keep that in memory.
+// tally is the count of one value's unsaved hits. It is apart from the value, so
+// that unsaved hits do not keep a dropped value's bytes in memory.
 type tally struct {
-	hit     usage.Event // but for its time
-	written int64
+	facts   usage.Facts
+	written int64 // when the entry was written
 	count   atomic.Int64
 }
 
-func (h *hits) count(t *tally) {
-	if t.count.Add(1) > 1 {
+// add counts one hit. Only a value's first hit since the last Drain takes the mutex.
+func (h *hitCounter) add(t *tally) {
+	alreadyListed := t.count.Add(1) > 1
+	if alreadyListed {
 		return
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.unsaved = append(h.unsaved, t); h.timer == nil {
-		h.timer = time.AfterFunc(time.Second, h.flush)
+	h.unsaved = append(h.unsaved, t)
+	if h.timer == nil {
+		h.timer = time.AfterFunc(saveHitsAfter, h.flushCache)
 	}
 }
 
-// Drain implements usage.Source.
-func (h *hits) Drain(log []byte) []byte {
-	h.mu.Lock()
-	unsaved := h.unsaved
-	if h.unsaved = nil; h.timer != nil {
-		h.timer.Stop()
-		h.timer = nil
-	}
-	h.mu.Unlock()
+// Drain implements usage.Source. Each value gives a Hit event for its first hit,
+// and one Again event for all the others.
+func (h *hitCounter) Drain(log []byte) []byte {
+	unsaved := h.takeUnsaved()
 	now := h.now()
 	for _, t := range unsaved {
-		e := t.hit
-		e.At, e.Age = now, now-t.written
-		log = e.Append(log)
-		if e.Kind, e.Size = usage.Again, t.count.Swap(0)-1; e.Size > 0 {
-			log = e.Append(log)
+		event := usage.Event{Facts: t.facts, Kind: usage.Hit, At: now, Age: now - t.written}
+		log = event.Append(log)
+		moreHits := t.count.Swap(0) - 1
+		if moreHits > 0 {
+			event.Kind = usage.Again
+			event.Size = moreHits
+			log = event.Append(log)
 		}
 	}
 	return log
+}
+
+// takeUnsaved empties the list of unsaved tallies, and stops the timer.
+func (h *hitCounter) takeUnsaved() []*tally {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	unsaved := h.unsaved
+	h.unsaved = nil
+	if h.timer != nil {
+		h.timer.Stop()
+		h.timer = nil
+	}
+	return unsaved
 }

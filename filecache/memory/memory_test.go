@@ -14,7 +14,6 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/internal/changes"
-	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
 )
 
@@ -28,19 +27,22 @@ type fixture struct {
 func setUp(t *testing.T, opts filecache.Options) *fixture {
 	f := &fixture{T: t}
 	f.nanos.Store(time.Now().UnixNano())
-	opts.Dir, opts.Sync, opts.Now = t.TempDir(), new(false), func() time.Time { return time.Unix(0, f.nanos.Load()) }
+	opts.Dir = t.TempDir()
+	opts.Sync = new(false)
+	opts.Now = func() time.Time { return time.Unix(0, f.nanos.Load()) }
 	cache, err := filecache.New(opts)
 	f.check(err)
 	f.other, err = filecache.New(opts)
 	f.check(err)
 	f.Tier, err = New(cache, 1<<20)
 	f.check(err)
-	t.Cleanup(func() { _, _, _ = f.Close(), cache.Close(), f.other.Close() })
+	t.Cleanup(func() { f.check(errors.Join(f.Close(), cache.Close(), f.other.Close())) })
 	return f
 }
 
 func (f *fixture) check(err error) {
-	if f.Helper(); err != nil {
+	f.Helper()
+	if err != nil {
 		f.Fatal(err)
 	}
 }
@@ -70,7 +72,6 @@ func (f *fixture) path(key string) string {
 }
 
 func TestEachKindOfChangeIsSeenAtOnce(t *testing.T) {
-	second := func(_ filecache.Report, err error) error { return err }
 	for name, c := range map[string]struct {
 		change func(*filecache.Cache) error
 		want   string
@@ -81,7 +82,8 @@ func TestEachKindOfChangeIsSeenAtOnce(t *testing.T) {
 		"touch":    {func(c *filecache.Cache) error { return c.Touch("k", filecache.TTL(1)) }, ""},
 		"remove":   {func(c *filecache.Cache) error { return c.Remove("k") }, ""},
 		"remove-all": {func(c *filecache.Cache) error {
-			return second(c.RemoveAll(filecache.Filter{}, filecache.RemoveOptions{}))
+			_, err := c.RemoveAll(filecache.Filter{}, filecache.RemoveOptions{})
+			return err
 		}, ""},
 		"eviction": {func(c *filecache.Cache) error { return c.Set("other", []byte("v")) }, ""},
 		"import": {func(c *filecache.Cache) error {
@@ -110,7 +112,7 @@ func TestARemovalOfManyIsSeenAtOnce(t *testing.T) {
 	f.has("k", "")
 }
 
-func TestExpiryIsExactAndAStrangersChangeTakesASecond(t *testing.T) {
+func TestExpiryIsExactAndAnOutsideChangeTakesASecond(t *testing.T) {
 	f := setUp(t, filecache.Options{})
 	f.set("brief", "v", filecache.TTL(time.Millisecond))
 	f.set("k", "v")
@@ -120,7 +122,7 @@ func TestExpiryIsExactAndAStrangersChangeTakesASecond(t *testing.T) {
 	f.nanos.Add(1)
 	f.has("brief", "")
 	f.has("k", "v") // so it does come from memory
-	f.nanos.Add(int64(trust - time.Millisecond))
+	f.nanos.Add(int64(rereadAfter - time.Millisecond))
 	f.has("k", "")
 }
 
@@ -136,7 +138,9 @@ func TestHitsAreCountedAndKeepAnEntry(t *testing.T) {
 	f.check(f.cache.Set("c", []byte("v")))
 	all, err := f.cache.List(filecache.ListOptions{Hits: true})
 	f.check(err)
-	if stats, _ := f.cache.Stats(); stats.Hits != 24 || all[0].Key != "a" || all[0].Hits != 22 {
+	stats, err := f.cache.Stats()
+	f.check(err)
+	if stats.Hits != 24 || all[0].Key != "a" || all[0].Hits != 22 {
 		t.Errorf("%+v, %+v", stats, all)
 	}
 }
@@ -166,7 +170,7 @@ func TestASpoiltTableCostsOnlyTime(t *testing.T) {
 func TestNothingIsKeptWhileAWriterIsAtIt(t *testing.T) {
 	f := setUp(t, filecache.Options{})
 	f.set("k", "old")
-	id := hash64.Of("aw")
+	id := entryID(f.path("k"))
 	release, err := lock.Acquire(f.tokens.dir, lock.Entry, id)
 	f.check(err)
 	changes.Announce(f.tokens.dir, id)
@@ -189,4 +193,25 @@ func TestItKeepsToItsSize(t *testing.T) {
 	if held > 1<<20 || held == 0 {
 		t.Errorf("it holds %d bytes", held)
 	}
+}
+
+func TestAClockThatJumpsBackEndsWhatIsInMemory(t *testing.T) {
+	f := setUp(t, filecache.Options{})
+	f.set("k", "v")
+	f.nanos.Add(-int64(time.Hour)) // the entry is now dated in the future, which counts as expired
+	f.has("k", "")
+}
+
+func TestCloseSavesTheHitsAndLeavesGetsToTheCache(t *testing.T) {
+	f := setUp(t, filecache.Options{})
+	f.set("k", "v")
+	f.check(f.Close())
+	stats, err := f.other.Stats()
+	f.check(err)
+	if stats.Hits != 2 {
+		t.Errorf("%d hits were saved, want one from the file and one from memory", stats.Hits)
+	}
+	f.has("k", "v")
+	f.check(os.Remove(f.path("k")))
+	f.has("k", "")
 }
