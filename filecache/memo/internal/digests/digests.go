@@ -68,7 +68,7 @@ func stamp(stat disk.Stat) (r row) {
 
 // stampOnMount reports false if the file's mount cannot be told from every other.
 func stampOnMount(stat disk.Stat, f disk.Handle) (r row, known bool) {
-	mount := f.Mount()
+	mount := f.MountID()
 	place := sha256.Sum256(binary.BigEndian.AppendUint64([]byte(mount), stat.Device))
 	stat.Device = binary.BigEndian.Uint64(place[:])
 	return stamp(stat), mount != ""
@@ -116,7 +116,7 @@ func (h *Hasher) Sum(dir disk.Dir, name string, stat disk.Stat) (Sum, error) {
 			}
 		}
 	}
-	indexed = indexed && stat.ChangeTime < h.now().Add(-wait).UnixNano() && f.Settled()
+	indexed = indexed && stat.ChangeTime < h.now().Add(-wait).UnixNano() && f.CtimeIsReliable()
 	sum, err := h.read(f, stat.Size)
 	if err != nil || !indexed {
 		return sum, err

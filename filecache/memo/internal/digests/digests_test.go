@@ -38,7 +38,7 @@ func newSubject(t *testing.T) subject {
 	f, err := disk.Here().Open("f")
 	check(t, err)
 	defer f.Close()
-	if !f.Settled() {
+	if !f.CtimeIsReliable() {
 		skiplog.Skip(t, "the index does not trust this file system")
 	}
 	return s
@@ -137,7 +137,7 @@ func TestWholeSecondsCountOnlyOnOneMount(t *testing.T) {
 	t.Cleanup(func() { _ = syscall.Unmount("volume", syscall.MNT_DETACH) })
 	f, err := disk.Here().Open("f")
 	check(t, err)
-	named := f.Mount() != ""
+	named := f.MountID() != ""
 	check(t, f.Close())
 	if s.look(time.Second) {
 		t.Error("remembered while an edit could still get the same second")

@@ -5,7 +5,6 @@ package disk
 import (
 	"io/fs"
 	"os"
-	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -13,34 +12,46 @@ import (
 	"fcache/filecache/memo/internal/paths"
 )
 
-const noDescriptor = unix.AT_FDCWD
+const (
+	// notOpen stands for the descriptor of a Dir that goes by whole paths.
+	notOpen = unix.AT_FDCWD
+	// leastNamesToOpen is how many names it takes for opening their folder to save time.
+	leastNamesToOpen = 4
+)
 
-// Dir is a folder in which to look at names without walking its path each time.
+// Dir is a folder in which to look at names, without the kernel walking the folder's path for each.
 type Dir struct {
 	fd     int
 	prefix string
 }
 
-// Enter opens the folder whose path is prefix, which is empty or ends in a slash,
-// if that pays for so many names. If it fails, each call on the Dir meets the cause.
-func Enter(prefix string, names int) Dir {
-	if prefix != "" && names > 3 {
-		if fd, err := unix.Open(prefix, searchOnly|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err == nil {
-			return Dir{fd, prefix}
-		}
+// Here is the working directory, for calls that take a whole path.
+func Here() Dir { return Dir{fd: notOpen} }
+
+// OpenDir returns the folder at a prefix, for a caller that will use this many names in it.
+// If the folder cannot be opened, the Dir goes by whole paths, and so each of its calls reports the cause.
+func OpenDir(prefix string, names int) Dir {
+	byPaths := Dir{fd: notOpen, prefix: prefix}
+	if prefix == "" || names < leastNamesToOpen {
+		return byPaths
 	}
-	return Dir{noDescriptor, prefix}
+	fd, err := unix.Open(prefix, searchOnly|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return byPaths
+	}
+	return Dir{fd: fd, prefix: prefix}
 }
 
 // Close releases the folder.
 func (d Dir) Close() {
-	if d.fd != noDescriptor {
+	if d.fd != notOpen {
 		_ = unix.Close(d.fd)
 	}
 }
 
-func (d Dir) at(name string) string {
-	if d.fd == noDescriptor {
+// relativePath returns the path that goes with d.fd in a system call.
+func (d Dir) relativePath(name string) string {
+	if d.fd == notOpen {
 		return d.prefix + name
 	}
 	return name
@@ -54,9 +65,10 @@ func (d Dir) Follow(name string) (Stat, error) { return d.stat(name, 0) }
 
 func (d Dir) stat(name string, flags int) (Stat, error) {
 	var raw unix.Stat_t
-	switch err := retry(func() error { return unix.Fstatat(d.fd, d.at(name), &raw, flags) }); {
+	err := retryInterrupted(func() error { return unix.Fstatat(d.fd, d.relativePath(name), &raw, flags) })
+	switch {
 	case err == nil:
-		return convert(&raw), nil
+		return statFrom(&raw), nil
 	case paths.Absent(err):
 		return Stat{}, nil
 	default:
@@ -64,94 +76,74 @@ func (d Dir) stat(name string, flags int) (Stat, error) {
 	}
 }
 
-func retry(call func() error) error {
-	for {
-		if err := call(); err != unix.EINTR { //nolint:errorlint // a bare errno, on the hottest path
-			return err
-		}
-	}
-}
-
-func convert(raw *unix.Stat_t) Stat {
-	s := Stat{
-		Size: raw.Size, ModTime: raw.Mtim.Nano(), ChangeTime: raw.Ctim.Nano(), Inode: raw.Ino, Kind: Other,
-		Device: uint64(raw.Dev), Links: uint32(raw.Nlink), Perm: uint16(raw.Mode & 0o777), //nolint:unconvert,nolintlint // each system has its own widths
-	}
+func statFrom(raw *unix.Stat_t) Stat {
+	kind := Other
 	switch raw.Mode & unix.S_IFMT {
 	case unix.S_IFREG:
-		s.Kind = File
+		kind = File
 	case unix.S_IFDIR:
-		s.Kind = Folder
+		kind = Folder
 	case unix.S_IFLNK:
-		s.Kind = Link
+		kind = Link
 	}
-	return s
+	return Stat{
+		Size:       raw.Size,
+		ModTime:    raw.Mtim.Nano(),
+		ChangeTime: raw.Ctim.Nano(),
+		Device:     uint64(raw.Dev), //nolint:unconvert,nolintlint // each system has its own widths
+		Inode:      raw.Ino,
+		Links:      uint32(raw.Nlink),        //nolint:unconvert,nolintlint // likewise
+		Perm:       uint16(raw.Mode & 0o777), //nolint:unconvert,nolintlint // likewise
+		Kind:       kind,
+	}
 }
 
-// Handle is an open file.
-type Handle struct {
-	*osfs.File
-	fd int
+// SetTime sets the mtime and atime of a name itself.
+func (d Dir) SetTime(name string, unixNano int64) error {
+	at := unix.NsecToTimespec(unixNano)
+	err := unix.UtimesNanoAt(d.fd, d.relativePath(name), []unix.Timespec{at, at}, unix.AT_SYMLINK_NOFOLLOW)
+	if err != nil {
+		return &fs.PathError{Op: "set time of", Path: d.prefix + name, Err: err}
+	}
+	return nil
 }
 
-// Open opens a file to read. A named pipe in its place does not block it.
-func (d Dir) Open(name string) (Handle, error) { return d.open(name, unix.O_RDONLY|unix.O_NONBLOCK, 0) }
+// Open opens a file to read. A named pipe in the file's place does not block the call.
+func (d Dir) Open(name string) (Handle, error) { return d.open(name, unix.O_RDONLY|osfs.NoWait, 0) }
 
 // Create makes a file that must be new. The umask applies.
 func (d Dir) Create(name string, perm uint16) (Handle, error) {
 	return d.open(name, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, perm)
 }
 
-// SetTime dates a name itself.
-func (d Dir) SetTime(name string, unixNano int64) error {
-	at := unix.NsecToTimespec(unixNano)
-	if err := unix.UtimesNanoAt(d.fd, d.at(name), []unix.Timespec{at, at}, unix.AT_SYMLINK_NOFOLLOW); err != nil {
-		return &fs.PathError{Op: "set time of", Path: d.prefix + name, Err: err}
-	}
-	return nil
-}
-
-// Chmod sets the open file's permission bits.
-func (h Handle) Chmod(perm fs.FileMode) error {
-	return os.NewSyscallError("fchmod", unix.Fchmod(h.fd, uint32(perm)))
-}
-
-func (d Dir) open(name string, flags int, perm uint16) (h Handle, err error) {
-	err = retry(func() error {
-		h.fd, err = unix.Openat(d.fd, d.at(name), flags|unix.O_CLOEXEC, uint32(perm))
+func (d Dir) open(name string, flags int, perm uint16) (Handle, error) {
+	var fd int
+	err := retryInterrupted(func() (err error) {
+		fd, err = unix.Openat(d.fd, d.relativePath(name), flags|unix.O_CLOEXEC, uint32(perm))
 		return err
 	})
 	if err != nil {
-		return h, &fs.PathError{Op: "open", Path: d.prefix + name, Err: err}
+		return Handle{}, &fs.PathError{Op: "open", Path: d.prefix + name, Err: err}
 	}
-	h.File = osfs.Own(h.fd, d.prefix+name)
-	return h, nil
+	return Handle{File: osfs.Own(fd, d.prefix+name), fd: fd}, nil
+}
+
+// Handle is an open file.
+type Handle struct {
+	*osfs.File
+	fd int // the File's own descriptor
 }
 
 // Stat describes the open file.
 func (h Handle) Stat() (Stat, error) {
 	var raw unix.Stat_t
-	if err := retry(func() error { return unix.Fstat(h.fd, &raw) }); err != nil {
+	if err := retryInterrupted(func() error { return unix.Fstat(h.fd, &raw) }); err != nil {
 		return Stat{}, &fs.PathError{Op: "stat", Path: h.Path(), Err: err}
 	}
-	return convert(&raw), nil
+	return statFrom(&raw), nil
 }
 
-// freeSpace is unknown on a volume that says it has no size, as some FUSE ones do.
-func freeSpace(folder string) (bytes uint64, known bool) {
-	var volume unix.Statfs_t
-	err := unix.Statfs(folder, &volume)
-	return volume.Bavail * uint64(volume.Bsize), err == nil && volume.Blocks > 0
-}
-
-var umaskMu sync.Mutex
-
-// umaskBySetting has to set the umask for a moment. It sets a strict one, so that
-// a file which another thread makes meanwhile is at worst too private.
-func umaskBySetting() uint16 {
-	umaskMu.Lock()
-	defer umaskMu.Unlock()
-	mask := unix.Umask(0o077)
-	unix.Umask(mask)
-	return uint16(mask)
+// Chmod sets the open file's permission bits.
+func (h Handle) Chmod(perm fs.FileMode) error {
+	return os.NewSyscallError("fchmod", unix.Fchmod(h.fd, uint32(perm)))
 }

@@ -1,27 +1,35 @@
-// Package disk lists and looks at users' files with as few system calls and
-// allocations as each OS allows, since a hit may do so for 100,000 of them.
+// Package disk is the per-OS layer for users' files: a command's inputs and
+// outputs. It uses as few system calls and allocations as each OS allows, since a
+// hit may look at 100,000 files.
 //
-// A path that leads nowhere is no error here: its Kind is Absent.
+// Package osfs is the layer for the cache's own files. An open file here is an
+// osfs.File, which does all the reading and writing. Opening, listing and
+// describing are separate, because osfs never opens through a symlink, makes only
+// private files, and reports neither a file's device nor that it is a symlink.
+//
+// A path that leads nowhere is no error here: its Kind is Absent. A prefix is a
+// folder's path that a name can be appended to: it is empty or ends in a slash.
 package disk
 
 import (
 	"errors"
 	"io/fs"
 	"os"
-	"slices"
-	"strings"
 )
 
-// Kind is what a path is.
+// ErrChanged means that a file is no longer what it was a moment ago.
+var ErrChanged = errors.New("it changed while it was being read")
+
+// Kind is the type of what is at a path.
 type Kind uint8
 
-// The kinds.
+// The kinds. Their numbers are in the keys of traced commands.
 const (
 	Absent Kind = iota
-	File
+	File        // a regular file
 	Folder
-	Link
-	Other
+	Link  // a symlink, or on Windows a junction
+	Other // a pipe, socket or device
 )
 
 // Stat describes a file. Times are Unix nanoseconds.
@@ -33,44 +41,11 @@ type Stat struct {
 	Kind                      Kind
 }
 
-// Entry is a name in a folder.
-type Entry struct {
-	Name string
-	Kind Kind
-	// Mark and Slot are the caller's, for what it notes during a walk.
-	Mark uint8
-	Slot int32
-}
-
-// Here is the working directory, for calls that take a whole path.
-func Here() Dir { return Dir{fd: noDescriptor} }
-
 // Lstat describes path itself.
 func Lstat(path string) (Stat, error) { return Here().Lstat(path) }
 
 // Follow describes what path leads to.
 func Follow(path string) (Stat, error) { return Here().Follow(path) }
-
-// Lister reads folders. It is for one goroutine at a time.
-type Lister struct {
-	buffer []byte //nolint:unused,nolintlint // only on Linux
-}
-
-// List returns a folder's entries, sorted by name.
-func (l *Lister) List(path string) ([]Entry, error) {
-	entries, err := l.read(path)
-	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(a.Name, b.Name) })
-	return entries, err
-}
-
-// Find returns the entry with this name in a sorted list, or nil.
-func Find(entries []Entry, name string) *Entry {
-	i, found := slices.BinarySearchFunc(entries, name, func(e Entry, name string) int { return strings.Compare(e.Name, name) })
-	if !found {
-		return nil
-	}
-	return &entries[i]
-}
 
 // kindOf tells what is at path, given its mode.
 func kindOf(mode fs.FileMode, path string) Kind {
@@ -90,6 +65,3 @@ func kindOf(mode fs.FileMode, path string) Kind {
 	}
 	return File
 }
-
-// ErrChanged means that a file is no longer what it was a moment ago.
-var ErrChanged = errors.New("it changed while it was being read")

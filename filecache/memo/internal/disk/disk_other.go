@@ -8,19 +8,23 @@ import (
 	"time"
 )
 
-func (*Lister) read(path string) (entries []Entry, err error) {
-	found, err := os.ReadDir(path)
+func (*Lister) listUnsorted(folder string) (entries []Entry, err error) {
+	found, err := os.ReadDir(folder)
 	for _, each := range found {
-		entries = append(entries, Entry{Name: each.Name(), Kind: kindOf(each.Type(), filepath.Join(path, each.Name()))})
+		kind := kindOf(each.Type(), filepath.Join(folder, each.Name()))
+		entries = append(entries, Entry{Name: each.Name(), Kind: kind})
 	}
 	return entries, err
 }
 
-// Mount is empty: here a mount has no name that is never used again.
-func (Handle) Mount() string { return "" }
+// MountID is empty: on this system a mount has no name that is never used again.
+func (Handle) MountID() string { return "" }
 
-// BornAfter is false: here a file's owner can set its time of birth.
+// BornAfter is false: on this system a file's owner can set its time of birth.
 func BornAfter(string, int64) bool { return false }
 
-// AwaitClock waits until a file that is written gets a later time than this.
-func AwaitClock(unixNano int64) { time.Sleep(min(time.Until(time.Unix(0, unixNano)), time.Second)) }
+// AwaitClock waits, for at most a second, until any write would date its file after unixNano.
+func AwaitClock(unixNano int64) {
+	left := time.Until(time.Unix(0, unixNano))
+	time.Sleep(min(left, time.Second))
+}

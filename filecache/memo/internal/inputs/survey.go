@@ -79,7 +79,7 @@ func (s *survey) lookIn(nodes []node, hasher *digests.Hasher) error {
 			firsts++
 		}
 	}
-	dir := disk.Enter(nodes[0].prefix, firsts)
+	dir := disk.OpenDir(nodes[0].prefix, firsts)
 	defer dir.Close()
 	for _, n := range nodes {
 		if !n.first {

@@ -44,12 +44,12 @@ func (w *walk) visit(p tree.Place, prefix, name string, g *guide) error {
 	case err != nil:
 		return err
 	case inner == nil:
-		first := p.Slot == 0
+		first := p.Number == 0
 		if first {
 			w.leaves++
-			p.Slot = int32(w.leaves)
+			p.Number = int32(w.leaves)
 		}
-		w.add(node{prefix, name, p.Slot - 1, leaf, first})
+		w.add(node{prefix, name, p.Number - 1, leaf, first})
 		return nil
 	case inner.Mark == counted:
 		return nil
@@ -90,10 +90,10 @@ func (w *walk) visit(p tree.Place, prefix, name string, g *guide) error {
 }
 
 func (w *walk) link(p tree.Place, prefix, name string) error {
-	if p.Kind != disk.Link || p.Mark == counted {
+	if p.Kind != disk.Link || p.Visited {
 		return nil
 	}
-	p.Mark = counted
+	p.Visited = true
 	target, err := p.Target()
 	w.addLink(prefix, name, target)
 	w.Links = append(w.Links, p.Real())

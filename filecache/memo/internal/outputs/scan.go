@@ -109,7 +109,7 @@ func eachSpot(n int, index *digests.Index, at func(int) spot, visit func(disk.Di
 				for next < end && at(next).prefix == prefix {
 					next++
 				}
-				dir := disk.Enter(prefix, next-i)
+				dir := disk.OpenDir(prefix, next-i)
 				for ; i < next && err == nil; i++ {
 					err = visit(dir, hasher, i)
 				}

@@ -124,7 +124,7 @@ func (r *restore) writeFiles(ctx context.Context, files []int32) error {
 				for n < len(rest) && r.drafts[rest[n]].prefix == prefix {
 					n++
 				}
-				dir := disk.Enter(prefix, n)
+				dir := disk.OpenDir(prefix, n)
 				for i := 0; i < n && err == nil; i++ {
 					err = r.writeFile(dir, unpacker, rest[i])
 				}
