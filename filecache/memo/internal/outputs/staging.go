@@ -37,7 +37,7 @@ func (p *piece) stagingPath(within bool) string {
 			dir = p.place()
 		}
 	}
-	return filepath.Join(dir, paths.Staging+strconv.FormatUint(hash64.Of(name), 36))
+	return filepath.Join(dir, paths.StagingPrefix+strconv.FormatUint(hash64.Of(name), 36))
 }
 
 func (s *Set) sweep() {

@@ -6,30 +6,33 @@ import (
 	"runtime"
 )
 
+// maxLinks is how many links one path may lead through. It ends a loop of links.
+const maxLinks = 255
+
 // FollowLinks is filepath.EvalSymlinks, but on Windows it follows junctions too.
 func FollowLinks(path string) (string, error) {
 	if runtime.GOOS == "windows" {
-		budget := 255
-		path = followByReading(filepath.Clean(path), &budget)
+		linksLeft := maxLinks
+		path = followByReading(filepath.Clean(path), &linksLeft)
 	}
 	return filepath.EvalSymlinks(path)
 }
 
-// followByReading follows whatever os.Readlink can read. Each link costs one of budget, which ends a loop.
-func followByReading(path string, budget *int) string {
+// followByReading follows every link in path that os.Readlink can read, until linksLeft has been counted down to zero.
+func followByReading(path string, linksLeft *int) string {
 	parent := filepath.Dir(path)
 	if parent == path {
 		return path
 	}
-	parent = followByReading(parent, budget)
+	parent = followByReading(parent, linksLeft)
 	path = filepath.Join(parent, filepath.Base(path))
 	target, err := os.Readlink(path)
-	if err != nil || *budget == 0 {
+	if err != nil || *linksLeft == 0 {
 		return path
 	}
-	*budget--
+	*linksLeft--
 	if !filepath.IsAbs(target) {
 		target = filepath.Join(parent, target)
 	}
-	return followByReading(filepath.Clean(target), budget)
+	return followByReading(filepath.Clean(target), linksLeft)
 }

@@ -20,11 +20,11 @@ func TestFollowingLinksByReadingThemEndsWhereTheSystemDoes(t *testing.T) {
 	}
 	for _, path := range []string{"a/b", "near", "far", "far/up/b", top + "/near/up"} {
 		want, _ := filepath.EvalSymlinks(path)
-		if got := followByReading(path, new(255)); got != want {
+		if got := followByReading(path, new(maxLinks)); got != want {
 			t.Errorf("%s: %s, want %s", path, got, want)
 		}
 	}
-	if got := followByReading("loop", new(255)); got != "loop" {
+	if got := followByReading("loop", new(maxLinks)); got != "loop" {
 		t.Errorf("a loop: %s", got)
 	}
 }

@@ -1,5 +1,7 @@
 // Package paths says where a path really is, so that inputs, outputs and the
 // cache can be told apart however they were spelled.
+//
+// A real path is absolute and clean, and passes through no symlink.
 package paths
 
 import (
@@ -11,30 +13,44 @@ import (
 	"fcache/filecache/internal/osfs"
 )
 
-// Resolve returns the real path of what may not exist yet.
+// Resolve returns the real path of something that need not exist yet.
+// It resolves the nearest folder above that does exist, and appends the other names as they are.
 func Resolve(path string) string {
-	if target, err := FollowLinks(path); err == nil {
-		path = target
-	} else if parent := filepath.Dir(path); parent != path {
-		return filepath.Join(Resolve(parent), filepath.Base(path))
+	target, err := FollowLinks(path)
+	if err == nil {
+		return absolute(target)
 	}
-	if absolute, err := osfs.Absolute(path); err == nil {
-		return absolute
+	parent := filepath.Dir(path)
+	if parent == path {
+		return absolute(path)
 	}
-	return path
+	return filepath.Join(Resolve(parent), filepath.Base(path))
 }
 
-// Under reports whether path is dir or inside it. Both are clean.
+// absolute returns path unchanged if the working directory is unknown.
+func absolute(path string) string {
+	fromRoot, err := osfs.Absolute(path)
+	if err != nil {
+		return path
+	}
+	return fromRoot
+}
+
+// Under reports whether path is dir or lies inside dir. Both must be clean.
 func Under(path, dir string) bool {
-	rest, ok := strings.CutPrefix(path, strings.TrimSuffix(dir, string(filepath.Separator)))
-	return ok && (rest == "" || rest[0] == filepath.Separator)
+	dir = strings.TrimSuffix(dir, string(filepath.Separator)) // a root ends in one
+	rest, hasPrefix := strings.CutPrefix(path, dir)
+	if !hasPrefix {
+		return false
+	}
+	return rest == "" || rest[0] == filepath.Separator
 }
 
 // Absent reports whether err means that nothing is at a path.
 func Absent(err error) bool { return osfs.Absent(err) || errors.Is(err, syscall.ENOTDIR) }
 
-// Staging starts the name of a folder in which outputs are put together before they are moved into place.
-const Staging = ".fcache-restore-"
+// StagingPrefix starts the name of a staging folder, in which a hit puts outputs together before it moves them into place.
+const StagingPrefix = ".fcache-restore-"
 
-// IsStaging reports whether a name is that of such a folder, which is no input and no output.
-func IsStaging(name string) bool { return strings.HasPrefix(name, Staging) }
+// IsStaging reports whether a name is that of a staging folder, which is no input and no output.
+func IsStaging(name string) bool { return strings.HasPrefix(name, StagingPrefix) }

@@ -8,8 +8,11 @@ import (
 
 func TestUnderTakesWholeNames(t *testing.T) {
 	for path, want := range map[string]bool{"/a/b": true, "/a/b/c": true, "/a/bc": false, "/a": false} {
-		if Under(path, "/a/b") != want || !Under(path, "/") {
-			t.Errorf("%s: want %v", path, want)
+		if Under(path, "/a/b") != want {
+			t.Errorf("%s under /a/b: want %v", path, want)
+		}
+		if !Under(path, "/") {
+			t.Errorf("%s is not under the root", path)
 		}
 	}
 }

@@ -1,5 +1,6 @@
-// Package spool holds a stream for later: in memory while it is small, then in
-// a nameless file, of which a killed process leaves nothing.
+// Package spool holds a stream so that it can be read later. A small stream stays
+// in memory. A larger one goes to a temp file that has no name, so a killed
+// process leaves nothing behind.
 package spool
 
 import (
@@ -7,26 +8,29 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime"
 
 	"fcache/filecache/memo/internal/disk"
 )
 
-const inMemory = 256 << 10
+// maxInMemory is how many bytes a Spool buffers before it moves them to its file.
+const maxInMemory = 256 << 10
 
 // Spool is a stream that is written, then read. A failed Write loses nothing that came before it.
 type Spool struct {
-	dir    string // where to try first: the system's temp folder may be in memory
-	buffer []byte // what follows the file's content
-	file   *os.File
-	filed  int64
+	dir      string
+	file     *os.File // holds the start of the stream; nil until it is needed
+	fileSize int64
+	buffer   []byte // holds the rest of the stream
 }
 
-// New returns a Spool whose file will be in dir, or failing that in the system's temp folder.
+// New returns a Spool whose file will be in dir. If dir cannot take the file, the
+// system's temp folder does. That is only the second choice, since it may be in memory.
 func New(dir string) *Spool { return &Spool{dir: dir} }
 
 // Write takes all of p or none. It fails before the file has filled its disk.
 func (s *Spool) Write(p []byte) (int, error) {
-	if len(s.buffer)+len(p) > inMemory {
+	if len(s.buffer)+len(p) > maxInMemory {
 		if err := s.flush(); err != nil {
 			return 0, err
 		}
@@ -35,24 +39,37 @@ func (s *Spool) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func (s *Spool) flush() (err error) {
+// flush moves the buffer to the end of the file.
+func (s *Spool) flush() error {
 	if s.file == nil {
-		if s.file, err = os.CreateTemp(s.dir, "spool"); err != nil {
-			s.file, err = os.CreateTemp("", "fcache")
-		}
+		file, err := createNameless(s.dir)
 		if err != nil {
 			return err
 		}
-		_ = os.Remove(s.file.Name()) // Windows refuses; Close tries again
+		s.file = file
 	}
-	if err := disk.CheckRoom(filepath.Dir(s.file.Name()), s.filed+int64(len(s.buffer))); err != nil {
+	newSize := s.fileSize + int64(len(s.buffer))
+	if err := disk.CheckRoom(filepath.Dir(s.file.Name()), newSize); err != nil {
 		return err
 	}
-	if _, err = s.file.WriteAt(s.buffer, s.filed); err == nil {
-		s.filed += int64(len(s.buffer))
-		s.buffer = s.buffer[:0]
+	if _, err := s.file.WriteAt(s.buffer, s.fileSize); err != nil {
+		return err
 	}
-	return err
+	s.fileSize = newSize
+	s.buffer = s.buffer[:0]
+	return nil
+}
+
+func createNameless(dir string) (*os.File, error) {
+	file, err := os.CreateTemp(dir, "spool")
+	if err != nil {
+		file, err = os.CreateTemp("", "fcache")
+	}
+	if err != nil {
+		return nil, err
+	}
+	_ = os.Remove(file.Name()) // Windows refuses while the file is open, so Close tries again
+	return file, nil
 }
 
 // File returns all that was written as a file, which Close closes.
@@ -66,12 +83,16 @@ func (s *Spool) Reader() io.Reader {
 	if s.file == nil {
 		return bytes.NewReader(s.buffer)
 	}
-	return io.MultiReader(io.NewSectionReader(s.file, 0, s.filed), bytes.NewReader(s.buffer))
+	return io.MultiReader(io.NewSectionReader(s.file, 0, s.fileSize), bytes.NewReader(s.buffer))
 }
 
-// Close frees the file.
+// Close frees the file. Closing again does nothing.
 func (s *Spool) Close() {
-	if s.file != nil && s.file.Close() == nil && filepath.Separator == '\\' {
+	if s.file == nil {
+		return
+	}
+	err := s.file.Close()
+	if err == nil && runtime.GOOS == "windows" {
 		_ = os.Remove(s.file.Name())
 	}
 }
