@@ -2,125 +2,183 @@ package glob
 
 import (
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 )
 
-const mostAlternatives = 1000
+const maxAlternatives = 1000
 
-var errTooMany = errors.New("its braces make over 1,000 alternatives")
+var errTooManyAlternatives = errors.New("its braces make over 1,000 alternatives")
 
-// expand does a shell's brace expansion.
-func expand(text string) ([]string, error) {
-	done, pending := []string(nil), []string{text}
-	for len(pending) > 0 {
-		text, pending = pending[len(pending)-1], pending[:len(pending)-1]
-		before, items, after, err := firstGroup(text)
-		switch {
-		case err != nil:
+// expandBraces does a shell's brace expansion, and gives the results in the shell's order.
+func expandBraces(pattern string) ([]string, error) {
+	var expanded []string
+	stack := []string{pattern}
+	for len(stack) > 0 {
+		text := stack[len(stack)-1]
+		stack = stack[:len(stack)-1]
+		group, err := firstGroup(text)
+		if err != nil {
 			return nil, err
-		case items == nil:
-			done = append(done, text)
-		case len(done)+len(pending)+len(items) > mostAlternatives:
-			return nil, errTooMany
 		}
-		for i := len(items) - 1; i >= 0; i-- {
-			pending = append(pending, before+items[i]+after)
+		if group.items == nil {
+			expanded = append(expanded, text)
+			continue
 		}
-	}
-	return done, nil
-}
-
-// firstGroup finds the first list or sequence. items is nil if there is none.
-func firstGroup(text string) (before string, items []string, after string, err error) {
-	for open := 0; open < len(text); open++ {
-		if text[open] == '\\' {
-			open++
-		} else if text[open] == '{' {
-			items, length := splitGroup(text[open+1:])
-			if items == nil {
-				if strings.Count(text[:open], "[") > strings.Count(text[:open], "]") {
-					continue // as in [{]
-				}
-				return "", nil, "", errors.New("a { is not closed")
-			}
-			if len(items) == 1 {
-				items, err = sequence(items[0])
-			}
-			if items != nil || err != nil {
-				return text[:open], items, text[open+1+length:], err
-			}
+		if len(expanded)+len(stack)+len(group.items) > maxAlternatives {
+			return nil, errTooManyAlternatives
+		}
+		for _, item := range slices.Backward(group.items) {
+			stack = append(stack, group.before+item+group.after)
 		}
 	}
-	return "", nil, "", nil
+	return expanded, nil
 }
 
-// splitGroup returns the items up to the closing brace, and their length with it.
-func splitGroup(text string) (items []string, length int) {
-	depth, start := 0, 0
+// braceGroup is the items of a list such as {a,b} or of a sequence such as {1..3}, and the text on each side of its braces.
+type braceGroup struct {
+	before, after string
+	items         []string
+}
+
+// firstGroup finds the first list or sequence in text. If there is none, the result has no items.
+func firstGroup(text string) (braceGroup, error) {
 	for i := 0; i < len(text); i++ {
-		switch c := text[i]; {
-		case c == '\\':
-			i++
-		case c == '{':
-			depth++
-		case c == '}' && depth == 0:
-			return append(items, text[start:i]), i + 1
-		case c == '}':
-			depth--
-		case c == ',' && depth == 0:
-			items, start = append(items, text[start:i]), i+1
+		if text[i] == '\\' {
+			i++ // the next character is escaped
+			continue
 		}
+		if text[i] != '{' {
+			continue
+		}
+		before := text[:i]
+		items, after, closed := cutItems(text[i+1:])
+		if !closed {
+			if inBrackets := strings.Count(before, "[") > strings.Count(before, "]"); inBrackets { // as in [{]
+				continue
+			}
+			return braceGroup{}, errors.New("a { is not closed")
+		}
+		if len(items) > 1 {
+			return braceGroup{before, after, items}, nil
+		}
+		items, err := expandSequence(items[0])
+		if items != nil || err != nil {
+			return braceGroup{before, after, items}, err
+		}
+		// These braces stand for themselves, as in {a}, but may hold a group.
 	}
-	return nil, 0
+	return braceGroup{}, nil
 }
 
-// sequence expands 1..3, 01..10..2 or a..e, and returns nil for anything else.
-func sequence(text string) (items []string, err error) {
-	words := append(strings.Split(text, ".."), "1")
-	if len(words) < 3 || len(words) > 4 {
+// cutItems takes the text after an opening brace. It returns the items between
+// the commas, and the text after the closing brace. Inner braces stay whole.
+func cutItems(text string) (items []string, after string, closed bool) {
+	var depth, itemStart int
+	for i := 0; i < len(text); i++ {
+		switch text[i] {
+		case '\\':
+			i++ // the next character is escaped
+		case '{':
+			depth++
+		case '}':
+			if depth == 0 {
+				return append(items, text[itemStart:i]), text[i+1:], true
+			}
+			depth--
+		case ',':
+			if depth == 0 {
+				items = append(items, text[itemStart:i])
+				itemStart = i + 1
+			}
+		}
+	}
+	return nil, "", false
+}
+
+// expandSequence expands 1..3, 01..10..2 or a..e. It returns nil for text that has neither two such words nor three.
+func expandSequence(text string) ([]string, error) {
+	words := strings.Split(text, "..")
+	if len(words) == 2 {
+		words = append(words, "1") // the default step
+	}
+	if len(words) != 3 {
 		return nil, nil
 	}
-	from, fromErr := strconv.ParseInt(words[0], 10, 62)
-	to, toErr := strconv.ParseInt(words[1], 10, 62)
-	step, stepErr := strconv.ParseInt(words[2], 10, 62)
-	letters := isLetter(words[0]) && isLetter(words[1])
-	if letters {
-		from, to = int64(words[0][0]), int64(words[1][0])
-	}
-	if stepErr != nil || !letters && (fromErr != nil || toErr != nil) {
+	s, ok := parseSequence(words[0], words[1], words[2])
+	if !ok {
 		return nil, errors.New("{" + text + "} is no sequence of numbers or letters")
 	}
-	if step = max(step, -step, 1); to < from {
-		step = -step
+	count := (s.last-s.first)/s.step + 1
+	if count > maxAlternatives {
+		return nil, errTooManyAlternatives
 	}
-	if (to-from)/step >= mostAlternatives {
-		return nil, errTooMany
-	}
-	width := 0
-	if isPadded(words[0]) || isPadded(words[1]) {
-		width = max(len(words[0]), len(words[1]))
-	}
-	for i := range (to-from)/step + 1 {
-		if n := from + i*step; letters {
-			items = append(items, string(rune(n)))
-		} else {
-			items = append(items, pad(n, width))
-		}
+	items := make([]string, count)
+	for i := range count {
+		items[i] = s.format(s.first + i*s.step)
 	}
 	return items, nil
 }
 
-func isLetter(word string) bool { return len(word) == 1 && word[0]|0x20 >= 'a' && word[0]|0x20 <= 'z' }
-
-func isPadded(word string) bool {
-	word = strings.TrimPrefix(word, "-")
-	return len(word) > 1 && word[0] == '0'
+// sequence is a range of numbers, or of letters by their codes.
+type sequence struct {
+	first, last int64
+	step        int64 // never zero, and negative if the sequence counts down
+	letters     bool
+	width       int // to which numbers are padded with zeros
 }
 
-func pad(n int64, width int) string {
+func parseSequence(firstWord, lastWord, stepWord string) (s sequence, ok bool) {
+	const bits = 62 // so that the difference of two numbers cannot overflow
+	first, firstErr := strconv.ParseInt(firstWord, 10, bits)
+	last, lastErr := strconv.ParseInt(lastWord, 10, bits)
+	step, stepErr := strconv.ParseInt(stepWord, 10, bits)
+	switch {
+	case stepErr != nil:
+		return sequence{}, false
+	case isLetter(firstWord) && isLetter(lastWord):
+		s = sequence{first: int64(firstWord[0]), last: int64(lastWord[0]), letters: true}
+	case firstErr == nil && lastErr == nil:
+		s = sequence{first: first, last: last}
+	default:
+		return sequence{}, false
+	}
+	s.step = max(step, -step, 1) // a shell ignores the step's sign, and takes 0 for 1
+	if s.last < s.first {
+		s.step = -s.step
+	}
+	if hasLeadingZero(firstWord) || hasLeadingZero(lastWord) {
+		s.width = max(len(firstWord), len(lastWord))
+	}
+	return s, true
+}
+
+func (s sequence) format(n int64) string {
+	if s.letters {
+		return string(rune(n))
+	}
+	return padWithZeros(n, s.width)
+}
+
+func isLetter(word string) bool {
+	if len(word) != 1 {
+		return false
+	}
+	isLower := 'a' <= word[0] && word[0] <= 'z'
+	isUpper := 'A' <= word[0] && word[0] <= 'Z'
+	return isLower || isUpper
+}
+
+func hasLeadingZero(word string) bool {
+	digits := strings.TrimPrefix(word, "-")
+	return len(digits) > 1 && digits[0] == '0'
+}
+
+// padWithZeros counts a minus sign towards the width.
+func padWithZeros(n int64, width int) string {
 	if n < 0 {
-		return "-" + pad(-n, width-1)
+		return "-" + padWithZeros(-n, width-1)
 	}
 	digits := strconv.FormatInt(n, 10)
 	return strings.Repeat("0", max(width-len(digits), 0)) + digits

@@ -44,7 +44,8 @@ func TestWhatPatternsMatch(t *testing.T) {
 		"*(1).pdf":             {"scan (1).pdf"},
 	} {
 		for _, path := range paths {
-			if path, negated := strings.CutPrefix(path, "!"); matches(t, pattern, path) == negated {
+			path, negated := strings.CutPrefix(path, "!")
+			if matches(t, pattern, path) == negated {
 				t.Errorf("%s on %s: want %v", pattern, path, !negated)
 			}
 		}
@@ -53,16 +54,68 @@ func TestWhatPatternsMatch(t *testing.T) {
 
 func TestWhatIsRefused(t *testing.T) {
 	for pattern, why := range map[string]string{
-		"a[b": "not closed", "a[/]b": "not closed", "{a,b": "not closed", "[[:digits:]]": "no class", "[[=a=]]": "no class",
-		"@(a|b)": "extglob", "*.ts?(x)": "extglob", "!(a)*": "extglob", "{1..a}": "no sequence", `*\`: "backslash",
-		strings.Repeat("{a,b}", 26): "1,000", "{1..1001}": "1,000", "{1..999999999999}": "1,000",
+		"a[b":                       "not closed",
+		"a[/]b":                     "not closed",
+		"{a,b":                      "not closed",
+		"[[:digits:]]":              "no class",
+		"[[=a=]]":                   "no class",
+		"@(a|b)":                    "extglob",
+		"*.ts?(x)":                  "extglob",
+		"!(a)*":                     "extglob",
+		"{1..a}":                    "no sequence",
+		`*\`:                        "backslash",
+		strings.Repeat("{a,b}", 26): "1,000",
+		"{1..1001}":                 "1,000",
+		"{1..999999999999}":         "1,000",
 	} {
-		if _, err := Parse(pattern); !Has(pattern) || !errors.Is(err, ErrInvalid) || !strings.Contains(err.Error(), why) {
+		if !Has(pattern) {
+			t.Errorf("%s was taken for a plain path", pattern)
+		}
+		if _, err := Parse(pattern); !errors.Is(err, ErrInvalid) || !strings.Contains(err.Error(), why) {
 			t.Errorf("%s: %v", pattern, err)
 		}
 	}
-	if all, err := Parse("{0..9}{0..9}{0..9}"); len(all) != 1000 {
-		t.Errorf("%d alternatives, %v", len(all), err)
+	for _, largest := range []string{"{0..9}{0..9}{0..9}", "{1..1000}"} {
+		if all, err := Parse(largest); len(all) != 1000 {
+			t.Errorf("%s: %d alternatives, %v", largest, len(all), err)
+		}
+	}
+}
+
+func TestGitReadsASegmentByItsOwnRules(t *testing.T) {
+	for _, c := range []struct {
+		pattern, name string
+		shell, git    bool
+	}{
+		{pattern: "?", name: "é", shell: true},
+		{pattern: "??", name: "é", shell: true, git: true},
+		{pattern: "[id]", name: "[id]", shell: true},
+		{pattern: "[c-a]", name: "c", git: true},
+		{pattern: "*", name: ".."},
+	} {
+		shell, shellErr := ParseSegment(c.pattern)
+		git, gitErr := ParseGitSegment(c.pattern)
+		if err := errors.Join(shellErr, gitErr); err != nil {
+			t.Fatal(err)
+		}
+		if shell.Match(c.name) != c.shell || git.Match(c.name) != c.git {
+			t.Errorf("want %+v", c)
+		}
+	}
+}
+
+func TestAGlobstarEndsAtASymlink(t *testing.T) {
+	const isLink, isFolder = true, false
+	alternatives, err := Parse("**/x")
+	if err != nil {
+		t.Fatal(err)
+	}
+	inLink := Start(alternatives...).Enter("link", isLink)
+	if inLink.Match("x", isFolder) == nil {
+		t.Error("link/x does not match")
+	}
+	if below := inLink.EnterFolder("d"); len(below) > 0 {
+		t.Error("a walk would go on into link/d")
 	}
 }
 

@@ -45,7 +45,7 @@ func ParseExcludes(patterns []string) (*Excludes, error) {
 			if absolute, err := osfs.Absolute(p.Lead + "."); err == nil && absolute != paths.Resolve(p.Lead+".") {
 				x.anchored = append(x.anchored, p.From(absolute))
 			}
-			if p.Lead == "" && p.Segments[0].Deep() {
+			if p.Lead == "" && p.Segments[0].IsGlobstar() {
 				x.deep, x.used[id] = append(x.deep, p), true
 			}
 		}

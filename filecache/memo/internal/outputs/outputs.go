@@ -83,7 +83,7 @@ func Declare(typed []string, opts Options) (*Set, error) {
 			alternatives = append(alternatives, glob.Literal(name))
 		}
 		for _, p := range alternatives {
-			if len(p.Segments) == 1 && p.Segments[0].Deep() { // all of a folder
+			if len(p.Segments) == 1 && p.Segments[0].IsGlobstar() { // all of a folder
 				p = glob.Literal(p.Lead + ".")
 			}
 			p.ID = id

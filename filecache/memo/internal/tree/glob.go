@@ -94,7 +94,7 @@ func (s *search) below(lead string, alternatives []*glob.Path, start func(string
 	if stat, err := disk.Follow(lead + "."); stat.Kind != disk.Folder {
 		return s.unlessSkipped(err)
 	}
-	if slices.ContainsFunc(alternatives, func(p *glob.Path) bool { return len(p.Segments) == 1 && p.Segments[0].Deep() }) {
+	if slices.ContainsFunc(alternatives, func(p *glob.Path) bool { return len(p.Segments) == 1 && p.Segments[0].IsGlobstar() }) {
 		if err := s.named(cmp.Or(lead, "."), false); err != nil { // "d/**" takes in d
 			return err
 		}
@@ -105,7 +105,7 @@ func (s *search) below(lead string, alternatives []*glob.Path, start func(string
 
 func (s *search) folder(prefix string, in *Folder, cursor glob.Cursor, enter func() (Guide, error)) (err error) {
 	var entries []disk.Entry
-	names, wild := cursor.Plain()
+	names, wild := cursor.PlainNames(), cursor.HasWildcard()
 	if wild {
 		if entries, err = s.List(in); err != nil {
 			return err
