@@ -22,10 +22,10 @@ type guide struct {
 	git      *gitignore.Folder
 	// These go by real paths: the cache and the outputs that are plain paths, and those that are globs.
 	fixed, wild glob.Cursor
-	links       []tree.Place // those that were gone through to get here
+	links       []tree.Node // those that were gone through to get here
 }
 
-func (w *walk) start(lead string, in *tree.Folder) (tree.Guide, error) {
+func (w *walk) start(lead string, in *tree.Folder) (tree.Filter, error) {
 	w.prefixes = append(w.prefixes, lead)
 	return w.guideAt(lead, in)
 }
@@ -34,7 +34,7 @@ func (w *walk) start(lead string, in *tree.Folder) (tree.Guide, error) {
 func (w *walk) guideAt(prefix string, in *tree.Folder) (*guide, error) {
 	g, err := w.guideAfresh(in)
 	if err == nil {
-		g.excluded = w.Excludes.start(prefix, in.Real)
+		g.excluded = w.Excludes.start(prefix, in.RealPath)
 	}
 	return g, err
 }
@@ -47,20 +47,20 @@ func (w *walk) guideAfresh(in *tree.Folder) (g *guide, err error) {
 		leftOut = append([]*glob.Path{cache.From(cache.Lead)}, leftOut...)
 	}
 	fixed, wild := glob.Sort(leftOut)
-	g = &guide{w: w, fixed: fixed.Along(in.Real), wild: wild.Along(in.Real)}
+	g = &guide{w: w, fixed: fixed.Along(in.RealPath), wild: wild.Along(in.RealPath)}
 	if w.GitIgnore {
 		var inRepository bool
-		g.git, inRepository, err = w.repositories.At(in.Real)
+		g.git, inRepository, err = w.repositories.At(in.RealPath)
 		w.inGit, w.OutsideGit = w.inGit || inRepository, true
 	}
 	return g, err
 }
 
-func (g *guide) Enter(at tree.Place, inner *tree.Folder) (tree.Guide, error) {
+func (g *guide) Enter(at tree.Node, inner *tree.Folder) (tree.Filter, error) {
 	return g.enter(at, inner)
 }
 
-func (g *guide) enter(at tree.Place, inner *tree.Folder) (next *guide, err error) {
+func (g *guide) enter(at tree.Node, inner *tree.Folder) (next *guide, err error) {
 	switch {
 	case at.Kind == disk.Link || at.Name == "..":
 		if next, err = g.w.guideAfresh(inner); err != nil {
@@ -81,7 +81,7 @@ func (g *guide) enter(at tree.Place, inner *tree.Folder) (next *guide, err error
 	return next, err
 }
 
-func (g *guide) Skips(p tree.Place, wanted glob.Cursor) (skipped bool, err error) {
+func (g *guide) Skips(p tree.Node, wanted glob.Cursor) (skipped bool, err error) {
 	isFolder := p.Kind == disk.Folder
 	skipped = paths.IsStaging(p.Name) || g.w.Excludes.leaveOut(g.excluded, p.Name, isFolder)
 	if !skipped && g.git != nil {
@@ -94,7 +94,7 @@ func (g *guide) Skips(p tree.Place, wanted glob.Cursor) (skipped bool, err error
 		}
 		if out := outputs.Match(p.Name, isFolder); out != nil {
 			if skipped = true; out.ID != theCache {
-				g.w.met[p.Real()] = append(g.w.met[p.Real()], wanted)
+				g.w.met[p.RealPath()] = append(g.w.met[p.RealPath()], wanted)
 			}
 		}
 	}

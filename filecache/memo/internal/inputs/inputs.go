@@ -82,7 +82,7 @@ func (r *Reader) read(w *walk) (*Found, error) {
 	}
 	subject := []string{"digests", pattern, r.Excludes.String(), fmt.Sprint(r.GitIgnore)}
 	if !filepath.IsAbs(pattern) {
-		subject = append(subject, w.forest.At("").Real)
+		subject = append(subject, w.forest.FolderAt("").RealPath)
 	}
 	index := digests.Open(r.State.File(subject...), w.leaves)
 	if err := w.look(index); err != nil {
@@ -107,7 +107,7 @@ func misreadOnce(pattern string) bool {
 }
 
 func (w *walk) pattern(pattern string) error {
-	typed, err := w.forest.Named(pattern)
+	typed, err := w.forest.NodeAt(pattern)
 	if !glob.Has(pattern) && err != nil {
 		return err
 	}
@@ -127,13 +127,13 @@ func (w *walk) pattern(pattern string) error {
 	matches, err := w.forest.Glob(alternatives, w.start)
 	for i := 0; i < len(matches) && err == nil; i++ {
 		switch m := matches[i]; {
-		case exists && m.Real() == typed.Real():
-		case m.Guide == nil:
-			err = w.named(m.Place, m.Path())
+		case exists && m.RealPath() == typed.RealPath():
+		case m.Filter == nil:
+			err = w.named(m.Node, m.Path())
 		default:
-			g := m.Guide.(*guide)
+			g := m.Filter.(*guide)
 			w.passed = append(w.passed, g.links...)
-			err = w.visit(m.Place, m.Prefix, m.Name, g)
+			err = w.visit(m.Node, m.Prefix, m.Name, g)
 		}
 	}
 	return err

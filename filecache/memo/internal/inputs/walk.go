@@ -13,14 +13,11 @@ import (
 type walk struct {
 	*Reader
 	*Found
-	forest   tree.Forest
-	prefixes []string     // those of what was named outright
-	passed   []tree.Place // symlinks that a glob went through to a match
+	forest   tree.Walker
+	prefixes []string    // those of what was named outright
+	passed   []tree.Node // symlinks that a glob went through to a match
 	inGit    bool
 }
-
-// counted marks a folder that has been walked, so that symlinks cannot loop, or a symlink whose text is in.
-const counted = 1
 
 func (w *walk) add(n node) {
 	if len(w.nodes) == cap(w.nodes) { // append's own steps would leave four times as much garbage
@@ -29,13 +26,13 @@ func (w *walk) add(n node) {
 	w.nodes = append(w.nodes, n)
 }
 
-func (w *walk) named(p tree.Place, as string) error {
+func (w *walk) named(p tree.Node, as string) error {
 	w.prefixes = append(w.prefixes, p.Prefix)
 	return w.visit(p, "", as, nil)
 }
 
 // visit adds a place, by the path prefix+name, and all below it. g is nil if it was named outright.
-func (w *walk) visit(p tree.Place, prefix, name string, g *guide) error {
+func (w *walk) visit(p tree.Node, prefix, name string, g *guide) error {
 	if err := w.link(p, prefix, name); err != nil {
 		return err
 	}
@@ -51,10 +48,10 @@ func (w *walk) visit(p tree.Place, prefix, name string, g *guide) error {
 		}
 		w.add(node{prefix, name, p.Number - 1, leaf, first})
 		return nil
-	case inner.Mark == counted:
+	case inner.Visited:
 		return nil
 	}
-	inner.Mark = counted
+	inner.Visited = true
 	entries, err := w.forest.List(inner)
 	if err != nil {
 		return err
@@ -74,7 +71,7 @@ func (w *walk) visit(p tree.Place, prefix, name string, g *guide) error {
 	}
 	nodes, leftOut := len(w.nodes), w.LeftOut
 	for i := range entries {
-		child := tree.Place{Entry: &entries[i], In: inner, Prefix: below}
+		child := tree.Node{Entry: &entries[i], Parent: inner, Prefix: below}
 		skipped, err := g.Skips(child, nil)
 		if !skipped && err == nil {
 			err = w.visit(child, below, child.Name, g)
@@ -89,14 +86,14 @@ func (w *walk) visit(p tree.Place, prefix, name string, g *guide) error {
 	return nil
 }
 
-func (w *walk) link(p tree.Place, prefix, name string) error {
+func (w *walk) link(p tree.Node, prefix, name string) error {
 	if p.Kind != disk.Link || p.Visited {
 		return nil
 	}
 	p.Visited = true
-	target, err := p.Target()
+	target, err := p.LinkTarget()
 	w.addLink(prefix, name, target)
-	w.Links = append(w.Links, p.Real())
+	w.Links = append(w.Links, p.RealPath())
 	return err
 }
 

@@ -29,13 +29,13 @@ func (s *Set) AllowCleaning(precious []Precious) { s.clean, s.precious = true, p
 
 // CheckClean refuses an output that is or holds something precious or a .git, or lies in the cache.
 func (s *Set) CheckClean() error {
-	_, err := s.cleanable(new(tree.Forest))
+	_, err := s.cleanable(new(tree.Walker))
 	return err
 }
 
 // RemoveAll checks as CheckClean does, and then removes the outputs. It follows no symlink.
 func (s *Set) RemoveAll() error {
-	roots, err := s.cleanable(new(tree.Forest))
+	roots, err := s.cleanable(new(tree.Walker))
 	if err != nil {
 		return err
 	}
@@ -47,7 +47,7 @@ func (s *Set) RemoveAll() error {
 }
 
 // cleanable returns the outputs as they are now, unless one of them must not be removed.
-func (s *Set) cleanable(forest *tree.Forest) ([]root, error) {
+func (s *Set) cleanable(forest *tree.Walker) ([]root, error) {
 	if !s.clean {
 		return nil, errors.New("the outputs have not been cleared for cleaning")
 	}
@@ -81,7 +81,7 @@ func (s *Set) cleanable(forest *tree.Forest) ([]root, error) {
 		case slices.ContainsFunc(glob.Names(r.path), isGit):
 			what = "a part of a .git"
 		case stat.Kind == disk.Folder:
-			what, err = s.findProtected(forest, forest.At(inside(r.path)))
+			what, err = s.findProtected(forest, forest.FolderAt(inside(r.path)))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("--clean cannot look at the outputs: %w", err)
@@ -121,7 +121,7 @@ func holders(precious []Precious) (byPath map[string]string, byInode map[inode]s
 }
 
 // findProtected names the first thing below a folder that no output may hold, or returns "".
-func (s *Set) findProtected(forest *tree.Forest, in *tree.Folder) (what string, err error) {
+func (s *Set) findProtected(forest *tree.Walker, in *tree.Folder) (what string, err error) {
 	entries, err := forest.List(in)
 	for i := 0; i < len(entries) && what == "" && err == nil; i++ {
 		switch e := &entries[i]; {
@@ -130,9 +130,9 @@ func (s *Set) findProtected(forest *tree.Forest, in *tree.Folder) (what string, 
 		case e.Name == statefile.PrivateFolder && s.CacheDir == "":
 			return "a cache", nil
 		case e.Kind == disk.Folder && !paths.IsStaging(e.Name):
-			inner, _ := forest.Enter(tree.Place{Entry: e, In: in, Prefix: in.Prefix})
-			if disk.IsMountPoint(inner.Real) {
-				return "the mount point " + quote.Word(inner.Real), nil
+			inner, _ := forest.Enter(tree.Node{Entry: e, Parent: in, Prefix: in.Prefix})
+			if disk.IsMountPoint(inner.RealPath) {
+				return "the mount point " + quote.Word(inner.RealPath), nil
 			}
 			what, err = s.findProtected(forest, inner)
 		}
@@ -142,7 +142,7 @@ func (s *Set) findProtected(forest *tree.Forest, in *tree.Folder) (what string, 
 
 // findExtras finds what the outputs have and the record lacks, unless cleaning them is refused.
 func (p *Plan) findExtras() error {
-	forest := new(tree.Forest)
+	forest := new(tree.Walker)
 	roots, err := p.set.cleanable(forest)
 	if err != nil {
 		return unfit(err.Error())
@@ -163,7 +163,7 @@ func (p *Plan) findExtras() error {
 		}
 		var entries []disk.Entry
 		prefix := inside(e.path())
-		entries, err = forest.List(forest.Known(prefix, e.path()))
+		entries, err = forest.List(forest.ResolvedFolder(prefix, e.path()))
 		for _, each := range entries {
 			if !recorded[spot{prefix, each.Name}] && !paths.IsStaging(each.Name) {
 				p.extras, e.opened = append(p.extras, prefix+each.Name), true

@@ -129,13 +129,13 @@ func (s *Set) label(r *root) string {
 // everything is the Guide that skips only staging folders.
 type everything struct{}
 
-func (everything) Skips(p tree.Place, _ glob.Cursor) (bool, error) {
+func (everything) Skips(p tree.Node, _ glob.Cursor) (bool, error) {
 	return paths.IsStaging(p.Name), nil
 }
-func (e everything) Enter(tree.Place, *tree.Folder) (tree.Guide, error) { return e, nil }
+func (e everything) Enter(tree.Node, *tree.Folder) (tree.Filter, error) { return e, nil }
 
 // roots returns the plain outputs, there or not, and what the globs match now.
-func (s *Set) roots(forest *tree.Forest) (all []root, err error) {
+func (s *Set) roots(forest *tree.Walker) (all []root, err error) {
 	for i := range s.pieces {
 		p := &s.pieces[i]
 		if p.Plain() {
@@ -146,13 +146,13 @@ func (s *Set) roots(forest *tree.Forest) (all []root, err error) {
 			all = append(all, r)
 			continue
 		}
-		matches, err := forest.Glob([]*glob.Path{p.Path}, func(string, *tree.Folder) (tree.Guide, error) { return everything{}, nil })
+		matches, err := forest.Glob([]*glob.Path{p.Path}, func(string, *tree.Folder) (tree.Filter, error) { return everything{}, nil })
 		if err != nil {
 			return nil, err
 		}
 		for _, m := range matches {
 			if _, below, ok := p.matches(m.Path(), m.Kind == disk.Folder); ok {
-				all = append(all, root{p, m.Path(), m.Real(), m.Real() != below})
+				all = append(all, root{p, m.Path(), m.RealPath(), m.RealPath() != below})
 			}
 		}
 	}

@@ -45,7 +45,7 @@ type scan struct {
 }
 
 func (s *Set) scan() (*scan, error) {
-	var forest tree.Forest
+	var forest tree.Walker
 	all, err := s.roots(&forest)
 	if err != nil {
 		return nil, err

@@ -9,151 +9,185 @@ import (
 	"fcache/filecache/memo/internal/glob"
 )
 
-// A Guide goes along with a search, one for each folder.
-type Guide interface {
-	// Skips reports whether to neither match nor enter an entry of this folder.
-	// wanted is what is looked for in it, or nil if it matches itself.
-	Skips(p Place, wanted glob.Cursor) (bool, error)
-	// Enter returns the Guide for inner, which is at a place in this folder.
-	Enter(at Place, inner *Folder) (Guide, error)
+// A Filter says what a search leaves out of one folder.
+type Filter interface {
+	// Skips reports whether the search should neither match nor enter a node of this folder.
+	// wantedBelow is what the search would look for in the node. It is nil if the node itself matches.
+	Skips(n Node, wantedBelow glob.Cursor) (bool, error)
+	// Enter returns the Filter for inner, the folder that a node of this folder is or leads to.
+	Enter(n Node, inner *Folder) (Filter, error)
 }
 
-// Match is a place that a glob matches.
+// FilterAt returns the Filter for the folder at a glob's lead, where its wildcards begin.
+type FilterAt func(lead string, folder *Folder) (Filter, error)
+
+// Match is a node that a glob matches.
 type Match struct {
-	Place
-	// Guide is that of the place's folder, or nil if the place was named outright.
-	Guide Guide
+	Node
+	// Filter is that of the node's parent. It is nil if the glob named the node without a wildcard.
+	Filter Filter
 }
 
-// Glob returns what the alternatives match, each once, sorted by path. start
-// gives the Guide for the folder where an alternative's wildcards begin.
-func (f *Forest) Glob(alternatives []*glob.Path, start func(lead string, in *Folder) (Guide, error)) ([]Match, error) {
-	s := search{Forest: f}
+// Glob returns what the alternatives match, each path once, sorted by path.
+func (w *Walker) Glob(alternatives []*glob.Path, filterAt FilterAt) ([]Match, error) {
+	s := search{walker: w}
+	// Alternatives with the same lead share one walk.
 	byLead := map[string][]*glob.Path{}
 	var leads []string
 	for _, p := range alternatives {
 		if p.Plain() {
-			if err := s.named(p.Lead+p.Segments[0].String(), p.FolderOnly); err != nil {
+			if err := s.matchPlain(p); err != nil {
 				return nil, err
 			}
-		} else if byLead[p.Lead] = append(byLead[p.Lead], p); len(byLead[p.Lead]) == 1 {
+			continue
+		}
+		if byLead[p.Lead] == nil {
 			leads = append(leads, p.Lead)
 		}
+		byLead[p.Lead] = append(byLead[p.Lead], p)
 	}
 	for _, lead := range leads {
-		if err := s.below(lead, byLead[lead], start); err != nil {
+		if err := s.searchLead(lead, byLead[lead], filterAt); err != nil {
 			return nil, err
 		}
 	}
-	slices.SortStableFunc(s.found, func(a, b Match) int { return comparePaths(a.Place, b.Place) })
-	return slices.CompactFunc(s.found, func(a, b Match) bool { return comparePaths(a.Place, b.Place) == 0 }), nil
+	slices.SortStableFunc(s.matches, func(a, b Match) int { return comparePaths(a.Node, b.Node) })
+	return slices.CompactFunc(s.matches, func(a, b Match) bool { return comparePaths(a.Node, b.Node) == 0 }), nil
 }
 
-// comparePaths is strings.Compare of two Paths, without making them.
-func comparePaths(a, b Place) int {
-	x, y := [2]string{a.Prefix, a.Name}, [2]string{b.Prefix, b.Name}
-	for {
-		if x[0] == "" {
-			x = [2]string{x[1]}
-		}
-		if y[0] == "" {
-			y = [2]string{y[1]}
-		}
-		n := min(len(x[0]), len(y[0]))
-		if n == 0 {
-			return len(x[0]) - len(y[0])
-		}
-		if order := strings.Compare(x[0][:n], y[0][:n]); order != 0 {
-			return order
-		}
-		x[0], y[0] = x[0][n:], y[0][n:]
+// comparePaths is strings.Compare(a.Path(), b.Path()), without allocating the two paths.
+func comparePaths(a, b Node) int {
+	if len(a.Prefix) > len(b.Prefix) {
+		return -comparePaths(b, a)
 	}
+	if order := strings.Compare(a.Prefix, b.Prefix[:len(a.Prefix)]); order != 0 {
+		return order
+	}
+	// It remains to compare a.Name with restOfPrefix + b.Name.
+	restOfPrefix := b.Prefix[len(a.Prefix):]
+	restOfName, startsAlike := strings.CutPrefix(a.Name, restOfPrefix)
+	if !startsAlike {
+		return strings.Compare(a.Name, restOfPrefix)
+	}
+	return strings.Compare(restOfName, b.Name)
 }
 
+// search is one call of Glob.
 type search struct {
-	*Forest
-	found []Match
+	walker  *Walker
+	matches []Match
 }
 
-func (s *search) add(p Place, g Guide) {
-	if len(s.found) == cap(s.found) { // append's own steps would leave four times as much garbage
-		s.found = slices.Grow(s.found, 3*len(s.found))
+func (s *search) add(match Match) {
+	if len(s.matches) == cap(s.matches) { // append's smaller steps would leave four times as much garbage
+		s.matches = slices.Grow(s.matches, 3*len(s.matches))
 	}
-	s.found = append(s.found, Match{p, g})
+	s.matches = append(s.matches, match)
 }
 
-func (s *search) named(path string, folderOnly bool) error {
-	p, err := s.Named(path)
-	if err == nil && p.Kind != disk.Absent && (!folderOnly || p.Kind != disk.File) {
-		s.add(p, nil)
-	}
-	return err
-}
-
-func (s *search) below(lead string, alternatives []*glob.Path, start func(string, *Folder) (Guide, error)) error {
-	if stat, err := disk.Follow(lead + "."); stat.Kind != disk.Folder {
-		return s.unlessSkipped(err)
-	}
-	if slices.ContainsFunc(alternatives, func(p *glob.Path) bool { return len(p.Segments) == 1 && p.Segments[0].IsGlobstar() }) {
-		if err := s.named(cmp.Or(lead, "."), false); err != nil { // "d/**" takes in d
-			return err
-		}
-	}
-	in := s.At(lead)
-	return s.folder(lead, in, glob.Start(alternatives...), func() (Guide, error) { return start(lead, in) })
-}
-
-func (s *search) folder(prefix string, in *Folder, cursor glob.Cursor, enter func() (Guide, error)) (err error) {
-	var entries []disk.Entry
-	names, wild := cursor.PlainNames(), cursor.HasWildcard()
-	if wild {
-		if entries, err = s.List(in); err != nil {
-			return err
-		}
-	}
-	guide, err := enter()
-	for i := 0; i < len(entries) && err == nil; i++ {
-		err = s.entry(Place{&entries[i], in, prefix}, cursor, guide)
-	}
-	for i := 0; i < len(names) && err == nil; i++ {
-		if disk.Find(entries, names[i]) == nil {
-			var e *disk.Entry
-			if e, err = in.Find(names[i]); err != nil {
-				err = s.unlessSkipped(err)
-			} else if e.Kind != disk.Absent {
-				err = s.entry(Place{e, in, prefix}, cursor, guide)
-			}
-		}
-	}
-	return err
-}
-
-func (s *search) entry(p Place, cursor glob.Cursor, guide Guide) error {
-	var onward glob.Cursor
-	mayBeFolder := p.Kind == disk.Folder || p.Kind == disk.Link
-	if mayBeFolder {
-		onward = cursor.Enter(p.Name, p.Kind == disk.Link)
-	}
-	matched := cursor.Match(p.Name, mayBeFolder) != nil
-	if !matched && len(onward) == 0 {
-		return nil
-	}
-	wanted := onward
-	if matched {
-		wanted = nil
-	}
-	if skipped, err := guide.Skips(p, wanted); skipped || err != nil {
+// matchPlain adds an alternative that has no wildcard, if it exists.
+func (s *search) matchPlain(p *glob.Path) error {
+	node, err := s.walker.NodeAt(p.PlainPath())
+	if err != nil || node.Kind == disk.Absent {
 		return err
 	}
-	if matched {
-		s.add(p, guide)
+	if !p.FolderOnly || node.Kind != disk.File {
+		s.add(Match{Node: node})
 	}
-	if len(onward) == 0 {
+	return nil
+}
+
+// matchLead adds the folder at a lead, which "d/**" matches as well as all that is in it.
+func (s *search) matchLead(lead string) error {
+	node, err := s.walker.NodeAt(cmp.Or(lead, "."))
+	if err == nil && node.Kind != disk.Absent {
+		s.add(Match{Node: node})
+	}
+	return err
+}
+
+// searchLead adds the matches of alternatives that share a lead.
+func (s *search) searchLead(lead string, alternatives []*glob.Path, filterAt FilterAt) error {
+	stat, err := disk.Follow(lead + ".")
+	if stat.Kind != disk.Folder {
+		return s.walker.unlessSkipped(err)
+	}
+	if slices.ContainsFunc(alternatives, (*glob.Path).IsWholeFolder) {
+		if err := s.matchLead(lead); err != nil {
+			return err
+		}
+	}
+	folder := s.walker.FolderAt(lead)
+	return s.searchFolder(lead, folder, glob.Start(alternatives...), func() (Filter, error) { return filterAt(lead, folder) })
+}
+
+// searchFolder adds the matches in and below a folder. It calls newFilter only
+// after any listing, from which the Filter can tell which files the folder lacks.
+func (s *search) searchFolder(prefix string, folder *Folder, cursor glob.Cursor, newFilter func() (Filter, error)) (err error) {
+	var listed []disk.Entry
+	if cursor.HasWildcard() {
+		listed, err = s.walker.List(folder)
+		if err != nil {
+			return err
+		}
+	}
+	filter, err := newFilter()
+	if err != nil {
+		return err
+	}
+	for i := range listed {
+		if err := s.searchNode(Node{&listed[i], folder, prefix}, cursor, filter); err != nil {
+			return err
+		}
+	}
+	for _, name := range cursor.PlainNames() {
+		if disk.Find(listed, name) != nil {
+			continue
+		}
+		entry, err := folder.lookup(name)
+		if s.walker.unlessSkipped(err) != nil {
+			return err
+		}
+		if entry == nil || entry.Kind == disk.Absent {
+			continue
+		}
+		if err := s.searchNode(Node{entry, folder, prefix}, cursor, filter); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// searchNode adds a node if it matches, and then the matches below it. cursor and filter are those of the node's parent.
+func (s *search) searchNode(n Node, cursor glob.Cursor, filter Filter) error {
+	isLink := n.Kind == disk.Link
+	mayBeFolder := isLink || n.Kind == disk.Folder
+	var below glob.Cursor
+	if mayBeFolder {
+		below = cursor.Enter(n.Name, isLink)
+	}
+	matches := cursor.Match(n.Name, mayBeFolder) != nil
+	if !matches && len(below) == 0 {
 		return nil
 	}
-	inner, err := s.Enter(p)
+
+	wantedBelow := below
+	if matches {
+		wantedBelow = nil
+	}
+	if skipped, err := filter.Skips(n, wantedBelow); skipped || err != nil {
+		return err
+	}
+	if matches {
+		s.add(Match{n, filter})
+	}
+
+	if len(below) == 0 {
+		return nil
+	}
+	inner, err := s.walker.Enter(n)
 	if inner == nil {
 		return err
 	}
-	return s.folder(p.Path()+"/", inner, onward, func() (Guide, error) { return guide.Enter(p, inner) })
+	return s.searchFolder(n.Path()+"/", inner, below, func() (Filter, error) { return filter.Enter(n, inner) })
 }

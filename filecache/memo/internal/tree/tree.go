@@ -1,7 +1,14 @@
-// Package tree is one look at users' folders: it lists each at most once, knows
-// where each really is, and finds what a glob matches in them.
+// Package tree is one look at users' folders. It lists each folder at most once,
+// knows where each really is, and finds what a glob matches in them.
 //
-// Nothing in it is safe for concurrent use.
+// A prefix is the path by which a folder was reached: it is empty or ends in a
+// slash. Through symlinks one folder may have many prefixes, but it has one real path.
+//
+// Glob is the only walk here, and enters only the folders that a pattern can match
+// in. Packages inputs and outputs each walk whole trees for themselves, because
+// their rules are opposite: inputs follows every symlink, and outputs follows none.
+//
+// Nothing in this package is safe for concurrent use.
 package tree
 
 import (
@@ -15,137 +22,156 @@ import (
 	"fcache/filecache/memo/internal/paths"
 )
 
-// Forest is the folders that have been met. The zero value is ready.
-type Forest struct {
+// Walker remembers the folders that it has met, and what is in them. The zero value is ready.
+type Walker struct {
 	// SkipForbidden takes what this user may not look at for absent, or for an empty folder.
 	SkipForbidden bool
 
-	byReal map[string]*Folder
-	lister disk.Lister
+	byRealPath map[string]*Folder
+	lister     disk.Lister
 }
 
 // Folder is one folder, however many symlinks lead to it.
 type Folder struct {
-	Prefix string // a way to reach it: empty, or ending in a slash
-	Real   string
-	Mark   uint8 // the caller's
+	Prefix   string // the first by which it was reached
+	RealPath string
+	Visited  bool // for the caller to set, so that its walk cannot loop
 
-	listed  bool
-	entries []disk.Entry
-	strays  map[string]*disk.Entry // those that were looked up by name
+	listed   bool
+	entries  []disk.Entry           // once it is listed
+	lookedUp map[string]*disk.Entry // the names that lookup did not find in entries
 }
 
-// Place is an entry, and the way by which it was reached.
-type Place struct {
+// Node is a name in a folder, with the prefix by which the folder was reached this time.
+type Node struct {
 	*disk.Entry
-	In     *Folder
+	Parent *Folder
 	Prefix string
 }
 
-// Path returns the way by which the entry was reached.
-func (p Place) Path() string { return p.Prefix + p.Name }
+// Path returns the path by which the node was reached.
+func (n Node) Path() string { return n.Prefix + n.Name }
 
-// Real returns where the entry is; it may be a symlink.
-func (p Place) Real() string { return filepath.Join(p.In.Real, p.Name) }
+// RealPath returns where the node itself is. It follows every symlink but the node.
+func (n Node) RealPath() string { return filepath.Join(n.Parent.RealPath, n.Name) }
 
-// Target returns a symlink's own text.
-func (p Place) Target() (string, error) { return os.Readlink(p.In.Prefix + p.Name) }
+// LinkTarget returns a symlink's own text.
+func (n Node) LinkTarget() (string, error) { return os.Readlink(n.Parent.Prefix + n.Name) }
 
-// At returns the folder at a prefix.
-func (f *Forest) At(prefix string) *Folder { return f.Known(prefix, paths.Resolve(prefix+".")) }
-
-// Known is At for a folder whose real path is known.
-func (f *Forest) Known(prefix, actual string) *Folder {
-	if f.byReal[actual] == nil {
-		if f.byReal == nil {
-			f.byReal = map[string]*Folder{}
-		}
-		f.byReal[actual] = &Folder{Prefix: prefix, Real: actual}
-	}
-	return f.byReal[actual]
+// FolderAt returns the folder at a prefix.
+func (w *Walker) FolderAt(prefix string) *Folder {
+	return w.ResolvedFolder(prefix, paths.Resolve(prefix+"."))
 }
 
-// Named returns the place of a path as it was typed. Its Kind may be Absent.
-func (f *Forest) Named(path string) (Place, error) {
+// ResolvedFolder is FolderAt for a caller that knows the real path already.
+func (w *Walker) ResolvedFolder(prefix, realPath string) *Folder {
+	if folder := w.byRealPath[realPath]; folder != nil {
+		return folder
+	}
+	if w.byRealPath == nil {
+		w.byRealPath = map[string]*Folder{}
+	}
+	folder := &Folder{Prefix: prefix, RealPath: realPath}
+	w.byRealPath[realPath] = folder
+	return folder
+}
+
+// NodeAt returns the node at a path as it was typed. Its Kind may be Absent.
+func (w *Walker) NodeAt(path string) (Node, error) {
 	prefix, name := filepath.Split(strings.TrimRight(filepath.ToSlash(path), "/"))
-	if name == "" { // a root
-		prefix, name = path, "."
+	if isRoot := name == ""; isRoot {
+		prefix = path
+		name = "."
 	}
 	stat, err := disk.Lstat(prefix + name)
 	if stat.Kind == disk.Absent {
-		return Place{&disk.Entry{Name: name}, &Folder{Prefix: prefix}, prefix}, f.unlessSkipped(err)
+		// The parent may be absent too, so the Walker does not remember it.
+		absent := Node{Entry: &disk.Entry{Name: name}, Parent: &Folder{Prefix: prefix}, Prefix: prefix}
+		return absent, w.unlessSkipped(err)
 	}
-	in := f.At(prefix)
-	e, err := in.Find(name)
-	return Place{e, in, prefix}, err
+	parent := w.FolderAt(prefix)
+	entry, err := parent.lookup(name)
+	return Node{Entry: entry, Parent: parent, Prefix: prefix}, err
 }
 
-// Enter returns the folder that a place is or leads to, or nil if it is none.
-func (f *Forest) Enter(p Place) (*Folder, error) {
-	switch p.Kind {
+// Enter returns the folder that a node is or leads to, or nil if there is none.
+func (w *Walker) Enter(n Node) (*Folder, error) {
+	switch n.Kind {
 	case disk.Folder:
-		return f.Known(p.Path()+"/", p.Real()), nil
+		return w.ResolvedFolder(n.Path()+"/", n.RealPath()), nil
 	case disk.Link:
-		stat, err := disk.Follow(p.Path())
-		if stat.Kind == disk.Folder {
-			return f.At(p.Path() + "/"), nil
+		target, err := disk.Follow(n.Path())
+		if target.Kind == disk.Folder {
+			return w.FolderAt(n.Path() + "/"), nil
 		}
-		return nil, f.unlessSkipped(err)
+		return nil, w.unlessSkipped(err)
 	default:
 		return nil, nil //nolint:nilnil // a file in a folder's place is no fault
 	}
 }
 
-// List returns a folder's entries, sorted by name.
-func (f *Forest) List(in *Folder) (_ []disk.Entry, err error) {
-	if !in.listed {
-		in.entries, err = f.lister.List(in.Prefix + ".")
-		if f.unlessSkipped(err) != nil {
-			return nil, err
-		}
-		in.listed = true
+// List returns what is in a folder, sorted by name. Each call for one folder returns the same slice.
+func (w *Walker) List(folder *Folder) ([]disk.Entry, error) {
+	if folder.listed {
+		return folder.entries, nil
 	}
-	return in.entries, nil
+	entries, err := w.lister.List(folder.Prefix + ".")
+	if w.unlessSkipped(err) != nil {
+		return nil, err
+	}
+	folder.entries = entries
+	folder.listed = true
+	return entries, nil
 }
 
-// Searched returns the real path of each folder that has been listed, or found to lack a name.
-func (f *Forest) Searched() (folders []string) {
-	for path, folder := range f.byReal {
-		searched := folder.listed
-		for _, entry := range folder.strays {
-			searched = searched || entry.Kind == disk.Absent
-		}
-		if searched {
-			folders = append(folders, path)
+// Searched returns the real path of each folder in which a new name could change
+// what was found: the folders that were listed, and those that lacked a name.
+func (w *Walker) Searched() (realPaths []string) {
+	for realPath, folder := range w.byRealPath {
+		if folder.listed || folder.lackedAName() {
+			realPaths = append(realPaths, realPath)
 		}
 	}
-	return folders
+	return realPaths
 }
 
-func (f *Forest) unlessSkipped(err error) error {
-	if f.SkipForbidden && errors.Is(err, fs.ErrPermission) {
+// unlessSkipped returns err, or nil if it is one that SkipForbidden passes over.
+func (w *Walker) unlessSkipped(err error) error {
+	if w.SkipForbidden && errors.Is(err, fs.ErrPermission) {
 		return nil
 	}
 	return err
 }
 
-// MayHold is false if the folder is known to lack a name.
-func (in *Folder) MayHold(name string) bool { return !in.listed || disk.Find(in.entries, name) != nil }
+// MayHold is false if the folder has been listed, and lacks the name.
+func (f *Folder) MayHold(name string) bool { return !f.listed || disk.Find(f.entries, name) != nil }
 
-// Find looks a name up, which needs no right to list the folder. The entry's Kind may be Absent.
-func (in *Folder) Find(name string) (*disk.Entry, error) {
-	if e := disk.Find(in.entries, name); e != nil {
-		return e, nil
+// lookup finds one name, which needs no right to list the folder. The result's Kind may be Absent.
+func (f *Folder) lookup(name string) (*disk.Entry, error) {
+	if entry := disk.Find(f.entries, name); entry != nil {
+		return entry, nil
 	}
-	if in.strays[name] == nil { // the volume may know it by another spelling
-		stat, err := disk.Lstat(in.Prefix + name)
-		if err != nil {
-			return nil, err
-		}
-		if in.strays == nil {
-			in.strays = map[string]*disk.Entry{}
-		}
-		in.strays[name] = &disk.Entry{Name: name, Kind: stat.Kind}
+	if entry := f.lookedUp[name]; entry != nil {
+		return entry, nil
 	}
-	return in.strays[name], nil
+	// Even if a listing lacks the name, a volume that folds case may know the file by it.
+	stat, err := disk.Lstat(f.Prefix + name)
+	if err != nil {
+		return nil, err
+	}
+	if f.lookedUp == nil {
+		f.lookedUp = map[string]*disk.Entry{}
+	}
+	entry := &disk.Entry{Name: name, Kind: stat.Kind}
+	f.lookedUp[name] = entry
+	return entry, nil
+}
+
+func (f *Folder) lackedAName() bool {
+	for _, entry := range f.lookedUp {
+		if entry.Kind == disk.Absent {
+			return true
+		}
+	}
+	return false
 }
