@@ -27,8 +27,8 @@ func check(t *testing.T, err error) {
 
 // subject is a file "f" in a new working directory, and an index for it.
 type subject struct {
-	t    *testing.T
-	note statefile.File
+	t     *testing.T
+	index statefile.File
 }
 
 func newSubject(t *testing.T) subject {
@@ -49,39 +49,64 @@ func (s subject) look(after time.Duration) (remembered bool) {
 	s.t.Helper()
 	stat, err := disk.Follow("f")
 	check(s.t, err)
-	x := Open(s.note, 1000)
+	x := Open(s.index, 1000)
 	x.now = func() time.Time { return time.Unix(0, stat.ChangeTime).Add(after) }
 	sum, err := (&Hasher{Index: x}).Sum(disk.Here(), "f", stat)
 	content, readErr := os.ReadFile("f")
-	if check(s.t, errors.Join(err, readErr)); sum != sha256.Sum256(content) {
+	check(s.t, errors.Join(err, readErr))
+	if sum != sha256.Sum256(content) {
 		s.t.Fatalf("the digest is not that of %q", content)
 	}
 	x.Save()
-	r := stamp(stat)
-	if stat.ChangeTime%1e9 == 0 {
+	key := statKeyOf(stat)
+	if hasWholeSecondCtime(stat) {
 		f, err := disk.Here().Open("f")
 		check(s.t, err)
 		defer f.Close()
-		r, _ = stampOnMount(stat, f)
+		key = statKeyOnMount(stat, f.MountID())
 	}
-	_, remembered = Open(s.note, 1000).find(&r)
+	_, remembered = Open(s.index, 1000).find(key)
 	return remembered
 }
 
-// nextTick stands for the time that look pretended had passed.
+// nextTick waits until an edit would move the file's ctime. It stands for the time that look pretended had passed.
 func (s subject) nextTick() {
-	stat, _ := disk.Follow("f")
-	for probe := stat; probe.ChangeTime <= stat.ChangeTime; probe, _ = disk.Follow("probe") {
-		check(s.t, os.WriteFile("probe", []byte("x"), 0o600))
-	}
+	stat, err := disk.Follow("f")
+	check(s.t, err)
+	disk.AwaitClock(stat.ChangeTime)
 }
 
 func TestARememberedFileIsNotOpened(t *testing.T) {
 	s := newSubject(t)
 	s.look(time.Second)
 	stat, _ := disk.Follow("f")
-	if sum, err := (&Hasher{Index: Open(s.note, 1000)}).Sum(disk.Here(), "absent", stat); sum != sha256.Sum256([]byte("one")) {
-		t.Error(err)
+	hasher := &Hasher{Index: Open(s.index, 1000)}
+	sum, err := hasher.Sum(disk.Here(), "absent", stat)
+	if err != nil || sum != sha256.Sum256([]byte("one")) {
+		t.Errorf("%x, %v", sum, err)
+	}
+}
+
+func TestAFileEditedAfterItsStatIsNotRemembered(t *testing.T) {
+	s := newSubject(t)
+	stale, err := disk.Follow("f")
+	check(t, err)
+	s.nextTick()
+	check(t, os.WriteFile("f", []byte("two"), 0o600))
+	index := Open(s.index, 1000)
+	index.now = func() time.Time { return time.Now().Add(time.Hour) }
+	_, err = (&Hasher{Index: index}).Sum(disk.Here(), "f", stale)
+	check(t, err)
+	if len(index.added) > 0 {
+		t.Error("the new content was remembered under the old stat")
+	}
+}
+
+func TestAFileIsReadPastTheSizeThatItClaims(t *testing.T) {
+	s := newSubject(t)
+	check(t, errors.Join(os.Remove("f"), os.Symlink("/proc/version", "f")))
+	if s.look(time.Hour) {
+		t.Error("a file in /proc was remembered")
 	}
 }
 
@@ -97,7 +122,7 @@ func TestNoEditSlipsPast(t *testing.T) {
 		check(t, errors.Join(os.WriteFile(name, []byte(content), 0o600), os.Chtimes(name, time.Time{}, before.ModTime()), os.Rename(name, "f")))
 		s.look(time.Second)
 	}
-	if size := len(s.note.Read()); size != rowSize {
+	if size := len(s.index.Read()); size != rowSize {
 		t.Errorf("the index has grown to %d bytes", size)
 	}
 }
@@ -120,7 +145,9 @@ func TestAFileMappedForWritingIsNotRemembered(t *testing.T) {
 	defer syscall.Munmap(mapped)
 	for _, content := range []string{"two", "six"} { // the second write moves no time
 		copy(mapped, content)
-		s.look(time.Second)
+		if s.look(time.Second) {
+			t.Errorf("%q was remembered", content)
+		}
 	}
 }
 
