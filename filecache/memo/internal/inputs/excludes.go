@@ -11,42 +11,41 @@ import (
 	"fcache/filecache/memo/internal/paths"
 )
 
-// Excludes is the patterns of what to leave out. Nil has none.
+// Excludes is the patterns of --exclude. A nil *Excludes has none.
+//
+// Each glob.Path here has the index of its pattern as its ID.
 type Excludes struct {
-	typed    []string
-	names    glob.Cursor  // those with no slash, which hold at any depth
-	deep     []*glob.Path // those that start with **, which hold in any input
-	anchored []*glob.Path // from the root
-	used     []bool
+	typed []string
+	// names has the patterns with no slash, which match a name at any depth.
+	names glob.Cursor
+	// anchored has the other patterns, as they match from the root.
+	anchored []*glob.Path
+	// anywhere has once more those that start with "**", since they also hold in an input outside the working directory.
+	anywhere []*glob.Path
+	// idle is set for each pattern that looks like a slip, until a walk finds that it could match.
+	idle []bool
 }
 
-// ParseExcludes reads patterns that start at the working directory, if they have a slash.
+// ParseExcludes reads patterns. One that has a slash starts at the working directory.
 func ParseExcludes(patterns []string) (*Excludes, error) {
-	x := &Excludes{typed: patterns}
+	x := &Excludes{typed: patterns, idle: make([]bool, len(patterns))}
 	var names []*glob.Path
 	for id, pattern := range patterns {
-		all, err := glob.Parse(pattern)
-		if strings.HasPrefix(pattern, "!") {
-			err = fmt.Errorf("%q %w: an exclude cannot be negated; what --file names outright always counts", pattern, glob.ErrInvalid)
-		}
-		if _, absent := os.Lstat(pattern); absent == nil && (err != nil || strings.Contains(pattern, "{")) {
-			all = append(all, glob.Literal(pattern))
-		} else if err != nil {
+		alternatives, err := parseExclude(pattern)
+		if err != nil {
 			return nil, err
 		}
-		// A name that is nowhere is no slip, unless it looks like a list.
-		x.used = append(x.used, !strings.ContainsAny(strings.TrimRight(pattern, "/"), "/, ") || len(all) > 1)
-		for _, p := range all {
-			if p.ID = id; p.Lead == "" && len(p.Segments) == 1 && !strings.HasPrefix(filepath.ToSlash(pattern), "./") {
+		// A bare name that is nowhere to be found is no slip. A path may be, and so may what looks like a list of names.
+		isPathOrList := strings.ContainsAny(strings.TrimRight(pattern, "/"), "/, ")
+		x.idle[id] = isPathOrList && len(alternatives) <= 1
+		startsHere := strings.HasPrefix(filepath.ToSlash(pattern), "./")
+		for _, p := range alternatives {
+			p.ID = id
+			isOneName := p.Lead == "" && len(p.Segments) == 1
+			if isOneName && !startsHere {
 				names = append(names, p)
-				continue
-			}
-			x.anchored = append(x.anchored, p.From(paths.Resolve(p.Lead+".")))
-			if absolute, err := osfs.Absolute(p.Lead + "."); err == nil && absolute != paths.Resolve(p.Lead+".") {
-				x.anchored = append(x.anchored, p.From(absolute))
-			}
-			if p.Lead == "" && p.Segments[0].IsGlobstar() {
-				x.deep, x.used[id] = append(x.deep, p), true
+			} else {
+				x.addAnchored(p)
 			}
 		}
 	}
@@ -54,54 +53,94 @@ func ParseExcludes(patterns []string) (*Excludes, error) {
 	return x, nil
 }
 
-// start returns the anchored patterns' Cursor in a folder, by its real path and the one that was typed.
-func (x *Excludes) start(prefix, actual string) (c glob.Cursor) {
+// parseExclude returns a pattern's alternatives. If the pattern is the path of a file
+// that the glob would not match, such as "{a,b}" or "a[b", that path is one of them.
+func parseExclude(pattern string) ([]*glob.Path, error) {
+	alternatives, err := glob.Parse(pattern)
+	if strings.HasPrefix(pattern, "!") {
+		err = fmt.Errorf("%q %w: an exclude cannot be negated; what --file names outright always counts", pattern, glob.ErrInvalid)
+	}
+	if err == nil && !strings.Contains(pattern, "{") {
+		return alternatives, nil
+	}
+	if _, statErr := os.Lstat(pattern); statErr == nil {
+		return append(alternatives, glob.Literal(pattern)), nil
+	}
+	return alternatives, err
+}
+
+// addAnchored adds an alternative by the real path of its lead, and also by the typed path if a symlink makes those differ.
+func (x *Excludes) addAnchored(p *glob.Path) {
+	realLead := paths.Resolve(p.Lead + ".")
+	x.anchored = append(x.anchored, p.From(realLead))
+	typedLead, err := osfs.Absolute(p.Lead + ".")
+	if err == nil && typedLead != realLead {
+		x.anchored = append(x.anchored, p.From(typedLead))
+	}
+	if p.Lead == "" && p.Segments[0].IsGlobstar() {
+		x.anywhere = append(x.anywhere, p)
+		x.idle[p.ID] = false
+	}
+}
+
+// cursorAt returns the Cursor of the anchored patterns in a folder that was named
+// outright. A pattern may reach the folder by its real path, or by the prefix that was typed.
+func (x *Excludes) cursorAt(prefix, realPath string) (cursor glob.Cursor) {
 	if x == nil || len(x.anchored) == 0 {
 		return nil
 	}
-	typed, _ := osfs.Absolute(prefix + ".")
+	typedPath, _ := osfs.Absolute(prefix + ".")
 	for _, p := range x.anchored {
-		here := glob.Start(p).Along(actual)
-		if len(here) == 0 && typed != actual {
-			here = glob.Start(p).Along(typed)
+		inFolder := glob.Start(p).Along(realPath)
+		if len(inFolder) == 0 && typedPath != realPath {
+			inFolder = glob.Start(p).Along(typedPath)
 		}
-		c, x.used[p.ID] = append(c, here...), x.used[p.ID] || len(here) > 0
+		if len(inFolder) > 0 {
+			cursor = append(cursor, inFolder...)
+			x.idle[p.ID] = false
+		}
 	}
-	return append(c, glob.Start(x.deep...)...)
+	return append(cursor, glob.Start(x.anywhere...)...)
 }
 
-func (x *Excludes) leaveOut(anchored glob.Cursor, name string, isFolder bool) bool {
+// match reports whether a name is excluded from a folder, given the anchored patterns' Cursor in that folder.
+func (x *Excludes) match(anchored glob.Cursor, name string, isFolder bool) bool {
 	if x == nil {
 		return false
 	}
-	p := x.names.Match(name, isFolder)
-	if p == nil {
-		p = anchored.Match(name, isFolder)
+	matched := x.names.Match(name, isFolder)
+	if matched == nil {
+		matched = anchored.Match(name, isFolder)
 	}
-	if p != nil {
-		x.used[p.ID] = true
+	if matched == nil {
+		return false
 	}
-	return p != nil
+	x.idle[matched.ID] = false
+	return true
 }
 
-// Patterns returns those that match a name at any depth, those that start with **, and those that start at the root.
-func (x *Excludes) Patterns() (names glob.Cursor, deep, anchored []*glob.Path) {
+// Patterns returns the patterns that match a name at any depth, those that start with "**", and those that start at the root.
+func (x *Excludes) Patterns() (names glob.Cursor, anywhere, anchored []*glob.Path) {
 	if x == nil {
 		return nil, nil, nil
 	}
-	return x.names, x.deep, x.anchored
+	return x.names, x.anywhere, x.anchored
 }
 
-// Idle returns the patterns that could not have left anything out of the inputs that were read.
+// Idle returns the patterns that look like slips: they could not have left anything out of the inputs that were read.
 func (x *Excludes) Idle() (patterns []string) {
-	for id := 0; x != nil && id < len(x.used); id++ {
-		if !x.used[id] {
-			patterns = append(patterns, x.typed[id])
+	if x == nil {
+		return nil
+	}
+	for id, pattern := range x.typed {
+		if x.idle[id] {
+			patterns = append(patterns, pattern)
 		}
 	}
 	return patterns
 }
 
+// String returns the patterns as they were typed, with a NUL between them.
 func (x *Excludes) String() string {
 	if x == nil {
 		return ""

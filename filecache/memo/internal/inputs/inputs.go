@@ -1,22 +1,30 @@
-// Package inputs boils a file, a tree or a glob down to a digest.
+// Package inputs reduces an input, which is a file, a tree or a glob, to a digest.
 //
 // The digest changes with every name, kind, content and symlink target that the
-// pattern stands for, and absence counts. It is the same in every checkout of
-// the same files, and the way it is made is promised: it is part of a key.
+// input's pattern stands for, and absence counts. It is the same in every checkout of
+// the same files. It goes into a run's key, so the way it is made must never change.
 //
-// What is named outright always counts. Filters apply only below that.
+// Reading an input has three steps:
+//
+//   - A walk (walk.go) lists the folders, and makes an inventory: a line for each
+//     file, folder and symlink. A filter (filter.go) says what it leaves out.
+//   - Several processors then stat and hash the inventory's files (inventory.go).
+//   - The lines are hashed in order (digest.go).
+//
+// A path is named outright if the pattern spells it with no wildcard. Such a path
+// always counts: filters apply only below it.
+//
+// A listing (listing.go) is a short form of an inventory, which a record keeps so
+// that a later miss can name the files that changed. A Snapshot (snapshot.go)
+// finds the inputs that changed during a run and changed back.
 package inputs
 
 import (
-	"cmp"
-	"fmt"
-	"os"
 	"path/filepath"
-	"strings"
+	"strconv"
 
 	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
-	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/gitignore"
 	"fcache/filecache/memo/internal/glob"
 )
@@ -24,140 +32,96 @@ import (
 // Reader is one look at a call's inputs.
 type Reader struct {
 	Excludes  *Excludes
-	GitIgnore bool
-	// Trees leave out the cache, at this real path, and the outputs, which are given from the root.
+	GitIgnore bool // leave out what git ignores
+	// CacheDir is the cache's real path, and Outputs match real paths from the root. Trees and globs leave both out.
 	CacheDir string
 	Outputs  []*glob.Path
-	State    statefile.Dir
+	// State is where the digests of files are remembered.
+	State statefile.Dir
 
 	repositories gitignore.Repositories
 }
 
-// Found is what a pattern stands for.
+// Found is what one input's pattern stands for.
 type Found struct {
 	Pattern string
 	Digest  string
-	Stamp   uint64 // changes also if a file was written anew with the same content
-	Files   int
-	Absent  bool
-	LeftOut int
-	// Links has where each symlink that was met really is.
+	// Stamp is a hash of the files' sizes, mtimes and inodes. Unlike Digest, it
+	// changes if a file is written anew with the same content.
+	Stamp   uint64
+	Files   int  // how many regular files count
+	Absent  bool // nothing counts, except perhaps symlinks that lead nowhere
+	LeftOut int  // how many files and folders the filter left out
+	// Links has the real path of each symlink that was met.
 	Links []string
 	// OutsideGit is set if GitIgnore found no repository to go by.
 	OutsideGit bool
 
-	// met has the outputs that were left out, by real path, and what was looked for in each: nil for all.
-	met map[string][]glob.Cursor
-	survey
-	// searched has the real paths of the folders whose names the pattern depends on.
+	inventory inventory
+	// searched has the real paths of the folders in which a new name could change the digest.
 	searched []string
+	// skippedOutputs has each output that was left out, by its real path, and what the
+	// pattern would have looked for in it. A nil Cursor stands for all that the output holds.
+	skippedOutputs map[string][]glob.Cursor
 
-	// Shrink puts these in the place of the survey.
+	// Shrink puts these in the place of the inventory.
 	shrunk  bool
 	listing []byte
-	watched []watched
+	watched []watchedPath
 }
 
-// Read takes files by their content, or else by size and mtime.
+// Read finds what a pattern stands for. Files count by their content, or else by size and mtime.
 func (r *Reader) Read(pattern string, byContent bool) (*Found, error) {
-	return r.read(&walk{Reader: r, Found: newFound(pattern, byContent)})
+	w := newWalk(r, pattern)
+	w.found.inventory.byContent = byContent
+	return r.read(w)
 }
 
 // Match is Read for a caller that needs to know only which files a pattern stands
 // for. It passes over pipes and over what this user may not look at, where Read fails.
 func (r *Reader) Match(pattern string) (*Found, error) {
-	w := &walk{Reader: r, Found: newFound(pattern, false)}
-	w.forest.SkipForbidden, w.skipUnreadable = true, true
+	w := newWalk(r, pattern)
+	w.allowPipes = true
+	w.walker.SkipForbidden = true
+	w.found.inventory.skipForbidden = true
 	return r.read(w)
 }
 
-func newFound(pattern string, byContent bool) *Found {
-	return &Found{Pattern: pattern, met: map[string][]glob.Cursor{}, survey: survey{byContent: byContent}}
-}
-
 func (r *Reader) read(w *walk) (*Found, error) {
-	pattern := w.Pattern
-	if err := cmp.Or(w.pattern(pattern), w.linksOnTheWay()); err != nil {
+	if err := w.run(); err != nil {
 		return nil, err
 	}
-	subject := []string{"digests", pattern, r.Excludes.String(), fmt.Sprint(r.GitIgnore)}
-	if !filepath.IsAbs(pattern) {
-		subject = append(subject, w.forest.FolderAt("").RealPath)
-	}
-	index := digests.Open(r.State.File(subject...), w.leaves)
-	if err := w.look(index); err != nil {
+	found := w.found
+	index := digests.Open(r.indexFile(w), found.inventory.fileCount)
+	if err := found.inventory.readFileStates(index); err != nil {
 		return nil, err
 	}
 	index.Save()
-	w.searched = w.forest.Searched()
-	w.sum(misreadOnce(pattern))
-	w.OutsideGit = w.OutsideGit && !w.inGit
-	return w.Found, nil
+
+	found.Digest = found.inventory.digest(found.Pattern)
+	found.Absent = found.inventory.isEmpty()
+	found.Files, found.Stamp = found.inventory.countAndStamp()
+	found.OutsideGit = w.lookedForGit && !w.foundGit
+	found.searched = w.walker.Searched()
+	return found, nil
 }
 
-// misreadOnce finds the syntax that the first release took to match nothing.
-// Its records must not answer for a time when nothing does match.
-func misreadOnce(pattern string) bool {
-	for _, group := range strings.Split(pattern, "{")[1:] {
-		if group, _, _ = strings.Cut(group, "}"); strings.Contains(group, "..") && !strings.Contains(group, ",") {
-			return true
-		}
+// indexFile returns the state file that remembers the digests of a walk's files.
+// An index drops the files that its last user did not ask for, so each set of files has its own.
+func (r *Reader) indexFile(w *walk) statefile.File {
+	pattern := w.found.Pattern
+	subject := []string{"digests", pattern, r.Excludes.String(), strconv.FormatBool(r.GitIgnore)}
+	if !filepath.IsAbs(pattern) {
+		workingDir := w.walker.FolderAt("")
+		subject = append(subject, workingDir.RealPath)
 	}
-	return strings.Contains(pattern, "[:")
+	return r.State.File(subject...)
 }
 
-func (w *walk) pattern(pattern string) error {
-	typed, err := w.forest.NodeAt(pattern)
-	if !glob.Has(pattern) && err != nil {
-		return err
-	}
-	exists := err == nil && typed.Kind != disk.Absent
-	if exists || !glob.Has(pattern) {
-		if stat, _ := disk.Follow(pattern); stat.Kind == disk.Other && pattern != os.DevNull && !w.skipUnreadable {
-			return fmt.Errorf("%s is a pipe or device, and cannot be part of the key; pipe it in with --stdin", pattern)
-		}
-		if err := w.named(typed, filepath.ToSlash(pattern)); err != nil || !glob.Has(pattern) {
-			return err
-		}
-	}
-	alternatives, err := Alternatives(pattern)
-	if err != nil && !exists {
-		return err
-	}
-	matches, err := w.forest.Glob(alternatives, w.start)
-	for i := 0; i < len(matches) && err == nil; i++ {
-		switch m := matches[i]; {
-		case exists && m.RealPath() == typed.RealPath():
-		case m.Filter == nil:
-			err = w.named(m.Node, m.Path())
-		default:
-			g := m.Filter.(*guide)
-			w.passed = append(w.passed, g.links...)
-			err = w.visit(m.Node, m.Prefix, m.Name, g)
-		}
-	}
-	return err
-}
-
-// Alternatives reads a glob, and takes the leading folders that exist as typed for what they are too.
-func Alternatives(pattern string) ([]*glob.Path, error) {
-	all, err := glob.ParseLoosely(pattern)
-	text := filepath.ToSlash(pattern)
-	for end := strings.LastIndexByte(text, '/'); end > 0 && strings.ContainsAny(text[:end], `*?[{(\`); end = strings.LastIndexByte(text[:end], '/') {
-		if stat, _ := disk.Follow(text[:end]); stat.Kind != disk.Folder {
-			continue
-		}
-		rest, restErr := glob.ParseLoosely("." + text[end:])
-		for _, p := range rest {
-			p.Lead = glob.Literal(text[:end]+"/name").Lead + p.Lead
-		}
-		if all = append(rest, all...); restErr == nil {
-			err = nil
-		}
-		break
-	}
-	for _, p := range all {
-		p.FolderOnly = false // released keys count the files too
-	}
-	return all, err
+// Shrink lets go of all that AppendListing and TakeSnapshot do not need, to save memory while the command runs.
+func (f *Found) Shrink() {
+	f.listing = f.AppendListing(nil)
+	f.watched = f.watchedPaths()
+	f.inventory = inventory{}
+	f.shrunk = true
 }

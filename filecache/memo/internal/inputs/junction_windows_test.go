@@ -17,7 +17,7 @@ func TestAJunctionIsFollowed(t *testing.T) {
 	for _, content := range []string{"one", "two"} {
 		writeErr := os.WriteFile("real/f", []byte(content), 0o644)
 		found, err := new(Reader).Read("in", true)
-		if err = errors.Join(writeErr, err); err != nil {
+		if err := errors.Join(writeErr, err); err != nil {
 			t.Fatal(err)
 		}
 		digests[found.Digest] = true

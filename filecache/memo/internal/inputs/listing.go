@@ -8,99 +8,132 @@ import (
 	"slices"
 	"strings"
 
-	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
 )
 
-// Shrink lets go of all that AppendListing and TakeSnapshot do not need.
-func (f *Found) Shrink() {
-	f.listing, f.watched = f.AppendListing(nil), f.watchedPaths()
-	f.survey, f.shrunk = survey{}, true
-}
-
-// AppendListing adds enough of each file to tell later that it changed.
+// AppendListing adds the input's listing: enough of each path to tell later that it changed. A folder's path ends in a slash.
 func (f *Found) AppendListing(dst []byte) []byte {
-	dst = append(dst, f.listing...)
-	var previous string
+	if f.shrunk {
+		return append(dst, f.listing...)
+	}
+	var previousPath string
 	var state []byte
-	for i, n := range f.nodes {
-		name := n.prefix + n.name
-		switch {
-		case n.kind == leaf && (!n.first || f.facts[n.slot].kind == disk.Absent):
+	for i := range f.inventory.lines {
+		if !f.inventory.isListed(i) {
 			continue
-		case n.kind == folder && i+1 < len(f.nodes) && strings.HasPrefix(f.nodes[i+1].prefix, name+"/"): // its files speak for it
-			continue
-		case n.kind == folder:
-			name += "/"
 		}
-		state = f.appendState(state[:0], n)
-		dst, previous = AppendLine(dst, previous, name, state), name
+		l := &f.inventory.lines[i]
+		path := l.String()
+		if l.kind == folderLine {
+			path += "/"
+		}
+		state = f.inventory.appendKindAndState(state[:0], l)
+		dst = AppendLine(dst, previousPath, path, state)
+		previousPath = path
 	}
 	return dst
 }
 
-// AppendLine adds a path to a listing, with four bytes of its state.
-func AppendLine(dst []byte, previous, path string, state []byte) []byte {
-	return binary.LittleEndian.AppendUint32(record.AppendPath(dst, previous, path), crc32.ChecksumIEEE(state))
+// isListed reports whether line i is in the listing. That leaves out absent files,
+// a file's later lines, and a folder whose children show that it is there.
+func (v *inventory) isListed(i int) bool {
+	switch l := &v.lines[i]; l.kind {
+	case fileLine:
+		return l.isFirstOfFile && !v.isAbsentFile(l)
+	case folderLine:
+		childFollows := i+1 < len(v.lines) && strings.HasPrefix(v.lines[i+1].prefix, l.prefix+l.name+"/")
+		return !childFollows
+	default:
+		return true
+	}
 }
 
-// lines stops at the first that is garbled.
-func lines(listing []byte) iter.Seq2[string, uint32] {
+// AppendLine adds a path to a listing, with a checksum of its state. previous is the path that was added last.
+func AppendLine(dst []byte, previous, path string, state []byte) []byte {
+	dst = record.AppendPath(dst, previous, path)
+	return binary.LittleEndian.AppendUint32(dst, crc32.ChecksumIEEE(state))
+}
+
+// readListing yields each path of a listing, and the checksum of its state. It stops at the first that is garbled.
+func readListing(listing []byte) iter.Seq2[string, uint32] {
 	return func(yield func(string, uint32) bool) {
-		var ok bool
-		for name := ""; ; listing = listing[4:] {
-			if name, listing, ok = record.CutPath(listing, name); !ok || len(listing) < 4 || !yield(name, binary.LittleEndian.Uint32(listing)) {
+		var previous string
+		for {
+			path, rest, ok := record.CutPath(listing, previous)
+			if !ok || len(rest) < crc32.Size {
 				return
 			}
+			if !yield(path, binary.LittleEndian.Uint32(rest)) {
+				return
+			}
+			previous = path
+			listing = rest[crc32.Size:]
 		}
 	}
 }
 
-// Changes is how two listings differ, each in order.
+// Changes is how two listings differ. Each list of paths is sorted.
 type Changes struct{ Added, Changed, Removed []string }
 
 // Compare returns what has changed from one listing to another.
-func Compare(then, now []byte) (c Changes) {
-	type states struct {
-		sum     [2]uint32 // of a symlink's lines, or a file's in two inputs
-		present [2]bool
-	}
-	all := map[string]states{}
-	for side, listing := range [...][]byte{then, now} {
-		for name, state := range lines(listing) {
-			s := all[name]
-			s.sum[side], s.present[side] = s.sum[side]+state, true
-			all[name] = s
-		}
-	}
-	for name, s := range all {
-		list := &c.Changed
+func Compare(then, now []byte) Changes {
+	before := checksumsByPath(then)
+	after := checksumsByPath(now)
+	var added, changed, removed []string
+	for path, checksum := range after {
+		oldChecksum, existed := before[path]
 		switch {
-		case !s.present[0]:
-			list = &c.Added
-		case !s.present[1]:
-			list = &c.Removed
-		case s.sum[0] == s.sum[1]:
-			continue
-		}
-		if strings.HasSuffix(name, "/") {
-			*list = append(*list, path.Clean(name)+"/")
-		} else {
-			*list = append(*list, strings.TrimPrefix(strings.ReplaceAll(name, "//", "/"), "./"))
+		case !existed:
+			added = append(added, displayPath(path))
+		case checksum != oldChecksum:
+			changed = append(changed, displayPath(path))
 		}
 	}
-	for _, list := range [...]*[]string{&c.Added, &c.Changed, &c.Removed} {
-		slices.Sort(*list)
-		*list = slices.Compact(*list)
+	for path := range before {
+		if _, exists := after[path]; !exists {
+			removed = append(removed, displayPath(path))
+		}
 	}
-	// A folder that was empty has not gone by getting a file, nor come by losing its last.
-	c.Added, c.Removed = withoutParents(c.Added, c.Removed), withoutParents(c.Removed, c.Added)
-	return c
+	added = sortedSet(added)
+	removed = sortedSet(removed)
+	// A folder is listed only while it is empty. So a folder that got its first file has
+	// not really gone, and one that lost its last file is not really new.
+	return Changes{
+		Added:   withoutFoldersAbove(added, removed),
+		Changed: sortedSet(changed),
+		Removed: withoutFoldersAbove(removed, added),
+	}
 }
 
-func withoutParents(names, of []string) []string {
-	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		i, _ := slices.BinarySearch(of, name)
-		return strings.HasSuffix(name, "/") && i < len(of) && (strings.HasPrefix(of[i], name) || name == "./")
+// checksumsByPath adds up the checksums of a path that has several lines, as a symlink does, or a file that is in two inputs.
+func checksumsByPath(listing []byte) map[string]uint32 {
+	checksums := map[string]uint32{}
+	for path, checksum := range readListing(listing) {
+		checksums[path] += checksum
+	}
+	return checksums
+}
+
+// displayPath drops the "./" and the doubled slashes that come of how a pattern was typed.
+func displayPath(listed string) string {
+	if strings.HasSuffix(listed, "/") {
+		return path.Clean(listed) + "/"
+	}
+	return strings.TrimPrefix(strings.ReplaceAll(listed, "//", "/"), "./")
+}
+
+func sortedSet(paths []string) []string {
+	slices.Sort(paths)
+	return slices.Compact(paths)
+}
+
+// withoutFoldersAbove returns paths without each folder that holds any of others, which are sorted.
+func withoutFoldersAbove(paths, others []string) []string {
+	return slices.DeleteFunc(slices.Clone(paths), func(path string) bool {
+		next, _ := slices.BinarySearch(others, path)
+		if !strings.HasSuffix(path, "/") || next == len(others) {
+			return false
+		}
+		return path == "./" || strings.HasPrefix(others[next], path)
 	})
 }

@@ -32,7 +32,8 @@ var names = []string{"a", "b", "ab", "1", "2.c", "a.c", ".a", ".c", "[a]", "[id]
 // grow makes a random tree in the working directory, and returns its folders.
 func grow(r *rand.Rand, prefix string, depth int) (folders []string) {
 	for range 2 + r.IntN(6) {
-		switch path, kind := prefix+pick(r, names...), r.IntN(8); {
+		path := prefix + pick(r, names...)
+		switch kind := r.IntN(8); {
 		case kind == 0:
 			_ = os.Symlink(pick(r, "", "../", "a/")+pick(r, ".", "a", "b", "ab", "a.c"), path)
 		case kind < 4 && depth > 0:
@@ -77,13 +78,16 @@ func output(t *testing.T, command *exec.Cmd) []string {
 }
 
 func TestGlobsTakeInEveryFileThatBashsDo(t *testing.T) {
-	r, matched := random(t), 0
+	r := random(t)
+	matched := 0
 	for range 25 {
 		newTree(t, r)
-		script, patterns := "shopt -s globstar dotglob nullglob\n", []string(nil)
+		script := "shopt -s globstar dotglob nullglob\n"
+		var patterns []string
 		for range 40 {
 			pattern := randomPattern(r, "*", "*", "?", "a", "b", ".c", "[a]", "[id]", "[!a]", "[a-c]", `\[a\]`, `\*`, "[[:alpha:]]", "[[:digit:]]", "{a,b}", "{1..2}", "{a/*,*.c}", "{,a}b")
-			if pattern = pick(r, "", "", "./", "../tree/", "*/../") + pattern; glob.Has(pattern) {
+			pattern = pick(r, "", "", "./", "../tree/", "*/../") + pattern
+			if glob.Has(pattern) {
 				patterns = append(patterns, pattern)
 				script += `for f in ` + pattern + `; do [ ! -f "$f" ] || printf '%s\0' "$f"; done; printf '\0'` + "\n"
 			}
@@ -92,17 +96,19 @@ func TestGlobsTakeInEveryFileThatBashsDo(t *testing.T) {
 		bash.Env = []string{"LC_ALL=" + pick(r, "C", "C.UTF-8")}
 		theirs := output(t, bash)
 		for _, pattern := range patterns {
-			found, err := (&Reader{CacheDir: "/cache"}).Read(pattern, false)
+			found, err := (&Reader{CacheDir: "/cache"}).Read(pattern, !byContent)
 			if err != nil {
 				t.Fatal(pattern, err)
 			}
-			for ; theirs[0] != ""; theirs = theirs[1:] {
-				stat, _ := disk.Follow(theirs[0])
-				if matched++; !slices.ContainsFunc(found.facts, func(f facts) bool { return f.inode == stat.Inode }) {
-					t.Errorf("%s lacks %s", pattern, theirs[0])
+			end := slices.Index(theirs, "") // an empty word ends each pattern's files
+			for _, file := range theirs[:end] {
+				stat, _ := disk.Follow(file)
+				if !slices.ContainsFunc(found.inventory.files, func(f fileState) bool { return f.inode == stat.Inode }) {
+					t.Errorf("%s lacks %s", pattern, file)
 				}
 			}
-			theirs = theirs[1:]
+			matched += end
+			theirs = theirs[end+1:]
 		}
 	}
 	if matched < 500 {
@@ -113,7 +119,8 @@ func TestGlobsTakeInEveryFileThatBashsDo(t *testing.T) {
 func TestGitIgnoreAgreesWithGit(t *testing.T) {
 	t.Setenv("HOME", t.TempDir())
 	t.Setenv("XDG_CONFIG_HOME", "")
-	r, ignored := random(t), 0
+	r := random(t)
+	ignored := 0
 	for range 40 {
 		folders := newTree(t, r)
 		// fcache follows a symlink and git does not, so here they lead nowhere.
@@ -138,7 +145,7 @@ func TestGitIgnoreAgreesWithGit(t *testing.T) {
 		want = slices.Sorted(slices.Values(want[:len(want)-1]))
 		ignored += len(all) - 1 - len(want)
 		for _, pattern := range []string{".", "**", "?*"} {
-			found, err := (&Reader{CacheDir: "/cache", GitIgnore: true}).Read(pattern, false)
+			found, err := (&Reader{CacheDir: "/cache", GitIgnore: true}).Read(pattern, !byContent)
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -35,10 +35,7 @@ func TestASnapshotShowsWhatChangedAndChangedBack(t *testing.T) {
 	} {
 		t.Chdir(t.TempDir())
 		sh(t, tree)
-		found, err := (&Reader{}).Read(c.pattern, true)
-		if err != nil {
-			t.Fatal(err)
-		}
+		found := read(t, new(Reader), c.pattern)
 		found.Shrink()
 		snapshot := TakeSnapshot([]*Found{found})
 		sh(t, c.during)

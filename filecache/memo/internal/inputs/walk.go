@@ -1,124 +1,226 @@
 package inputs
 
 import (
+	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
-	"strings"
 
 	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/tree"
 )
 
-// walk finds the names that one pattern stands for, in the order of its digest.
+// walk fills the inventory of one pattern. tree.Glob finds the pattern's matches, and the walk
+// then takes in all that is below each match. Unlike Glob's "**", it goes on below every symlink.
 type walk struct {
-	*Reader
-	*Found
-	forest   tree.Walker
-	prefixes []string    // those of what was named outright
-	passed   []tree.Node // symlinks that a glob went through to a match
-	inGit    bool
+	reader     *Reader
+	found      *Found
+	walker     tree.Walker
+	allowPipes bool // a pipe or device that is named outright is no error
+
+	// Symlinks on the way to a match count too. These two say where to find them.
+	namedPrefixes []string    // the folders that the pattern names outright
+	passedLinks   []tree.Node // the symlinks that a wildcard went through
+
+	lookedForGit, foundGit bool
 }
 
-func (w *walk) add(n node) {
-	if len(w.nodes) == cap(w.nodes) { // append's own steps would leave four times as much garbage
-		w.nodes = slices.Grow(w.nodes, 3*len(w.nodes))
+func newWalk(reader *Reader, pattern string) *walk {
+	return &walk{reader: reader, found: &Found{Pattern: pattern, skippedOutputs: map[string][]glob.Cursor{}}}
+}
+
+// run adds all that the pattern stands for, in the order of the digest.
+func (w *walk) run() error {
+	add := w.addPlainPath
+	if glob.Has(w.found.Pattern) {
+		add = w.addGlob
 	}
-	w.nodes = append(w.nodes, n)
-}
-
-func (w *walk) named(p tree.Node, as string) error {
-	w.prefixes = append(w.prefixes, p.Prefix)
-	return w.visit(p, "", as, nil)
-}
-
-// visit adds a place, by the path prefix+name, and all below it. g is nil if it was named outright.
-func (w *walk) visit(p tree.Node, prefix, name string, g *guide) error {
-	if err := w.link(p, prefix, name); err != nil {
+	if err := add(w.found.Pattern); err != nil {
 		return err
 	}
-	inner, err := w.forest.Enter(p)
-	switch {
-	case err != nil:
-		return err
-	case inner == nil:
-		first := p.Number == 0
-		if first {
-			w.leaves++
-			p.Number = int32(w.leaves)
-		}
-		w.add(node{prefix, name, p.Number - 1, leaf, first})
-		return nil
-	case inner.Visited:
-		return nil
-	}
-	inner.Visited = true
-	entries, err := w.forest.List(inner)
+	return w.addLinksOnTheWay()
+}
+
+// addPlainPath adds a path that is no glob, whether or not it exists.
+func (w *walk) addPlainPath(path string) error {
+	node, err := w.walker.NodeAt(path)
 	if err != nil {
 		return err
 	}
-	below := prefix + name + "/"
-	if g == nil {
-		g, err = w.guideAt(below, inner)
-	} else {
-		g, err = g.enter(p, inner)
-	}
-	if err != nil {
-		return err
-	}
-	// A folder above an output is the run's to make, and so is one that holds only what is left out.
-	if len(g.fixed) == 0 {
-		w.add(node{prefix: prefix, name: name, kind: folder})
-	}
-	nodes, leftOut := len(w.nodes), w.LeftOut
-	for i := range entries {
-		child := tree.Node{Entry: &entries[i], Parent: inner, Prefix: below}
-		skipped, err := g.Skips(child, nil)
-		if !skipped && err == nil {
-			err = w.visit(child, below, child.Name, g)
-		}
-		if err != nil {
+	return w.addAsTyped(node, path)
+}
+
+// addGlob adds the file whose name is the glob's very text, if there is one, and then the glob's matches.
+func (w *walk) addGlob(pattern string) error {
+	namesake, err := w.walker.NodeAt(pattern)
+	hasNamesake := err == nil && namesake.Kind != disk.Absent
+	if hasNamesake {
+		if err := w.addAsTyped(namesake, pattern); err != nil {
 			return err
 		}
 	}
-	if len(g.fixed) == 0 && len(w.nodes) == nodes && w.LeftOut > leftOut {
-		w.nodes = w.nodes[:nodes-1]
+	alternatives, err := Alternatives(pattern)
+	if err != nil && !hasNamesake {
+		return err
+	}
+	matches, err := w.walker.Glob(alternatives, w.filterAtLead)
+	if err != nil {
+		return err
+	}
+	for _, match := range matches {
+		if hasNamesake && match.RealPath() == namesake.RealPath() {
+			continue
+		}
+		if err := w.addMatch(match); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func (w *walk) link(p tree.Node, prefix, name string) error {
-	if p.Kind != disk.Link || p.Visited {
+// addAsTyped adds the node whose path is the whole pattern.
+func (w *walk) addAsTyped(node tree.Node, pattern string) error {
+	stat, _ := disk.Follow(pattern)
+	isPipeOrDevice := stat.Kind == disk.Other && pattern != os.DevNull
+	if isPipeOrDevice && !w.allowPipes {
+		return fmt.Errorf("%s is a pipe or device, and cannot be part of the key; pipe it in with --stdin", pattern)
+	}
+	return w.addNamedOutright(node, filepath.ToSlash(pattern))
+}
+
+func (w *walk) addMatch(match tree.Match) error {
+	if match.Filter == nil {
+		return w.addNamedOutright(match.Node, match.Path())
+	}
+	parentFilter := match.Filter.(*filter)
+	w.passedLinks = append(w.passedLinks, parentFilter.passedLinks...)
+	return w.addTree(match.Node, linePath{match.Prefix, match.Name}, parentFilter)
+}
+
+func (w *walk) addNamedOutright(node tree.Node, path string) error {
+	w.namedPrefixes = append(w.namedPrefixes, node.Prefix)
+	return w.addTree(node, linePath{name: path}, nil)
+}
+
+// addTree adds a node under the given path, and all that is below the node.
+// parentFilter is nil if the node was named outright.
+func (w *walk) addTree(node tree.Node, path linePath, parentFilter *filter) error {
+	if err := w.addIfLink(node, path); err != nil {
+		return err
+	}
+	folder, err := w.walker.Enter(node)
+	switch {
+	case err != nil:
+		return err
+	case folder == nil:
+		w.found.inventory.addFile(path, node.Entry)
+		return nil
+	case folder.Visited: // by another path, or by a loop of symlinks
 		return nil
 	}
-	p.Visited = true
-	target, err := p.LinkTarget()
-	w.addLink(prefix, name, target)
-	w.Links = append(w.Links, p.RealPath())
-	return err
+	folder.Visited = true
+
+	// The folder is listed before its filter is made, which then looks for no .gitignore that is not there.
+	entries, err := w.walker.List(folder)
+	if err != nil {
+		return err
+	}
+	prefix := path.prefix + path.name + "/"
+	var inner *filter
+	if parentFilter == nil {
+		inner, err = w.filterOfNamedFolder(prefix, folder)
+	} else {
+		inner, err = parentFilter.enter(node, folder)
+	}
+	if err != nil {
+		return err
+	}
+	return w.addFolder(path, listedFolder{folder, prefix, entries, inner})
 }
 
-func (w *walk) addLink(prefix, name, target string) {
-	w.add(node{prefix: prefix, name: name, slot: int32(len(w.targets)), kind: link})
-	w.targets = append(w.targets, target)
+// listedFolder is a folder whose children are about to be added.
+type listedFolder struct {
+	*tree.Folder
+	prefix  string // of the children's lines
+	entries []disk.Entry
+	filter  *filter
 }
 
-// linksOnTheWay adds the symlinks that were gone through and not visited.
-func (w *walk) linksOnTheWay() error {
-	for _, p := range w.passed {
-		if err := w.link(p, p.Prefix, p.Name); err != nil {
+// addFolder adds a folder's own line, and then its children.
+//
+// Two kinds of folder get no line, because a run may make them and its key must
+// be the same afterwards: a folder above an output or the cache, and one that holds only what is left out.
+func (w *walk) addFolder(path linePath, folder listedFolder) error {
+	if folder.filter.isAboveOutput() {
+		return w.addChildren(folder)
+	}
+	inventory := &w.found.inventory
+	ownLine := len(inventory.lines)
+	leftOutBefore := w.found.LeftOut
+	inventory.addFolder(path)
+	if err := w.addChildren(folder); err != nil {
+		return err
+	}
+	addedNoChild := len(inventory.lines) == ownLine+1
+	if addedNoChild && w.found.LeftOut > leftOutBefore {
+		inventory.lines = inventory.lines[:ownLine]
+	}
+	return nil
+}
+
+func (w *walk) addChildren(folder listedFolder) error {
+	for i := range folder.entries {
+		child := tree.Node{Entry: &folder.entries[i], Parent: folder.Folder, Prefix: folder.prefix}
+		skipped, err := folder.filter.Skips(child, nil)
+		if err != nil {
+			return err
+		}
+		if skipped {
+			continue
+		}
+		if err := w.addTree(child, linePath{folder.prefix, child.Name}, folder.filter); err != nil {
 			return err
 		}
 	}
-	var folders []string
-	for _, prefix := range slices.Compact(w.prefixes) {
-		for end := strings.LastIndexByte(prefix, '/'); end > 0; end = strings.LastIndexByte(prefix[:end], '/') {
-			folders = append(folders, prefix[:end])
+	return nil
+}
+
+// addIfLink adds a symlink's own text, the first time that the symlink is met.
+func (w *walk) addIfLink(node tree.Node, path linePath) error {
+	if node.Kind != disk.Link || node.Visited {
+		return nil
+	}
+	node.Visited = true
+	target, err := node.LinkTarget()
+	if err != nil {
+		return err
+	}
+	w.found.inventory.addLink(path, target)
+	w.found.Links = append(w.found.Links, node.RealPath())
+	return nil
+}
+
+// addLinksOnTheWay adds the symlinks that led to a match, and are not matches themselves.
+func (w *walk) addLinksOnTheWay() error {
+	for _, link := range w.passedLinks {
+		if err := w.addIfLink(link, linePath{link.Prefix, link.Name}); err != nil {
+			return err
 		}
 	}
-	slices.Sort(folders)
-	for _, path := range slices.Compact(folders) {
-		if target, err := os.Readlink(path); err == nil && path != "/proc/self" { // which is new for each call
-			w.addLink("", path, target)
+	var named []string
+	for _, prefix := range slices.Compact(w.namedPrefixes) {
+		for folder := range foldersAbove(prefix) {
+			named = append(named, folder)
+		}
+	}
+	slices.Sort(named)
+	for _, path := range slices.Compact(named) {
+		if path == "/proc/self" { // its target is new for each call
+			continue
+		}
+		if target, err := os.Readlink(path); err == nil {
+			w.found.inventory.addLink(linePath{name: path}, target)
 		}
 	}
 	return nil
