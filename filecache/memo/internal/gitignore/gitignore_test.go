@@ -19,15 +19,58 @@ func sh(t *testing.T, script string) {
 	}
 }
 
+// ignored walks down to a file's path, and reports whether the file or a folder on the way is left out.
 func ignored(path string) (bool, error) {
-	f, _, err := new(Repositories).At(paths.Resolve("."))
-	for names := strings.Split(path, "/"); err == nil; names = names[1:] {
-		if left, err := f.Ignores(names[0], len(names) > 1); left || err != nil || len(names) == 1 {
-			return left, err
-		}
-		f, err = f.Enter(names[0], func(string) bool { return true })
+	folder, _, err := new(Repositories).At(paths.Resolve("."))
+	if err != nil {
+		return false, err
 	}
-	return false, err
+	for {
+		name, below, isFolder := strings.Cut(path, "/")
+		leftOut, err := folder.Ignores(name, isFolder)
+		if leftOut || err != nil || !isFolder {
+			return leftOut, err
+		}
+		folder, err = folder.Enter(name, func(string) bool { return true })
+		if err != nil {
+			return false, err
+		}
+		path = below
+	}
+}
+
+// inNewHome keeps the test from the git settings of whoever runs it.
+func inNewHome(t *testing.T) {
+	t.Chdir(t.TempDir())
+	t.Setenv("HOME", t.TempDir())
+	t.Setenv("XDG_CONFIG_HOME", "")
+}
+
+func TestWhatRulesIgnore(t *testing.T) {
+	inNewHome(t)
+	sh(t, "git init -q")
+	for _, c := range []struct{ rules, ignored, counted string }{
+		{"*.o\n!keep.o", "d/a.o", "d/keep.o"},
+		{"!/a.o\n*.o\n!/b.o", "a.o", "b.o"},
+		{"/top", "top", "d/top"},
+		{"d/", "d/f", "d"},
+		{"d/\n!d/f", "d/f", "f"},
+		{"d/**", "d/e/f", "d"},
+		{"a/***/z", "a/b/c/z", "b/z"},
+		{"a[/x]b", "axb", "a/b"},
+		{"\ufeffa  \r\n#b", "a", "#b"},
+		{`a\  `, "a ", "a"},
+		{"[\nb", "b", "["},
+	} {
+		if err := os.WriteFile(".gitignore", []byte(c.rules), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		for path, want := range map[string]bool{c.ignored: true, c.counted: false} {
+			if got, err := ignored(path); got != want || err != nil {
+				t.Errorf("%q on %q: %v, %v", c.rules, path, got, err)
+			}
+		}
+	}
 }
 
 func TestEveryKindOfRepository(t *testing.T) {
@@ -51,9 +94,7 @@ func TestEveryKindOfRepository(t *testing.T) {
 		"linked rules":  {"git init -q; echo x >rules; ln -s rules .gitignore", ".", ".git", "x"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Chdir(t.TempDir())
-			t.Setenv("HOME", t.TempDir())
-			t.Setenv("XDG_CONFIG_HOME", "")
+			inNewHome(t)
 			sh(t, c.script)
 			t.Chdir(c.dir)
 			for path, want := range map[string]bool{c.ignored: true, c.counted: false} {
@@ -66,9 +107,12 @@ func TestEveryKindOfRepository(t *testing.T) {
 }
 
 func TestAnIndexCutShortIsAnError(t *testing.T) {
-	t.Chdir(t.TempDir())
+	inNewHome(t)
 	sh(t, "git init -q; echo '*.o' >.gitignore; touch a.o; git add -f a.o")
-	whole, _ := os.ReadFile(".git/index")
+	whole, err := os.ReadFile(".git/index")
+	if err != nil {
+		t.Fatal(err)
+	}
 	for size := range len(whole) {
 		_ = os.WriteFile(".git/index", whole[:size], 0o600)
 		if _, err := ignored("a.o"); err == nil {
@@ -80,8 +124,9 @@ func TestAnIndexCutShortIsAnError(t *testing.T) {
 func FuzzIndex(f *testing.F) {
 	f.Add([]byte("DIRC\x00\x00\x00\x04\x00\x00\x00\x01" + strings.Repeat("\x00", 63) + "a\x00" + strings.Repeat("s", 20)))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if names, _, ok := parseIndex(data, 20); ok && len(names) != int(binary.BigEndian.Uint32(data[8:])) {
-			t.Errorf("read %q", names)
+		parsed, ok := parseIndex(data, sha1Size)
+		if ok && len(parsed.paths) != int(binary.BigEndian.Uint32(data[8:])) {
+			t.Errorf("read %q", parsed.paths)
 		}
 	})
 }
