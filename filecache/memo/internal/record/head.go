@@ -11,32 +11,33 @@ import (
 // Head is what comes before the frames.
 type Head struct {
 	ExitCode  int
-	Directory string // where the command ran
-	Parts     []Part
+	Directory string   // where the command ran
+	Parts     []Part   // of the key
 	Outputs   []string // as declared
 	// FromNothing is set if no output was there before the command ran.
 	FromNothing bool
-	// Umask is the one under which the outputs were made. It is nil in a record that does not say.
+	// Umask is the umask under which the outputs were made. It is nil in a record that does not say.
 	Umask *uint16
 	// InputUse is what the command did with input that was piped to it, as package stdin numbers it.
 	InputUse int
-	// Stdin is the digest of input that was keyed on, if the key does not hold it.
+	// Stdin is the digest of the piped input, for a call that depends on that input and has a key of the user's own.
 	Stdin string
 	// ExpiresFrom is the field of stdout that set the record's lifetime, if one did.
 	ExpiresFrom string
-	// Trace stands for the traced inputs, and how they looked.
+	// Trace is a digest of the traced inputs, and of how they looked.
 	Trace string
-	// Sets are the traced paths, in the entry that leads to such records. Parse leaves them to Record.ReadSets.
+	// Sets are lists of traced paths. Only the entry that leads to a traced command's records has them.
+	// Parse leaves them to Record.ReadSets.
 	Sets []string
 	// Listing tells the input files apart, for explanations. Parse leaves it to Record.ReadListing.
 	Listing []byte
 }
 
-// Part is enough of a key's part to tell that it changed.
+// Part is enough of a key's part to tell that it changed: its name, and a few bytes of its hash.
 type Part struct{ Name, Fingerprint string }
 
-// The fields of a head. A reader passes over an even one that it does not know;
-// an odd one makes the record a miss.
+// The tags of a head's fields. A reader passes over an even tag that it does not
+// know. An odd tag that it does not know makes the record a miss.
 const (
 	outputField      = 1
 	directoryField   = 2
@@ -51,17 +52,25 @@ const (
 	umaskField       = 20
 )
 
-const fingerprintSize = 4
+const (
+	fingerprintSize = 4
+	umaskSize       = 2
+
+	maxExitCode   = math.MaxUint32 // as on Windows
+	maxTag        = math.MaxInt32
+	maxListLength = 1 << 20 // of the parts, or of the outputs
+)
 
 // Encode returns the start of an attachment. The frames follow it, then the files.
 func (h *Head) Encode() []byte {
 	data := binary.AppendUvarint([]byte{version}, uint64(h.ExitCode))
-	field := func(tag byte, value string) {
+	field := func(tag byte, value string) { // an empty field is left out
 		if value != "" {
-			data = AppendText(append(data, tag), value)
+			data = append(data, tag)
+			data = AppendText(data, value)
 		}
 	}
-	field(directoryField, h.Directory)
+	field(directoryField, h.Directory) // Glance needs it to be first
 	for _, p := range h.Parts {
 		field(partField, p.Fingerprint+p.Name)
 	}
@@ -87,77 +96,86 @@ func (h *Head) Encode() []byte {
 	return AppendEnd(data)
 }
 
-// Glance reads only the start of an attachment.
+// Glance reads only the start of an attachment. directory is empty if the record does not say where it was made.
 func Glance(attachment *io.SectionReader) (exitCode int, directory string, ok bool) {
-	in := newCursor(attachment, 0)
-	found := in.number(version)
-	exitCode, ok = int(in.number(math.MaxUint32)), in.ok
-	if found > 1 && in.number(math.MaxInt32) == directoryField {
+	in := newDecoder(attachment, 0)
+	recordVersion := in.number(version)
+	exitCode = int(in.number(maxExitCode))
+	if !in.ok {
+		return 0, "", false
+	}
+	if recordVersion > 1 && in.number(maxTag) == directoryField {
 		directory = in.text()
 	}
-	return exitCode, directory, ok
+	return exitCode, directory, true
 }
 
-func (r *Record) parseHead(in *cursor) error {
-	for tag := in.number(math.MaxInt32); tag != end; tag = in.number(math.MaxInt32) {
-		switch tag {
-		case outputField:
-			r.Outputs = append(r.Outputs, in.text())
-		case directoryField:
-			r.Directory = in.text()
-		case partField:
-			text := in.text()
-			if in.ok = in.ok && len(text) >= fingerprintSize; in.ok {
-				r.Parts = append(r.Parts, Part{text[fingerprintSize:], text[:fingerprintSize]})
-			}
-		case listingField:
-			r.listing = in.section()
-		case inputUseField:
-			r.InputUse = int((in.text() + "\x00")[0])
-		case fromNothingField:
-			r.FromNothing = in.text() != ""
-		case umaskField:
-			text := in.text()
-			in.ok = in.ok && len(text) == 2
-			if in.ok {
-				r.Umask = new(binary.LittleEndian.Uint16([]byte(text)))
-			}
-		case expiresFromField:
-			r.ExpiresFrom = in.text()
-		case traceField:
-			r.Trace = in.text()
-		case setField:
-			r.sets = append(r.sets, in.section())
-		case stdinField:
-			r.Stdin = in.text()
-		default:
-			if in.section(); tag%2 == 1 {
-				return filecache.ErrNewerFormat
-			}
+// parseFields returns ErrNewerFormat for a field that must not be passed over.
+func (r *Record) parseFields(in *decoder) error {
+	for {
+		tag := in.number(maxTag)
+		if tag == end {
+			return nil
+		}
+		known := r.parseField(in, tag)
+		if !known && tag%2 == 1 {
+			return filecache.ErrNewerFormat
 		}
 	}
-	return nil
 }
 
-func (r *Record) parseFirstHead(in *cursor) {
-	for n := in.number(maxText); n > 0 && in.ok; n-- {
-		r.Parts = append(r.Parts, Part{in.text(), in.text()})
-	}
-	for n := in.number(maxText); n > 0 && in.ok; n-- {
+// parseField reads the text that follows a tag, and reports whether it knows the tag.
+func (r *Record) parseField(in *decoder, tag int64) (known bool) {
+	switch tag {
+	case outputField:
 		r.Outputs = append(r.Outputs, in.text())
+	case directoryField:
+		r.Directory = in.text()
+	case partField:
+		text := in.text()
+		in.require(len(text) >= fingerprintSize)
+		if in.ok {
+			r.Parts = append(r.Parts, Part{Fingerprint: text[:fingerprintSize], Name: text[fingerprintSize:]})
+		}
+	case listingField:
+		r.listing = in.skipText()
+	case inputUseField:
+		if text := in.text(); text != "" {
+			r.InputUse = int(text[0])
+		}
+	case stdinField:
+		r.Stdin = in.text()
+	case fromNothingField:
+		r.FromNothing = in.text() != ""
+	case traceField:
+		r.Trace = in.text()
+	case setField:
+		r.sets = append(r.sets, in.skipText())
+	case expiresFromField:
+		r.ExpiresFrom = in.text()
+	case umaskField:
+		text := in.text()
+		in.require(len(text) == umaskSize)
+		if in.ok {
+			r.Umask = new(binary.LittleEndian.Uint16([]byte(text)))
+		}
+	default:
+		in.skipText()
+		return false
 	}
+	return true
 }
 
-// ReadListing returns the Listing, and false if the record is of a version that had none.
+// ReadListing returns the Listing. It reports false if that cannot be read, or the record is of version 1, which had none.
 func (r *Record) ReadListing() ([]byte, bool) {
-	listing, err := r.read(nil, r.listing)
+	listing, err := r.readSpan(nil, r.listing)
 	return listing, r.Version > 1 && err == nil
 }
 
 // ReadSets returns the Sets that can be read.
 func (r *Record) ReadSets() (sets []string) {
 	for _, at := range r.sets {
-		if set, err := r.read(nil, at); err == nil {
+		if set, err := r.readSpan(nil, at); err == nil {
 			sets = append(sets, string(set))
 		}
 	}

@@ -1,0 +1,109 @@
+package record
+
+import (
+	"io"
+	"sort"
+
+	"github.com/klauspost/compress/zstd"
+)
+
+// block is one piece of the stream of the files' contents.
+type block struct {
+	streamOffset, size int64
+	stored             span
+}
+
+func (b *block) streamEnd() int64 { return b.streamOffset + b.size }
+
+func (b *block) isCompressed() bool { return b.stored.size < b.size }
+
+// parseBlocks notes where each block is, and returns the size of the stream that they hold.
+func (r *Record) parseBlocks(in *decoder) (streamSize int64) {
+	for {
+		size := in.number(blockSize)
+		if size == end {
+			return streamSize
+		}
+		stored := in.skipText()
+		in.require(stored.size <= size)
+		r.blocks = append(r.blocks, block{streamOffset: streamSize, size: size, stored: stored})
+		streamSize += size
+	}
+}
+
+// Block returns the number of the block in which a file's content starts.
+func (r *Record) Block(f *File) int {
+	return sort.Search(len(r.blocks), func(i int) bool { return r.blocks[i].streamEnd() > f.streamOffset })
+}
+
+// Unpacker reads the contents of a record's files. Each goroutine needs one of its
+// own. It keeps the last block that it read, so files are best copied in their order.
+type Unpacker struct {
+	Record *Record
+
+	loaded     *block // the block that plain holds, or nil
+	plain      []byte
+	compressed []byte
+	zstd       *zstd.Decoder // nil until a block needs it
+}
+
+// Copy writes the content of a Regular file that is not Kept.
+func (u *Unpacker) Copy(w io.Writer, f *File) error {
+	offset := f.streamOffset
+	fileEnd := f.streamOffset + f.Size
+	for i := u.Record.Block(f); offset < fileEnd; i++ {
+		b := &u.Record.blocks[i]
+		if err := u.load(b); err != nil {
+			return err
+		}
+		pieceEnd := min(fileEnd, b.streamEnd())
+		if _, err := w.Write(u.plain[offset-b.streamOffset : pieceEnd-b.streamOffset]); err != nil {
+			return err
+		}
+		offset = pieceEnd
+	}
+	return nil
+}
+
+// load puts a block's bytes in u.plain.
+func (u *Unpacker) load(b *block) (err error) {
+	if u.loaded == b {
+		return nil
+	}
+	u.loaded = nil
+	if b.isCompressed() {
+		err = u.decompress(b)
+	} else {
+		u.plain, err = u.Record.readSpan(u.plain, b.stored)
+	}
+	if err != nil {
+		return err
+	}
+	u.loaded = b
+	return nil
+}
+
+func (u *Unpacker) decompress(b *block) (err error) {
+	u.compressed, err = u.Record.readSpan(u.compressed, b.stored)
+	if err != nil {
+		return err
+	}
+	if u.zstd == nil {
+		// With these limits a crafted block cannot unpack to more than its buffer holds.
+		u.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true),
+			zstd.WithDecoderMaxMemory(2*blockSize), zstd.WithDecoderLowmem(false))
+		if err != nil {
+			return err
+		}
+	}
+	const slack = 64 // the decoder copies in wide steps if it has room to
+	if int(b.size)+slack > cap(u.plain) {
+		u.plain = make([]byte, min(2*b.size, blockSize)+slack)
+	}
+	plain, err := u.zstd.DecodeAll(u.compressed, u.plain[:0])
+	if err != nil || int64(len(plain)) != b.size {
+		return errGarbled
+	}
+	u.plain = plain
+	return nil
+}
