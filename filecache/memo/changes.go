@@ -8,6 +8,7 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/inputs"
+	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/quote"
 )
 
@@ -17,14 +18,18 @@ type Changes struct{ Added, Changed, Removed []string }
 // String names the first few of each kind, and counts the rest. It is empty if there are none.
 func (c Changes) String() string {
 	var kinds []string
-	for i, names := range [...][]string{c.Changed, c.Added, c.Removed} {
+	add := func(kind string, names []string) {
 		if len(names) > 0 {
-			kinds = append(kinds, [...]string{"changed ", "added ", "removed "}[i]+firstFew(names))
+			kinds = append(kinds, kind+" "+firstFew(names))
 		}
 	}
+	add("changed", c.Changed)
+	add("added", c.Added)
+	add("removed", c.Removed)
 	return strings.Join(kinds, "; ")
 }
 
+// firstFew names the start of a list, and counts the rest.
 func firstFew(names []string) string {
 	const shown = 3
 	var words []string
@@ -39,67 +44,98 @@ func firstFew(names []string) string {
 
 // Changes looks through the cache for the command's latest record, if the call has input files.
 func (c *Call) Changes() Changes {
-	if !c.spec.Trace && !slices.ContainsFunc(c.parts, func(p part) bool { return p.found != nil }) {
+	if c.uncached != nil {
 		return Changes{}
 	}
-	r := c.nearest()
+	if !c.plan.Trace && len(c.key.matchedFiles()) == 0 {
+		return Changes{}
+	}
+	r := nearestRecord(c.plan)
 	if r == nil {
 		return Changes{}
 	}
 	defer r.close()
-	return c.changesSince(r)
+	return changesSince(r, c.key, c.latest)
 }
 
-func (c *Call) changesSince(r *stored) Changes {
-	then, listed := r.ReadListing()
-	if !listed {
+func changesSince(r *openRecord, k *key, missed lookup) Changes {
+	then, hasListing := r.ReadListing()
+	if !hasListing {
 		return Changes{}
 	}
-	changes := Changes(inputs.Compare(then, listing(c.parts, c.reading)))
-	if c.reading == nil && r.Trace != "" { // its traced paths have not been looked at, so they have not gone
+	changes := Changes(inputs.Compare(then, listing(k.parts, missed.reading)))
+	// If this call has not looked at the record's traced paths, it cannot say that they have gone.
+	if missed.reading == nil && r.Trace != "" {
 		changes.Removed = nil
 	}
 	return changes
 }
 
-// nearest returns the same command's latest record, from this directory if there is one, or nil.
-func (c *Call) nearest() (best *stored) {
+// listing has enough of each input file to tell later which ones have changed. traced may be nil.
+func listing(parts []part, traced *trace.Reading) (lines []byte) {
+	if traced != nil {
+		previous := ""
+		for path, state := range traced.All {
+			lines = inputs.AppendLine(lines, previous, path, []byte(state))
+			previous = path
+		}
+	}
+	for _, files := range filesOf(parts) {
+		lines = files.AppendListing(lines)
+	}
+	return lines
+}
+
+// nearestRecord opens the same command's latest record, preferring one
+// that was made in this directory. It returns nil if there is none.
+func nearestRecord(p *plan) *openRecord {
 	const mostTried = 32
-	if c.spec.Key != "" {
+	if p.Key != "" {
 		return nil
 	}
-	list, _ := c.cache.List(filecache.ListOptions{Prefix: keyPrefix, All: true})
-	label := c.label()
-	list = slices.DeleteFunc(list, func(i filecache.Info) bool { return i.Record == nil || i.Record.Command != label })
-	slices.SortFunc(list, func(a, b filecache.Info) int { return b.Written.Compare(a.Written) })
+	candidates := recordsOfCommand(p)
 	here, _ := syscall.Getwd()
-	for _, info := range list[:min(len(list), mostTried)] {
-		r, err := c.open(info.Key, filecache.AcceptExpired(filecache.Never), filecache.LocalOnly())
+	var latestElsewhere *openRecord
+	for _, info := range candidates[:min(len(candidates), mostTried)] {
+		r, err := openAnyAge(p.cache, info.Key)
+		if err != nil {
+			continue
+		}
+		wasTraced := r.Trace != ""
 		switch {
-		case err != nil:
-		case (r.Trace != "") != c.spec.Trace && len(list) > 1:
+		case wasTraced != p.Trace && len(candidates) > 1:
 			r.close()
 		case r.Directory == here:
-			best.close()
+			latestElsewhere.close()
 			return r
-		case best == nil:
-			best = r
+		case latestElsewhere == nil:
+			latestElsewhere = r
 		default:
 			r.close()
 		}
 	}
-	return best
+	return latestElsewhere
 }
 
-// differingParts names the parts of the key that are not as in a record.
-func (c *Call) differingParts(r *stored) (names []string) {
-	for _, p := range c.parts {
-		if !slices.Contains(r.Parts, p.fingerprint()) {
-			names = append(names, p.name)
+// recordsOfCommand lists the local records that have the call's arguments, newest first.
+func recordsOfCommand(p *plan) []filecache.Info {
+	list, _ := p.cache.List(filecache.ListOptions{Prefix: keyPrefix, All: true})
+	label := p.label()
+	list = slices.DeleteFunc(list, func(info filecache.Info) bool { return info.Record == nil || info.Record.Command != label })
+	slices.SortFunc(list, func(a, b filecache.Info) int { return b.Written.Compare(a.Written) })
+	return list
+}
+
+// differingParts names the parts that a key and a record do not share.
+func differingParts(k *key, r *openRecord) (names []string) {
+	for _, now := range k.parts {
+		if !slices.Contains(r.Parts, now.fingerprint()) {
+			names = append(names, now.name)
 		}
 	}
 	for _, then := range r.Parts {
-		if !slices.Contains(names, then.Name) && !slices.ContainsFunc(c.parts, func(p part) bool { return p.fingerprint() == then }) {
+		inKey := slices.ContainsFunc(k.parts, func(now part) bool { return now.fingerprint() == then })
+		if !inKey && !slices.Contains(names, then.Name) {
 			names = append(names, then.Name)
 		}
 	}

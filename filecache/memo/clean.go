@@ -14,28 +14,50 @@ import (
 	"fcache/internal/quote"
 )
 
-// allowCleaning is the only way in which a call's outputs become removable. What
-// it protects follows from the Spec alone, whether or not the call has a key.
-func (c *Call) allowCleaning() error {
-	found, err := c.inputsToProtect()
-	if err != nil {
-		return fmt.Errorf("--clean cannot tell which files are inputs, so it removes nothing: %w", err)
+// cleaner removes the outputs of a call with Spec.Clean. The zero cleaner removes nothing.
+type cleaner struct{ outputs *outputs.Set }
+
+// makeCleaner is the only way in which a call's outputs become removable. What it
+// protects follows from the plan alone, whether or not the call has a key. The
+// patterns that a key has matched already are passed in only to save a second walk.
+func makeCleaner(p *plan, matched []*inputs.Found) (cleaner, error) {
+	if !p.Clean {
+		return cleaner{}, nil
 	}
-	c.outputs.AllowCleaning(slices.Concat(c.protectedPlaces(), protectedInputs(found)))
-	return nil
+	all, err := matchAllInputs(p, matched)
+	if err != nil {
+		return cleaner{}, fmt.Errorf("--clean cannot tell which files are inputs, so it removes nothing: %w", err)
+	}
+	p.outputs.AllowCleaning(slices.Concat(protectedPlaces(p), protectedInputs(all)))
+	return cleaner{p.outputs}, nil
 }
 
-// inputsToProtect returns what each of Files and ModTimes matches. The key's own
-// walk serves if it covers them all, so that a hit walks each tree only once.
-func (c *Call) inputsToProtect() ([]*inputs.Found, error) {
+// check refuses to clean what the user cannot have meant.
+func (c cleaner) check() error {
+	if c.outputs == nil {
+		return nil
+	}
+	return c.outputs.CheckClean()
+}
+
+// removeOutputs checks first, as check does.
+func (c cleaner) removeOutputs() error {
+	if c.outputs == nil {
+		return nil
+	}
+	return c.outputs.RemoveAll()
+}
+
+// matchAllInputs returns what each of Files and ModTimes matches.
+func matchAllInputs(p *plan, matched []*inputs.Found) ([]*inputs.Found, error) {
 	var all []*inputs.Found
-	for _, pattern := range sorted(slices.Concat(c.spec.Files, c.spec.ModTimes)) {
-		i := slices.IndexFunc(c.parts, func(p part) bool { return p.found != nil && p.found.Pattern == pattern })
+	for _, pattern := range sorted(slices.Concat(p.Files, p.ModTimes)) {
+		i := slices.IndexFunc(matched, func(found *inputs.Found) bool { return found.Pattern == pattern })
 		if i >= 0 {
-			all = append(all, c.parts[i].found)
+			all = append(all, matched[i])
 			continue
 		}
-		found, err := c.inputReader().Match(pattern)
+		found, err := newInputReader(p).Match(pattern)
 		if err != nil {
 			return nil, err
 		}
@@ -45,23 +67,23 @@ func (c *Call) inputsToProtect() ([]*inputs.Found, error) {
 }
 
 // protectedPlaces returns what no output may hold, apart from the inputs.
-func (c *Call) protectedPlaces() []outputs.Precious {
+func protectedPlaces(p *plan) []outputs.Precious {
 	all := protect("the working directory", ".")
 	if home, err := os.UserHomeDir(); err == nil {
 		all = append(all, protect("the home directory", home)...)
 	}
-	if dir := c.cacheDir(); dir != "" {
-		all = append(all, protect("the cache", dir)...)
+	if p.CacheDir != "" {
+		all = append(all, protect("the cache", p.CacheDir)...)
 	}
-	if path := c.program.Path(); path != "" {
+	if path := p.program.Path(); path != "" {
 		all = append(all, protect("the program", path)...)
 	}
-	for _, stream := range [...]io.Writer{c.spec.Stdout, c.spec.Stderr} {
-		if wrapped, ok := stream.(*drained); ok {
-			stream = wrapped.Writer
+	for _, stream := range [...]io.Writer{p.Stdout, p.Stderr} {
+		if draining, isWrapped := stream.(*drainingWriter); isWrapped {
+			stream = draining.Writer
 		}
-		if f, isFile := stream.(*os.File); isFile && (f == os.Stdout || f == os.Stderr) {
-			all = append(all, protect("the file that this call's output goes to", f.Name())...)
+		if file, _ := stream.(*os.File); file == os.Stdout || file == os.Stderr {
+			all = append(all, protect("the file that this call's output goes to", file.Name())...)
 		}
 	}
 	return all
@@ -100,20 +122,4 @@ func protect(what, path string) []outputs.Precious {
 		}
 	}
 	return all
-}
-
-// checkClean refuses to clean what the user cannot have meant.
-func (c *Call) checkClean() error {
-	if !c.spec.Clean {
-		return nil
-	}
-	return c.outputs.CheckClean()
-}
-
-// clean removes the outputs before the command runs.
-func (c *Call) clean() error {
-	if !c.spec.Clean || c.program.Err != nil {
-		return c.program.Err
-	}
-	return c.outputs.RemoveAll()
 }

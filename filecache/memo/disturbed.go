@@ -16,7 +16,6 @@ import (
 	"fcache/filecache"
 	"fcache/filecache/internal/hash64"
 	"fcache/filecache/memo/internal/inputs"
-	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
 )
@@ -28,33 +27,30 @@ const (
 )
 
 // snapshotInputs covers every file that is in the key.
-func (c *Call) snapshotInputs() *inputs.Snapshot {
-	var matched []*inputs.Found
-	var programs []string
-	for _, p := range c.parts {
-		if p.found != nil {
-			matched = append(matched, p.found)
-		}
-		if p.name == "program" {
-			programs = append(programs, c.program.Path())
-		}
+func snapshotInputs(p *plan, k *key) *inputs.Snapshot {
+	hasProgram := slices.ContainsFunc(k.parts, func(each part) bool { return each.name == programPart })
+	if hasProgram {
+		return inputs.TakeSnapshot(k.matchedFiles(), p.program.Path())
 	}
-	return inputs.TakeSnapshot(matched, programs...)
+	return inputs.TakeSnapshot(k.matchedFiles())
 }
 
 // checkUndisturbed reports inputs that changed and changed back, unless the command's last run saw the same.
-func (c *Call) checkUndisturbed(before *inputs.Snapshot, files *outputs.Run) error {
-	disturbed := before.Disturbed(func(folder string) bool { return files != nil && files.LieIn(folder) })
-	if len(disturbed)+len(c.spec.Files)+len(c.spec.ModTimes) == 0 {
+func checkUndisturbed(p *plan, r *run) error {
+	holdsOutput := func(folder string) bool { return r.outputs != nil && r.outputs.LieIn(folder) }
+	disturbed := r.inputsBefore.Disturbed(holdsOutput)
+	if len(disturbed) == 0 && !p.hasInputFiles() {
 		return nil
 	}
-	var ids []byte
+	var hashes []byte
 	for _, path := range disturbed {
-		ids = binary.LittleEndian.AppendUint64(ids, hash64.Of(path))
+		hashes = binary.LittleEndian.AppendUint64(hashes, hash64.Of(path))
 	}
 	inLastRun := map[uint64]bool{}
-	for last := c.exchangeDisturbed(ids); len(last) >= hash64.Size; last = last[hash64.Size:] {
-		inLastRun[binary.LittleEndian.Uint64(last)] = true
+	for hash := range slices.Chunk(exchangeDisturbed(p, hashes), hash64.Size) {
+		if len(hash) == hash64.Size {
+			inLastRun[binary.LittleEndian.Uint64(hash)] = true
+		}
 	}
 	disturbed = slices.DeleteFunc(disturbed, func(path string) bool { return inLastRun[hash64.Of(path)] })
 	if len(disturbed) == 0 {
@@ -63,25 +59,25 @@ func (c *Call) checkUndisturbed(before *inputs.Snapshot, files *outputs.Run) err
 	return fmt.Errorf("%s changed and changed back while the command ran; if the command does that itself, its next run is stored", firstFew(disturbed))
 }
 
-// exchangeDisturbed remembers the IDs of this run's disturbed paths, and returns the last run's.
+// exchangeDisturbed remembers the hashes of this run's disturbed paths, and returns the last run's.
 // With a remote they are kept in an entry, since in CI each run may be on a new machine.
-func (c *Call) exchangeDisturbed(ids []byte) (last []byte) {
-	subject := record.Join(c.spec.Args...)
-	if !c.spec.Portable && !c.spec.NoCwd {
+func exchangeDisturbed(p *plan, hashes []byte) (last []byte) {
+	subject := record.Join(p.Args...)
+	if !p.Portable && !p.NoCwd {
 		subject = record.Join(subject, paths.Resolve("."))
 	}
-	if c.cache.Options().Remote == nil {
-		note := c.notes().File("scratch", subject)
-		last = note.Read()
-		if !slices.Equal(ids, last) {
-			note.Write(ids)
+	if !p.hasRemote() {
+		file := p.stateFiles().File("scratch", subject)
+		last = file.Read()
+		if !slices.Equal(hashes, last) {
+			file.Write(hashes)
 		}
 		return last
 	}
-	key := scratchPrefix + hex.EncodeToString([]byte(digest(subject)))
-	last, _ = c.cache.Get(key, filecache.Peek(), filecache.RemoteFirst())
-	if !slices.Equal(ids, last) {
-		_ = c.cache.Set(key, ids, filecache.TTL(scratchTTL)) // a failure costs one more miss
+	name := scratchPrefix + hex.EncodeToString([]byte(digest(subject)))
+	last, _ = p.cache.Get(name, filecache.Peek(), filecache.RemoteFirst())
+	if !slices.Equal(hashes, last) {
+		_ = p.cache.Set(name, hashes, filecache.TTL(scratchTTL)) // a failure costs one more miss
 	}
 	return last
 }

@@ -1,93 +1,133 @@
 package memo
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
-	"strconv"
-	"strings"
+	"syscall"
+	"time"
 
-	"fcache/filecache/memo/internal/trace"
-	"fcache/internal/oserr"
-
-	"fcache/filecache/internal/hash64"
 	"fcache/filecache/memo/internal/child"
+	"fcache/filecache/memo/internal/inputs"
+	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/stdin"
+	"fcache/filecache/memo/internal/trace"
 	"fcache/filecache/memo/internal/watch"
 )
 
-// heldVariable lists the keys that a command's ancestors are computing, so
-// that it does not wait for itself.
-const heldVariable = "FCACHE_HELD"
-
-func (c *Call) heldMark() string { return strconv.FormatUint(hash64.Of(c.key), 16) + ";" }
-
-// Marker returns the NAME=value that a Function should pass to the processes it
-// starts, so that a nested call with this key does not wait for its own caller.
-func (c *Call) Marker() string { return heldVariable + "=" + os.Getenv(heldVariable) + c.heldMark() }
-
-func (c *Call) environment() []string {
-	if c.key == "" {
-		return os.Environ()
-	}
-	others := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, heldVariable+"=") })
-	return append(others, c.Marker())
-}
-
-// execution is how a run went.
+// execution is how a command ended, recorded or not.
 type execution struct {
 	child.Outcome
-	inputUse stdin.Use
+	stdinUse stdin.Use
+	err      error // the command could not start, or its streams failed
 }
 
-// execute runs the command with its output live, and through tap unless that is nil.
-// So too it tells log of what the command does with files.
-func (c *Call) execute(ctx context.Context, tap func(child.Stream, []byte) error, log *trace.Log) (run execution, err error) {
-	file, finish, err := c.openStdin()
+// run is what a recorded run did.
+type run struct {
+	execution
+	runOptions
+	began        time.Time
+	output       *recorder        // stdout and stderr; it must be closed
+	inputsBefore *inputs.Snapshot // taken just before the command began
+	outputs      *outputs.Run     // nil if none are declared
+	log          *trace.Log       // nil unless the call is traced
+}
+
+type runOptions struct {
+	// holdStdout keeps stdout from the caller, since a record may have to stand in for the run.
+	holdStdout bool
+	// earlierStdinUse is what the record that is being refreshed saw the command do with piped input.
+	earlierStdinUse stdin.Use
+}
+
+// recordRun is the fourth stage. It runs the command, and keeps all that a record needs.
+// An error means that the command has not started, and could only run without being recorded.
+func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, error) {
+	r := &run{runOptions: opts}
+	if p.outputs != nil {
+		var err error
+		if r.outputs, err = p.outputs.Before(wouldBeInput(k), p.Trace); err != nil {
+			return nil, err
+		}
+	}
+	r.inputsBefore = snapshotInputs(p, k)
+	r.began = p.now()
+	r.output = newRecorder(p, k, r.began, opts.holdStdout)
+	if p.Trace {
+		r.log = k.checker.NewLog()
+	}
+	r.execution = execute(ctx, p, k, observers{output: r.output.pass, files: r.log})
+
+	// Recording takes a dozen descriptors, and running takes few.
+	outOfDescriptors := errors.Is(r.err, syscall.EMFILE) || errors.Is(r.err, syscall.ENFILE)
+	if !r.Started && outOfDescriptors {
+		r.output.close()
+		return nil, r.err
+	}
+	return r, nil
+}
+
+// wouldBeInput returns the test for an output that the key would count if outputs
+// were not left out of it. It returns nil if the key's patterns met no output.
+func wouldBeInput(k *key) func(path string) bool {
+	var metOutputs []*inputs.Found
+	for _, files := range k.matchedFiles() {
+		if files.MetOutputs() {
+			metOutputs = append(metOutputs, files)
+		}
+	}
+	if len(metOutputs) == 0 {
+		return nil
+	}
+	return func(path string) bool {
+		return slices.ContainsFunc(metOutputs, func(files *inputs.Found) bool { return files.WouldCount(path) })
+	}
+}
+
+// observers are told what a command does. Either may be nil.
+type observers struct {
+	output func(child.Stream, []byte) error // it must pass the output on to the caller
+	files  *trace.Log
+}
+
+// execute runs the command, with its output live. k is nil for a call that has no key.
+func execute(ctx context.Context, p *plan, k *key, observe observers) execution {
+	input, err := openStdin(p)
 	if err != nil {
-		return run, err
+		return execution{err: err}
 	}
 	command := child.Command{
-		Program: c.program, Args: c.spec.Args, Env: c.environment(),
-		Stdin: file, Stdout: c.spec.Stdout, Stderr: c.spec.Stderr, Tap: tap, Columns: c.spec.Columns, ForwardSignals: c.spec.ForwardSignals,
+		Program:        p.program,
+		Args:           p.Args,
+		Env:            commandEnvironment(k),
+		Stdin:          input.file,
+		Stdout:         p.Stdout,
+		Stderr:         p.Stderr,
+		Tap:            observe.output,
+		Columns:        p.Columns,
+		ForwardSignals: p.ForwardSignals,
 	}
-	if c.spec.Function != nil {
-		command.Function = c.spec.Function.Run
+	if p.Function != nil {
+		command.Function = p.Function.Run
 	}
-	if log != nil {
-		watcher := &watch.Watcher{Log: log}
+	if observe.files != nil {
+		watcher := &watch.Watcher{Log: observe.files}
 		defer watcher.Stop()
 		command.Start = watcher.Start
 	}
-	run.Outcome, err = command.Run(ctx)
-	var cutShort error
-	if run.inputUse, cutShort = finish(); cutShort != nil && err == nil {
-		err = fmt.Errorf("%w: %w", errStdin, cutShort)
+	outcome, runErr := command.Run(ctx)
+	stdinUse, stdinErr := input.finish(p)
+	if stdinErr != nil {
+		stdinErr = fmt.Errorf("%w: %w", errStdin, stdinErr)
 	}
-	if run.Started && run.Signal == 0 {
-		c.hintWithheld()
+	if outcome.Started && outcome.Signal == 0 {
+		p.hintWithheldStdin()
 	}
-	return run, err
+	return execution{Outcome: outcome, stdinUse: stdinUse, err: cmp.Or(runErr, stdinErr)}
 }
 
-func resultOf(run execution) Result {
-	return Result{ExitCode: run.Code, Signal: run.Signal, Took: run.Took}
-}
-
-// drained swallows what is written once its reader has left.
-type drained struct {
-	io.Writer
-	left bool
-}
-
-func (d *drained) Write(p []byte) (int, error) {
-	if !d.left {
-		n, err := d.Writer.Write(p)
-		if d.left = oserr.ReaderLeft(err); !d.left {
-			return n, err
-		}
-	}
-	return len(p), nil
+func (e execution) result() Result {
+	return Result{ExitCode: e.Code, Signal: e.Signal, Took: e.Took}
 }

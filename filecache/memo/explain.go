@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strings"
 
 	"fcache/filecache"
+	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/quote"
 	"fcache/internal/units"
 )
@@ -32,73 +34,133 @@ type Part struct {
 }
 
 // Parts returns what the key is made of.
-func (c *Call) Parts() (parts []Part) {
-	for _, p := range c.parts {
-		if p.name == "command" {
-			p.detail = quote.Words(c.spec.Args)
+func (c *Call) Parts() (shown []Part) {
+	for _, each := range c.parts() {
+		detail := each.detail
+		if each.name == commandPart {
+			detail = quote.Words(c.plan.Args)
 		}
-		parts = append(parts, Part{p.name, p.detail, p.absent})
+		shown = append(shown, Part{Name: each.name, Detail: detail, Absent: each.absent})
 	}
-	return parts
+	return shown
+}
+
+// parts returns the key's parts, or as many of them as could be read.
+func (c *Call) parts() []part {
+	if c.uncached == nil {
+		return c.key.parts
+	}
+	partial, _ := errors.AsType[partialKeyError](c.uncached)
+	return partial.parts
+}
+
+// Hints returns what looks like a slip in the key's parts, such as an input that
+// matches nothing. Run gives them to Spec.Hint on a miss.
+func (c *Call) Hints() (hints []string) {
+	p := c.plan
+	if len(c.parts()) == 0 {
+		return nil
+	}
+	for _, name := range sorted(p.Env) {
+		hints = append(hints, misspeltVariableHint(name))
+	}
+	for _, each := range c.parts() {
+		hints = append(hints, each.hint)
+	}
+	if p.hasInputFiles() && !p.Trace {
+		for _, pattern := range p.excludes.Idle() {
+			hints = append(hints, idleExcludeHint(pattern))
+		}
+	}
+	return slices.DeleteFunc(hints, func(hint string) bool { return hint == "" })
+}
+
+func idleExcludeHint(pattern string) string {
+	hint := "--exclude " + quote.Word(pattern) + " leaves nothing out"
+	if strings.Contains(pattern, "/") {
+		return hint + ": with a slash, it starts at the working directory"
+	}
+	return hint + "; give one pattern at a time"
 }
 
 // Explain runs nothing and counts as no use.
 func (c *Call) Explain() Explanation {
-	e := Explanation{Key: c.key, Parts: c.Parts()}
-	if err := c.checkClean(); err != nil {
+	e := Explanation{Parts: c.Parts()}
+	if c.uncached == nil {
+		e.Key = c.key.name
+	}
+	if err := c.cleaner.check(); err != nil {
 		e.Reason = err.Error()
 		return e
 	}
-	r, err := c.lookup(anywhere)
-	if err == nil {
-		defer r.close()
-	}
-	e.Key, e.Traced = cmp.Or(c.recordKey, c.key), c.traced()
-	switch {
-	case err == nil && c.spec.Force:
+	found := c.lookUp(query{})
+	defer found.close()
+	e.Key = found.name
+	e.Traced = tracedPaths(found.reading)
+	switch err := found.err; {
+	case err == nil && c.plan.Force:
 		e.Reason = "there is a fresh record, but the run is forced"
 	case err == nil:
-		e.Hit, e.Reason = true, c.describeHit(r)
+		e.Hit = true
+		e.Reason = describeHit(c.plan, c.key, found.record)
 	case errors.Is(err, errNoCache):
 		e.Reason = "the cache is disabled"
 	case errors.Is(err, filecache.ErrExpired):
-		e.Reason = c.describeExpiry()
+		e.Reason = describeExpiry(c.plan, found.name)
 	case errors.Is(err, filecache.ErrMiss) && errors.Is(err, fs.ErrNotExist):
-		e.Reason = "there is no record"
-		if r := c.nearest(); r != nil {
-			defer r.close()
-			e.Reason += fmt.Sprintf("; the one from %s differs in: %s", c.ago(r), cmp.Or(strings.Join(c.differingParts(r), ", "), "the traced files"))
-			e.Changes = c.changesSince(r)
-		}
+		e.Reason, e.Changes = describeAbsence(c.plan, c.key, found)
 	default:
 		e.Reason = strings.TrimPrefix(err.Error(), "cache miss: ")
 	}
 	return e
 }
 
-func (c *Call) ago(r *stored) string { return units.Roughly(c.now().Sub(r.info.Written)) + " ago" }
+// tracedPaths returns each path of a reading, which may be nil, with what the path is to the command.
+func tracedPaths(reading *trace.Reading) (shown []Part) {
+	if reading == nil {
+		return nil
+	}
+	for i, input := range reading.Inputs {
+		shown = append(shown, Part{Name: input.Path, Detail: reading.Describe(i)})
+	}
+	return shown
+}
 
-func (c *Call) describeHit(r *stored) string {
-	text := fmt.Sprintf("recorded %s with exit code %d, ", c.ago(r), r.ExitCode)
+func ago(p *plan, r *openRecord) string { return units.Roughly(age(p, r)) + " ago" }
+
+func describeHit(p *plan, k *key, r *openRecord) string {
+	text := fmt.Sprintf("recorded %s with exit code %d, ", ago(p, r), r.ExitCode)
 	if r.info.Expires.IsZero() {
 		text += "never expires"
 	} else {
-		text += "expires in " + units.Roughly(r.info.Expires.Sub(c.now()))
+		text += "expires in " + units.Roughly(r.info.Expires.Sub(p.now()))
 	}
-	if c.refreshDue(r) {
+	if refreshIsDue(p, k, r) {
 		text += "; stale, so it would be refreshed in the background"
 	}
 	return text
 }
 
-func (c *Call) describeExpiry() string {
-	r, err := c.open(c.recordKey, filecache.AcceptExpired(filecache.Never), filecache.LocalOnly())
+func describeExpiry(p *plan, name string) string {
+	r, err := openAnyAge(p.cache, name)
 	if err != nil {
 		return "the record has expired, or is dated in the future"
 	}
 	defer r.close()
 	if r.info.Expired {
-		return fmt.Sprintf("the record has expired: made %s, with a ttl of %s", c.ago(r), units.FormatDuration(r.info.TTL))
+		return fmt.Sprintf("the record has expired: made %s, with a ttl of %s", ago(p, r), units.FormatDuration(r.info.TTL))
 	}
-	return fmt.Sprintf("the record was made %s, and this call's ttl is %s", c.ago(r), units.FormatDuration(c.spec.TTL))
+	return fmt.Sprintf("the record was made %s, and this call's ttl is %s", ago(p, r), units.FormatDuration(p.TTL))
+}
+
+// describeAbsence compares a key that has no record with the same command's nearest record.
+func describeAbsence(p *plan, k *key, missed lookup) (reason string, changes Changes) {
+	r := nearestRecord(p)
+	if r == nil {
+		return "there is no record", Changes{}
+	}
+	defer r.close()
+	differing := cmp.Or(strings.Join(differingParts(k, r), ", "), "the traced files")
+	reason = fmt.Sprintf("there is no record; the one from %s differs in: %s", ago(p, r), differing)
+	return reason, changesSince(r, k, missed)
 }

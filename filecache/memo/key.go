@@ -13,20 +13,151 @@ import (
 
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/record"
-	"fcache/internal/quote"
+	"fcache/filecache/memo/internal/trace"
 )
 
 // keyPrefix starts the key of every record that has no Spec.Key.
 const keyPrefix = "run:"
 
+// key is where a call's record is kept, and what that place was worked out from.
+type key struct {
+	name  string
+	parts []part // none if the caller chose the name, by Spec.Key
+
+	// A traced call has these as well. See manifest.go.
+	checker      *trace.Checker
+	manifestName string
+}
+
 // part is one thing that a key depends on.
 type part struct {
 	name   string
 	value  string // what goes into the key
-	detail string // what Explain may show of it
+	detail string // what Explain may show of the value
 	absent bool
-	hint   string        // what may be wrong with it
-	found  *inputs.Found // for files
+	hint   string        // what may be a slip of the user's
+	files  *inputs.Found // set for one of Files or ModTimes
+}
+
+// The names of the parts that other stages look for.
+const (
+	commandPart = "command"
+	programPart = "program"
+)
+
+var errNoCache = errors.New("the cache is disabled, or cannot be opened")
+
+// partialKeyError is a failure to read one part of a key. Explain still shows the parts before that one.
+type partialKeyError struct {
+	error
+	parts []part
+}
+
+func (e partialKeyError) Unwrap() error { return e.error }
+
+// makeKey is the second stage. Its error says why the call must run uncached.
+func makeKey(p *plan) (*key, error) {
+	if p.cache == nil {
+		return nil, errNoCache
+	}
+	if p.keyedStdin != nil && p.keyedStdin.overflow != nil {
+		return nil, p.keyedStdin.overflow
+	}
+	k := &key{name: p.Key}
+	var err error
+	if p.Trace {
+		if k.checker, err = newChecker(p); err != nil {
+			return nil, err
+		}
+	}
+	if p.Key == "" {
+		if k.parts, err = readParts(p, k.checker); err != nil {
+			return nil, err
+		}
+		k.name = nameOf(k.parts)
+	}
+	if p.Trace {
+		k.manifestName = manifestName(k.name, tracePart(p, k.checker))
+	}
+	return k, nil
+}
+
+func nameOf(parts []part) string {
+	var all []byte
+	for _, each := range parts {
+		all = record.AppendText(all, each.name)
+		all = record.AppendText(all, each.value)
+	}
+	sum := sha256.Sum256(all)
+	return keyPrefix + hex.EncodeToString(sum[:])
+}
+
+// readParts reads all that a key depends on. The order and repetition of flags do not count.
+func readParts(p *plan, checker *trace.Checker) ([]part, error) {
+	if err := refuseDescriptors(p.Args); err != nil {
+		return nil, err
+	}
+	parts, err := commandParts(p)
+	if err != nil {
+		return nil, err
+	}
+	for _, scope := range p.scopes() {
+		parts = append(parts, shownPart("scope", scope))
+	}
+	if p.Columns > 0 {
+		parts = append(parts, terminalPart(p.Columns))
+	}
+	parts = append(parts, variableParts(p.Env)...)
+	if in := p.keyedStdin; in != nil {
+		parts = append(parts, part{name: "stdin", value: in.digest, detail: strconv.FormatInt(in.size, 10) + " bytes"})
+	}
+	for _, name := range p.outputNames() {
+		parts = append(parts, part{name: "output " + name, detail: "restored on a hit"})
+	}
+	if p.Trace {
+		parts = append(parts, tracePart(p, checker))
+	}
+	files, err := fileParts(p)
+	if err != nil {
+		return nil, partialKeyError{err, parts}
+	}
+	return append(parts, files...), nil
+}
+
+// commandParts says what runs, and where.
+func commandParts(p *plan) ([]part, error) {
+	parts := []part{{name: commandPart, value: record.Join(p.Args...)}}
+	if p.Function != nil {
+		parts = append(parts, part{name: "function", value: digest(p.Function.Source), detail: "its body"})
+	} else if !p.Portable {
+		identity, err := p.program.Identity()
+		if err != nil {
+			return nil, err
+		}
+		parts = append(parts, shownPart(programPart, identity))
+	}
+	if !p.NoCwd && !p.Portable {
+		dir, err := workingDirectory()
+		if err != nil {
+			return nil, err
+		}
+		parts = append(parts, shownPart("directory", dir))
+	}
+	return parts, nil
+}
+
+// shownPart is a part whose value is no secret.
+func shownPart(name, value string) part {
+	return part{name: name, value: value, detail: value}
+}
+
+func terminalPart(columns int) part {
+	return shownPart("terminal", strconv.Itoa(columns)+" columns")
+}
+
+// fingerprint is enough of a part for Explain to tell later that the part has changed.
+func (p part) fingerprint() record.Part {
+	return record.Part{Name: p.name, Fingerprint: digest(p.value)[:4]}
 }
 
 func digest(text string) string {
@@ -34,82 +165,7 @@ func digest(text string) string {
 	return string(sum[:])
 }
 
-func (c *Call) makeKey() (err error) {
-	if c.spec.KeyStdin {
-		if c.input, err = readInput(c.spec.Stdin, c.newSpool()); err != nil {
-			return err
-		}
-	}
-	if c.spec.Trace {
-		if err := c.prepareTrace(); err != nil {
-			return err
-		}
-	}
-	if c.spec.Key != "" {
-		c.key = c.spec.Key
-		return nil
-	}
-	if c.parts, err = c.gather(); err != nil {
-		return err
-	}
-	var all []byte
-	for _, p := range c.parts {
-		all = record.AppendText(record.AppendText(all, p.name), p.value)
-	}
-	sum := sha256.Sum256(all)
-	c.key = keyPrefix + hex.EncodeToString(sum[:])
-	return nil
-}
-
-// gather reads the key's parts. The order and repetition of flags do not count.
-func (c *Call) gather() ([]part, error) {
-	s := &c.spec
-	if err := refuseDescriptors(s.Args); err != nil {
-		return nil, err
-	}
-	parts := []part{{name: "command", value: record.Join(s.Args...)}}
-	plain := func(name, value string) { parts = append(parts, part{name: name, value: value, detail: value}) }
-	if s.Function != nil {
-		parts = append(parts, part{name: "function", value: digest(s.Function.Source), detail: "its body"})
-	} else if !s.Portable {
-		identity, err := c.program.Identity()
-		if err != nil {
-			return nil, err
-		}
-		plain("program", identity)
-	}
-	if !s.NoCwd && !s.Portable {
-		dir, err := workingDirectory()
-		if err != nil {
-			return nil, err
-		}
-		plain("directory", dir)
-	}
-	for _, scope := range s.scopes() {
-		plain("scope", scope)
-	}
-	if s.Columns > 0 {
-		parts = append(parts, c.terminalPart())
-	}
-	parts = append(parts, variableParts(s.Env)...)
-	if c.input != nil {
-		parts = append(parts, part{name: "stdin", value: c.input.digest, detail: strconv.FormatInt(c.input.size, 10) + " bytes"})
-	}
-	for _, name := range c.outputNames() {
-		parts = append(parts, part{name: "output " + name, detail: "restored on a hit"})
-	}
-	if s.Trace {
-		parts = append(parts, c.traceParts()...)
-	}
-	files, err := c.fileParts()
-	return append(parts, files...), err
-}
-
-func (c *Call) terminalPart() part {
-	width := strconv.Itoa(c.spec.Columns) + " columns"
-	return part{name: "terminal", value: width, detail: width}
-}
-
+// sorted returns a sorted copy with no name twice.
 func sorted(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
 
 // workingDirectory gives the real directory, since a symlink like "current" can
@@ -131,44 +187,36 @@ func workingDirectory() (string, error) {
 // refuseDescriptors catches a shell's <(…), whose name is the same whatever it holds.
 func refuseDescriptors(args []string) error {
 	for _, arg := range args {
-		for _, prefix := range [...]string{"/dev/fd/", "/proc/self/fd/"} {
-			for before, rest, found := strings.Cut(arg, prefix); found; before, rest, found = strings.Cut(rest, prefix) {
-				number := rest[:len(rest)-len(strings.TrimLeft(rest, "0123456789"))]
-				fd, _ := strconv.Atoi(number)
-				// Inside a script it may be one that the script opens itself; a shell's are high, and open already.
-				whole := number == rest && (before == "" || strings.ContainsAny(before[len(before)-1:], "=@"))
-				if _, err := os.Lstat(prefix + number); fd > 2 && whole || fd >= 10 && err == nil {
-					return fmt.Errorf("what %s holds cannot be part of the key; pipe it in with --stdin, or name a --key", prefix+number)
-				}
+		for _, folder := range [...]string{"/dev/fd/", "/proc/self/fd/"} {
+			if path := inheritedDescriptor(arg, folder); path != "" {
+				return fmt.Errorf("what %s holds cannot be part of the key; pipe it in with --stdin, or name a --key", path)
 			}
 		}
 	}
 	return nil
 }
 
-// checkUnchanged reports an input that is no longer what the key says.
-func (c *Call) checkUnchanged() error {
-	if c.spec.Key != "" {
-		return nil
-	}
-	now, err := c.gather()
-	if err != nil {
-		return err
-	}
-	for i, p := range c.parts {
-		if i == len(now) || now[i].name != p.name || now[i].value != p.value || p.found != nil && now[i].found.Stamp != p.found.Stamp {
-			changed := quote.Printable(p.name) + " changed while the command ran"
-			if files := Changes(inputs.Compare(listing(c.parts, nil), listing(now, nil))).String(); files != "" && p.found != nil && p.found.Files != 1 {
-				changed += ": " + files
-			}
-			return errors.New(changed)
+// inheritedDescriptor returns the path, in a folder of descriptors, by which an
+// argument names a descriptor of the caller's. It returns "" if there is none.
+func inheritedDescriptor(arg, folder string) string {
+	const lastStandard, firstOfShells = 2, 10
+	for {
+		before, after, found := strings.Cut(arg, folder)
+		if !found {
+			return ""
 		}
+		rest := strings.TrimLeft(after, "0123456789")
+		number := strings.TrimSuffix(after, rest)
+		fd, _ := strconv.Atoi(number)
+		startsValue := before == "" || strings.HasSuffix(before, "=") || strings.HasSuffix(before, "@")
+		if fd > lastStandard && startsValue && rest == "" {
+			return folder + number
+		}
+		// Inside a script's text, the descriptor may be one that the script opens itself.
+		// The descriptors that a shell makes for <(…) are high, and are open already.
+		if _, err := os.Lstat(folder + number); err == nil && fd >= firstOfShells {
+			return folder + number
+		}
+		arg = after
 	}
-	if len(now) > len(c.parts) {
-		return errors.New(quote.Printable(now[len(c.parts)].name) + " changed while the command ran")
-	}
-	return nil
 }
-
-// label is the command as List shows it.
-func (c *Call) label() string { return quote.Shorten(quote.Words(c.spec.Args), 1<<10) }

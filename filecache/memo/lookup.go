@@ -1,135 +1,164 @@
 package memo
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"syscall"
+	"time"
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/stdin"
-	"fcache/internal/oserr"
+	"fcache/filecache/memo/internal/trace"
 )
 
-// stored is an open entry that holds a run.
-type stored struct {
+// query says which records a lookup may accept. The zero query accepts any that is fresh.
+type query struct {
+	localOnly  bool
+	maxAge     time.Duration // if set, it replaces the call's TTL
+	expiredFor time.Duration // how long past its expiry a record still counts
+}
+
+// lookup is what a lookup found. Exactly one of record and err is set.
+type lookup struct {
+	record *openRecord
+	err    error  // it matches filecache.ErrMiss, unless the cache is at fault
+	name   string // the key of the entry that was found, or looked for
+
+	// The lookup of a traced call has these as well.
+	reading  *trace.Reading // how the files look that the command used last time
+	sets     []pathSet      // all that the lookup met
+	manifest *openRecord    // the entry of those sets, closed
+}
+
+// openRecord is an open entry that holds a command's record.
+type openRecord struct {
+	*record.Record
 	entry *filecache.Reader
 	info  filecache.Info
-	*record.Record
-	plan *outputs.Plan // set by lookup, if there are outputs
+	// restoration is set by a lookup, if the call declares outputs.
+	restoration *outputs.Plan
 }
 
-// fingerprint is enough of a part for Explain to tell that it changed.
-func (p part) fingerprint() record.Part {
-	return record.Part{Name: p.name, Fingerprint: digest(p.value)[:4]}
-}
-
-// Where lookup may look.
-const anywhere, onlyHere = false, true
-
-// lookup opens the call's record if it may be replayed. It counts as no use.
-func (c *Call) lookup(local bool, options ...filecache.ReadOption) (*stored, error) {
-	if c.uncached != nil {
-		return nil, c.uncached
+// lookUp is the third stage. It opens the call's record if that may be replayed,
+// and counts as no use of the record. The lookup must be closed.
+func lookUp(p *plan, k *key, q query) lookup {
+	if p.Trace {
+		return lookUpTraced(p, k, q)
 	}
-	if options = append([]filecache.ReadOption{filecache.MaxAge(c.spec.TTL)}, options...); local {
+	r, err := openSuitable(p, k.name, q)
+	return lookup{record: r, err: err, name: k.name}
+}
+
+func (l lookup) close() { l.record.close() }
+
+// fault returns the lookup's error, unless that is a plain miss.
+func (l lookup) fault() error {
+	if errors.Is(l.err, filecache.ErrMiss) {
+		return nil
+	}
+	return l.err
+}
+
+func (q query) readOptions(ttl time.Duration) []filecache.ReadOption {
+	options := []filecache.ReadOption{filecache.MaxAge(ttl)}
+	if q.maxAge != 0 {
+		options = append(options, filecache.MaxAge(q.maxAge))
+	}
+	if q.expiredFor != 0 {
+		options = append(options, filecache.AcceptExpired(q.expiredFor))
+	}
+	if q.localOnly {
 		options = append(options, filecache.LocalOnly())
 	}
-	if c.recordKey = c.key; c.spec.Trace {
-		return c.lookupTraced(local, options)
-	}
-	return c.lookupAt(c.key, options)
+	return options
 }
 
-func (c *Call) lookupAt(key string, options []filecache.ReadOption) (*stored, error) {
-	r, err := c.open(key, options...)
+// openSuitable opens the record of one name, if that record may answer the call.
+func openSuitable(p *plan, name string, q query) (*openRecord, error) {
+	r, err := open(p.cache, name, q.readOptions(p.TTL)...)
 	if err != nil {
 		return nil, err
 	}
-	switch {
-	case !c.spec.CacheExit(r.ExitCode):
-		err = fmt.Errorf("the record has exit code %d, which this call does not replay", r.ExitCode)
-	case !slices.Equal(r.Outputs, c.outputNames()):
-		err = errors.New("the record has other outputs than this call declares")
-	case c.spec.Key != "" && c.spec.scopeLabel() != "" && r.info.Record.Scope != c.spec.scopeLabel():
-		err = errors.New("the record was made in another scope")
-	case c.spec.Key != "" && c.input != nil && r.Stdin != c.input.digest:
-		err = errors.New("the record was made with other input on stdin")
-	case c.spec.ExpiresFrom != "" && r.ExpiresFrom != c.spec.ExpiresFrom:
-		err = errors.New("the record's lifetime was not taken from that field")
-	case c.spec.Key != "" && c.spec.Columns > 0 && !slices.Contains(r.Parts, c.terminalPart().fingerprint()):
-		err = errors.New("the record was not made on a terminal of this width")
-	case !c.suitsInput(stdin.Use(r.InputUse)):
-		err = errors.New("input is piped in, and the command has not been seen to leave it unread")
-	case c.outputs != nil:
-		r.plan, err = c.outputs.Plan(r.Record)
+	err = whyUnsuitable(p, r)
+	if err == nil && p.outputs != nil {
+		r.restoration, err = p.outputs.Plan(r.Record)
 	}
-	if err == nil {
-		return r, nil
+	if err != nil {
+		r.close()
+		return nil, unusableError{err}
 	}
-	r.close()
-	return nil, unusable{err}
+	return r, nil
 }
 
-// unusable is a miss on an entry that is there.
-type unusable struct{ error }
+// whyUnsuitable compares a record with what the call asks of it beyond its key.
+func whyUnsuitable(p *plan, r *openRecord) error {
+	if !p.CacheExit(r.ExitCode) {
+		return fmt.Errorf("the record has exit code %d, which this call does not replay", r.ExitCode)
+	}
+	if !slices.Equal(r.Outputs, p.outputNames()) {
+		return errors.New("the record has other outputs than this call declares")
+	}
+	if p.Key != "" {
+		if err := whyUnsuitableByName(p, r); err != nil {
+			return err
+		}
+	}
+	if p.ExpiresFrom != "" && r.ExpiresFrom != p.ExpiresFrom {
+		return errors.New("the record's lifetime was not taken from that field")
+	}
+	if !p.suitsStdin(stdin.Use(r.InputUse)) {
+		return errors.New("input is piped in, and the command has not been seen to leave it unread")
+	}
+	return nil
+}
 
-func (unusable) Is(target error) bool { return target == filecache.ErrMiss }
-func (u unusable) Unwrap() error      { return u.error }
+// whyUnsuitableByName is for a call with Spec.Key. It checks the parts that
+// still count for such a call, though the key does not hold them.
+func whyUnsuitableByName(p *plan, r *openRecord) error {
+	switch scope := p.scopeLabel(); {
+	case scope != "" && r.info.Record.Scope != scope:
+		return errors.New("the record was made in another scope")
+	case p.keyedStdin != nil && r.Stdin != p.keyedStdin.digest:
+		return errors.New("the record was made with other input on stdin")
+	case p.Columns > 0 && !slices.Contains(r.Parts, terminalPart(p.Columns).fingerprint()):
+		return errors.New("the record was not made on a terminal of this width")
+	}
+	return nil
+}
 
-func (c *Call) open(key string, options ...filecache.ReadOption) (*stored, error) {
-	entry, err := c.cache.Open(key, append(options, filecache.Peek())...)
+// unusableError is a miss on an entry that is there.
+type unusableError struct{ error }
+
+func (unusableError) Is(target error) bool { return target == filecache.ErrMiss }
+func (u unusableError) Unwrap() error      { return u.error }
+
+// open opens and parses a record, and counts as no use of it.
+func open(cache *filecache.Cache, name string, options ...filecache.ReadOption) (*openRecord, error) {
+	entry, err := cache.Open(name, append(options, filecache.Peek())...)
 	if err != nil {
 		return nil, err
 	}
-	r := &stored{entry: entry, info: entry.Info()}
+	r := &openRecord{entry: entry, info: entry.Info()}
 	if r.info.Record == nil {
-		err = errors.New("the key holds a plain value, not a command's record")
-	} else if r.Record, err = record.Parse(entry.Attachment(), r.info.Size); err == nil {
-		return r, nil
+		r.close()
+		return nil, unusableError{errors.New("the key holds a plain value, not a command's record")}
 	}
-	r.close()
-	return nil, unusable{err}
+	if r.Record, err = record.Parse(entry.Attachment(), r.info.Size); err != nil {
+		r.close()
+		return nil, unusableError{err}
+	}
+	return r, nil
 }
 
-func (r *stored) close() {
+// openAnyAge opens a local record even if it has expired, in order to explain a miss.
+func openAnyAge(cache *filecache.Cache, name string) (*openRecord, error) {
+	return open(cache, name, filecache.AcceptExpired(filecache.Never), filecache.LocalOnly())
+}
+
+func (r *openRecord) close() {
 	if r != nil {
 		_ = r.entry.Close()
 	}
-}
-
-func (c *Call) countHit(r *stored) {
-	if c.cache.CountHit(r.entry); c.index != nil {
-		c.cache.CountUse(c.index.entry)
-	}
-}
-
-// restore puts the record's files in place.
-func (r *stored) restore(ctx context.Context) error {
-	if r.plan == nil {
-		return nil
-	}
-	return r.plan.Restore(ctx)
-}
-
-// replay writes the record's output to the caller.
-func (c *Call) replay(r *stored) (Result, error) {
-	result := Result{ExitCode: r.ExitCode, Hit: true, Age: c.now().Sub(r.info.Written), Took: r.info.Record.Cost}
-	err := r.Replay(func(size int64) error { _, err := r.entry.CopyN(c.spec.Stdout, size); return err }, c.spec.Stderr)
-	if err == nil && c.source.Origin == stdin.Unknown {
-		c.hintWithheld()
-	}
-	return afterWriting(result, err)
-}
-
-// afterWriting turns a reader that left into the end the command would have met.
-func afterWriting(result Result, err error) (Result, error) {
-	if oserr.ReaderLeft(err) {
-		result.Signal, result.ExitCode = syscall.SIGPIPE, 128+int(syscall.SIGPIPE)
-		return result, nil
-	}
-	return result, err
 }

@@ -145,7 +145,8 @@ func TestACommandThatLeavesStdinUnreadLeavesItToTheCaller(t *testing.T) {
 			_, err := Run(t.Context(), cache, spec)
 			check(t, err)
 			stacks := make([]byte, 1<<20)
-			if stacks = stacks[:runtime.Stack(stacks, true)]; bytes.Contains(stacks, []byte("io.Copy")) {
+			stacks = stacks[:runtime.Stack(stacks, true)]
+			if bytes.Contains(stacks, []byte("io.Copy")) {
 				t.Errorf("%s: a goroutine stays:\n%s", name, stacks)
 			}
 

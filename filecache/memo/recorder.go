@@ -5,112 +5,108 @@ import (
 	"fmt"
 	"io"
 	"sync"
-	"syscall"
 	"time"
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/child"
 	"fcache/filecache/memo/internal/disk"
-	"fcache/filecache/memo/internal/inputs"
-	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/spool"
-	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/units"
 )
 
-// recorder builds a record while the command runs. Stdout goes straight into
-// the entry as its value, if its key and ttl are known; the rest waits in spools.
+// recorder keeps a command's output while the command runs, and passes it on to the caller.
+//
+// Stdout is the entry's value. It goes straight into the entry if the entry's key and ttl are
+// known before the run. Frames say in which order the two streams came, and hold stderr.
 type recorder struct {
-	c     *Call
+	plan  *plan
 	began time.Time
 
 	// mu lets an interrupted call close the recorder while output is still arriving.
-	mu      sync.Mutex
-	entry   *filecache.Writer
-	value   *spool.Spool // stdout, if the entry cannot be made yet
-	frames  *spool.Spool
-	pending int64        // stdout since the last frame
-	err     error        // why there will be no record
-	size    int64        // of all the output so far
-	checked int64        // the size at which the disk was last seen to have room
-	gaveUp  bool         // the output has outgrown the limit or the disk
-	held    *spool.Spool // stdout that the caller has not seen; nil when it is live
+	mu       sync.Mutex
+	entry    *filecache.Writer
+	stdout   *spool.Spool // set if the entry cannot be made until the run has ended
+	frames   *spool.Spool
+	unframed int64        // how much stdout has come since the last frame
+	held     *spool.Spool // stdout that the caller has not seen; nil when stdout is live
+
+	size        int64 // of all the output so far
+	roomChecked int64 // the size at which the disk was last seen to have room
+	err         error // why there will be no record
+	outOfRoom   bool  // the output has outgrown the limit or the disk
 }
 
-func (c *Call) newRecorder(began time.Time, holdStdout bool) *recorder {
-	r := &recorder{c: c, began: began, frames: c.newSpool()}
-	if c.spec.Trace || c.spec.ExpiresFrom != "" {
-		r.value = c.newSpool()
+func newRecorder(p *plan, k *key, began time.Time, holdStdout bool) *recorder {
+	r := &recorder{plan: p, began: began, frames: p.newSpool()}
+	if p.Trace || p.ExpiresFrom != "" {
+		r.stdout = p.newSpool()
 	} else {
-		r.create(c.key, c.spec.TTL)
+		r.entry, r.err = r.createEntry(k.name, p.TTL)
 	}
 	if holdStdout {
-		r.held = c.newSpool()
+		r.held = p.newSpool()
 	}
 	return r
 }
 
-func (r *recorder) create(key string, ttl time.Duration) {
-	spec := &r.c.spec
-	about := filecache.Record{Command: r.c.label(), Scope: spec.scopeLabel(), Grace: spec.StaleIfError}
-	r.entry, r.err = r.c.cache.Create(key, filecache.TTL(ttl), filecache.AsRecord(about), filecache.Began(r.began))
-}
-
-func (c *Call) newSpool() *spool.Spool {
-	return spool.New(c.notes().TempFolder())
+func (r *recorder) createEntry(name string, ttl time.Duration) (*filecache.Writer, error) {
+	about := filecache.Record{Command: r.plan.label(), Scope: r.plan.scopeLabel(), Grace: r.plan.StaleIfError}
+	return r.plan.cache.Create(name, filecache.TTL(ttl), filecache.AsRecord(about), filecache.Began(r.began))
 }
 
 // pass records a piece of output, and gives it to the caller unless it is held back.
 func (r *recorder) pass(from child.Stream, data []byte) error {
-	held, gaveUp := r.take(from, data)
+	held, outOfRoom := r.keep(from, data)
 	if held {
 		return nil
 	}
-	if from == child.Stdout || gaveUp { // there is no room to hold stdout back any longer
-		if err := r.release(); err != nil {
+	// Any stdout that is still held has to go first, since there is no room to hold more.
+	if from == child.Stdout || outOfRoom {
+		if err := r.releaseStdout(); err != nil {
 			return err
 		}
 	}
-	to := r.c.spec.Stderr
+	to := r.plan.Stderr
 	if from == child.Stdout {
-		to = r.c.spec.Stdout
+		to = r.plan.Stdout
 	}
 	_, err := to.Write(data)
 	return err
 }
 
-// take records a piece of output, and reports whether it is held back from the caller.
-func (r *recorder) take(from child.Stream, data []byte) (held, gaveUp bool) {
+// keep records a piece of output, and reports whether the piece is held back from the caller.
+func (r *recorder) keep(from child.Stream, data []byte) (held, outOfRoom bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.err == nil {
-		r.err = r.add(from, data)
+		r.err = r.write(from, data)
 		if r.err != nil { // the command may need the room
-			r.gaveUp = true
+			r.outOfRoom = true
 			r.discard()
 		}
 	}
-	if from == child.Stdout && r.held != nil && !r.gaveUp {
+	if from == child.Stdout && r.held != nil && !r.outOfRoom {
 		_, err := r.held.Write(data)
 		return err == nil, false
 	}
-	return false, r.gaveUp
+	return false, r.outOfRoom
 }
 
-func (r *recorder) add(from child.Stream, data []byte) (err error) {
+func (r *recorder) write(from child.Stream, data []byte) error {
 	r.size += int64(len(data))
-	if err := r.checkRoom(); err != nil {
+	err := r.checkRoom()
+	if err != nil {
 		return err
 	}
 	if from == child.Stderr {
-		frame := record.AppendFrame(r.endStdout(), true, int64(len(data)))
-		_, err = r.frames.Write(append(frame, data...))
+		frames := record.AppendFrame(r.frameStdout(), true, int64(len(data)))
+		_, err = r.frames.Write(append(frames, data...))
 		return err
 	}
-	r.pending += int64(len(data))
-	if r.value != nil {
-		_, err = r.value.Write(data)
+	r.unframed += int64(len(data))
+	if r.stdout != nil {
+		_, err = r.stdout.Write(data)
 	} else {
 		_, err = r.entry.Write(data)
 	}
@@ -120,15 +116,25 @@ func (r *recorder) add(from child.Stream, data []byte) (err error) {
 // checkRoom counts the spools with the entry, since they will be copied into it.
 func (r *recorder) checkRoom() error {
 	const checkEvery = 256 << 10
-	opts := r.c.cache.Options()
+	opts := r.plan.cache.Options()
 	if opts.MaxSize > 0 && r.size > opts.MaxSize {
 		return fmt.Errorf("%w (%s)", filecache.ErrTooLarge, units.FormatSize(opts.MaxSize))
 	}
-	if r.size-r.checked < checkEvery {
+	if r.size-r.roomChecked < checkEvery {
 		return nil
 	}
-	r.checked = r.size
+	r.roomChecked = r.size
 	return disk.CheckRoom(opts.Dir, r.size)
+}
+
+// frameStdout returns the frame for the stdout that has come since the last frame, if any has.
+func (r *recorder) frameStdout() []byte {
+	if r.unframed == 0 {
+		return nil
+	}
+	frame := record.AppendFrame(nil, false, r.unframed)
+	r.unframed = 0
+	return frame
 }
 
 // failure returns why there will be no record, or nil.
@@ -138,22 +144,14 @@ func (r *recorder) failure() error {
 	return r.err
 }
 
-// endStdout returns the frame for the stdout since the last one, if there was any.
-func (r *recorder) endStdout() (frame []byte) {
-	if r.pending > 0 {
-		frame, r.pending = record.AppendFrame(nil, false, r.pending), 0
-	}
-	return frame
-}
-
-func (r *recorder) holding() bool {
+func (r *recorder) holdsStdout() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.held != nil
 }
 
-// release gives the caller the stdout held back so far, and lets the rest through.
-func (r *recorder) release() error {
+// releaseStdout gives the caller the stdout that is held back, and lets the rest through.
+func (r *recorder) releaseStdout() error {
 	r.mu.Lock()
 	held := r.held
 	r.held = nil
@@ -162,58 +160,27 @@ func (r *recorder) release() error {
 		return nil
 	}
 	defer held.Close()
-	_, err := io.Copy(r.c.spec.Stdout, held.Reader())
+	_, err := io.Copy(r.plan.Stdout, held.Reader())
 	return err
 }
 
-// finding is what a run's record says beside its output.
-type finding struct {
-	execution
-	ttl        time.Duration
-	inputs     *inputs.Snapshot
-	files      *outputs.Run // nil without outputs
-	key, proof string       // proof is for a traced command, as is reading
-	reading    *trace.Reading
+// entryWithStdout returns the entry with its whole value written, once the run has ended. The recorder closes it.
+func (r *recorder) entryWithStdout(name string, ttl time.Duration) (*filecache.Writer, error) {
+	if r.stdout == nil {
+		return r.entry, nil
+	}
+	var err error
+	if r.entry, err = r.createEntry(name, ttl); err != nil {
+		return nil, err
+	}
+	_, err = r.entry.ReadFrom(r.stdout.Reader())
+	return r.entry, err
 }
 
-// commit writes the attachment.
-func (r *recorder) commit(run finding) error {
-	if r.err == nil && r.value != nil {
-		if r.create(run.key, run.ttl); r.err == nil {
-			_, r.err = r.entry.ReadFrom(r.value.Reader())
-		}
-	}
-	if r.err != nil {
-		return r.err
-	}
-	c, files := r.c, run.files
-	head := record.Head{ExitCode: run.Code, InputUse: int(cmp.Or(run.inputUse, c.knownUse)), Trace: run.proof,
-		ExpiresFrom: c.spec.ExpiresFrom, Listing: listing(c.parts, run.reading)}
-	head.Directory, _ = syscall.Getwd()
-	if c.spec.Key != "" && c.input != nil {
-		head.Stdin = c.input.digest
-	}
-	if c.spec.Key != "" && c.spec.Columns > 0 {
-		head.Parts = append(head.Parts, c.terminalPart().fingerprint())
-	}
-	for _, p := range c.parts {
-		head.Parts = append(head.Parts, p.fingerprint())
-	}
-	if head.Outputs = c.outputNames(); files != nil {
-		head.FromNothing = c.spec.Clean || files.FromNothing()
-		head.Umask = &c.outputs.Umask
-	}
-	r.entry.Attach(run.Took)
-	// A Writer keeps its first error for Commit.
-	_, _ = r.entry.Write(head.Encode())
-	_, _ = r.entry.ReadFrom(r.frames.Reader())
-	_, _ = r.entry.Write(record.AppendEnd(r.endStdout()))
-	if files != nil {
-		if err := files.Pack(r.entry); err != nil {
-			return err
-		}
-	}
-	return r.entry.Commit()
+// writeFrames leaves any error to the entry's Commit.
+func (r *recorder) writeFrames(entry *filecache.Writer) {
+	_, _ = entry.ReadFrom(r.frames.Reader())
+	_, _ = entry.Write(record.AppendEnd(r.frameStdout()))
 }
 
 func (r *recorder) close() {
@@ -232,8 +199,8 @@ func (r *recorder) discard() {
 	if r.entry != nil {
 		_ = r.entry.Close()
 	}
-	if r.value != nil {
-		r.value.Close()
+	if r.stdout != nil {
+		r.stdout.Close()
 	}
 	r.frames.Close()
 }

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"time"
 
-	"fcache/filecache"
 	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/stdin"
 	"fcache/internal/units"
@@ -18,16 +17,17 @@ import (
 // nothing if another caller is at it, if the record is younger than Stale, or
 // so soon after a failure that it should back off. Force lifts the last two.
 func (c *Call) Refresh(ctx context.Context) (Result, error) {
+	p := c.plan
 	if c.uncached != nil {
 		return Result{}, c.uncached
 	}
-	if c.spec.Clean {
+	if p.Clean {
 		return Result{}, errors.New("a refresh does not clean, since its caller may be using the outputs")
 	}
-	if !c.spec.Force && !c.cache.RefreshDue(c.key) {
+	if !p.Force && !p.cache.RefreshDue(c.key.name) {
 		return Result{}, nil
 	}
-	claim, err := c.claim(ctx, false)
+	claim, err := tryClaim(ctx, p, c.key)
 	if err != nil {
 		return Result{}, err
 	}
@@ -35,38 +35,62 @@ func (c *Call) Refresh(ctx context.Context) (Result, error) {
 	if !claim.Held() {
 		return Result{}, nil
 	}
-	if !c.spec.Force {
-		if r, err := c.lookup(anywhere, filecache.MaxAge(c.spec.Stale)); err == nil {
-			r.close()
+	if !p.Force {
+		young := c.lookUp(query{maxAge: p.Stale})
+		young.close()
+		if young.record != nil {
 			return Result{}, nil
 		}
 	}
-	if r, err := c.lookup(onlyHere); err == nil { // the background has no piped input to try it with
-		c.knownUse = stdin.Use(r.InputUse)
-		r.close()
+	// The background has no piped input to try the command with, so the new record keeps what the old one saw.
+	earlierStdinUse := stdin.Untried
+	if old := c.lookUp(query{localOnly: true}); old.record != nil {
+		earlierStdinUse = stdin.Use(old.record.InputUse)
+		old.close()
 	}
-	result, err := c.runAndRecord(ctx, claim)
-	if why := cmp.Or(err, result.NotStored); why != nil && !errors.Is(why, errOvertaken) {
-		failure := fmt.Sprintf("failed with exit code %d", result.ExitCode)
-		if err != nil || c.spec.CacheExit(result.ExitCode) {
-			failure += " (" + why.Error() + ")"
-		}
-		c.refreshNote().Write(append(binary.LittleEndian.AppendUint64(nil, uint64(c.now().UnixNano())), failure...))
-	}
+	result, err := c.runAndStore(ctx, claim, earlierStdinUse)
+	noteRefreshFailure(p, c.key, result, err)
 	return result, err
 }
 
-func (c *Call) refreshNote() statefile.File { return c.notes().File("refresh", c.key) }
+// refreshIsDue reports whether a hit on a record should start a refresh.
+func refreshIsDue(p *plan, k *key, r *openRecord) bool {
+	isStale := p.Stale > 0 && age(p, r) >= p.Stale
+	return isStale && p.cache.RefreshDue(k.name)
+}
+
+// refreshFailureFile holds the time of a failed refresh, in timeSize bytes, and then how it failed.
+func refreshFailureFile(p *plan, k *key) statefile.File {
+	return p.stateFiles().File("refresh", k.name)
+}
+
+const timeSize = 8
+
+// noteRefreshFailure keeps the reason for FailedRefresh, since the background has nobody to tell.
+func noteRefreshFailure(p *plan, k *key, result Result, err error) {
+	why := cmp.Or(err, result.NotStored)
+	if why == nil || errors.Is(why, errOvertaken) {
+		return
+	}
+	failure := fmt.Sprintf("failed with exit code %d", result.ExitCode)
+	exitCodeSaysAll := err == nil && !p.CacheExit(result.ExitCode)
+	if !exitCodeSaysAll {
+		failure += " (" + why.Error() + ")"
+	}
+	when := binary.LittleEndian.AppendUint64(nil, uint64(p.now().UnixNano()))
+	refreshFailureFile(p, k).Write(append(when, failure...))
+}
 
 // FailedRefresh says how and when a Refresh failed, if no run has been stored here since. Else it is empty.
 func (c *Call) FailedRefresh() string {
 	if c.uncached != nil {
 		return ""
 	}
-	note := c.refreshNote().Read()
-	if len(note) < 8 {
+	data := refreshFailureFile(c.plan, c.key).Read()
+	if len(data) < timeSize {
 		return ""
 	}
-	at := time.Unix(0, int64(binary.LittleEndian.Uint64(note)))
-	return fmt.Sprintf("the last background refresh %s, %s ago, at %s", note[8:], units.Roughly(c.now().Sub(at)), at.Format(time.DateTime))
+	when := time.Unix(0, int64(binary.LittleEndian.Uint64(data)))
+	since := units.Roughly(c.plan.now().Sub(when))
+	return fmt.Sprintf("the last background refresh %s, %s ago, at %s", data[timeSize:], since, when.Format(time.DateTime))
 }

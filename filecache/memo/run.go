@@ -5,15 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"strings"
-	"time"
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/outputs"
+	"fcache/filecache/memo/internal/stdin"
 )
-
-const longWait = 2 * time.Second
 
 // Run replays the command if it can, and otherwise runs and records it. If ctx
 // ends, the command is terminated and nothing is stored.
@@ -21,129 +17,195 @@ func (c *Call) Run(ctx context.Context) (Result, error) {
 	if c.uncached != nil {
 		return c.runUncached(ctx, c.uncached)
 	}
-	replace := c.spec.Force
-	if !replace {
-		r, err := c.lookup(anywhere)
-		if err == nil {
-			result, err := c.hit(ctx, r)
-			if replace = errors.Is(err, errUnrestorable); !replace {
-				return result, err
-			}
-		} else if unlessMiss(err) != nil {
-			return c.runUncached(ctx, err)
-		}
+	if c.plan.Force {
+		return c.miss(ctx, replaceRecord)
 	}
-	// The removal checks again. This check spares a call that will be refused the wait for its turn.
-	if err := c.checkClean(); err != nil {
-		return Result{}, err
+	found := c.lookUp(query{})
+	if fault := found.fault(); fault != nil {
+		return c.runUncached(ctx, fault)
 	}
-	if c.spec.NoRun {
-		c.cache.CountMiss(c.key)
-		return Result{}, filecache.ErrMiss
+	if found.record == nil {
+		return c.miss(ctx, acceptRecord)
 	}
-	independent := c.source.Independent()
-	claim, err := c.claim(ctx, !c.spec.Force && independent)
-	if err != nil {
-		return c.runUncached(ctx, err)
+	result, err := c.hit(ctx, found)
+	if errors.Is(err, errUnrestorable) {
+		return c.miss(ctx, replaceRecord)
 	}
-	defer claim.Abandon()
-	if !independent { // its input may come from a caller that waits for this one
-		claim.Abandon()
-	}
-	if !replace {
-		if r, err := c.lookup(anywhere); err == nil {
-			claim.Done(true)
-			if result, err := c.hit(ctx, r); !errors.Is(err, errUnrestorable) {
-				return result, err
-			}
-		}
-	}
-	c.noteMiss()
-	return c.runAndRecord(ctx, claim)
-}
-
-func (c *Call) noteMiss() {
-	c.cache.CountMiss(c.key)
-	for _, hint := range c.Hints() {
-		c.hint(hint)
-	}
-	if c.spec.OnMiss != nil {
-		c.spec.OnMiss()
-	}
+	return result, err
 }
 
 // Replay is Run for a call that needs nothing but its local record. If it would
 // have to run the command, ask the remote or refresh, it does nothing and
 // returns an error that matches filecache.ErrMiss.
 func (c *Call) Replay() (Result, error) {
-	if c.uncached != nil || c.spec.Force {
+	if c.uncached != nil || c.plan.Force {
 		return Result{}, filecache.ErrMiss
 	}
-	r, err := c.lookup(onlyHere)
-	if err != nil {
-		return Result{}, err
+	found := c.lookUp(query{localOnly: true})
+	if found.err != nil {
+		return Result{}, found.err
 	}
-	defer r.close()
-	if c.refreshDue(r) || r.restore(context.Background()) != nil {
+	defer found.close()
+	if refreshIsDue(c.plan, c.key, found.record) {
 		return Result{}, filecache.ErrMiss
 	}
-	c.countHit(r)
-	return c.replay(r)
-}
-
-func (c *Call) claim(ctx context.Context, wait bool) (*filecache.Claim, error) {
-	timeout := c.spec.LockTimeout
-	if !wait || strings.Contains(os.Getenv(heldVariable), c.heldMark()) {
-		timeout = 0
-	} else if c.spec.OnWait != nil {
-		defer time.AfterFunc(longWait, c.spec.OnWait).Stop()
+	if err := found.record.restore(context.Background()); err != nil {
+		return Result{}, filecache.ErrMiss
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	return c.cache.Claim(ctx, c.key)
-}
-
-func (c *Call) refreshDue(r *stored) bool {
-	return c.spec.Stale > 0 && c.now().Sub(r.info.Written) >= c.spec.Stale && c.cache.RefreshDue(c.key)
+	countHit(c.plan, found)
+	return replay(c.plan, found.record)
 }
 
 // errUnrestorable means that a record has turned out to be a miss, and is to be replaced.
 var errUnrestorable = errors.New("the record cannot be restored")
 
-func (c *Call) hit(ctx context.Context, r *stored) (Result, error) {
-	defer r.close()
-	if err := r.restore(ctx); errors.Is(err, filecache.ErrDamaged) || errors.Is(err, outputs.ErrUnfit) {
+// hit restores and replays the record that a lookup found, and closes the lookup.
+func (c *Call) hit(ctx context.Context, found lookup) (Result, error) {
+	defer found.close()
+	err := found.record.restore(ctx)
+	if errors.Is(err, filecache.ErrDamaged) || errors.Is(err, outputs.ErrUnfit) {
 		return Result{}, errUnrestorable
-	} else if err != nil {
-		c.cache.CountMiss(c.key)
+	}
+	if err != nil {
+		c.plan.cache.CountMiss(c.key.name)
 		return c.runUncached(ctx, fmt.Errorf("cannot restore the outputs: %w", err))
 	}
-	c.countHit(r)
-	if c.spec.OnStale != nil && c.refreshDue(r) {
-		c.spec.OnStale()
+	countHit(c.plan, found)
+	if c.plan.OnStale != nil && refreshIsDue(c.plan, c.key, found.record) {
+		c.plan.OnStale()
 	}
-	return c.replay(r)
+	return replay(c.plan, found.record)
 }
 
-func (c *Call) runUncached(ctx context.Context, why error) (Result, error) {
-	if err := c.checkClean(); err != nil {
+// recordPolicy says what a miss does about a record that is there when its turn comes.
+type recordPolicy int
+
+const (
+	acceptRecord  recordPolicy = iota // another caller has stored it meanwhile
+	replaceRecord                     // the run is forced, or the record is of no use
+)
+
+// miss waits for its turn among the callers that miss together, and then runs the command.
+func (c *Call) miss(ctx context.Context, policy recordPolicy) (Result, error) {
+	p := c.plan
+	// The removal checks again. This check spares a call that will be refused the wait for its turn.
+	if err := c.cleaner.check(); err != nil {
 		return Result{}, err
 	}
-	if c.spec.NoRun {
-		if c.program.Err == nil {
-			c.warn(why)
+	if p.NoRun {
+		p.cache.CountMiss(c.key.name)
+		return Result{}, filecache.ErrMiss
+	}
+	claim, err := claimRun(ctx, p, c.key)
+	if err != nil {
+		return c.runUncached(ctx, err)
+	}
+	defer claim.Abandon()
+	if policy == acceptRecord {
+		if found := c.lookUp(query{}); found.record != nil {
+			claim.Done(true)
+			result, err := c.hit(ctx, found)
+			if !errors.Is(err, errUnrestorable) {
+				return result, err
+			}
+		}
+	}
+	p.cache.CountMiss(c.key.name)
+	for _, hint := range c.Hints() {
+		p.hint(hint)
+	}
+	if p.OnMiss != nil {
+		p.OnMiss()
+	}
+	return c.runAndStore(ctx, claim, stdin.Untried)
+}
+
+// runAndStore takes the last two stages, and ends the claim. The record gets
+// earlierStdinUse if this run does not show what the command does with piped input.
+func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, earlierStdinUse stdin.Use) (Result, error) {
+	p := c.plan
+	for _, files := range c.key.matchedFiles() {
+		files.Shrink() // the command may need the memory
+	}
+	// The stand-in is looked up again if it is needed, since it may run out meanwhile.
+	standIn := c.lookUpStandIn()
+	standIn.close()
+	if err := c.makeWay(ctx); err != nil {
+		return Result{}, err
+	}
+	r, err := recordRun(ctx, p, c.key, runOptions{holdStdout: standIn.record != nil, earlierStdinUse: earlierStdinUse})
+	if err != nil {
+		claim.Abandon()
+		return c.runUncached(ctx, err)
+	}
+	defer r.output.close()
+
+	result := r.result()
+	result.NotStored = c.storeOrWarn(r)
+	result.Stored = result.NotStored == nil
+	if r.outputs != nil {
+		r.outputs.End()
+	}
+	if r.Interrupted {
+		claim.Abandon()
+	} else {
+		claim.Done(result.Stored)
+	}
+
+	if mayStandIn(p, r) {
+		if standIn := c.lookUpStandIn(); standIn.record != nil {
+			defer standIn.close()
+			if standIn.record.restore(ctx) == nil {
+				return c.serveStandIn(standIn.record, result, r.err)
+			}
+		}
+	}
+	if r.err != nil || r.Abandoned {
+		return result, r.err
+	}
+	return afterWriting(result, r.output.releaseStdout())
+}
+
+// storeOrWarn returns why the run was not stored, or nil. A command's own failure needs no warning.
+func (c *Call) storeOrWarn(r *run) error {
+	if err := whyFailed(c.plan, r); err != nil {
+		return err
+	}
+	err := store(c.plan, c.key, c.latest, r)
+	if err == nil {
+		refreshFailureFile(c.plan, c.key).Remove()
+	} else if !errors.Is(err, errOvertaken) {
+		c.warnOnce(fmt.Errorf("not cached: %w", err))
+	}
+	return err
+}
+
+// runUncached runs the command as if there were no cache, and warns of why.
+func (c *Call) runUncached(ctx context.Context, why error) (Result, error) {
+	p := c.plan
+	if err := c.cleaner.check(); err != nil {
+		return Result{}, err
+	}
+	if p.NoRun {
+		if p.program.Err == nil {
+			c.warnOnce(why)
 		}
 		return Result{}, filecache.ErrMiss
 	}
-	if err := cmp.Or(ctx.Err(), c.program.Err); err != nil {
+	if err := c.makeWay(ctx); err != nil {
 		return Result{}, err
 	}
-	if err := c.clean(); err != nil {
-		return Result{}, err
-	}
-	c.warn(fmt.Errorf("running without the cache: %w", why))
-	run, err := c.execute(ctx, nil, nil)
-	result := resultOf(run)
+	c.warnOnce(fmt.Errorf("running without the cache: %w", why))
+	ended := execute(ctx, p, c.key, observers{})
+	result := ended.result()
 	result.NotStored = why
-	return result, err
+	return result, ended.err
+}
+
+// makeWay removes the outputs of a call with Clean, but only for a command that is about to start.
+func (c *Call) makeWay(ctx context.Context) error {
+	if err := cmp.Or(ctx.Err(), c.plan.program.Err); err != nil {
+		return err
+	}
+	return c.cleaner.removeOutputs()
 }

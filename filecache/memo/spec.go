@@ -14,6 +14,7 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/internal/entry"
+	"fcache/internal/quote"
 )
 
 // Spec is a command and how to cache it. Only Args is required.
@@ -72,7 +73,7 @@ type Spec struct {
 	// Default: the cache's Timeout.
 	TTL time.Duration
 	// ExpiresFrom is a dotted path into the JSON on stdout, to seconds, a Unix
-	// time or a date. The record ends a little before that, and by TTL only if that is set.
+	// time or a date. The record expires a little before that moment. A TTL can shorten its life further.
 	ExpiresFrom string
 	// CacheExit says which exit codes to store and replay. Default: 0 alone.
 	CacheExit func(code int) bool
@@ -119,7 +120,7 @@ func (s *Spec) check() error {
 		return errors.New("a duration is negative")
 	case slices.Contains(slices.Concat(s.Files, s.ModTimes, s.Excludes, s.Outputs), ""):
 		return errors.New("a path is empty")
-	case s.Columns < 0 || s.Columns > math.MaxUint16 || s.Columns > 0 && runtime.GOOS == "windows":
+	case !isPossibleWidth(s.Columns):
 		return errors.New("there can be no such terminal here")
 	case s.Clean && len(s.Outputs) == 0:
 		return errors.New("--clean removes the outputs, and no --output is given")
@@ -131,9 +132,23 @@ func (s *Spec) check() error {
 	return checkVariables(s.Env)
 }
 
+func isPossibleWidth(columns int) bool {
+	if runtime.GOOS == "windows" {
+		return columns == 0
+	}
+	return 0 <= columns && columns <= math.MaxUint16
+}
+
+func (s *Spec) hasInputFiles() bool { return len(s.Files)+len(s.ModTimes) > 0 }
+
+// scopes returns Scope and Scopes together, sorted.
 func (s *Spec) scopes() []string {
-	return slices.DeleteFunc(sorted(append(slices.Clip(s.Scopes), s.Scope)), func(scope string) bool { return scope == "" })
+	all := sorted(append(slices.Clip(s.Scopes), s.Scope))
+	return slices.DeleteFunc(all, func(scope string) bool { return scope == "" })
 }
 
 // scopeLabel is the scopes as filecache.Record holds them.
 func (s *Spec) scopeLabel() string { return strings.Join(s.scopes(), "\x00") }
+
+// label is the command as List shows it.
+func (s *Spec) label() string { return quote.Shorten(quote.Words(s.Args), 1<<10) }

@@ -12,98 +12,114 @@ import (
 	"fcache/filecache/memo/internal/stdin"
 )
 
+// WithheldHint is the hint for input that the command is not given.
+const WithheldHint = "the command was not given the piped input; pass it on with --stdin, or silence this with --no-stdin"
+
+const stillReadingHint = "a Read of Stdin outlasts the command, and what it gets next is lost; pass a file, an io.Pipe or a net.Conn unwrapped, or close it"
+
 var errStdin = errors.New("cannot read stdin")
 
-// input is the caller's stdin, read ahead for the key.
-type input struct {
-	*spool.Spool
+// keyedStdin is the caller's stdin, read ahead for the key.
+type keyedStdin struct {
+	spool  *spool.Spool
 	digest string
 	size   int64
-	// unspooled is the piece for which the spool had no room. The command still gets it, and the rest of stdin.
+	// overflow is set if the spool ran out of room, and then there is no digest. The command
+	// still gets all of its input: the spool, the unspooled piece, and the rest of stdin.
+	overflow  error
 	unspooled []byte
 }
 
-func readInput(stdin io.Reader, s *spool.Spool) (*input, error) {
-	in, hash, buffer := &input{Spool: s}, sha256.New(), make([]byte, 64<<10)
-	for stdin != nil {
-		n, err := stdin.Read(buffer)
-		if _, err := s.Write(buffer[:n]); err != nil {
-			in.unspooled = buffer[:n]
-			return in, fmt.Errorf("cannot hold stdin: %w", err)
+// readStdin reads all of a caller's stdin, which may be nil, into a spool. It closes the spool if it fails.
+func readStdin(from io.Reader, to *spool.Spool) (*keyedStdin, error) {
+	in := &keyedStdin{spool: to}
+	hash := sha256.New()
+	buffer := make([]byte, 64<<10)
+	for from != nil {
+		n, readErr := from.Read(buffer)
+		piece := buffer[:n]
+		if _, err := to.Write(piece); err != nil {
+			in.overflow = fmt.Errorf("cannot hold stdin: %w", err)
+			in.unspooled = piece
+			return in, nil
 		}
-		hash.Write(buffer[:n])
+		hash.Write(piece)
 		in.size += int64(n)
-		if errors.Is(err, io.EOF) {
+		if errors.Is(readErr, io.EOF) {
 			break
-		} else if err != nil {
-			return in, fmt.Errorf("%w: %w", errStdin, err)
+		}
+		if readErr != nil {
+			to.Close()
+			return nil, fmt.Errorf("%w: %w", errStdin, readErr)
 		}
 	}
 	in.digest = string(hash.Sum(nil))
 	return in, nil
 }
 
-// Input returns what was read of Stdin, as a file for another process to
-// Refresh with, or nil without KeyStdin. The Call closes it.
-func (c *Call) Input() (*os.File, error) {
-	if c.input == nil {
-		return nil, nil //nolint:nilnil // no input is no error
-	}
-	if c.input.unspooled != nil {
-		return nil, c.uncached
-	}
-	return c.input.File()
-}
+func (p *plan) hasUnkeyedStdin() bool { return p.unkeyedStdin.State() != stdin.Ended }
 
-// WithheldHint is the hint for input that the command is not given.
-const WithheldHint = "the command was not given the piped input; pass it on with --stdin, or silence this with --no-stdin"
-
-// HasInput reports whether there is more to read on a Stdin that is no terminal and is not keyed on.
-func (c *Call) HasInput() bool { return c.source.State() != stdin.Ended }
-
-func (c *Call) hintWithheld() {
-	if c.source.Origin != stdin.Fresh && c.HasInput() {
-		c.hint(WithheldHint)
+func (p *plan) hintWithheldStdin() {
+	if p.unkeyedStdin.Origin != stdin.Fresh && p.hasUnkeyedStdin() {
+		p.hint(WithheldHint)
 	}
 }
 
-// suitsInput reports whether a record may answer a call that has input of its own.
-func (c *Call) suitsInput(recorded stdin.Use) bool {
-	if c.source.Origin != stdin.Fresh || recorded == stdin.Unread {
+// suitsStdin reports whether a record may answer a call that has piped input of its own,
+// given what the recorded run did with the input that it had.
+func (p *plan) suitsStdin(recorded stdin.Use) bool {
+	if p.unkeyedStdin.Origin != stdin.Fresh || recorded == stdin.Unread {
 		return true
 	}
-	state := c.source.State()
-	return state == stdin.Ended || state == stdin.Silent && recorded == stdin.Idle
+	switch p.unkeyedStdin.State() {
+	case stdin.Ended:
+		return true
+	case stdin.Silent:
+		return recorded == stdin.Idle
+	default:
+		return false
+	}
 }
 
-// openStdin returns the command's stdin, nil for none, and what to call once it has ended.
-func (c *Call) openStdin() (file *os.File, finish func() (stdin.Use, error), err error) {
+// commandStdin is the stdin that a command is given.
+type commandStdin struct {
+	file  *os.File     // nil for none
+	offer *stdin.Offer // nil for none, and for a terminal
+}
+
+func openStdin(p *plan) (commandStdin, error) {
 	var offer *stdin.Offer
-	switch {
-	case c.source.Origin == stdin.Fresh:
-		offer, err = c.source.Offer()
-	case !c.spec.KeyStdin || c.spec.Stdin == nil:
-		return c.source.Terminal(), func() (stdin.Use, error) { return stdin.Untried, nil }, nil
-	case c.input == nil:
-		offer, err = stdin.Forward(nil, c.spec.Stdin)
-	case c.input.unspooled == nil:
-		offer, err = stdin.Forward(c.input.Reader(), nil)
+	var err error
+	switch keyed := p.keyedStdin; {
+	case p.unkeyedStdin.Origin == stdin.Fresh:
+		offer, err = p.unkeyedStdin.Offer()
+	case !p.KeyStdin || p.Stdin == nil:
+		return commandStdin{file: p.unkeyedStdin.Terminal()}, nil
+	case keyed == nil: // with no cache, nothing was read ahead
+		offer, err = stdin.Forward(nil, p.Stdin)
+	case keyed.overflow == nil:
+		offer, err = stdin.Forward(keyed.spool.Reader(), nil)
 	default:
-		offer, err = stdin.Forward(io.MultiReader(c.input.Reader(), bytes.NewReader(c.input.unspooled)), c.spec.Stdin)
+		readAhead := io.MultiReader(keyed.spool.Reader(), bytes.NewReader(keyed.unspooled))
+		offer, err = stdin.Forward(readAhead, p.Stdin)
 	}
 	if err != nil {
-		return nil, nil, err
+		return commandStdin{}, err
 	}
-	return offer.File, func() (stdin.Use, error) {
-		use, err := offer.Finish()
-		if offer.StillReading {
-			c.hint(stillReadingHint)
-		}
-		if c.spec.KeyStdin { // input that is in the key may be read
-			use = stdin.Untried
-		}
-		return use, err
-	}, nil
+	return commandStdin{file: offer.File, offer: offer}, nil
 }
 
-const stillReadingHint = "a Read of Stdin outlasts the command, and what it gets next is lost; pass a file, an io.Pipe or a net.Conn unwrapped, or close it"
+// finish is for when the command has ended. It returns what the command did with input that is not in the key.
+func (in commandStdin) finish(p *plan) (stdin.Use, error) {
+	if in.offer == nil {
+		return stdin.Untried, nil
+	}
+	use, err := in.offer.Finish()
+	if in.offer.StillReading {
+		p.hint(stillReadingHint)
+	}
+	if p.KeyStdin {
+		return stdin.Untried, err
+	}
+	return use, err
+}

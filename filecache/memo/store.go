@@ -1,184 +1,194 @@
 package memo
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
 	"syscall"
 	"time"
 
 	"fcache/filecache"
-	"fcache/filecache/memo/internal/outputs"
+	"fcache/filecache/memo/internal/inputs"
+	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/stdin"
 	"fcache/filecache/memo/internal/trace"
+	"fcache/internal/quote"
 )
 
-func (c *Call) runAndRecord(ctx context.Context, claim *filecache.Claim) (Result, error) {
-	for _, p := range c.parts {
-		if p.found != nil {
-			p.found.Shrink()
-		}
-	}
-	fallback := c.fallback()
-	if fallback != nil {
-		fallback.close() // it is looked up again if needed, since it may run out meanwhile
-	}
-	if err := ctx.Err(); err != nil {
-		return Result{}, err
-	}
-	if err := c.clean(); err != nil {
-		return Result{}, err
-	}
-	var files *outputs.Run
-	if c.outputs != nil {
-		var err error
-		if files, err = c.outputs.Before(c.amongInputs(), c.spec.Trace); err != nil {
-			claim.Abandon()
-			return c.runUncached(ctx, err)
-		}
-	}
-	snapshot := c.snapshotInputs()
-	began := c.now()
-	rec := c.newRecorder(began, fallback != nil)
-	defer rec.close()
-	var log *trace.Log
-	if c.spec.Trace {
-		log = c.checker.NewLog()
-	}
-	run, err := c.execute(ctx, rec.pass, log)
-	if !run.Started && (errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)) {
-		rec.close() // recording takes a dozen descriptors, and running takes few
-		claim.Abandon()
-		return c.runUncached(ctx, err)
-	}
-	result := resultOf(run)
-	good := err == nil && run.Signal == 0 && c.spec.CacheExit(run.Code)
-	if result.NotStored = c.whyNot(run, err); result.NotStored == nil {
-		result.NotStored = c.store(rec, finding{execution: run, inputs: snapshot, files: files, key: c.key, ttl: c.spec.TTL}, log, began)
-		if result.Stored = result.NotStored == nil; result.Stored {
-			c.refreshNote().Remove()
-		} else if !errors.Is(result.NotStored, errOvertaken) {
-			c.warn(fmt.Errorf("not cached: %w", result.NotStored))
-		}
-	}
-	if files != nil {
-		files.End()
-	}
-	if run.Interrupted {
-		claim.Abandon()
-	} else {
-		claim.Done(result.Stored)
-	}
-	if !good && !run.Interrupted && run.inputUse != stdin.Read && rec.holding() {
-		if result, served, err := c.standIn(ctx, result, err); served {
-			return result, err
-		}
-	}
-	if err == nil && !run.Abandoned {
-		return afterWriting(result, rec.release())
-	}
-	return result, err
-}
+var errOvertaken = errors.New("a run that began later has been stored")
 
-// whyNot returns the reason if a run ended in a way that is never stored.
-func (c *Call) whyNot(run execution, err error) error {
+// whyFailed returns the reason if a command ended in a way that is never stored.
+func whyFailed(p *plan, r *run) error {
 	switch {
-	case err != nil:
-		return err
-	case run.Abandoned && run.Signal == syscall.SIGPIPE:
+	case r.err != nil:
+		return r.err
+	case r.Abandoned && r.Signal == syscall.SIGPIPE:
 		return errors.New("its reader left; --drain would let it finish")
-	case run.Signal != 0:
-		return fmt.Errorf("it ended by a signal (%v)", run.Signal)
-	case run.Interrupted:
+	case r.Signal != 0:
+		return fmt.Errorf("it ended by a signal (%v)", r.Signal)
+	case r.Interrupted:
 		return errors.New("it was interrupted")
-	case !c.spec.CacheExit(run.Code):
-		return fmt.Errorf("exit code %d is not cached without --cache-exit", run.Code)
+	case !p.CacheExit(r.Code):
+		return fmt.Errorf("exit code %d is not cached without --cache-exit", r.Code)
 	}
 	return nil
 }
 
-var errOvertaken = errors.New("a run that began later has been stored")
-
-// store commits the record, unless it could give a wrong answer or there is a newer one.
-func (c *Call) store(rec *recorder, run finding, log *trace.Log, began time.Time) (err error) {
-	if run.LeftOpen {
-		return errors.New("the command left a process that still holds its output; give that one >/dev/null 2>&1")
-	}
-	if run.inputUse == stdin.Read {
-		return errors.New("the command read its piped input; add --stdin to cache it by that input, or --no-stdin to withhold it")
-	}
-	if err := rec.failure(); err != nil {
+// store is the last stage, for a run that did not fail. It commits the record,
+// unless that could give a wrong answer or there is a newer one.
+func store(p *plan, k *key, missed lookup, r *run) error {
+	if err := checkStreams(r); err != nil {
 		return err
 	}
-	if c.spec.ExpiresFrom != "" {
-		lifetime, err := lifetimeFrom(rec.value.Reader(), c.spec.ExpiresFrom, began, c.now())
-		if err != nil {
-			return err
-		}
-		run.ttl = min(run.ttl, lifetime)
+	ttl, err := lifetime(p, r)
+	if err != nil {
+		return err
 	}
+	name := k.name
+	head := recordHead(p, k, r)
 	var set pathSet
 	traced := new(trace.Result)
-	if log != nil {
-		if traced, err = c.judgeTrace(log); err != nil {
+	if p.Trace {
+		if traced, err = judgeTrace(r.log); err != nil {
 			return err
 		}
-		set, run.reading = c.setOf(traced.Reading), traced.Reading
-		run.key, run.proof = c.tracedKey(set, run.reading)
+		set = setOf(p, k, missed, traced.Reading)
+		name, head.Trace = tracedKey(p, k, set, traced.Reading)
 	}
-	var pinned string
-	if run.files != nil {
-		run.files.WereRead(traced.OutputsRead)
-		if pinned, err = run.files.Check(); err != nil {
+	var pinnedOutput string
+	if r.outputs != nil {
+		r.outputs.WereRead(traced.OutputsRead)
+		if pinnedOutput, err = r.outputs.Check(); err != nil {
+			return err
+		}
+		head.FromNothing = p.Clean || r.outputs.FromNothing()
+		head.Umask = &p.outputs.Umask
+	}
+	if err := checkKeyUnchanged(p, k); err != nil {
+		return err
+	}
+	if err := checkUndisturbed(p, r); err != nil {
+		return err
+	}
+
+	head.Listing = listing(k.parts, traced.Reading)
+	if err := commit(r, name, ttl, &head); err != nil {
+		return err
+	}
+	if p.Trace {
+		if err := storeSet(p, k, missed, set, ttl); err != nil {
 			return err
 		}
 	}
-	if err := c.checkUnchanged(); err != nil {
+
+	if pinnedOutput != "" {
+		p.hint("the output " + pinnedOutput + " is among the inputs and grew from a file of yours, so a hit will not restore it; if it is only a result, add --clean")
+	}
+	if len(traced.Left) > 0 {
+		p.hint("the command wrote " + firstFew(traced.Left) + ", which a hit will not; add --output, or --exclude if that does not matter")
+	}
+	return nil
+}
+
+// checkStreams reports a run whose output may be incomplete, or may depend on input that is not in the key.
+func checkStreams(r *run) error {
+	if r.LeftOpen {
+		return errors.New("the command left a process that still holds its output; give that one >/dev/null 2>&1")
+	}
+	if r.stdinUse == stdin.Read {
+		return errors.New("the command read its piped input; add --stdin to cache it by that input, or --no-stdin to withhold it")
+	}
+	return r.output.failure()
+}
+
+// lifetime returns the record's ttl.
+func lifetime(p *plan, r *run) (time.Duration, error) {
+	if p.ExpiresFrom == "" {
+		return p.TTL, nil
+	}
+	fromOutput, err := lifetimeFrom(r.output.stdout.Reader(), p.ExpiresFrom, r.began, p.now())
+	return min(p.TTL, fromOutput), err
+}
+
+// recordHead returns what every record says of its run.
+func recordHead(p *plan, k *key, r *run) record.Head {
+	head := record.Head{
+		ExitCode:    r.Code,
+		InputUse:    int(cmp.Or(r.stdinUse, r.earlierStdinUse)),
+		ExpiresFrom: p.ExpiresFrom,
+		Outputs:     p.outputNames(),
+	}
+	head.Directory, _ = syscall.Getwd()
+	for _, each := range k.parts {
+		head.Parts = append(head.Parts, each.fingerprint())
+	}
+	if p.Key == "" {
+		return head
+	}
+	// whyUnsuitableByName compares these.
+	if p.keyedStdin != nil {
+		head.Stdin = p.keyedStdin.digest
+	}
+	if p.Columns > 0 {
+		head.Parts = append(head.Parts, terminalPart(p.Columns).fingerprint())
+	}
+	return head
+}
+
+// checkKeyUnchanged reads the key's parts again, and reports the first that has changed.
+func checkKeyUnchanged(p *plan, k *key) error {
+	if p.Key != "" {
+		return nil
+	}
+	now, err := readParts(p, k.checker)
+	if err != nil {
 		return err
 	}
-	if err := c.checkUndisturbed(run.inputs, run.files); err != nil {
+	for i, before := range k.parts {
+		if i < len(now) && now[i].sameAs(before) {
+			continue
+		}
+		message := quote.Printable(before.name) + " changed while the command ran"
+		if before.files != nil && before.files.Files != 1 {
+			changes := Changes(inputs.Compare(listing(k.parts, nil), listing(now, nil)))
+			if names := changes.String(); names != "" {
+				message += ": " + names
+			}
+		}
+		return errors.New(message)
+	}
+	if len(now) > len(k.parts) {
+		return errors.New(quote.Printable(now[len(k.parts)].name) + " changed while the command ran")
+	}
+	return nil
+}
+
+// sameAs takes a file that was written anew for a change, even if its content is the same.
+func (p part) sameAs(other part) bool {
+	if p.name != other.name || p.value != other.value {
+		return false
+	}
+	return p.files == nil || p.files.Stamp == other.files.Stamp
+}
+
+// commit ends the run's entry with its attachment, and puts the entry in the cache.
+func commit(r *run, name string, ttl time.Duration, head *record.Head) error {
+	entry, err := r.output.entryWithStdout(name, ttl)
+	if err != nil {
 		return err
 	}
-	err = rec.commit(run)
+	entry.Attach(r.Took)
+	// A Writer keeps its first error for Commit.
+	_, _ = entry.Write(head.Encode())
+	r.output.writeFrames(entry)
+	if r.outputs != nil {
+		if err := r.outputs.Pack(entry); err != nil {
+			return err
+		}
+	}
+	err = entry.Commit()
 	if errors.Is(err, filecache.ErrExists) {
 		return errOvertaken
 	}
-	if err == nil && log != nil {
-		err = c.storeSet(set, run.ttl)
-	}
-	if err == nil && pinned != "" {
-		c.hint("the output " + pinned + " is among the inputs and grew from a file of yours, so a hit will not restore it; if it is only a result, add --clean")
-	}
-	if err == nil && len(traced.Left) > 0 {
-		c.hint("the command wrote " + firstFew(traced.Left) + ", which a hit will not; add --output, or --exclude if that does not matter")
-	}
 	return err
-}
-
-// fallback returns the record that may stand in for a failed run, or nil.
-func (c *Call) fallback() *stored {
-	if c.spec.StaleIfError == 0 {
-		return nil
-	}
-	r, _ := c.lookup(anywhere, filecache.AcceptExpired(c.spec.StaleIfError))
-	return r
-}
-
-func (c *Call) standIn(ctx context.Context, failed Result, failure error) (result Result, served bool, err error) {
-	r := c.fallback()
-	if r == nil {
-		return result, false, nil
-	}
-	defer r.close()
-	if r.restore(ctx) != nil {
-		return result, false, nil // the failed run's own result stands
-	}
-	if failure == nil {
-		failure = fmt.Errorf("the command failed with exit code %d", failed.ExitCode)
-	}
-	c.warned = false // stale output must never pass without a word
-	c.warn(fmt.Errorf("%w; %w from %s", failure, ErrStoodIn, c.ago(r)))
-	result, err = c.replay(r)
-	result.Hit, result.Took, result.NotStored = false, failed.Took, failed.NotStored
-	return result, true, err
 }

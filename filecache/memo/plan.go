@@ -1,0 +1,176 @@
+package memo
+
+import (
+	"cmp"
+	"io"
+	"time"
+
+	"fcache/filecache"
+	"fcache/filecache/internal/statefile"
+	"fcache/filecache/memo/internal/child"
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/glob"
+	"fcache/filecache/memo/internal/inputs"
+	"fcache/filecache/memo/internal/outputs"
+	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/spool"
+	"fcache/filecache/memo/internal/stdin"
+	"fcache/internal/oserr"
+)
+
+const defaultLockTimeout = 10 * time.Minute
+
+// plan is a checked Spec with its defaults filled in, and with its program found and its patterns parsed.
+type plan struct {
+	// Spec.CacheDir is filled in from the cache, even from a disabled one.
+	Spec
+	cache    *filecache.Cache // nil if the cache is disabled, or could not be opened
+	program  child.Program    // zero for a Function
+	outputs  *outputs.Set     // nil if none are declared
+	excludes *inputs.Excludes
+
+	// keyedStdin is set if the call has KeyStdin and a cache. unkeyedStdin is set if it has no KeyStdin.
+	keyedStdin   *keyedStdin
+	unkeyedStdin stdin.Source
+}
+
+// makePlan is the first stage. It fails only for a mistake of the caller's. The plan must be closed.
+func makePlan(cache *filecache.Cache, spec Spec) (*plan, error) {
+	if err := spec.check(); err != nil {
+		return nil, err
+	}
+	p := &plan{Spec: withDefaults(spec, cache)}
+	if cache != nil && !cache.Options().Disable {
+		p.cache = cache
+	}
+	if !p.KeyStdin {
+		p.unkeyedStdin = stdin.Inspect(p.Stdin)
+	}
+	if p.Function == nil {
+		p.program = child.Find(p.Args[0])
+	}
+	var err error
+	if p.outputs, err = declareOutputs(p); err != nil {
+		return nil, err
+	}
+	needsExcludes := p.cache != nil || p.Clean
+	if len(p.Excludes) > 0 && needsExcludes {
+		if p.excludes, err = inputs.ParseExcludes(sorted(p.Excludes)); err != nil {
+			return nil, err
+		}
+	}
+	if p.KeyStdin && p.cache != nil {
+		if p.keyedStdin, err = readStdin(p.Stdin, p.newSpool()); err != nil {
+			return nil, err
+		}
+	}
+	return p, nil
+}
+
+func withDefaults(spec Spec, cache *filecache.Cache) Spec {
+	spec.Stdout = cmp.Or(spec.Stdout, io.Discard)
+	spec.Stderr = cmp.Or(spec.Stderr, io.Discard)
+	if spec.Drain {
+		spec.Stdout = &drainingWriter{Writer: spec.Stdout}
+		spec.Stderr = &drainingWriter{Writer: spec.Stderr}
+	}
+	spec.LockTimeout = cmp.Or(spec.LockTimeout, defaultLockTimeout)
+	if spec.CacheExit == nil {
+		spec.CacheExit = func(code int) bool { return code == 0 }
+	}
+	if spec.ExpiresFrom != "" {
+		spec.TTL = cmp.Or(spec.TTL, filecache.Never)
+	}
+	if cache != nil {
+		spec.TTL = cmp.Or(spec.TTL, cache.Options().Timeout)
+		spec.CacheDir = cache.Options().Dir
+	}
+	return spec
+}
+
+func declareOutputs(p *plan) (*outputs.Set, error) {
+	if len(p.Outputs) == 0 {
+		return nil, nil //nolint:nilnil // no outputs are no error
+	}
+	opts := outputs.Options{CacheDir: p.realCacheDir(), Umask: disk.Umask()}
+	if p.cache != nil {
+		opts.State = p.stateFiles()
+		outputsMayBeInputs := p.Trace || p.hasInputFiles() && p.Key == ""
+		if outputsMayBeInputs {
+			opts.Placed = opts.State.File("placed", paths.Resolve("."), record.Join(p.Args...))
+		}
+	}
+	return outputs.Declare(p.Outputs, opts)
+}
+
+func (p *plan) close() {
+	if p.keyedStdin != nil {
+		p.keyedStdin.spool.Close()
+	}
+}
+
+// realCacheDir is empty if the call has no cache, and is not told where one would be.
+func (p *plan) realCacheDir() string {
+	if p.CacheDir == "" {
+		return ""
+	}
+	return paths.Resolve(p.CacheDir)
+}
+
+func (p *plan) outputNames() []string {
+	if p.outputs == nil {
+		return nil
+	}
+	return p.outputs.Names
+}
+
+func (p *plan) outputPatterns() []*glob.Path {
+	if p.outputs == nil {
+		return nil
+	}
+	return p.outputs.Patterns()
+}
+
+func (p *plan) hint(text string) {
+	if p.Hint != nil {
+		p.Hint(text)
+	}
+}
+
+// The methods from here on are only for a plan that has a cache.
+
+func (p *plan) stateFiles() statefile.Dir {
+	return statefile.In(p.CacheDir, p.cache.Options().Shared)
+}
+
+func (p *plan) newSpool() *spool.Spool {
+	return spool.New(p.stateFiles().TempFolder())
+}
+
+func (p *plan) hasRemote() bool { return p.cache.Options().Remote != nil }
+
+func (p *plan) now() time.Time {
+	if clock := p.cache.Options().Now; clock != nil {
+		return clock()
+	}
+	return time.Now()
+}
+
+// drainingWriter swallows what is written once its reader has left.
+type drainingWriter struct {
+	io.Writer
+	readerLeft bool
+}
+
+func (d *drainingWriter) Write(data []byte) (int, error) {
+	if d.readerLeft {
+		return len(data), nil
+	}
+	n, err := d.Writer.Write(data)
+	if oserr.ReaderLeft(err) {
+		d.readerLeft = true
+		return len(data), nil
+	}
+	return n, err
+}

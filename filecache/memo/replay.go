@@ -1,0 +1,52 @@
+package memo
+
+import (
+	"context"
+	"syscall"
+	"time"
+
+	"fcache/filecache/memo/internal/stdin"
+	"fcache/internal/oserr"
+)
+
+// restore puts the record's files in place.
+func (r *openRecord) restore(ctx context.Context) error {
+	if r.restoration == nil {
+		return nil
+	}
+	return r.restoration.Restore(ctx)
+}
+
+// countHit marks the entries that a lookup went through as used.
+func countHit(p *plan, found lookup) {
+	p.cache.CountHit(found.record.entry)
+	if found.manifest != nil {
+		p.cache.CountUse(found.manifest.entry)
+	}
+}
+
+// replay writes a record's stdout and stderr to the caller.
+func replay(p *plan, r *openRecord) (Result, error) {
+	result := Result{ExitCode: r.ExitCode, Hit: true, Age: age(p, r), Took: r.info.Record.Cost}
+	copyStdout := func(size int64) error {
+		_, err := r.entry.CopyN(p.Stdout, size)
+		return err
+	}
+	err := r.Replay(copyStdout, p.Stderr)
+	if err == nil && p.unkeyedStdin.Origin == stdin.Unknown {
+		p.hintWithheldStdin()
+	}
+	return afterWriting(result, err)
+}
+
+func age(p *plan, r *openRecord) time.Duration { return p.now().Sub(r.info.Written) }
+
+// afterWriting turns a reader that left into the end that the command would have met.
+func afterWriting(result Result, err error) (Result, error) {
+	if oserr.ReaderLeft(err) {
+		result.Signal = syscall.SIGPIPE
+		result.ExitCode = 128 + int(syscall.SIGPIPE)
+		return result, nil
+	}
+	return result, err
+}
