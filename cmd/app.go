@@ -12,106 +12,148 @@ import (
 	"fcache/internal/version"
 )
 
-// A builder makes a command when it is wanted, so that a hit pays for one only.
+// A builder makes a command when it is wanted, so that a hit pays for one command only.
 //
-// In a command, UsageText holds the examples. ArgsUsage also says how many
-// arguments it takes and what Tab offers for them: KEY, FILE, COMMAND, or words.
+// In a command, UsageText holds the examples. ArgsUsage holds a placeholder for
+// each argument, such as KEY, FILE or bash|zsh. The placeholders decide how many
+// arguments the command takes, and what Tab offers for them.
 type builder struct {
 	name  string
 	build func() *cli.Command
 }
 
-// builders are in the order of help.
+// builders returns every command, in the order of help.
 func builders() []builder {
 	return []builder{
-		{"run", runCommand}, {"set", setCommand}, {"get", getCommand}, {"has", hasCommand}, {"remove", removeCommand},
-		{"touch", touchCommand}, {"incr", incrCommand}, {"exchange", exchangeCommand}, {"list", listCommand}, {"path", pathCommand},
-		{"remove-all", removeAllCommand}, {"purge", purgeCommand}, {"verify", verifyCommand}, {"stats", statsCommand},
-		{"export", exportCommand}, {"import", importCommand}, {"config", configCommand}, {"batch", batchCommand},
-		{"shell", shellCommand}, {"completion", completionCommand}, {"help", helpCommand},
-		{"__complete", completeCommand}, {"__start", startCommand}, {"__serve", serveCommand}, {"__man", manCommand},
+		{"run", runCommand},
+		{"set", setCommand},
+		{"get", getCommand},
+		{"has", hasCommand},
+		{"remove", removeCommand},
+		{"touch", touchCommand},
+		{"incr", incrCommand},
+		{"exchange", exchangeCommand},
+		{"list", listCommand},
+		{"path", pathCommand},
+		{"remove-all", removeAllCommand},
+		{"purge", purgeCommand},
+		{"verify", verifyCommand},
+		{"stats", statsCommand},
+		{"export", exportCommand},
+		{"import", importCommand},
+		{"config", configCommand},
+		{"batch", batchCommand},
+		{"shell", shellCommand},
+		{"completion", completionCommand},
+		{"help", helpCommand},
+
+		// Help hides these commands. Only fcache's own scripts call them.
+		{"__complete", completeCommand},
+		{"__start", startCommand},
+		{"__serve", serveCommand},
+		{"__man", manCommand},
 	}
 }
 
+// findCommand returns the command that has this name or alias, or nil.
 func findCommand(name string) *cli.Command {
-	for _, b := range builders() {
-		if b.name == name {
-			return b.build()
+	for _, builder := range builders() {
+		if builder.name == name {
+			return builder.build()
 		}
 	}
-	return wholeApp().Command(name) // an alias
+	return wholeApp().Command(name) // only a command that is built tells its aliases
 }
 
 func newApp(flags []cli.Flag, commands ...*cli.Command) *cli.App {
 	return &cli.App{
-		Name: "fcache", Usage: "a file-backed expiring cache for scripts, cron jobs and CI", Flags: flags, Commands: commands,
-		HideHelp: true, DisableSliceFlagSeparator: true,
-		Compiled:       time.Unix(1, 0), // or it would stat the program
-		ExitErrHandler: func(*cli.Context, error) {},
-		Action: func(c *cli.Context) error {
-			if c.Bool("version") {
-				return write(c, "fcache "+version.Number+"\n")
-			}
-			app := wholeApp()
-			cli.HelpPrinter(c.App.ErrWriter, briefHelp, app)
-			return exit{code: exitError}
-		},
+		Name:     "fcache",
+		Usage:    "a file-backed expiring cache for scripts, cron jobs and CI",
+		Flags:    flags,
+		Commands: commands,
+		Action:   showVersionOrUsage,
+
+		HideHelp:                  true,                         // fcache declares its own help command and flag
+		DisableSliceFlagSeparator: true,                         // a comma is an ordinary character in a value
+		Compiled:                  time.Unix(1, 0),              // without a date, urfave/cli would stat the program
+		ExitErrHandler:            func(*cli.Context, error) {}, // Main reports errors and exits
 	}
+}
+
+// showVersionOrUsage is the action of a line that names no command.
+func showVersionOrUsage(c *cli.Context) error {
+	if c.Bool("version") {
+		return write(c, "fcache "+version.Number+"\n")
+	}
+	app := wholeApp() // this also sets cli.HelpPrinter
+	cli.HelpPrinter(c.App.ErrWriter, briefHelp, app)
+	return exit{code: exitError}
 }
 
 // wholeApp has every command and flag, for help and for suggestions.
 func wholeApp() *cli.App {
 	app := newApp(globalFlags())
-	for _, b := range builders() {
-		app.Commands = append(app.Commands, b.build())
+	for _, builder := range builders() {
+		app.Commands = append(app.Commands, builder.build())
 	}
-	dressHelp(app)
+	installHelp(app)
 	return app
 }
 
-// execute has urfave/cli carry out the session's line.
-func (s *session) execute() error {
-	app, args, err := s.line.plan()
+// execute has urfave/cli carry out the command line.
+func (inv *invocation) execute() error {
+	app, args, err := inv.line.buildApp()
 	if err != nil {
 		return err
 	}
-	app.Reader, app.Writer, app.ErrWriter = s.stdin, s.stdout, s.stderr
-	for _, c := range app.Commands {
-		c.HideHelp = true // or "help" and "h" could be no keys
-		c.Before, c.OnUsageError = before, badValue
+	app.Reader = inv.stdin
+	app.Writer = inv.stdout
+	app.ErrWriter = inv.stderr
+	for _, command := range app.Commands {
+		command.HideHelp = true // otherwise urfave/cli takes the keys "help" and "h" for a subcommand
+		command.Before = beforeAction
+		command.OnUsageError = shortenValueError
 	}
-	return app.RunContext(context.WithValue(context.Background(), sessionKey{}, s), args)
+	return app.RunContext(context.WithValue(context.Background(), invocationKey{}, inv), args)
 }
 
-// badValue drops the first half of package flag's `invalid value "…" for flag -NAME: CAUSE`.
-func badValue(_ *cli.Context, err error, _ bool) error {
-	if _, rest, ok := strings.Cut(err.Error(), `" for flag -`); ok {
-		return errors.New("--" + rest)
+// shortenValueError turns package flag's `invalid value "…" for flag -NAME: CAUSE` into `--NAME: CAUSE`.
+func shortenValueError(_ *cli.Context, err error, _ bool) error {
+	if _, nameAndCause, found := strings.Cut(err.Error(), `" for flag -`); found {
+		return errors.New("--" + nameAndCause)
 	}
 	return err
 }
 
-// operands returns the words of ArgsUsage that stand for arguments.
-func operands(c *cli.Command) []string {
-	return strings.Fields(strings.TrimPrefix(c.ArgsUsage, "[flags] -- "))
+// beforeAction runs before the action of every command.
+func beforeAction(c *cli.Context) error {
+	inv := invocationOf(c)
+	inv.quiet = c.Bool("quiet")
+	inv.hintAtCapitalM()
+	return checkArgumentCount(c)
 }
 
-// before is for every command.
-func before(c *cli.Context) error {
-	s := sessionOf(c)
-	s.quiet = c.Bool("quiet")
-	s.warnOfMinutes()
-	return countArguments(c)
+// placeholders returns what stands for each argument in a command's ArgsUsage, such as "KEY" and "[VALUE]".
+func placeholders(command *cli.Command) []string {
+	return strings.Fields(strings.TrimPrefix(command.ArgsUsage, "[flags] -- "))
 }
 
-func countArguments(c *cli.Context) error {
-	words, n := operands(c.Command), c.NArg()
+// repeatsLastArgument reports whether a command takes any number of arguments, as in "KEY…".
+func repeatsLastArgument(command *cli.Command) bool {
+	return strings.Contains(command.ArgsUsage, "…")
+}
+
+func checkArgumentCount(c *cli.Context) error {
+	expected := placeholders(c.Command)
+	given := c.NArg()
+	tooFew := given < len(expected) && !strings.HasPrefix(expected[given], "[")
+	tooMany := given > len(expected) && !repeatsLastArgument(c.Command)
 	synopsis := strings.TrimSpace(c.Command.HelpName + " " + c.Command.ArgsUsage)
 	switch {
-	case n < len(words) && words[n][0] != '[':
+	case tooFew:
 		return fmt.Errorf("an argument is missing; usage: %s", synopsis)
-	case n > len(words) && !strings.Contains(c.Command.ArgsUsage, "…"):
-		return fmt.Errorf("unexpected argument %q; usage: %s", c.Args().Get(len(words)), synopsis)
+	case tooMany:
+		return fmt.Errorf("unexpected argument %q; usage: %s", c.Args().Get(len(expected)), synopsis)
 	}
 	return nil
 }

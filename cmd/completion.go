@@ -91,7 +91,7 @@ func printCompletions(c *cli.Context) error {
 
 func complete(before []string, typed string) (what string, candidates []string) {
 	l := arrange(before)
-	takesFlags := l.beforeDashes < 0
+	takesFlags := !l.hasDashes
 	switch {
 	case takesFlags && len(l.flags) > 0 && l.flags[len(l.flags)-1].lacksValue:
 		return l.completeValue(l.flags[len(l.flags)-1].name, typed)
@@ -106,7 +106,7 @@ func complete(before []string, typed string) (what string, candidates []string) 
 		for _, name := range l.flagNames() {
 			candidates = append(candidates, dashed(name))
 		}
-	case len(l.words) == 0:
+	case len(l.positional) == 0:
 		candidates = commandNames()
 	case l.command != nil:
 		return l.completeArgument(typed)
@@ -115,8 +115,8 @@ func complete(before []string, typed string) (what string, candidates []string) 
 }
 
 // completeArgument goes by the argument's word in ArgsUsage.
-func (l *line) completeArgument(typed string) (what string, candidates []string) {
-	words, at := operands(l.command), len(l.words)-1
+func (l *commandLine) completeArgument(typed string) (what string, candidates []string) {
+	words, at := placeholders(l.command), len(l.positional)-1
 	if strings.Contains(l.command.ArgsUsage, "…") {
 		at = min(at, len(words)-1)
 	}
@@ -126,7 +126,7 @@ func (l *line) completeArgument(typed string) (what string, candidates []string)
 	switch word := strings.Trim(words[at], "[]…"); {
 	case word == "COMMAND":
 		return completeCommands, nil
-	case word == "ARG" && l.beforeDashes >= 0:
+	case word == "ARG" && l.hasDashes:
 		return completeWrapped, nil
 	case word == "ARG" || word == "FILE":
 		return completeFiles, nil
@@ -136,8 +136,8 @@ func (l *line) completeArgument(typed string) (what string, candidates []string)
 		candidates = commandNames()
 	case word == "NAME":
 		candidates = settingNames()
-	case l.names("config"):
-		return l.completeValue(l.words[1], typed)
+	case l.isCommand("config"):
+		return l.completeValue(l.positional[1], typed)
 	case strings.Contains(word, "|"):
 		candidates = strings.Split(word, "|")
 	}
@@ -177,7 +177,7 @@ func offerFor(name string) offer {
 	return offerNothing
 }
 
-func (l *line) completeValue(flag, typed string) (what string, candidates []string) {
+func (l *commandLine) completeValue(flag, typed string) (what string, candidates []string) {
 	switch offerFor(flag) {
 	case offerNothing:
 	case offerKeys:
@@ -198,15 +198,15 @@ func (l *line) completeValue(flag, typed string) (what string, candidates []stri
 }
 
 // liveKeys lists the cache that the line's settings lead to. A record's key is followed by a NUL and how to show it.
-func (l *line) liveKeys(prefix string) (keys []string) {
+func (l *commandLine) liveKeys(prefix string) (keys []string) {
 	args := []string{"list"}
 	for _, f := range l.flags {
 		if slices.Contains(settingNames(), f.name) {
 			args = append(args, "--"+f.name+"="+os.ExpandEnv(f.value))
 		}
 	}
-	s := &session{line: arrange(args), warned: true}
-	s.line.command.Action = withCache(func(_ *cli.Context, cache *filecache.Cache) error {
+	inv := &invocation{line: arrange(args), warned: true}
+	inv.line.command.Action = withCache(func(_ *cli.Context, cache *filecache.Cache) error {
 		infos, err := cache.List(filecache.ListOptions{Prefix: prefix})
 		for _, info := range infos {
 			if _, hash := hashOf(info.Key); hash != "" && info.Record != nil {
@@ -217,6 +217,6 @@ func (l *line) liveKeys(prefix string) (keys []string) {
 		}
 		return err
 	})
-	_ = s.execute() // Tab has nobody to tell
+	_ = inv.execute() // Tab has nobody to tell
 	return keys
 }

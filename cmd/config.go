@@ -71,7 +71,10 @@ func settingNamed(name string) (*setting, error) {
 	if i := slices.Index(settingNames(), strings.ToLower(strings.ReplaceAll(name, "_", "-"))); i >= 0 {
 		return &settings[i], nil
 	}
-	return nil, fmt.Errorf("unknown setting %q%s", name, suggest(name, "", settingNames(), "fcache config"))
+	if meant, found := nearMiss(name, settingNames()); found {
+		return nil, fmt.Errorf("unknown setting %q; did you mean %s?", name, meant)
+	}
+	return nil, fmt.Errorf("unknown setting %q; see fcache config", name)
 }
 
 func showSettings(c *cli.Context, opts filecache.Options) error {

@@ -15,6 +15,7 @@ import (
 // durationValue is a duration with days, weeks and "never", which cli.DurationFlag lacks.
 type durationValue struct{ time.Duration }
 
+// String is empty, so that help shows no default.
 func (*durationValue) String() string { return "" }
 
 func (d *durationValue) Set(text string) (err error) {
@@ -26,7 +27,7 @@ func durationFlag(name, usage string) *cli.GenericFlag {
 	return &cli.GenericFlag{Name: name, Usage: usage, Value: new(durationValue)}
 }
 
-// duration returns zero for a flag that is not given.
+// duration returns the value of a duration flag, or zero if the flag is not given.
 func duration(c *cli.Context, name string) time.Duration {
 	if d, ok := c.Generic(name).(*durationValue); ok {
 		return d.Duration
@@ -34,20 +35,20 @@ func duration(c *cli.Context, name string) time.Duration {
 	return 0
 }
 
-// listFlag may be repeated, and keeps each value as it is.
+// listFlag returns a flag that may be repeated, and that keeps the spaces around each value.
 func listFlag(name, usage string) *cli.StringSliceFlag {
 	return &cli.StringSliceFlag{Name: name, Usage: usage, KeepSpace: true}
 }
 
-// paths is StringSlice for flags that name files.
-func paths(c *cli.Context, name string) (all []string) {
+// paths returns the values of a repeatable flag that names files.
+func paths(c *cli.Context, name string) (expanded []string) {
 	for _, path := range c.StringSlice(name) {
-		all = append(all, expandHome(path))
+		expanded = append(expanded, expandHome(path))
 	}
-	return all
+	return expanded
 }
 
-// expandHome does what shells leave undone in --file=~/x, and YAML in any ~/x.
+// expandHome replaces a leading "~/". A shell leaves the tilde alone in --file=~/x, and so does a CI service's YAML.
 func expandHome(path string) string {
 	if rest, ok := strings.CutPrefix(path, "~/"); ok {
 		if home, err := os.UserHomeDir(); err == nil {
@@ -57,17 +58,11 @@ func expandHome(path string) string {
 	return path
 }
 
-// given returns those of these flags that are given, and not as --name=false.
-func given(c *cli.Context, names ...string) []string {
-	return slices.DeleteFunc(names, func(name string) bool {
-		return !c.IsSet(name) || !c.Bool(name) && !takesValue(flagNamed(name, c.Command.Flags))
-	})
-}
-
-// exclusive refuses more than one of these flags.
-func exclusive(c *cli.Context, names ...string) error {
-	if names = given(c, names...); len(names) > 1 {
-		return conflictError(names[0], names[1])
+// refuseTogether fails if more than one of these switches is on.
+func refuseTogether(c *cli.Context, switches ...string) error {
+	on := slices.DeleteFunc(switches, func(name string) bool { return !c.Bool(name) })
+	if len(on) > 1 {
+		return conflictError(on[0], on[1])
 	}
 	return nil
 }
@@ -76,18 +71,21 @@ func conflictError(first, second string) error {
 	return fmt.Errorf("%s and %s do not go together; choose one", dashed(first), dashed(second))
 }
 
+// flagNamed returns the flag that has this name or alias, or nil.
 func flagNamed(name string, flags []cli.Flag) cli.Flag {
-	for _, f := range flags {
-		if slices.Contains(f.Names(), name) {
-			return f
+	for _, flag := range flags {
+		if slices.Contains(flag.Names(), name) {
+			return flag
 		}
 	}
 	return nil
 }
 
-func takesValue(f cli.Flag) bool {
-	documented, ok := f.(cli.DocGenerationFlag)
+// takesValue is false for a switch, and for nil.
+func takesValue(flag cli.Flag) bool {
+	documented, ok := flag.(cli.DocGenerationFlag)
 	return ok && documented.TakesValue()
 }
 
+// dashed returns "--name", or "-n" for a name of one letter.
 func dashed(name string) string { return cli.FlagNamePrefixer([]string{name}, "") }

@@ -10,6 +10,12 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
+// The templates of help. They call these functions, beside urfave/cli's own:
+//
+//	column LABEL MARGIN TEXT   a label, with the text wrapped beside it from the margin on
+//	flag FLAG MARGIN           the same for a flag and its usage
+//	paragraph TEXT             the text, wrapped
+
 const introduction = `{{.Name}}: {{.Usage}}
 
 Usage:
@@ -22,11 +28,12 @@ Commands:
 {{range .VisibleCommands}}{{column .Name 14 .Usage}}{{end}}
 `
 
+// briefHelp is for a line that names no command.
 const briefHelp = introduction + "fcache --help has the settings, and fcache COMMAND --help tells more.\n"
 
 const appHelp = introduction + `Settings:
 {{range .VisibleFlags}}{{flag . 24}}{{end}}
-{{column "" 0 .Description}}
+{{paragraph .Description}}
 fcache COMMAND --help tells more.
 `
 
@@ -38,15 +45,29 @@ Usage:
 {{end}}
 Example:
 {{indent 2 .UsageText}}
-{{with .Description}}
-{{column "" 0 .}}{{end}}{{with .VisibleCommands}}
-Subcommands:
-{{range .}}{{column .Name 22 .Usage}}{{end}}{{end}}{{$group := ""}}{{range .VisibleFlags}}{{if ne $group (or .Category "Flags")}}{{$group = or .Category "Flags"}}
-{{$group}}:
-{{end}}{{flag . 22}}{{end}}`
+` + descriptionSection + subcommandsSection + flagsSection
 
-// dressHelp gives the library's help our examples, and a layout that fits 80 columns.
-func dressHelp(app *cli.App) {
+const descriptionSection = `{{with .Description}}
+{{paragraph .}}{{end}}`
+
+const subcommandsSection = `{{with .VisibleCommands}}
+Subcommands:
+{{range .}}{{column .Name 22 .Usage}}{{end}}{{end}}`
+
+// flagsSection starts a new heading wherever the flags' Category changes.
+// urfave/cli's own headings would sort the flags by name.
+const flagsSection = `{{$heading := ""}}
+{{- range .VisibleFlags}}
+	{{- $next := or .Category "Flags"}}
+	{{- if ne $next $heading}}
+		{{- $heading = $next}}
+		{{- printf "\n%s:\n" $heading}}
+	{{- end}}
+	{{- flag . 22}}
+{{- end}}`
+
+// installHelp gives an app fcache's texts and templates, and makes urfave/cli print help with printHelp.
+func installHelp(app *cli.App) {
 	app.UsageText = "fcache run --ttl 1h -- du -s /usr"
 	app.Description = "A setting comes from its flag, else its variable (FCACHE_MAX_SIZE for --max-size), " +
 		"else, if marked *, the directory's config file. " +
@@ -54,54 +75,73 @@ func dressHelp(app *cli.App) {
 		"Durations are like 500ms, 90s, 1h30m, 7d or never; sizes like 2M, 1.5GB or 512KiB. " +
 		"Exit codes: 0 for done or a hit, 1 for a miss or a condition not met, 2 for an error."
 	app.CustomAppHelpTemplate = appHelp
-	for _, c := range app.Commands {
-		c.CustomHelpTemplate = commandHelp
+	for _, command := range app.Commands {
+		command.CustomHelpTemplate = commandHelp
 	}
-	cli.HelpPrinter = func(w io.Writer, layout string, topic any) {
-		cli.HelpPrinterCustom(w, layout, topic, template.FuncMap{"column": column, "flag": func(f cli.Flag, margin int) string {
-			label, usage := describe(f)
+	cli.HelpPrinter = printHelp
+}
+
+// printHelp fills in a template for a topic, which is the app or one command.
+func printHelp(out io.Writer, layout string, topic any) {
+	cli.HelpPrinterCustom(out, layout, topic, template.FuncMap{
+		"column":    column,
+		"paragraph": func(text string) string { return wrap("", 0, text) },
+		"flag": func(flag cli.Flag, margin int) string {
+			label, usage := describe(flag)
 			return column(label, margin, usage)
-		}})
-	}
+		},
+	})
 }
 
 func helpCommand() *cli.Command {
 	return &cli.Command{
-		Name: "help", ArgsUsage: "[TOPIC]", Usage: "show help", UsageText: "fcache help run",
-		Action: func(c *cli.Context) error {
-			if c.NArg() > 0 && findCommand(c.Args().First()) == nil {
-				return unknownCommand(c.Args().First())
-			}
-			app := wholeApp()
-			app.Writer = c.App.Writer
-			return app.Run(append([]string{"fcache", "--help"}, c.Args().Slice()...))
-		},
+		Name:      "help",
+		ArgsUsage: "[TOPIC]",
+		Usage:     "show help",
+		UsageText: "fcache help run",
+		Action:    showHelp,
 	}
 }
 
-// describe returns the two columns of a flag's help.
-func describe(f cli.Flag) (label, usage string) {
-	label, usage, _ = strings.Cut(f.String(), "\t")
-	label, _, _ = strings.Cut(label, " [")
+func showHelp(c *cli.Context) error {
+	topic := c.Args().First()
+	if c.NArg() > 0 && findCommand(topic) == nil {
+		return unknownCommand(topic)
+	}
+	app := wholeApp()
+	app.Writer = c.App.Writer
+	return app.Run(append([]string{"fcache", "--help"}, c.Args().Slice()...))
+}
+
+// describe returns the two columns of a flag's help, such as "--ttl D" and what that does.
+func describe(flag cli.Flag) (label, usage string) {
+	label, usage, _ = strings.Cut(flag.String(), "\t")
+	label, _, _ = strings.Cut(label, " [") // urfave/cli spells a repeatable flag as "--env NAME [ --env NAME ]"
 	return label, strings.TrimSuffix(usage, " (default: false)")
 }
 
 // column returns a label, indented by two, with text wrapped beside it from the margin on.
 func column(label string, margin int, text string) string {
-	const width = 80
-	line, wrapped := "", ""
-	if label != "" {
-		line = fmt.Sprintf("  %-*s", margin-2, label+" ")
-	}
+	return wrap(fmt.Sprintf("%-*s", margin, "  "+label+" "), margin, text)
+}
+
+// helpWidth is how many columns a line of help may fill.
+const helpWidth = 80
+
+// wrap breaks text into lines. The first line begins with start, and the others with margin spaces.
+func wrap(start string, margin int, text string) string {
+	var wrapped strings.Builder
+	line := start
 	for i, word := range strings.Fields(text) {
 		switch {
 		case i == 0:
 			line += word
-		case utf8.RuneCountInString(line+word) >= width:
-			wrapped, line = wrapped+line+"\n", strings.Repeat(" ", margin)+word
-		default:
+		case utf8.RuneCountInString(line+" "+word) <= helpWidth:
 			line += " " + word
+		default:
+			wrapped.WriteString(line + "\n")
+			line = strings.Repeat(" ", margin) + word
 		}
 	}
-	return wrapped + line + "\n"
+	return wrapped.String() + line + "\n"
 }

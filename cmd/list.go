@@ -51,14 +51,14 @@ func listCommand() *cli.Command {
 }
 
 func list(c *cli.Context, cache *filecache.Cache) error {
-	if err := errors.Join(exclusive(c, "0", "long", "json"), exclusive(c, "expired", "all")); err != nil {
+	if err := errors.Join(refuseTogether(c, "0", "long", "json"), refuseTogether(c, "expired", "all")); err != nil {
 		return err
 	}
 	infos, err := cache.List(filecache.ListOptions{
 		Prefix: c.String("prefix"), Scope: scopes(c), Command: c.String("command"), Expired: c.Bool("expired"), All: c.Bool("all"),
 		Hits: c.Bool("long") || c.Bool("json"), AlsoRemote: c.Bool("also-remote"),
 	})
-	sessionOf(c).progress.clear()
+	invocationOf(c).progress.clear()
 	out := bufio.NewWriterSize(c.App.Writer, 64<<10) // it keeps a write's error for Flush
 	line := func(info *filecache.Info) string { return quote.Printable(info.Key) + "\n" }
 	switch {

@@ -1,4 +1,20 @@
-// Package cmd is fcache's command line: flags, messages and exit codes.
+// Package cmd is fcache's command line: flags, messages and exit codes. The work
+// itself is done by packages filecache and memo.
+//
+// [Main] sorts the arguments into a commandLine (arrange.go), builds only the
+// command that the line names (app.go), and lets urfave/cli call that command's
+// action. An action returns an error, which Main turns into one line on stderr
+// and an exit code. The flags of run are one table, in run_flags.go.
+//
+// The package uses these terms:
+//
+//   - An invocation is one command line being carried out. A process has one,
+//     except the coprocess of the shell functions, which has one for each request.
+//   - A switch is a flag that takes no value.
+//   - A setting is a flag that every command takes, and that has an environment variable.
+//   - A warning reports trouble that fcache worked around. Only the first is shown.
+//   - A hint points at a likely slip in the command line.
+//   - A refresher is the background process that --stale or --warm starts.
 package cmd
 
 import (
@@ -24,64 +40,69 @@ const (
 	exitRunError      = 125
 	exitNotExecutable = 126
 	exitNotFound      = 127
+	exitSignalBase    = 128 // a shell adds the number of the signal that ended a process
 )
 
-// exit is an end with no more to say.
+// exit says how the process is to end. An action returns one as its error to end without a message.
 type exit struct {
 	code   int
-	signal syscall.Signal // to die by, if not zero
+	signal syscall.Signal // the signal to die by, if not zero
 }
 
 func (exit) Error() string { return "exit" }
 
-// session is one command line, and what is opened to carry it out.
-type session struct {
-	line           line
+// invocation is one command line, and what is opened to carry it out.
+type invocation struct {
+	line           commandLine
 	stdin          io.Reader
 	stdout, stderr io.Writer
 
+	// Each of these is nil until an action needs it.
 	cache    *filecache.Cache
 	remote   *remotepipe.Client
 	progress *progress
-	warned   bool
-	quiet    bool
-	lastHint string
-	// redirected is set if a shell function may have been given input of its own.
-	redirected bool
+
+	quiet    bool   // --quiet is given
+	warned   bool   // the one warning has been shown
+	lastHint string // kept so that no hint is shown twice in a row
+
+	// stdinRedirected is set if a shell function made this call, and its stdin is not the one that its shell began with.
+	stdinRedirected bool
 }
 
-type sessionKey struct{}
+// invocationKey finds the invocation in the context that urfave/cli passes to actions.
+type invocationKey struct{}
 
-func sessionOf(c *cli.Context) *session { return c.Context.Value(sessionKey{}).(*session) }
+func invocationOf(c *cli.Context) *invocation { return c.Context.Value(invocationKey{}).(*invocation) }
 
 // Main carries out a command line, less the program's name, and returns the exit
-// code. If the command that run ran died of a signal, so does this process.
+// code. If a signal ended the command of "fcache run", the same signal ends this process.
 func Main(args []string) int {
-	if url, set := proc.TakeVariable(refresherRemote); set {
+	if url, isSet := proc.TakeVariable(refresherRemote); isSet {
 		args = append([]string{"--remote=" + url}, args...)
 	}
-	s := &session{line: arrange(args), stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
-	err := s.execute()
-	s.close()
-	end := s.conclude(err)
+	inv := &invocation{line: arrange(args), stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
+	err := inv.execute()
+	inv.close()
+	end := inv.reportAndChooseExit(err)
 	if end.signal != 0 {
 		proc.Die(end.signal)
 	}
 	return end.code
 }
 
-func (s *session) close() {
-	s.progress.clear()
-	if s.cache != nil {
-		_ = s.cache.Close()
+func (inv *invocation) close() {
+	inv.progress.clear()
+	if inv.cache != nil {
+		_ = inv.cache.Close()
 	}
-	if s.remote != nil {
-		s.remote.Close()
+	if inv.remote != nil {
+		inv.remote.Close()
 	}
 }
 
-// conclude reports an error, and says how the process is to end.
-func (s *session) conclude(err error) exit {
+// reportAndChooseExit takes the result of an action. A miss, and a reader that has left, get no message.
+func (inv *invocation) reportAndChooseExit(err error) exit {
 	if err == nil {
 		return exit{}
 	}
@@ -91,16 +112,16 @@ func (s *session) conclude(err error) exit {
 	switch {
 	case errors.Is(err, filecache.ErrMiss), errors.Is(err, filecache.ErrExists):
 		return exit{code: exitMiss}
-	case oserr.ReaderLeft(err): // the reader has all it wants
-		return exit{128 + int(syscall.SIGPIPE), syscall.SIGPIPE}
+	case oserr.ReaderLeft(err):
+		return exit{code: exitSignalBase + int(syscall.SIGPIPE), signal: syscall.SIGPIPE}
 	}
-	s.report(err)
+	inv.report(err)
 	switch {
 	case errors.Is(err, memo.ErrNotFound):
 		return exit{code: exitNotFound}
 	case errors.Is(err, memo.ErrNotExecutable):
 		return exit{code: exitNotExecutable}
-	case s.line.names("run"):
+	case inv.line.isCommand("run"):
 		return exit{code: exitRunError}
 	}
 	return exit{code: exitError}

@@ -1,8 +1,7 @@
 package cmd
 
-// The output rules: data goes to stdout, exactly. All else goes to stderr, a
-// line at a time, starting "fcache: ", and with nothing in it that could drive
-// a terminal.
+// The rules of output: data goes to stdout, exactly as it is. Every message goes
+// to stderr as one line that starts "fcache: " and holds no control character.
 
 import (
 	"cmp"
@@ -20,42 +19,66 @@ import (
 	"fcache/internal/quote"
 )
 
+// write sends data to stdout.
 func write(c *cli.Context, text string) error {
 	_, err := io.WriteString(c.App.Writer, text)
 	return err
 }
 
-func say(c *cli.Context, text string) { sessionOf(c).say(text) }
+// say sends a message to stderr.
+func say(c *cli.Context, text string) { invocationOf(c).say(text) }
 
-func (s *session) say(text string) {
-	s.progress.clear()
-	_, _ = io.WriteString(s.stderr, "fcache: "+quote.Escape(text)+"\n")
+func (inv *invocation) say(text string) {
+	inv.progress.clear()
+	_, _ = io.WriteString(inv.stderr, "fcache: "+quote.Escape(text)+"\n")
 }
 
-// report gives each of several joined errors its own line.
-func (s *session) report(err error) {
-	if joined, ok := err.(interface{ Unwrap() []error }); ok && err.Error() == errors.Join(joined.Unwrap()...).Error() {
-		for _, each := range joined.Unwrap() {
-			s.report(each)
-		}
+// report shows an error. Each of several joined errors gets its own line.
+func (inv *invocation) report(err error) {
+	joined := joinedErrors(err)
+	if joined == nil {
+		inv.say(err.Error() + remedy(err))
+	}
+	for _, each := range joined {
+		inv.report(each)
+	}
+}
+
+// joinedErrors undoes errors.Join. It returns nil for any other error, even one
+// that wraps several, since that error has wording of its own to keep.
+func joinedErrors(err error) []error {
+	wrapper, wrapsSeveral := err.(interface{ Unwrap() []error })
+	if !wrapsSeveral || err.Error() != errors.Join(wrapper.Unwrap()...).Error() {
+		return nil
+	}
+	return wrapper.Unwrap()
+}
+
+// warn reports trouble that was worked around. It shows only the first, because later trouble follows from the first.
+func (inv *invocation) warn(err error) {
+	if inv.warned || inv.quiet {
 		return
 	}
-	s.say(err.Error() + remedy(err))
+	inv.warned = true
+	inv.say("warning: " + err.Error())
 }
 
-// warn reports the first trouble that was worked around; the rest follows from it.
-func (s *session) warn(err error) {
-	if !s.warned && !s.quiet {
-		s.warned = true
-		s.say("warning: " + err.Error())
+// hint points at what may be a slip, unless --quiet is given.
+func (inv *invocation) hint(text string) {
+	if inv.quiet || text == inv.lastHint {
+		return
 	}
+	inv.lastHint = text
+	inv.say("warning: " + text)
 }
 
-// remedy adds the fix to an error of the OS, which names only the cause.
+// remedy returns advice to append to an error of the OS, which names only the cause.
 func remedy(err error) string {
-	failed, ok := errors.AsType[*fs.PathError](err)
+	pathError, hasPath := errors.AsType[*fs.PathError](err)
+	if !hasPath || pathError.Path == os.Stdout.Name() {
+		return "" // the advice is about the cache's files
+	}
 	switch {
-	case !ok || failed.Path == os.Stdout.Name():
 	case oserr.Full(err):
 		return "; free some space, as with fcache purge"
 	case errors.Is(err, syscall.EROFS):
@@ -69,14 +92,14 @@ func remedy(err error) string {
 }
 
 func isTerminal(stream io.Writer) bool {
-	f, ok := stream.(*os.File)
-	return ok && term.IsTerminal(int(f.Fd()))
+	file, isFile := stream.(*os.File)
+	return isFile && term.IsTerminal(int(file.Fd()))
 }
 
 // defaultWidth stands in for the width of a terminal that does not tell its own.
 const defaultWidth = 80
 
-// widthOf returns zero unless a stream is a terminal.
+// widthOf returns the number of columns of a terminal, or zero if the stream is no terminal.
 func widthOf(stream io.Writer) int {
 	if !isTerminal(stream) {
 		return 0

@@ -10,52 +10,62 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-// progress is the line on a terminal that shows how far a long job is.
+const (
+	progressDelay    = 300 * time.Millisecond // work that ends sooner shows no progress
+	progressInterval = 100 * time.Millisecond
+	eraseToLineEnd   = "\x1b[K"
+)
+
+// progress is the line on a terminal that shows how far a long command has come.
 type progress struct {
-	mu    sync.Mutex
-	out   io.Writer
-	verb  string
-	next  time.Time
-	shown bool
+	out  io.Writer
+	verb string // such as "checking"
+
+	mu       sync.Mutex
+	nextDraw time.Time
+	onScreen bool
 }
 
-// showProgress must come before the cache is opened.
-func (s *session) showProgress(verb string) {
-	if isTerminal(s.stderr) {
-		s.progress = &progress{out: s.stderr, verb: verb, next: time.Now().Add(300 * time.Millisecond)}
+// showProgress turns the line on, if stderr is a terminal. Call it before the cache is opened.
+func (inv *invocation) showProgress(verb string) {
+	if isTerminal(inv.stderr) {
+		inv.progress = &progress{out: inv.stderr, verb: verb, nextDraw: time.Now().Add(progressDelay)}
 	}
 }
 
 // withProgress adapts an action that can take long.
 func withProgress(verb string, action cli.ActionFunc) cli.ActionFunc {
 	return func(c *cli.Context) error {
-		sessionOf(c).showProgress(verb)
+		invocationOf(c).showProgress(verb)
 		return action(c)
 	}
 }
 
+// update draws the line if that is due. total is zero when it is not known.
 func (p *progress) update(done, total int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if time.Now().Before(p.next) {
+	if time.Now().Before(p.nextDraw) {
 		return
 	}
-	p.next, p.shown = time.Now().Add(100*time.Millisecond), true
-	of := ""
+	p.nextDraw = time.Now().Add(progressInterval)
+	p.onScreen = true
+	amount := humanize.Comma(int64(done))
 	if total > 0 {
-		of = fmt.Sprintf(" of %s (%d%%)", humanize.Comma(int64(total)), 100*done/total)
+		amount += fmt.Sprintf(" of %s (%d%%)", humanize.Comma(int64(total)), 100*done/total)
 	}
-	_, _ = fmt.Fprintf(p.out, "\rfcache: %s %s%s\x1b[K", p.verb, humanize.Comma(int64(done)), of)
+	_, _ = io.WriteString(p.out, "\rfcache: "+p.verb+" "+amount+eraseToLineEnd)
 }
 
+// clear erases the line, so that other output can take its place. p may be nil.
 func (p *progress) clear() {
 	if p == nil {
 		return
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.shown {
-		p.shown = false
-		_, _ = io.WriteString(p.out, "\r\x1b[K")
+	if p.onScreen {
+		p.onScreen = false
+		_, _ = io.WriteString(p.out, "\r"+eraseToLineEnd)
 	}
 }

@@ -14,7 +14,7 @@ var update = flag.Bool("update", false, "rewrite docs/commands.md")
 func output(t *testing.T, args ...string) string {
 	t.Helper()
 	var out strings.Builder
-	if err := (&session{line: arrange(args), stdout: &out}).execute(); err != nil || out.Len() == 0 {
+	if err := (&invocation{line: arrange(args), stdout: &out}).execute(); err != nil || out.Len() == 0 {
 		t.Fatalf("%q printed %q, %v", args, &out, err)
 	}
 	return out.String()
@@ -44,7 +44,7 @@ func TestEachCommandHasAnExampleAndEachFlagOneKind(t *testing.T) {
 		}
 		for _, f := range c.Flags {
 			usage := f.(cli.DocGenerationFlag).GetUsage()
-			if takesValue(new(line).anyFlag(f.Names()[0])) != takesValue(f) || usage == "" || strings.Contains(usage, "`") != takesValue(f) {
+			if takesValue(new(commandLine).anyFlag(f.Names()[0])) != takesValue(f) || usage == "" || strings.Contains(usage, "`") != takesValue(f) {
 				t.Errorf("%s %s has no help, no name for its value, or another kind elsewhere", c.Name, f)
 			}
 		}

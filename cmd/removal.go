@@ -112,7 +112,7 @@ func sweep(c *cli.Context, removal func(filecache.RemoveOptions) (filecache.Repo
 		}
 	}
 	report, err := removal(opts)
-	sessionOf(c).progress.clear()
+	invocationOf(c).progress.clear()
 	if errors.Is(err, filecache.ErrNothingTouched) { // a pipeline whose steps were all skipped has not failed
 		say(c, err.Error())
 		err = nil
@@ -154,7 +154,7 @@ func verifyCommand() *cli.Command {
 
 func verify(c *cli.Context, cache *filecache.Cache) error {
 	report, err := cache.Verify(c.Bool("repair"))
-	sessionOf(c).progress.clear()
+	invocationOf(c).progress.clear()
 	out := bufio.NewWriter(c.App.Writer)
 	for _, damage := range report.Damaged {
 		file := quote.Printable(damage.Path)

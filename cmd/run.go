@@ -43,7 +43,7 @@ func runCommand() *cli.Command {
 
 func run(c *cli.Context) error {
 	_, isRefresher := proc.TakeVariable(refresherVariable)
-	sessionOf(c).redirected = coprocess.Redirected()
+	invocationOf(c).stdinRedirected = coprocess.Redirected()
 	call, err := prepareCall(c)
 	if err != nil {
 		return err
@@ -73,7 +73,7 @@ func run(c *cli.Context) error {
 		sayIfVerbose(c, "miss, not run")
 	}
 	if errors.Is(err, coprocess.ErrLeftToShell) {
-		sessionOf(c).warn(err)
+		invocationOf(c).warn(err)
 		return nil
 	} else if err != nil {
 		return err
@@ -101,12 +101,12 @@ func prepareCall(c *cli.Context) (call *memo.Call, err error) {
 		opts.Disable = false
 	}
 	cache, err := filecache.New(opts)
-	sessionOf(c).cache = cache
+	invocationOf(c).cache = cache
 	switch {
 	case err != nil && c.Bool("forget"):
 		return nil, err
 	case err != nil && !opts.Disable:
-		sessionOf(c).warn(fmt.Errorf("running without the cache: %w", err))
+		invocationOf(c).warn(fmt.Errorf("running without the cache: %w", err))
 	}
 	if cache == nil {
 		defaultDir, _ := filecache.DefaultDir()
@@ -117,7 +117,7 @@ func prepareCall(c *cli.Context) (call *memo.Call, err error) {
 	hintAtLifetimeSlips(c, &spec, cache)
 	spec.OnStale = func() {
 		if err := startRefresher(c, call); err != nil {
-			sessionOf(c).warn(fmt.Errorf("cannot refresh: %w", err))
+			invocationOf(c).warn(fmt.Errorf("cannot refresh: %w", err))
 		}
 	}
 	spec.OnWait = func() {
@@ -134,7 +134,7 @@ func prepareCall(c *cli.Context) (call *memo.Call, err error) {
 func check(c *cli.Context, call *memo.Call) error {
 	hit, err := call.Check()
 	if err != nil {
-		sessionOf(c).warn(err)
+		invocationOf(c).warn(err)
 	}
 	if c.Bool("verbose") {
 		e := call.Explain()
@@ -151,7 +151,7 @@ func forget(c *cli.Context, call *memo.Call) error {
 	if err == nil && found {
 		sayIfVerbose(c, "forgotten")
 	} else if err == nil && tell {
-		say(c, "found nothing"+hereIfRemote(sessionOf(c).cache)+" to forget; the flags that make the key must be the same, or try remove-all --command")
+		say(c, "found nothing"+hereIfRemote(invocationOf(c).cache)+" to forget; the flags that make the key must be the same, or try remove-all --command")
 	}
 	return err
 }
@@ -195,23 +195,23 @@ func warm(c *cli.Context, call *memo.Call) error {
 	if err := call.Startable(); err != nil {
 		return err
 	}
-	if cache := sessionOf(c).cache; cache == nil || cache.Options().Disable {
+	if cache := invocationOf(c).cache; cache == nil || cache.Options().Disable {
 		return nil
 	}
 	// Trouble is told here, since the background has nobody to tell.
 	for _, hint := range call.Hints() {
-		sessionOf(c).hint(hint)
+		invocationOf(c).hint(hint)
 	}
 	_, err := call.Check()
 	if err == nil {
 		err = startRefresher(c, call)
 	}
 	if err != nil {
-		sessionOf(c).warn(fmt.Errorf("cannot warm: %w", err))
+		invocationOf(c).warn(fmt.Errorf("cannot warm: %w", err))
 		return nil
 	}
 	if call.HasInput() {
-		sessionOf(c).hint(memo.WithheldHint)
+		invocationOf(c).hint(memo.WithheldHint)
 	}
 	sayIfVerbose(c, "warming in the background")
 	return nil
@@ -226,7 +226,7 @@ func startRefresher(c *cli.Context, call *memo.Call) error {
 	if c.Bool("tty") {
 		env = append(env, refresherWidth+"="+strconv.Itoa(callersWidth()))
 	}
-	for _, flag := range sessionOf(c).line.flags {
+	for _, flag := range invocationOf(c).line.flags {
 		if flag.name == "remote" {
 			env = append(env, refresherRemote+"="+flag.value)
 		} else {

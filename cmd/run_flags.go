@@ -287,7 +287,7 @@ type runFlagSet []*runFlag
 // givenRunFlags leaves out a switch that is given as --name=false.
 func givenRunFlags(c *cli.Context) runFlagSet {
 	var given runFlagSet
-	for _, typed := range sessionOf(c).line.flags {
+	for _, typed := range invocationOf(c).line.flags {
 		flag := runFlagNamed(typed.name)
 		if flag == nil || slices.Contains(given, flag) {
 			continue

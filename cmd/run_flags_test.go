@@ -15,12 +15,12 @@ import (
 func withRunFlags(t *testing.T, flags string, action func(c *cli.Context)) string {
 	t.Helper()
 	var stderr strings.Builder
-	s := &session{line: arrange(strings.Fields("run " + flags + " -- true")), stderr: &stderr}
-	s.line.command.Action = func(c *cli.Context) error {
+	inv := &invocation{line: arrange(strings.Fields("run " + flags + " -- true")), stderr: &stderr}
+	inv.line.command.Action = func(c *cli.Context) error {
 		action(c)
 		return nil
 	}
-	if err := s.execute(); err != nil {
+	if err := inv.execute(); err != nil {
 		t.Fatalf("%s: %v", flags, err)
 	}
 	return stderr.String()

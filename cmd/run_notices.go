@@ -13,22 +13,15 @@ import (
 	"fcache/internal/units"
 )
 
-// What run says on stderr, beside the command's own output.
+// This file has what run says on stderr, beside the command's own output.
 
-// hint says what may be a slip, unless --quiet is given.
-func (s *session) hint(text string) {
-	if !s.quiet && text != s.lastHint {
-		s.lastHint = text
-		s.say("warning: " + text)
-	}
-}
-
-// warnOfRun lets the word that old output is being served past --quiet, and any earlier warning.
-func (s *session) warnOfRun(err error) {
+// warnOfRun is warn, except that the user always learns when old output stands
+// in for a failed run: neither --quiet nor an earlier warning hides that.
+func (inv *invocation) warnOfRun(err error) {
 	if errors.Is(err, memo.ErrStoodIn) {
-		s.say("warning: " + err.Error())
+		inv.say("warning: " + err.Error())
 	} else {
-		s.warn(err)
+		inv.warn(err)
 	}
 }
 
@@ -41,7 +34,7 @@ func hintAtIdleFlags(c *cli.Context, given runFlagSet) {
 			continue
 		}
 		hinted = append(hinted, reason)
-		sessionOf(c).hint(given.idleHint(reason))
+		invocationOf(c).hint(given.idleHint(reason))
 	}
 }
 
@@ -82,33 +75,33 @@ func (given runFlagSet) idleHint(reason string) string {
 
 // hintAtTypingSlips looks for a repeated --key, and for a flag that has taken the next flag as its value.
 func hintAtTypingSlips(c *cli.Context) {
-	s := sessionOf(c)
-	isOverriddenKey := func(flag spelled) bool { return flag.name == "key" && flag.value != c.String("key") }
-	if slices.ContainsFunc(s.line.flags, isOverriddenKey) {
-		s.hint("only the last --key counts; join them into one, or use --scope")
+	inv := invocationOf(c)
+	isOverriddenKey := func(flag typedFlag) bool { return flag.name == "key" && flag.value != c.String("key") }
+	if slices.ContainsFunc(inv.line.flags, isOverriddenKey) {
+		inv.hint("only the last --key counts; join them into one, or use --scope")
 	}
-	for _, flag := range s.line.flags {
+	for _, flag := range inv.line.flags {
 		beforeEquals, _, _ := strings.Cut(flag.value, "=")
 		name, hasDashes := strings.CutPrefix(beforeEquals, "--")
-		valueIsAFlag := hasDashes && s.line.anyFlag(name) != nil
+		valueIsAFlag := hasDashes && inv.line.anyFlag(name) != nil
 		if flag.detached && valueIsAFlag {
-			s.hint(dashed(flag.name) + " has taken --" + name + " for its value; is a shell variable unset?")
+			inv.hint(dashed(flag.name) + " has taken --" + name + " for its value; is a shell variable unset?")
 		}
 	}
 }
 
 // hintAtLifetimeSlips looks for values that make another flag about the record's lifetime pointless.
 func hintAtLifetimeSlips(c *cli.Context, spec *memo.Spec, cache *filecache.Cache) {
-	s := sessionOf(c)
+	inv := invocationOf(c)
 	if spec.TTL != 0 && c.IsSet("timeout") {
-		s.hint("--ttl is given, so --timeout does nothing: it is the default lifetime, and no limit on the command's time")
+		inv.hint("--ttl is given, so --timeout does nothing: it is the default lifetime, and no limit on the command's time")
 	}
 	livesForTimeout := cache != nil && spec.TTL == 0 && spec.ExpiresFrom == ""
 	if livesForTimeout && spec.Stale >= cache.Options().Timeout {
-		s.hint("the record expires before it is --stale; add a longer --ttl")
+		inv.hint("the record expires before it is --stale; add a longer --ttl")
 	}
 	if spec.StaleIfError != 0 && storesUsualFailures(spec) {
-		s.hint("with this --cache-exit a failure is stored as a result, so --stale-if-error does nothing")
+		inv.hint("with this --cache-exit a failure is stored as a result, so --stale-if-error does nothing")
 	}
 }
 
@@ -126,8 +119,8 @@ func sayIfVerbose(c *cli.Context, text string) {
 
 // remark says what is worth saying once the command's own output is over.
 func remark(c *cli.Context, call *memo.Call, result memo.Result) {
-	if s := sessionOf(c); s.redirected && result.Hit && call.HasInput() && !isRegular(os.Stdin) {
-		s.hint(memo.WithheldHint)
+	if inv := invocationOf(c); inv.stdinRedirected && result.Hit && call.HasInput() && !isRegular(os.Stdin) {
+		inv.hint(memo.WithheldHint)
 	}
 	if !c.Bool("verbose") {
 		return

@@ -58,8 +58,8 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		LockTimeout:  duration(c, "lock-timeout"),
 
 		ForwardSignals: true,
-		Warn:           sessionOf(c).warnOfRun,
-		Hint:           sessionOf(c).hint,
+		Warn:           invocationOf(c).warnOfRun,
+		Hint:           invocationOf(c).hint,
 	}
 	if spec.TTL != 0 && spec.Stale >= spec.TTL {
 		return memo.Spec{}, errors.New("--stale must be shorter than --ttl, or the record expires before it is stale")
@@ -94,9 +94,6 @@ func (given runFlagSet) refuseConflicts() error {
 	return nil
 }
 
-// highestPlainStatus is the highest exit status that a shell never uses for a death by signal.
-const highestPlainStatus = 128
-
 // useFunction makes spec run a shell function in place of a program.
 func useFunction(spec *memo.Spec, function *memo.Function, given runFlagSet) error {
 	for _, flag := range given {
@@ -107,7 +104,7 @@ func useFunction(spec *memo.Spec, function *memo.Function, given runFlagSet) err
 	spec.Function = function
 	// A function that a signal cut short must not be stored, and only its status tells of the signal.
 	if listed := spec.CacheExit; listed != nil {
-		spec.CacheExit = func(code int) bool { return code <= highestPlainStatus && listed(code) }
+		spec.CacheExit = func(code int) bool { return code <= exitSignalBase && listed(code) }
 	}
 	return nil
 }

@@ -69,8 +69,8 @@ func lookUpSetting(c *cli.Context, s *setting) (value, source string) {
 
 // cacheOptions reads the flags and the environment. The library adds the config file.
 func cacheOptions(c *cli.Context) (filecache.Options, error) {
-	s := sessionOf(c)
-	opts := filecache.Options{Warn: s.warn}
+	inv := invocationOf(c)
+	opts := filecache.Options{Warn: inv.warn}
 	var remote remotepipe.Client
 	for i := range settings {
 		value, source := lookUpSetting(c, &settings[i])
@@ -82,11 +82,11 @@ func cacheOptions(c *cli.Context) (filecache.Options, error) {
 		}
 	}
 	if remote.URL != "" && !opts.Disable {
-		s.remote = &remote
-		opts.Remote = s.remote
+		inv.remote = &remote
+		opts.Remote = inv.remote
 	}
-	if s.progress != nil {
-		opts.Progress = s.progress.update
+	if inv.progress != nil {
+		opts.Progress = inv.progress.update
 	}
 	return opts, nil
 }
@@ -126,12 +126,12 @@ func applySetting(opts *filecache.Options, remote *remotepipe.Client, name, valu
 
 // openCache returns the cache, which Main closes.
 func openCache(c *cli.Context) (*filecache.Cache, error) {
-	s := sessionOf(c)
+	inv := invocationOf(c)
 	opts, err := cacheOptions(c)
 	if err == nil {
-		s.cache, err = filecache.New(opts)
+		inv.cache, err = filecache.New(opts)
 	}
-	return s.cache, err
+	return inv.cache, err
 }
 
 // withCache adapts an action that needs the cache.

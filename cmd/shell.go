@@ -57,12 +57,12 @@ func serveCommand() *cli.Command {
 // answerShell takes a request as the command line would, but with an action that
 // declines whatever needs the remote, or more of the shell than it has sent.
 func answerShell(r *coprocess.Request) (status int, err error) {
-	s := &session{line: arrange(r.Args), stdout: &r.Stdout, stderr: &r.Stderr}
-	r.After = s.close
-	if s.line.command == nil {
+	inv := &invocation{line: arrange(r.Args), stdout: &r.Stdout, stderr: &r.Stderr}
+	r.After = inv.close
+	if inv.line.command == nil {
 		return 0, coprocess.ErrDeclined
 	}
-	s.line.command.Action = func(c *cli.Context) error {
+	inv.line.command.Action = func(c *cli.Context) error {
 		var alsoRead []string
 		for _, flag := range givenRunFlags(c) {
 			alsoRead = append(alsoRead, flag.readsVariables...)
@@ -80,10 +80,10 @@ func answerShell(r *coprocess.Request) (status int, err error) {
 		}
 		return coprocess.ErrDeclined
 	}
-	if err = s.execute(); errors.Is(err, coprocess.ErrDeclined) {
+	if err = inv.execute(); errors.Is(err, coprocess.ErrDeclined) {
 		return 0, err
 	}
-	return s.conclude(err).code, nil
+	return inv.reportAndChooseExit(err).code, nil
 }
 
 func getLocally(c *cli.Context, cache *filecache.Cache) error {

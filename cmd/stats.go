@@ -37,7 +37,7 @@ func showStats(c *cli.Context, cache *filecache.Cache) error {
 	if err != nil {
 		return err
 	}
-	sessionOf(c).progress.clear()
+	invocationOf(c).progress.clear()
 	if !c.Bool("json") {
 		return write(c, statsText(&stats, cache.Options()))
 	}

@@ -1,6 +1,7 @@
 package cmd
 
-// urfave/cli's own suggestions need a library that every start would load, and always find something.
+// This file words the errors for a mistyped command or flag. urfave/cli's own suggestions
+// are not used: they need a library that every start would load, and they always suggest something.
 
 import (
 	"fmt"
@@ -12,76 +13,99 @@ import (
 	"fcache/internal/quote"
 )
 
+// commandNames returns the commands that help shows.
 func commandNames() (names []string) {
-	for _, c := range wholeApp().VisibleCommands() {
-		names = append(names, c.Name)
+	for _, command := range wholeApp().VisibleCommands() {
+		names = append(names, command.Name)
 	}
 	return names
 }
 
-func (l *line) flagNames() (names []string) {
-	for _, f := range slices.Concat(l.ownFlags(), globalFlags()) {
-		names = append(names, f.Names()[0])
+// flagNames returns the flags that the line's command takes, the global flags included.
+func (l *commandLine) flagNames() (names []string) {
+	for _, flag := range slices.Concat(l.commandFlags(), globalFlags()) {
+		names = append(names, flag.Names()[0])
 	}
 	return names
 }
 
 func unknownCommand(name string) error {
-	return fmt.Errorf("unknown command %q%s", name, suggest(name, "", commandNames(), "fcache --help"))
-}
-
-// lacksRun reports whether the line looks like one of run's, less that word.
-func (l *line) lacksRun() bool {
-	return l.beforeDashes == 0 || l.command == nil && slices.ContainsFunc(l.flags, func(f spelled) bool { return runFlagNamed(f.name) != nil })
-}
-
-func (l *line) suggestRun() error {
-	return fmt.Errorf("to cache %s, put run first: fcache run [flags] -- COMMAND [ARG…]", quote.Word(l.words[0]))
-}
-
-// warnOfMinutes is for "1M", which some tools take for a month.
-func (s *session) warnOfMinutes() {
-	for _, f := range s.line.flags {
-		number, capital := strings.CutSuffix(f.value, "M")
-		if !capital || number == "" || strings.Trim(number, "0123456789") != "" {
-			continue
-		}
-		if _, isDuration := s.line.anyFlag(f.name).(*cli.GenericFlag); isDuration || f.name == "timeout" {
-			s.hint(dashed(f.name) + " " + f.value + " means " + number + "m: the unit is a minute. For a month, write 30d")
-		}
+	if meant, found := nearMiss(name, commandNames()); found {
+		return fmt.Errorf("unknown command %q; did you mean %s?", name, meant)
 	}
+	return fmt.Errorf("unknown command %q; see fcache --help", name)
 }
 
-func (l *line) unknownFlag(name string) error {
-	if len(l.words) > 0 && l.lacksRun() && runFlagNamed(name) != nil {
+func (l *commandLine) unknownFlag(name string) error {
+	meantForRun := runFlagNamed(name) != nil && l.lacksRun()
+	if meantForRun && len(l.positional) > 0 {
 		return l.suggestRun()
 	}
 	if l.command == nil {
 		return fmt.Errorf("unknown flag %s; see fcache --help", dashed(name))
 	}
-	see := "fcache " + l.command.Name + " --help"
-	if l.command.ArgsUsage != "" {
-		see += ", or put -- before an argument that starts with a dash"
+	advice := "see fcache " + l.command.Name + " --help"
+	if meant, found := nearMiss(name, l.flagNames()); found {
+		advice = "did you mean --" + meant + "?"
+	} else if l.command.ArgsUsage != "" {
+		advice += ", or put -- before an argument that starts with a dash"
 	}
-	return fmt.Errorf("%s has no flag %s%s", l.command.Name, dashed(name), suggest(name, "--", l.flagNames(), see))
+	return fmt.Errorf("%s has no flag %s; %s", l.command.Name, dashed(name), advice)
 }
 
-// suggest offers the name that word is one slip away from, or else where to look.
-func suggest(word, prefix string, names []string, see string) string {
-	for _, name := range names {
-		if len(word) > 1 && oneSlipApart(strings.ToLower(word), name) {
-			return "; did you mean " + prefix + name + "?"
+// lacksRun reports whether the user seems to have left out "run", as in "fcache -- date" or "fcache --ttl 1h date".
+func (l *commandLine) lacksRun() bool {
+	if l.hasDashes && l.beforeDashes == 0 {
+		return true
+	}
+	isFlagOfRun := func(flag typedFlag) bool { return runFlagNamed(flag.name) != nil }
+	return l.command == nil && slices.ContainsFunc(l.flags, isFlagOfRun)
+}
+
+func (l *commandLine) suggestRun() error {
+	return fmt.Errorf("to cache %s, put run first: fcache run [flags] -- COMMAND [ARG…]", quote.Word(l.positional[0]))
+}
+
+// hintAtCapitalM gives a hint for a duration such as "1M". To fcache that is a minute, and to some other tools a month.
+func (inv *invocation) hintAtCapitalM() {
+	for _, flag := range inv.line.flags {
+		number, endsInM := strings.CutSuffix(flag.value, "M")
+		if endsInM && isDigits(number) && inv.line.takesDuration(flag.name) {
+			inv.hint(dashed(flag.name) + " " + flag.value + " means " + number + "m: the unit is a minute. For a month, write 30d")
 		}
 	}
-	return "; see " + see
 }
 
+func isDigits(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }
+
+func (l *commandLine) takesDuration(name string) bool {
+	_, isDurationFlag := l.anyFlag(name).(*cli.GenericFlag)
+	return isDurationFlag || name == "timeout" // a setting is declared as text
+}
+
+// nearMiss returns the first name that is one slip away from what was typed.
+func nearMiss(typed string, names []string) (meant string, found bool) {
+	if len(typed) < 2 {
+		return "", false // one letter is a slip away from too much
+	}
+	for _, name := range names {
+		if oneSlipApart(strings.ToLower(typed), name) {
+			return name, true
+		}
+	}
+	return "", false
+}
+
+// oneSlipApart reports whether a and b differ by at most one added, dropped or wrong letter, or by two swapped letters.
 func oneSlipApart(a, b string) bool {
+	// Drop the start and the end that the two have in common.
 	for a != "" && b != "" && a[0] == b[0] {
 		a, b = a[1:], b[1:]
 	}
 	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
 		a, b = a[:len(a)-1], b[:len(b)-1]
 	}
-	return max(len(a), len(b)) <= 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
+	oneLetterDiffers := len(a) <= 1 && len(b) <= 1
+	twoAreSwapped := len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
+	return oneLetterDiffers || twoAreSwapped
 }

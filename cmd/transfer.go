@@ -28,7 +28,7 @@ func exportCommand() *cli.Command {
 
 func exportEntries(c *cli.Context) error {
 	if !isTerminal(c.App.Writer) { // or the two would write over each other
-		sessionOf(c).showProgress("exporting")
+		invocationOf(c).showProgress("exporting")
 	}
 	cache, err := openCache(c)
 	if err != nil {
