@@ -3,6 +3,7 @@ package cmd
 import (
 	_ "embed"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
@@ -27,124 +28,178 @@ func completionCommand() *cli.Command {
 		Name: "completion", ArgsUsage: "bash|zsh|fish", Usage: "print a shell's Tab completion",
 		Description: "It offers commands, flags and the cache's keys. In zsh it comes after compinit.",
 		UsageText:   "eval \"$(fcache completion bash)\"\nfcache completion fish > ~/.config/fish/completions/fcache.fish",
-		Action: func(c *cli.Context) error {
-			i := slices.Index([]string{"bash", "zsh", "fish"}, c.Args().First())
-			if i < 0 {
-				return fmt.Errorf("there is no completion for %q; choose bash, zsh or fish", c.Args().First())
-			}
-			return write(c, [...]string{bashCompletion, zshCompletion, fishCompletion}[i])
-		},
+		Action:      printCompletionScript,
 	}
 }
 
-// What a completion is of. The scripts leave all but words to their shell.
+func printCompletionScript(c *cli.Context) error {
+	switch shell := c.Args().First(); shell {
+	case "bash":
+		return write(c, bashCompletion)
+	case "zsh":
+		return write(c, zshCompletion)
+	case "fish":
+		return write(c, fishCompletion)
+	default:
+		return fmt.Errorf("there is no completion for %q; choose bash, zsh or fish", shell)
+	}
+}
+
+// A completionKind tells the script what may stand at the cursor.
+// Installed scripts of every release know these spellings.
+type completionKind string
+
 const (
-	completeWords    = "words"
-	completeFiles    = "files"
-	completeCommands = "commands"
-	completeWrapped  = "wrapped" // the arguments of the command after --
+	completeCandidates completionKind = "words"    // one of the candidates that fcache lists
+	completeFiles      completionKind = "files"    // a file, which the shell finds
+	completeCommands   completionKind = "commands" // a program, which the shell finds
+	completeWrapped    completionKind = "wrapped"  // an argument of the command after --, which the shell completes as that command's
 )
 
-// completeCommand takes the line up to the cursor, and from bash also the end of
-// it that will be replaced. It prints what the completion is of, then a
-// candidate a line. It reads the directory, and nothing else: no action, no remote.
+// A candidate is one text that Tab may insert.
+type candidate struct {
+	text  string
+	label string // what a list of candidates shows in place of the text, if not empty
+}
+
+func candidatesOf(texts ...string) []candidate {
+	candidates := make([]candidate, len(texts))
+	for i, text := range texts {
+		candidates[i].text = text
+	}
+	return candidates
+}
+
+// completeCommand is what the completion scripts call. LINE is the command line up
+// to the cursor. bash also gives END, the end of LINE that a candidate will replace.
+// The command prints a completionKind, and then a candidate on each line.
+// It reads the cache's directory, but runs no action and asks no remote.
 //
-// Without --rich it answers as the first release's scripts expect. With it a
-// record's key is followed by a tab and how to show it.
+// With --rich, a candidate's label follows it after a tab. Without --rich, the
+// answer is what the scripts of the first release expect.
 func completeCommand() *cli.Command {
 	return &cli.Command{
-		Name: "__complete", ArgsUsage: "LINE [END]", Hidden: true, Action: printCompletions,
-		Flags: []cli.Flag{&cli.BoolFlag{Name: "rich", Usage: "describe records, and leave a wrapped command to the shell"}},
+		Name:      "__complete",
+		ArgsUsage: "LINE [END]",
+		Hidden:    true,
+		Flags:     []cli.Flag{&cli.BoolFlag{Name: "rich", Usage: "describe records, and leave a wrapped command to the shell"}},
+		Action:    printCompletions,
 	}
 }
 
 func printCompletions(c *cli.Context) error {
-	words, openQuote := quote.Split(c.Args().First())
-	for len(words) > 1 && strings.Contains(words[0], "=") { // VARIABLE=value fcache …
-		words = words[1:]
+	args, openQuote := quote.Split(c.Args().First())
+	for len(args) > 1 && strings.Contains(args[0], "=") { // as in "VARIABLE=value fcache …"
+		args = args[1:]
 	}
-	if len(words) < 2 {
+	args = args[1:] // the program's name
+	if len(args) == 0 {
 		return nil
 	}
-	typed := words[len(words)-1]
-	what, candidates := complete(words[1:len(words)-1], typed)
-	if what == completeWrapped && !c.Bool("rich") {
-		what = completeFiles
+	finished, typed := args[:len(args)-1], args[len(args)-1]
+	line := arrange(finished)
+	kind, candidates := line.complete(typed)
+	if kind == completeWrapped && !c.Bool("rich") {
+		kind = completeFiles
 	}
-	lines := []string{what}
+
+	var answer strings.Builder
+	answer.WriteString(string(kind) + "\n")
 	for _, candidate := range candidates {
-		candidate, shown, described := strings.Cut(candidate, "\x00")
-		rest, fits := strings.CutPrefix(candidate, typed)
-		if !fits || quote.Printable(candidate) != candidate {
+		text := candidate.text
+		untyped, matches := strings.CutPrefix(text, typed)
+		if !matches || !quote.IsHarmless(text) {
 			continue
 		}
-		if c.NArg() > 1 { // bash inserts what it is given, unquoted
-			candidate = c.Args().Get(1) + quote.Within(openQuote, rest)
+		if c.NArg() > 1 { // bash inserts a candidate as it is, so fcache must do the quoting
+			text = c.Args().Get(1) + quote.Within(openQuote, untyped)
 		}
-		if described && c.Bool("rich") {
-			candidate += "\t" + shown
+		if candidate.label != "" && c.Bool("rich") {
+			text += "\t" + candidate.label
 		}
-		lines = append(lines, candidate)
+		answer.WriteString(text + "\n")
 	}
-	return write(c, strings.Join(lines, "\n")+"\n")
+	return write(c, answer.String())
 }
 
-func complete(before []string, typed string) (what string, candidates []string) {
-	l := arrange(before)
-	takesFlags := !l.hasDashes
+// complete returns what may follow the line. typed is the argument that the cursor is in.
+// The caller drops the candidates that do not start with typed.
+func (l *commandLine) complete(typed string) (completionKind, []candidate) {
+	if !l.hasDashes {
+		if last := len(l.flags) - 1; last >= 0 && l.flags[last].lacksValue {
+			return l.completeValue(l.flags[last].name, typed)
+		}
+		if strings.HasPrefix(typed, "-") {
+			return l.completeFlag(typed)
+		}
+	}
 	switch {
-	case takesFlags && len(l.flags) > 0 && l.flags[len(l.flags)-1].lacksValue:
-		return l.completeValue(l.flags[len(l.flags)-1].name, typed)
-	case takesFlags && strings.HasPrefix(typed, "--") && strings.Contains(typed, "="):
-		flag, value, _ := strings.Cut(typed, "=")
-		what, candidates = l.completeValue(flag[2:], value)
-		for i := range candidates {
-			candidates[i] = flag + "=" + candidates[i]
-		}
-		return what, candidates
-	case takesFlags && strings.HasPrefix(typed, "-"):
-		for _, name := range l.flagNames() {
-			candidates = append(candidates, dashed(name))
-		}
 	case len(l.positional) == 0:
-		candidates = commandNames()
-	case l.command != nil:
-		return l.completeArgument(typed)
+		return completeCandidates, candidatesOf(commandNames()...)
+	case l.command == nil:
+		return completeCandidates, nil
 	}
-	return completeWords, candidates
+	return l.completeArgument(typed)
 }
 
-// completeArgument goes by the argument's word in ArgsUsage.
-func (l *commandLine) completeArgument(typed string) (what string, candidates []string) {
-	words, at := placeholders(l.command), len(l.positional)-1
-	if strings.Contains(l.command.ArgsUsage, "…") {
-		at = min(at, len(words)-1)
+// completeFlag offers the names of flags, or the values in "--name=value".
+func (l *commandLine) completeFlag(typed string) (completionKind, []candidate) {
+	flag, value, hasValue := strings.Cut(typed, "=")
+	name, hasTwoDashes := strings.CutPrefix(flag, "--")
+	if hasValue && hasTwoDashes {
+		kind, candidates := l.completeValue(name, value)
+		for i := range candidates {
+			candidates[i].text = flag + "=" + candidates[i].text
+		}
+		return kind, candidates
 	}
-	if at >= len(words) {
-		return completeWords, nil
+	var candidates []candidate
+	for _, name := range l.flagNames() {
+		candidates = append(candidates, candidate{text: dashed(name)})
 	}
-	switch word := strings.Trim(words[at], "[]…"); {
-	case word == "COMMAND":
+	return completeCandidates, candidates
+}
+
+// nextPlaceholder returns what ArgsUsage has for the next argument, such as "KEY", or "" if the command takes no more.
+func (l *commandLine) nextPlaceholder() string {
+	all := placeholders(l.command)
+	next := len(l.positional) - 1
+	if repeatsLastArgument(l.command) {
+		next = min(next, len(all)-1)
+	}
+	if next >= len(all) {
+		return ""
+	}
+	return strings.Trim(all[next], "[]…")
+}
+
+func (l *commandLine) completeArgument(typed string) (completionKind, []candidate) {
+	switch placeholder := l.nextPlaceholder(); {
+	case placeholder == "":
+		return completeCandidates, nil
+	case placeholder == "COMMAND":
 		return completeCommands, nil
-	case word == "ARG" && l.hasDashes:
+	case placeholder == "ARG" && l.hasDashes:
 		return completeWrapped, nil
-	case word == "ARG" || word == "FILE":
+	case placeholder == "ARG" || placeholder == "FILE":
 		return completeFiles, nil
-	case word == "KEY":
-		candidates = l.liveKeys(typed)
-	case word == "TOPIC":
-		candidates = commandNames()
-	case word == "NAME":
-		candidates = settingNames()
-	case l.isCommand("config"):
-		return l.completeValue(l.positional[1], typed)
-	case strings.Contains(word, "|"):
-		candidates = strings.Split(word, "|")
+	case placeholder == "KEY":
+		return completeCandidates, l.freshKeys(typed)
+	case placeholder == "TOPIC":
+		return completeCandidates, candidatesOf(commandNames()...)
+	case placeholder == "NAME":
+		return completeCandidates, candidatesOf(settingNames()...)
+	case placeholder == "VALUE" && l.isCommand("config"):
+		settingName := l.positional[1]
+		return l.completeValue(settingName, typed)
+	case strings.Contains(placeholder, "|"):
+		return completeCandidates, candidatesOf(strings.Split(placeholder, "|")...)
 	}
-	for _, sub := range l.command.Subcommands {
-		candidates = append(candidates, sub.Name)
+	var candidates []candidate
+	for _, subcommand := range l.command.Subcommands {
+		candidates = append(candidates, candidate{text: subcommand.Name})
 	}
-	return completeWords, candidates
+	return completeCandidates, candidates
 }
 
 // An offer is what Tab offers for a flag's value.
@@ -177,46 +232,57 @@ func offerFor(name string) offer {
 	return offerNothing
 }
 
-func (l *commandLine) completeValue(flag, typed string) (what string, candidates []string) {
-	switch offerFor(flag) {
-	case offerNothing:
-	case offerKeys:
-		candidates = l.liveKeys(typed)
+func (l *commandLine) completeValue(flagName, typed string) (completionKind, []candidate) {
+	switch offerFor(flagName) {
 	case offerFiles:
 		return completeFiles, nil
-	case offerPolicies:
-		candidates = []string{"lru", "lirs", "2q", "lru-2", "lfu", "ttl", "random", "cost", "auto"}
-	case offerNamings:
-		candidates = []string{"base64url", "cache2file"}
+	case offerKeys:
+		return completeCandidates, l.freshKeys(typed)
 	case offerVariables:
-		for _, variable := range os.Environ() {
-			name, _, _ := strings.Cut(variable, "=")
-			candidates = append(candidates, name)
-		}
+		return completeCandidates, candidatesOf(variableNames()...)
+	case offerPolicies:
+		return completeCandidates, candidatesOf("lru", "lirs", "2q", "lru-2", "lfu", "ttl", "random", "cost", "auto")
+	case offerNamings:
+		return completeCandidates, candidatesOf("base64url", "cache2file")
+	default:
+		return completeCandidates, nil
 	}
-	return completeWords, candidates
 }
 
-// liveKeys lists the cache that the line's settings lead to. A record's key is followed by a NUL and how to show it.
-func (l *commandLine) liveKeys(prefix string) (keys []string) {
+func variableNames() (names []string) {
+	for _, variable := range os.Environ() {
+		name, _, _ := strings.Cut(variable, "=")
+		names = append(names, name)
+	}
+	return names
+}
+
+// freshKeys lists the cache that the line's settings lead to. It reports no error, because Tab has nowhere to show one.
+func (l *commandLine) freshKeys(prefix string) (keys []candidate) {
 	args := []string{"list"}
-	for _, f := range l.flags {
-		if slices.Contains(settingNames(), f.name) {
-			args = append(args, "--"+f.name+"="+os.ExpandEnv(f.value))
+	for _, flag := range l.flags {
+		if slices.Contains(settingNames(), flag.name) {
+			args = append(args, "--"+flag.name+"="+os.ExpandEnv(flag.value)) // the shell has not expanded the line yet
 		}
 	}
-	inv := &invocation{line: arrange(args), warned: true}
+	inv := &invocation{line: arrange(args), stderr: io.Discard}
 	inv.line.command.Action = withCache(func(_ *cli.Context, cache *filecache.Cache) error {
 		infos, err := cache.List(filecache.ListOptions{Prefix: prefix})
-		for _, info := range infos {
-			if _, hash := hashOf(info.Key); hash != "" && info.Record != nil {
-				keys = append(keys, info.Key+"\x00"+shortKey(&info, shortestHash)+"  "+quote.Fit(quote.Escape(info.Record.Command), 60, false))
-			} else if !strings.Contains(info.Key, "\x00") {
-				keys = append(keys, info.Key)
-			}
+		for i := range infos {
+			keys = append(keys, keyCandidate(&infos[i]))
 		}
 		return err
 	})
-	_ = inv.execute() // Tab has nobody to tell
+	_ = inv.execute()
 	return keys
+}
+
+// keyCandidate labels a hashed key with its command, since the hash tells the user nothing.
+func keyCandidate(info *filecache.Info) candidate {
+	if !hasHashedKey(info) {
+		return candidate{text: info.Key}
+	}
+	const commandWidth = 60
+	command := quote.CutEnd(quote.Escape(info.Record.Command), commandWidth)
+	return candidate{text: info.Key, label: shortKey(info, shortestHash) + "  " + command}
 }

@@ -27,48 +27,58 @@ func configCommand() *cli.Command {
 
 func configure(c *cli.Context) error {
 	opts, err := cacheOptions(c)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	name, value := c.Args().Get(0), c.Args().Get(1)
+	switch {
 	case c.Bool("unset") && c.NArg() != 1:
 		return errors.New("--unset takes one NAME")
 	case c.Bool("unset"):
-		return unset(opts, c.Args().First())
-	case c.NArg() < 2:
-		return showSettings(c, opts)
-	case strings.TrimSpace(c.Args().Get(1)) == "":
+		return unsetSetting(opts, name)
+	case c.NArg() == 2:
+		return saveSetting(c, opts, name, value)
+	}
+	return showSettings(c, opts)
+}
+
+func saveSetting(c *cli.Context, opts filecache.Options, name, value string) error {
+	if strings.TrimSpace(value) == "" {
 		return errors.New("the value is empty; to take a setting out, use --unset")
 	}
-	if err := filecache.WriteConfig(opts, filecache.Setting{Name: c.Args().First(), Value: c.Args().Get(1)}); err != nil {
+	if err := filecache.WriteConfig(opts, filecache.Setting{Name: name, Value: value}); err != nil {
 		return err
 	}
-	if s, err := settingNamed(c.Args().First()); err == nil {
-		if _, source := lookUpSetting(c, s); source == s.variable {
-			say(c, "saved, but "+source+" is set and overrides it")
+	if saved, err := settingNamed(name); err == nil {
+		if _, source := saved.lookUp(c); source == saved.variable {
+			say(c, "saved, but "+saved.variable+" is set and overrides it")
 		}
 	}
 	return nil
 }
 
-// unset takes an unknown name only if the file has faults, which that may be one of.
-func unset(opts filecache.Options, name string) error {
-	if _, unknown := settingNamed(name); unknown != nil {
-		if _, faulty := filecache.ReadConfig(opts); faulty == nil {
-			return unknown
+// unsetSetting refuses an unknown name, unless the config file has a fault.
+// That fault may be a line with this very name, which the user must be able to take out.
+func unsetSetting(opts filecache.Options, name string) error {
+	if _, nameErr := settingNamed(name); nameErr != nil {
+		if _, fileErr := filecache.ReadConfig(opts); fileErr == nil {
+			return nameErr
 		}
 	}
 	return filecache.WriteConfig(opts, filecache.Setting{Name: name})
 }
 
 func settingNames() (names []string) {
-	for _, s := range settings {
-		names = append(names, s.name)
+	for i := range settings {
+		names = append(names, settings[i].name)
 	}
 	return names
 }
 
+// settingNamed also takes a name in capitals or with underscores, such as MAX_SIZE.
 func settingNamed(name string) (*setting, error) {
-	if i := slices.Index(settingNames(), strings.ToLower(strings.ReplaceAll(name, "_", "-"))); i >= 0 {
+	usualName := strings.ToLower(strings.ReplaceAll(name, "_", "-"))
+	if i := slices.Index(settingNames(), usualName); i >= 0 {
 		return &settings[i], nil
 	}
 	if meant, found := nearMiss(name, settingNames()); found {
@@ -77,76 +87,98 @@ func settingNamed(name string) (*setting, error) {
 	return nil, fmt.Errorf("unknown setting %q; see fcache config", name)
 }
 
+// showSettings prints the value of the setting that the argument names, or else every setting with its source.
 func showSettings(c *cli.Context, opts filecache.Options) error {
-	file, err := filecache.ReadConfig(opts)
-	if err == nil && opts.Dir == "" {
-		opts.Dir, err = filecache.DefaultDir()
-	}
+	configFile, err := filecache.ReadConfig(opts)
 	if err != nil {
 		return err
 	}
+	dir := opts.Dir
+	if dir == "" {
+		if dir, err = filecache.DefaultDir(); err != nil {
+			return err
+		}
+	}
 	if c.NArg() == 1 {
-		s, err := settingNamed(c.Args().First())
+		wanted, err := settingNamed(c.Args().First())
 		if err != nil {
 			return err
 		}
-		value, _ := inForce(c, s, file, opts.Dir)
+		value, _ := wanted.inForce(c, configFile, dir)
 		return write(c, value+"\n")
 	}
 	var out strings.Builder
 	for i := range settings {
-		value, source := inForce(c, &settings[i], file, opts.Dir)
-		fmt.Fprintf(&out, "%-40s # %s\n", settings[i].name+" = "+quote.Printable(cmp.Or(value, "none")), source)
+		value, source := settings[i].inForce(c, configFile, dir)
+		assignment := settings[i].name + " = " + quote.Printable(cmp.Or(value, "none"))
+		fmt.Fprintf(&out, "%-40s # %s\n", assignment, source)
 	}
 	return write(c, out.String())
 }
 
-func inForce(c *cli.Context, s *setting, file []filecache.Setting, dir string) (value, source string) {
-	if value, source = lookUpSetting(c, s); source != "" {
+// inForce returns the setting's value as config shows it, and where the value comes from. dir is the cache's directory.
+func (s *setting) inForce(c *cli.Context, configFile []filecache.Setting, dir string) (value, source string) {
+	if value, source = s.lookUp(c); source != "" {
 		if s.name == "remote" {
 			value = redact(value)
 		}
 		return value, source
 	}
-	for _, line := range slices.Backward(file) {
+	for _, line := range slices.Backward(configFile) { // the last line for a setting counts
 		if line.Name == s.name {
-			return usualCase(s, line.Value), "config file"
+			return s.inUsualCase(line.Value), "config file"
 		}
 	}
 	if s.name == "dir" {
 		return dir, "default"
 	}
-	return s.fallback, "default"
+	return s.defaultText, "default"
 }
 
-// usualCase spells a value as a clean file would, so that scripts can compare it.
-func usualCase(s *setting, value string) string {
-	if lower := strings.ToLower(value); s.name != "max-size" || lower == "none" {
+// inUsualCase spells a value one way whatever the file has, so that scripts
+// can compare it: a size as in "5MB" or "5MiB", and all else in lower case.
+func (s *setting) inUsualCase(value string) string {
+	lower := strings.ToLower(value)
+	isSize := s.name == "max-size" && lower != "none"
+	if !isSize {
 		return lower
 	}
 	return strings.ReplaceAll(strings.ToUpper(value), "I", "i")
 }
 
-// redact hides all of a URL that could be a password, even a badly encoded one.
+// redacted stands for text that could be a password.
+const redacted = "***"
+
+// redact hides all of a URL that could be a password. It does not parse the URL,
+// because a password that is not percent-encoded would then be taken for something else.
 func redact(url string) string {
-	scheme, rest, ok := strings.Cut(url, "://")
-	if !ok {
+	scheme, rest, hasScheme := strings.Cut(url, "://")
+	if !hasScheme {
 		return url
 	}
-	if query := strings.Index(rest, "?"); query >= 0 {
-		if strings.Contains(rest[query:], "@") {
-			return scheme + "://***"
-		}
-		options := strings.Split(rest[query+1:], "&")
-		for i, option := range options {
-			if !strings.EqualFold(scheme, "s3") || !strings.HasPrefix(option, "endpoint=") && !strings.HasPrefix(option, "region=") || strings.Contains(option, "%") {
-				options[i] = "***"
-			}
-		}
-		rest = rest[:query+1] + strings.Join(slices.Compact(options), "&")
+	address, query, hasQuery := strings.Cut(rest, "?")
+	if strings.Contains(query, "@") { // the "?" may be inside a password, which ends at this "@"
+		return scheme + "://" + redacted
 	}
-	if at := strings.LastIndex(rest, "@"); at >= 0 {
-		rest = "***" + rest[at:]
+	if userEnd := strings.LastIndex(address, "@"); userEnd >= 0 {
+		address = redacted + address[userEnd:]
 	}
-	return scheme + "://" + rest
+	if !hasQuery {
+		return scheme + "://" + address
+	}
+	return scheme + "://" + address + "?" + redactQuery(scheme, query)
+}
+
+// redactQuery keeps only S3's endpoint and region.
+func redactQuery(scheme, query string) string {
+	isS3 := strings.EqualFold(scheme, "s3")
+	options := strings.Split(query, "&")
+	for i, option := range options {
+		isPublic := strings.HasPrefix(option, "endpoint=") || strings.HasPrefix(option, "region=")
+		isEncoded := strings.Contains(option, "%") // an endpoint could then hold "user:password@" unseen
+		if !isS3 || !isPublic || isEncoded {
+			options[i] = redacted
+		}
+	}
+	return strings.Join(slices.Compact(options), "&")
 }

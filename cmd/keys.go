@@ -1,5 +1,7 @@
 package cmd
 
+// This file has the commands that read or write one key.
+
 import (
 	"errors"
 	"fmt"
@@ -33,21 +35,25 @@ func setCommand() *cli.Command {
 }
 
 func set(c *cli.Context, cache *filecache.Cache) error {
-	options := []filecache.WriteOption{ttl(c)}
+	options := []filecache.WriteOption{ttlOption(c)}
 	if c.Bool("if-absent") {
 		options = append(options, filecache.IfAbsent())
 	}
-	return cache.SetFrom(c.Args().First(), value(c), options...)
+	return cache.SetFrom(c.Args().First(), valueToStore(c), options...)
 }
 
-func ttl(c *cli.Context) filecache.WriteOption { return filecache.TTL(duration(c, "ttl")) }
+func ttlOption(c *cli.Context) filecache.WriteOption { return filecache.TTL(duration(c, "ttl")) }
 
-// value returns the argument after the key, or else stdin.
-func value(c *cli.Context) io.Reader {
+func maxAgeOption(c *cli.Context) filecache.ReadOption {
+	return filecache.MaxAge(duration(c, "max-age"))
+}
+
+// valueToStore returns the argument after the key, or else stdin.
+func valueToStore(c *cli.Context) io.Reader {
 	if c.NArg() > 1 {
 		return strings.NewReader(c.Args().Get(1))
 	}
-	return input(c)
+	return stdinWithPrompt(c)
 }
 
 func readsTerminal(c *cli.Context) bool {
@@ -55,7 +61,8 @@ func readsTerminal(c *cli.Context) bool {
 	return isFile && isTerminal(file)
 }
 
-func input(c *cli.Context) io.Reader {
+// stdinWithPrompt returns stdin. If that is a terminal, it tells the user that fcache waits for input.
+func stdinWithPrompt(c *cli.Context) io.Reader {
 	if readsTerminal(c) {
 		say(c, "reading from the terminal; end with Ctrl-D")
 	}
@@ -90,21 +97,23 @@ func get(c *cli.Context, cache *filecache.Cache) error {
 	return err
 }
 
-// writeHit is the half of get that leaves a miss to its caller.
+// writeHit writes the key's value and counts the hit. It leaves a miss
+// uncounted, because the coprocess hands a miss on to a plain call, which counts it.
 func writeHit(c *cli.Context, cache *filecache.Cache, options ...filecache.ReadOption) error {
-	r, err := cache.Open(c.Args().First(), append(options, filecache.MaxAge(duration(c, "max-age")), filecache.Peek())...)
+	options = append(options, maxAgeOption(c), filecache.Peek())
+	value, err := cache.Open(c.Args().First(), options...)
 	if err != nil {
 		return err
 	}
 	if !c.Bool("peek") {
-		cache.CountHit(r)
+		cache.CountHit(value)
 	}
-	return writeValue(c, r)
+	return writeAndClose(c, value)
 }
 
-func writeValue(c *cli.Context, r *filecache.Reader) error {
-	defer r.Close()
-	_, err := r.WriteTo(c.App.Writer)
+func writeAndClose(c *cli.Context, value *filecache.Reader) error {
+	defer value.Close()
+	_, err := value.WriteTo(c.App.Writer)
 	return err
 }
 
@@ -118,14 +127,18 @@ func hasCommand() *cli.Command {
 }
 
 func has(c *cli.Context, cache *filecache.Cache) error {
-	return missUnless(cache.Has(c.Args().First(), filecache.MaxAge(duration(c, "max-age"))))
+	hit, err := cache.Has(c.Args().First(), maxAgeOption(c))
+	if err != nil {
+		return err
+	}
+	return missUnless(hit)
 }
 
-func missUnless(hit bool, err error) error {
-	if err == nil && !hit {
+func missUnless(hit bool) error {
+	if !hit {
 		return filecache.ErrMiss
 	}
-	return err
+	return nil
 }
 
 func touchCommand() *cli.Command {
@@ -133,8 +146,12 @@ func touchCommand() *cli.Command {
 		Name: "touch", ArgsUsage: "KEY", Usage: "restart a fresh entry's life",
 		Description: "Exits 1 if the entry is absent or has expired.", UsageText: "fcache touch --ttl 1d greeting",
 		Flags:  []cli.Flag{durationFlag("ttl", "give it the lifetime `D` from now on")},
-		Action: withCache(func(c *cli.Context, cache *filecache.Cache) error { return cache.Touch(c.Args().First(), ttl(c)) }),
+		Action: withCache(touch),
 	}
+}
+
+func touch(c *cli.Context, cache *filecache.Cache) error {
+	return cache.Touch(c.Args().First(), ttlOption(c))
 }
 
 func incrCommand() *cli.Command {
@@ -151,11 +168,13 @@ func incrCommand() *cli.Command {
 func incr(c *cli.Context, cache *filecache.Cache) (err error) {
 	by := int64(1)
 	if c.NArg() > 1 {
-		if by, err = strconv.ParseInt(strings.TrimSpace(c.Args().Get(1)), 10, 64); err != nil {
-			return fmt.Errorf("cannot add %q; BY is a whole number that fits 64 bits", c.Args().Get(1))
+		typed := c.Args().Get(1)
+		by, err = strconv.ParseInt(strings.TrimSpace(typed), 10, 64)
+		if err != nil {
+			return fmt.Errorf("cannot add %q; BY is a whole number that fits 64 bits", typed)
 		}
 	}
-	total, err := cache.Incr(c.Args().First(), by, ttl(c))
+	total, err := cache.Incr(c.Args().First(), by, ttlOption(c))
 	if err != nil {
 		return err
 	}
@@ -173,11 +192,11 @@ func exchangeCommand() *cli.Command {
 }
 
 func exchange(c *cli.Context, cache *filecache.Cache) error {
-	old, err := cache.ExchangeFrom(c.Args().First(), value(c), ttl(c))
+	old, err := cache.ExchangeFrom(c.Args().First(), valueToStore(c), ttlOption(c))
 	if err != nil {
 		return err
 	}
-	return writeValue(c, old)
+	return writeAndClose(c, old)
 }
 
 func pathCommand() *cli.Command {

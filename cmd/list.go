@@ -19,6 +19,7 @@ func prefixFlag() cli.Flag {
 	return &cli.StringFlag{Name: "prefix", Usage: "only keys that start with `P`"}
 }
 
+// recordFlags are the filters that only a record can pass.
 func recordFlags() []cli.Flag {
 	return []cli.Flag{
 		listFlag("scope", "only records that have the scope `S` (repeatable: any of them)"),
@@ -26,7 +27,10 @@ func recordFlags() []cli.Flag {
 	}
 }
 
-func scopes(c *cli.Context) string { return strings.Join(c.StringSlice("scope"), "\x00") }
+// scopeSeparator stands between scopes wherever package filecache takes or gives several as one string.
+const scopeSeparator = "\x00"
+
+func scopes(c *cli.Context) string { return strings.Join(c.StringSlice("scope"), scopeSeparator) }
 
 func alsoRemoteFlag() cli.Flag {
 	return &cli.BoolFlag{Name: "also-remote", Usage: "take in the remote's entries too"}
@@ -54,30 +58,43 @@ func list(c *cli.Context, cache *filecache.Cache) error {
 	if err := errors.Join(refuseTogether(c, "0", "long", "json"), refuseTogether(c, "expired", "all")); err != nil {
 		return err
 	}
-	infos, err := cache.List(filecache.ListOptions{
-		Prefix: c.String("prefix"), Scope: scopes(c), Command: c.String("command"), Expired: c.Bool("expired"), All: c.Bool("all"),
-		Hits: c.Bool("long") || c.Bool("json"), AlsoRemote: c.Bool("also-remote"),
+	// List goes on past a file that it cannot read, so its entries are written even if it fails.
+	infos, listErr := cache.List(filecache.ListOptions{
+		Prefix:     c.String("prefix"),
+		Scope:      scopes(c),
+		Command:    c.String("command"),
+		Expired:    c.Bool("expired"),
+		All:        c.Bool("all"),
+		Hits:       c.Bool("long") || c.Bool("json"),
+		AlsoRemote: c.Bool("also-remote"),
 	})
 	invocationOf(c).progress.clear()
-	out := bufio.NewWriterSize(c.App.Writer, 64<<10) // it keeps a write's error for Flush
-	line := func(info *filecache.Info) string { return quote.Printable(info.Key) + "\n" }
-	switch {
-	case c.Bool("long"):
+	out := bufio.NewWriterSize(c.App.Writer, 64<<10) // Flush returns the error of any earlier write
+	if c.Bool("long") {
 		writeTable(out, infos, widthOf(c.App.Writer))
-		return errors.Join(err, out.Flush())
-	case c.Bool("json"):
-		line = jsonLine
-	case c.Bool("0") && isTerminal(c.App.Writer):
-		line = func(info *filecache.Info) string { return quote.Printable(info.Key) + "\x00" }
-	case c.Bool("0"):
-		line = func(info *filecache.Info) string { return info.Key + "\x00" }
+	} else {
+		format := listFormat(c)
+		for i := range infos {
+			_, _ = out.WriteString(format(&infos[i]))
+		}
 	}
-	for i := range infos {
-		_, _ = out.WriteString(line(&infos[i]))
-	}
-	return errors.Join(err, out.Flush())
+	return errors.Join(listErr, out.Flush())
 }
 
+// listFormat returns the function that gives list's output for one entry.
+func listFormat(c *cli.Context) func(*filecache.Info) string {
+	switch {
+	case c.Bool("json"):
+		return jsonLine
+	case c.Bool("0") && isTerminal(c.App.Writer): // a key must never drive a terminal
+		return func(info *filecache.Info) string { return quote.Printable(info.Key) + "\x00" }
+	case c.Bool("0"):
+		return func(info *filecache.Info) string { return info.Key + "\x00" }
+	}
+	return func(info *filecache.Info) string { return quote.Printable(info.Key) + "\n" }
+}
+
+// jsonLine does without encoding/json, which would change a key that is not UTF-8.
 func jsonLine(info *filecache.Info) string {
 	line := jsontext.AppendField([]byte{'{'}, "key", []byte(info.Key))
 	line = strconv.AppendInt(append(line, `,"size":`...), info.Size, 10)
@@ -87,16 +104,26 @@ func jsonLine(info *filecache.Info) string {
 	line = strconv.AppendInt(append(line, `,"hits":`...), info.Hits, 10)
 	if info.Record != nil {
 		line = jsontext.AppendField(append(line, ','), "command", []byte(info.Record.Command))
-		line = jsontext.AppendField(append(line, ','), "scope", []byte(strings.ReplaceAll(info.Record.Scope, "\x00", ",")))
-		line = append(line, `,"scopes":[`...)
-		for scope := range strings.FieldsFuncSeq(info.Record.Scope, func(r rune) bool { return r == 0 }) {
-			line = append(jsontext.AppendString(line, []byte(strings.ToValidUTF8(scope, "\ufffd"))), ',')
-		}
-		line = append(bytes.TrimSuffix(line, []byte{','}), ']')
+		line = appendScopeFields(line, info.Record.Scope)
 	}
 	if details, ok := memo.Describe(*info); ok {
 		line = jsontext.AppendField(append(line, ','), "directory", []byte(details.Directory))
 		line = strconv.AppendInt(append(line, `,"exit_code":`...), int64(details.ExitCode), 10)
 	}
 	return string(line) + "}\n"
+}
+
+// appendScopeFields gives a record's scopes twice: joined by commas in "scope", and as a list in "scopes".
+func appendScopeFields(line []byte, joined string) []byte {
+	withCommas := strings.ReplaceAll(joined, scopeSeparator, ",")
+	line = jsontext.AppendField(append(line, ','), "scope", []byte(withCommas))
+	line = append(line, `,"scopes":[`...)
+	for scope := range strings.SplitSeq(joined, scopeSeparator) {
+		if scope != "" {
+			line = jsontext.AppendString(line, []byte(strings.ToValidUTF8(scope, "\ufffd")))
+			line = append(line, ',')
+		}
+	}
+	line = bytes.TrimSuffix(line, []byte{','})
+	return append(line, ']')
 }

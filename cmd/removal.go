@@ -1,5 +1,7 @@
 package cmd
 
+// This file has the commands that remove many entries: remove-all and purge.
+
 import (
 	"bufio"
 	"errors"
@@ -15,9 +17,11 @@ import (
 	"fcache/internal/units"
 )
 
+// removalDetails ends the description of both commands.
 const removalDetails = "It goes on past a file that it cannot remove, names each, and exits 2. Off a terminal it is silent on success."
 
-func reportingFlags() []cli.Flag {
+// removalFlags are the flags that both commands take.
+func removalFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.BoolFlag{Name: "dry-run", Usage: "list what would go, and remove nothing"},
 		&cli.BoolFlag{Name: "verbose", Aliases: []string{"v"}, Usage: "list what goes"},
@@ -40,7 +44,7 @@ func removeAllCommand() *cli.Command {
 			&cli.BoolFlag{Name: "untouched", Usage: "only keys that this job has not touched"},
 			prefixFlag(),
 			durationFlag("older-than", "only entries at least `D` old"),
-		}, append(recordFlags(), reportingFlags()...)...),
+		}, append(recordFlags(), removalFlags()...)...),
 		Subcommands: []*cli.Command{
 			{Name: "expired", Usage: "the same as --expired", HideHelp: true, SkipFlagParsing: true, Action: action},
 			{Name: "key-cached", Usage: "the same as --key-cached", HideHelp: true, SkipFlagParsing: true, Action: action},
@@ -50,131 +54,125 @@ func removeAllCommand() *cli.Command {
 }
 
 func removeAll(c *cli.Context, cache *filecache.Cache) error {
+	filter, err := removalFilter(c, cache.Options().Job)
+	if err != nil {
+		return err
+	}
+	return removeAndReport(c, func(opts filecache.RemoveOptions) (filecache.Report, error) {
+		return cache.RemoveAll(filter, opts)
+	})
+}
+
+// removalFilter reads the filters of remove-all from its flags and subcommands.
+func removalFilter(c *cli.Context, job string) (filecache.Filter, error) {
 	filter := filecache.Filter{
-		Expired: c.Bool("expired"), KeyCached: c.Bool("key-cached"), Untouched: c.Bool("untouched"), Job: cache.Options().Job,
-		Prefix: c.String("prefix"), Scope: scopes(c), Command: c.String("command"), OlderThan: duration(c, "older-than"),
+		Expired:   c.Bool("expired"),
+		KeyCached: c.Bool("key-cached"),
+		Untouched: c.Bool("untouched"),
+		Job:       job,
+		Prefix:    c.String("prefix"),
+		Scope:     scopes(c),
+		Command:   c.String("command"),
+		OlderThan: duration(c, "older-than"),
 	}
-	words := c.Args().Slice() // one subcommand may follow the other
-	if len(c.Command.Subcommands) == 0 {
-		words = append(words, c.Command.Name)
+	// In "remove-all expired key-cached", the first filter is the subcommand and the second is its argument.
+	names := c.Args().Slice()
+	inSubcommand := len(c.Command.Subcommands) == 0
+	if inSubcommand {
+		names = append(names, c.Command.Name)
 	}
-	for _, word := range words {
-		switch word {
+	for _, name := range names {
+		switch name {
 		case "expired":
 			filter.Expired = true
 		case "key-cached":
 			filter.KeyCached = true
 		default:
-			return fmt.Errorf("unknown filter %q; there are expired and key-cached, and flags like --prefix", word)
+			return filter, fmt.Errorf("unknown filter %q; there are expired and key-cached, and flags like --prefix", name)
 		}
 	}
 	if filter.KeyCached && filter.Untouched {
-		return errors.New("key-cached and --untouched do not go together; choose one")
+		return filter, errors.New("key-cached and --untouched do not go together; choose one")
 	}
-	if (filter.KeyCached || filter.Untouched) && filter.Job == "" {
-		return errors.New("nothing removed: touched keys are known only within a job; set FCACHE_JOB or --job, for the commands before this one too")
+	needsJob := filter.KeyCached || filter.Untouched
+	if needsJob && job == "" {
+		return filter, errors.New("nothing removed: touched keys are known only within a job; set FCACHE_JOB or --job, for the commands before this one too")
 	}
-	return sweep(c, func(opts filecache.RemoveOptions) (filecache.Report, error) { return cache.RemoveAll(filter, opts) })
+	return filter, nil
 }
 
 func purgeCommand() *cli.Command {
 	return &cli.Command{
 		Name: "purge", Usage: "clean up: the command for cron",
 		Description: "Removes expired entries, dead writers' temp files and old job records, then evicts down to the limits. " + removalDetails,
-		UsageText:   "fcache purge\nfcache purge --dry-run", Flags: reportingFlags(),
-		Action: withProgress("checking", withCache(func(c *cli.Context, cache *filecache.Cache) error { return sweep(c, cache.Purge) })),
+		UsageText:   "fcache purge\nfcache purge --dry-run", Flags: removalFlags(),
+		Action: withProgress("checking", withCache(purge)),
 	}
 }
 
-func nameOf(info filecache.Info) string {
-	switch {
-	case info.Key == "":
-		return "(file) " + quote.Printable(filepath.Base(info.Path))
-	case info.Path == "":
-		return "(remote) " + quote.Printable(info.Key)
-	}
-	return quote.Printable(info.Key)
-}
+func purge(c *cli.Context, cache *filecache.Cache) error { return removeAndReport(c, cache.Purge) }
 
-// sweep carries out a bulk removal and reports on it.
-func sweep(c *cli.Context, removal func(filecache.RemoveOptions) (filecache.Report, error)) error {
+// removeAndReport carries out a removal of many entries, and reports on it as removalFlags ask.
+func removeAndReport(c *cli.Context, removal func(filecache.RemoveOptions) (filecache.Report, error)) error {
 	opts := filecache.RemoveOptions{DryRun: c.Bool("dry-run"), AlsoRemote: c.Bool("also-remote")}
-	// Names wait until the end: a pager must not hold up a removal that has locks.
+	// The names are written only at the end, so that a pager cannot hold up a removal that holds locks.
 	var names []string
-	talkative := c.Bool("verbose") || opts.DryRun && !c.Bool("json")
-	if talkative {
-		opts.OnRemove = func(info filecache.Info) {
-			name := nameOf(info)
-			if _, hash := hashOf(info.Key); opts.DryRun && hash != "" && info.Record != nil {
-				name += "  " + quote.Escape(info.Record.Command)
-			}
-			names = append(names, name)
-		}
+	if listsRemoved(c) {
+		opts.OnRemove = func(info filecache.Info) { names = append(names, removedName(&info, opts)) }
 	}
 	report, err := removal(opts)
 	invocationOf(c).progress.clear()
 	if errors.Is(err, filecache.ErrNothingTouched) { // a pipeline whose steps were all skipped has not failed
 		say(c, err.Error())
 		err = nil
-	} else if err != nil && len(report.Errors) == 0 {
+	}
+	failedAsAWhole := err != nil && len(report.Errors) == 0
+	if failedAsAWhole {
 		return err
 	}
+	slices.Sort(names)
+	return errors.Join(err, writeRemovalReport(c, report, names))
+}
+
+// listsRemoved reports whether the user wants each removed entry named.
+func listsRemoved(c *cli.Context) bool {
+	isPlainDryRun := c.Bool("dry-run") && !c.Bool("json")
+	return c.Bool("verbose") || isPlainDryRun
+}
+
+// removedName returns how a removed entry is listed. A dry run adds the command to a hashed key.
+func removedName(info *filecache.Info, opts filecache.RemoveOptions) string {
+	if info.Key == "" { // a temp file, or an entry whose key cannot be read
+		return "(file) " + quote.Printable(filepath.Base(info.Path))
+	}
+	name := quote.Printable(info.Key)
+	if info.Path == "" {
+		name = "(remote) " + name
+	}
+	if opts.DryRun && hasHashedKey(info) {
+		name += "  " + quote.Escape(info.Record.Command)
+	}
+	return name
+}
+
+func writeRemovalReport(c *cli.Context, report filecache.Report, names []string) error {
 	verb := "removed "
-	if opts.DryRun {
+	if c.Bool("dry-run") {
 		verb = "would remove "
 	}
-	out := bufio.NewWriter(c.App.Writer)
-	slices.Sort(names)
-	for _, name := range names {
-		if c.Bool("json") {
+	if c.Bool("json") { // stdout must hold nothing but the JSON, so the names go to stderr
+		for _, name := range names {
 			say(c, verb+name)
-		} else {
-			_, _ = out.WriteString(name + "\n")
 		}
+		return write(c, "{"+batch.ReportFields(report)+"}\n")
 	}
-	if c.Bool("json") {
-		_, _ = out.WriteString("{" + batch.ReportFields(report) + "}\n")
+	out := bufio.NewWriter(c.App.Writer)
+	for _, name := range names {
+		_, _ = out.WriteString(name + "\n")
 	}
-	err = errors.Join(err, out.Flush())
-	if !c.Bool("json") && (talkative || isTerminal(c.App.ErrWriter)) {
+	err := out.Flush()
+	if listsRemoved(c) || isTerminal(c.App.ErrWriter) {
 		say(c, verb+entries(report.Removed)+", "+units.FormatSize(report.Bytes))
 	}
 	return err
-}
-
-func verifyCommand() *cli.Command {
-	return &cli.Command{
-		Name: "verify", Usage: "report damaged entries, and exit 1 if there are any",
-		Description: "Checks each entry that has a header against its checksum. A bare value has none. Entries of a newer format are left alone.",
-		UsageText:   "fcache verify || fcache verify --repair",
-		Flags:       []cli.Flag{&cli.BoolFlag{Name: "repair", Usage: "remove the damaged entries, recount, and exit 0"}},
-		Action:      withProgress("verifying", withCache(verify)),
-	}
-}
-
-func verify(c *cli.Context, cache *filecache.Cache) error {
-	report, err := cache.Verify(c.Bool("repair"))
-	invocationOf(c).progress.clear()
-	out := bufio.NewWriter(c.App.Writer)
-	for _, damage := range report.Damaged {
-		file := quote.Printable(damage.Path)
-		if damage.Key != "" {
-			file += " (" + quote.Printable(damage.Key) + ")"
-		}
-		_, _ = fmt.Fprintf(out, "%s: %v\n", file, damage.Cause)
-	}
-	if err = errors.Join(err, out.Flush()); err != nil {
-		return err
-	}
-	if isTerminal(c.App.ErrWriter) {
-		outcome := ""
-		if len(report.Damaged) > 0 && c.Bool("repair") {
-			outcome = " and removed"
-		}
-		say(c, fmt.Sprintf("checked %s: %d damaged%s", entries(report.Checked), len(report.Damaged), outcome))
-	}
-	if len(report.Damaged) > 0 && !c.Bool("repair") {
-		return exit{code: exitMiss}
-	}
-	return nil
 }

@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"strconv"
 	"syscall"
-	"text/tabwriter"
 
 	"github.com/urfave/cli/v2"
 
@@ -16,16 +14,6 @@ import (
 	"fcache/cmd/internal/proc"
 	"fcache/filecache"
 	"fcache/filecache/memo"
-	"fcache/internal/quote"
-)
-
-// These tell a process that it is the background half of --stale or --warm.
-const (
-	refresherVariable = "FCACHE_REFRESHER"
-	// The flag --remote travels here, since process lists would show its password.
-	refresherRemote = "FCACHE_REFRESHER_REMOTE"
-	// The background has no terminal to measure for --tty.
-	refresherWidth = "FCACHE_REFRESHER_WIDTH"
 )
 
 func runCommand() *cli.Command {
@@ -41,9 +29,10 @@ func runCommand() *cli.Command {
 	}
 }
 
+// run prepares the call, and then does what the flags ask of it.
 func run(c *cli.Context) error {
 	_, isRefresher := proc.TakeVariable(refresherVariable)
-	invocationOf(c).stdinRedirected = coprocess.Redirected()
+	invocationOf(c).stdinRedirected = coprocess.StdinRedirected()
 	call, err := prepareCall(c)
 	if err != nil {
 		return err
@@ -51,7 +40,7 @@ func run(c *cli.Context) error {
 	defer call.Close()
 	switch {
 	case isRefresher:
-		_, err = call.Refresh(c.Context)
+		_, err := call.Refresh(c.Context)
 		return err
 	case c.Bool("check"):
 		return check(c, call)
@@ -62,27 +51,11 @@ func run(c *cli.Context) error {
 	case c.Bool("warm"):
 		return warm(c, call)
 	}
-	if c.Bool("drain") { // caught, it becomes the error of a write
-		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	}
-	if c.Bool("verbose") { // first, since a run that is stored ends the matter
-		sayIfVerbose(c, call.FailedRefresh())
-	}
-	result, err := call.Run(c.Context)
-	if errors.Is(err, filecache.ErrMiss) && c.Bool("no-run") {
-		sayIfVerbose(c, "miss, not run")
-	}
-	if errors.Is(err, coprocess.ErrLeftToShell) {
-		invocationOf(c).warn(err)
-		return nil
-	} else if err != nil {
-		return err
-	}
-	return finish(c, call, result)
+	return replayOrRun(c, call)
 }
 
-// prepareCall fails only for what the user typed: a broken cache is a warning.
-func prepareCall(c *cli.Context) (call *memo.Call, err error) {
+// prepareCall opens the cache and works out the key. The caller must close the Call.
+func prepareCall(c *cli.Context) (*memo.Call, error) {
 	given := givenRunFlags(c)
 	spec, err := runSpec(c, given)
 	if err != nil {
@@ -92,151 +65,81 @@ func prepareCall(c *cli.Context) (call *memo.Call, err error) {
 	if err != nil {
 		return nil, err
 	}
+
+	// The callbacks in spec need the call, and run only after memo.Prepare has made it.
+	var call *memo.Call
 	if function := coprocess.Function(func() string { return call.Marker() }); function != nil {
 		if err := useFunction(&spec, function, given); err != nil {
 			return nil, err
 		}
 	}
-	if c.Bool("forget") { // a removal removes, whether or not the cache is disabled
-		opts.Disable = false
-	}
-	cache, err := filecache.New(opts)
-	invocationOf(c).cache = cache
-	switch {
-	case err != nil && c.Bool("forget"):
-		return nil, err
-	case err != nil && !opts.Disable:
-		invocationOf(c).warn(fmt.Errorf("running without the cache: %w", err))
-	}
-	if cache == nil {
-		defaultDir, _ := filecache.DefaultDir()
-		spec.CacheDir = cmp.Or(opts.Dir, defaultDir)
-	}
-	hintAtIdleFlags(c, given)
-	hintAtTypingSlips(c)
-	hintAtLifetimeSlips(c, &spec, cache)
-	spec.OnStale = func() {
-		if err := startRefresher(c, call); err != nil {
-			invocationOf(c).warn(fmt.Errorf("cannot refresh: %w", err))
-		}
-	}
-	spec.OnWait = func() {
-		if c.Bool("verbose") || isTerminal(c.App.ErrWriter) && !c.Bool("quiet") {
-			say(c, "waiting for another caller that is running this command")
-		}
-	}
+	spec.OnStale = func() { refreshInBackground(c, call) }
+	spec.OnWait = func() { sayWaiting(c) }
 	if c.Bool("verbose") {
 		spec.OnMiss = func() { sayIfVerbose(c, call.Changes().String()) }
 	}
-	return memo.Prepare(cache, spec)
+
+	if err := openCacheForRun(c, opts); err != nil {
+		return nil, err
+	}
+	cache := invocationOf(c).cache
+	if cache == nil { // --clean must spare the cache's directory all the same
+		defaultDir, _ := filecache.DefaultDir()
+		spec.CacheDir = cmp.Or(opts.Dir, defaultDir)
+	}
+
+	hintAtIdleFlags(c, given)
+	hintAtTypingSlips(c)
+	hintAtLifetimeSlips(c, &spec, cache)
+	call, err = memo.Prepare(cache, spec)
+	return call, err
 }
 
-func check(c *cli.Context, call *memo.Call) error {
-	hit, err := call.Check()
-	if err != nil {
+// openCacheForRun sets the invocation's cache. A cache that cannot be opened
+// stays nil and is only a warning, because the command can run without one.
+func openCacheForRun(c *cli.Context, opts filecache.Options) error {
+	inv := invocationOf(c)
+	var err error
+	if c.Bool("forget") { // a removal needs the cache, and removes even if the cache is disabled
+		opts.Disable = false
+		inv.cache, err = filecache.New(opts)
+		return err
+	}
+	inv.cache, err = filecache.New(opts)
+	if err != nil && !opts.Disable {
+		inv.warn(fmt.Errorf("running without the cache: %w", err))
+	}
+	return nil
+}
+
+// replayOrRun is what run does unless a flag asks for something else.
+func replayOrRun(c *cli.Context, call *memo.Call) error {
+	if c.Bool("drain") { // once SIGPIPE is caught, a write to a closed pipe fails and no longer ends fcache
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	}
+	if c.Bool("verbose") { // this comes before the run, because storing a record erases the report of the failure
+		sayIfVerbose(c, call.FailedRefresh())
+	}
+	result, err := call.Run(c.Context)
+	switch {
+	case err == nil:
+		return finish(c, call, result)
+	case errors.Is(err, coprocess.ErrLeftToShell):
 		invocationOf(c).warn(err)
-	}
-	if c.Bool("verbose") {
-		e := call.Explain()
-		say(c, verdict(e))
-		sayIfVerbose(c, e.Changes.String())
-	}
-	return missUnless(hit, nil)
-}
-
-func forget(c *cli.Context, call *memo.Call) error {
-	tell := c.Bool("verbose") || isTerminal(c.App.ErrWriter) && !c.Bool("quiet")
-	found := tell && call.Recorded()
-	err := call.Forget()
-	if err == nil && found {
-		sayIfVerbose(c, "forgotten")
-	} else if err == nil && tell {
-		say(c, "found nothing"+hereIfRemote(invocationOf(c).cache)+" to forget; the flags that make the key must be the same, or try remove-all --command")
+		return nil
+	case errors.Is(err, filecache.ErrMiss) && c.Bool("no-run"):
+		sayIfVerbose(c, "miss, not run")
 	}
 	return err
 }
 
-func verdict(e memo.Explanation) string {
-	if e.Hit {
-		return "hit: " + e.Reason
-	}
-	return "miss: " + e.Reason
-}
-
-func explain(c *cli.Context, call *memo.Call) error {
-	e := call.Explain()
-	table := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
-	row := func(name, detail string) {
-		_, _ = fmt.Fprintf(table, "%s\t%s\n", quote.Escape(name), quote.Escape(detail))
-	}
-	for _, part := range e.Parts {
-		row(part.Name, part.Detail)
-	}
-	for _, path := range e.Traced {
-		row("  "+path.Detail, path.Name)
-	}
-	if e.Key != "" {
-		row("key", e.Key)
-	}
-	row("result", verdict(e))
-	if changes := e.Changes.String(); changes != "" {
-		row("files", changes)
-	}
-	if failed := call.FailedRefresh(); failed != "" {
-		row("refresh", failed)
-	}
-	for _, hint := range call.Hints() {
-		row("note", hint)
-	}
-	return table.Flush()
-}
-
-func warm(c *cli.Context, call *memo.Call) error {
-	if err := call.Startable(); err != nil {
-		return err
-	}
-	if cache := invocationOf(c).cache; cache == nil || cache.Options().Disable {
-		return nil
-	}
-	// Trouble is told here, since the background has nobody to tell.
-	for _, hint := range call.Hints() {
-		invocationOf(c).hint(hint)
-	}
-	_, err := call.Check()
-	if err == nil {
-		err = startRefresher(c, call)
-	}
-	if err != nil {
-		invocationOf(c).warn(fmt.Errorf("cannot warm: %w", err))
-		return nil
-	}
-	if call.HasInput() {
-		invocationOf(c).hint(memo.WithheldHint)
-	}
-	sayIfVerbose(c, "warming in the background")
-	return nil
-}
-
-func startRefresher(c *cli.Context, call *memo.Call) error {
-	stdin, err := call.Input()
-	if err != nil {
-		return err
-	}
-	args, env := []string{"run"}, []string{refresherVariable + "=1"}
-	if c.Bool("tty") {
-		env = append(env, refresherWidth+"="+strconv.Itoa(callersWidth()))
-	}
-	for _, flag := range invocationOf(c).line.flags {
-		if flag.name == "remote" {
-			env = append(env, refresherRemote+"="+flag.value)
-		} else {
-			args = append(args, "--"+flag.name+"="+flag.value)
-		}
-	}
-	return proc.Background(append(append(args, "--"), c.Args().Slice()...), env, stdin)
-}
-
+// finish reports on a call that has ended, and makes fcache end as the command did.
 func finish(c *cli.Context, call *memo.Call, result memo.Result) error {
-	remark(c, call, result)
-	return exit{result.ExitCode, result.Signal}
+	if result.Hit {
+		hintAtWithheldPipe(c, call)
+	}
+	if c.Bool("verbose") {
+		say(c, summarize(call, result))
+	}
+	return exit{code: result.ExitCode, signal: result.Signal}
 }

@@ -111,38 +111,60 @@ func storesUsualFailures(spec *memo.Spec) bool {
 	return isStored != nil && isStored(1) && isStored(2) && isStored(128)
 }
 
+// hintAtWithheldPipe is for a hit of fcache_run. A pipe into that function looks
+// like a loop's, so memo gives no hint on a hit, though the user may have meant it for the command.
+func hintAtWithheldPipe(c *cli.Context, call *memo.Call) {
+	inv := invocationOf(c)
+	if inv.stdinRedirected && call.HasInput() && !isRegular(os.Stdin) {
+		inv.hint(memo.WithheldHint)
+	}
+}
+
+func isRegular(file *os.File) bool {
+	info, err := file.Stat()
+	return err == nil && info.Mode().IsRegular()
+}
+
+// sayIfVerbose says nothing if text is empty.
 func sayIfVerbose(c *cli.Context, text string) {
 	if c.Bool("verbose") && text != "" {
 		say(c, text)
 	}
 }
 
-// remark says what is worth saying once the command's own output is over.
-func remark(c *cli.Context, call *memo.Call, result memo.Result) {
-	if inv := invocationOf(c); inv.stdinRedirected && result.Hit && call.HasInput() && !isRegular(os.Stdin) {
-		inv.hint(memo.WithheldHint)
+// wantsStatus reports whether to show messages that a person wants and a script does not.
+func wantsStatus(c *cli.Context) bool {
+	if c.Bool("verbose") {
+		return true
 	}
-	if !c.Bool("verbose") {
-		return
-	}
-	words := []string{"miss", "ran in " + units.Roughly(result.Took), "not stored"}
-	switch {
-	case result.Hit:
-		words = []string{"hit", "age " + units.Roughly(result.Age), "saved " + units.Roughly(result.Took)}
-	case result.Stored:
-		words[2] = "stored"
-	case result.NotStored != nil:
-		words[2] += ": " + result.NotStored.Error()
-	}
-	for _, part := range call.Parts() { // a misspelt path never changes
-		if part.Absent {
-			words = append(words, part.Name+" is absent")
-		}
-	}
-	say(c, strings.Join(words, ", "))
+	return isTerminal(c.App.ErrWriter) && !c.Bool("quiet")
 }
 
-func isRegular(f *os.File) bool {
-	info, err := f.Stat()
-	return err == nil && info.Mode().IsRegular()
+func sayWaiting(c *cli.Context) {
+	if wantsStatus(c) {
+		say(c, "waiting for another caller that is running this command")
+	}
+}
+
+// summarize returns the line with which --verbose ends, such as "miss, ran in 4s, stored".
+func summarize(call *memo.Call, result memo.Result) string {
+	took := units.Roughly(result.Took)
+	var summary string
+	switch {
+	case result.Hit:
+		summary = "hit, age " + units.Roughly(result.Age) + ", saved " + took
+	case result.Stored:
+		summary = "miss, ran in " + took + ", stored"
+	case result.NotStored != nil:
+		summary = "miss, ran in " + took + ", not stored: " + result.NotStored.Error()
+	default:
+		summary = "miss, ran in " + took + ", not stored"
+	}
+	// An absent input may be a misspelt path, which never changes and so never causes a miss.
+	for _, part := range call.Parts() {
+		if part.Absent {
+			summary += ", " + part.Name + " is absent"
+		}
+	}
+	return summary
 }

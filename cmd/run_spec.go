@@ -78,7 +78,7 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		spec.Stdin = nil
 	}
 	if spec.KeyStdin {
-		spec.Stdin = input(c)
+		spec.Stdin = stdinWithPrompt(c)
 	}
 	return spec, nil
 }

@@ -14,13 +14,15 @@ import (
 	"fcache/internal/units"
 )
 
-// setting is a flag of every command, which the environment can give too.
-// Flags' own EnvVars would not tell where a value came from, nor take "yes" for true.
+// setting is a flag of every command, which an environment variable can give too.
+// urfave/cli's EnvVars are not used: they do not tell where a value came from, and do not take "yes" for true.
 type setting struct {
 	name, variable string
-	fallback       string // the default; "true" or "false" makes it a switch
-	usage          string // ends in * if the config file may hold it
+	defaultText    string // the default, as help and config show it
+	usage          string // ends in * if the config file may hold the setting
 }
+
+func (s *setting) isSwitch() bool { return s.defaultText == "true" || s.defaultText == "false" }
 
 var settings = [...]setting{
 	{"dir", "FCACHE_DIR", "", "keep the cache in `DIR` (default: fcache in your cache directory)"},
@@ -43,10 +45,10 @@ var settings = [...]setting{
 // globalFlags returns the flags of every command.
 func globalFlags() (flags []cli.Flag) {
 	for _, s := range settings {
-		if s.fallback == "true" || s.fallback == "false" {
-			flags = append(flags, &cli.BoolFlag{Name: s.name, Usage: s.usage, DefaultText: s.fallback})
+		if s.isSwitch() {
+			flags = append(flags, &cli.BoolFlag{Name: s.name, Usage: s.usage, DefaultText: s.defaultText})
 		} else {
-			flags = append(flags, &cli.StringFlag{Name: s.name, Usage: s.usage, DefaultText: s.fallback})
+			flags = append(flags, &cli.StringFlag{Name: s.name, Usage: s.usage, DefaultText: s.defaultText})
 		}
 	}
 	return append(flags,
@@ -54,26 +56,29 @@ func globalFlags() (flags []cli.Flag) {
 		&cli.BoolFlag{Name: "version", Usage: "show the version"})
 }
 
-// lookUpSetting returns a setting's value from its flag or else its variable,
-// and which of them gave it. An empty variable counts as unset, but for
-// FCACHE_DIR: there it could turn a remove-all on the wrong directory.
-func lookUpSetting(c *cli.Context, s *setting) (value, source string) {
+// lookUp returns the setting's value from its flag, or else from its variable.
+// source names the flag or the variable, and is empty if neither gives a value.
+func (s *setting) lookUp(c *cli.Context) (value, source string) {
 	if c.IsSet(s.name) {
 		return c.String(s.name), dashed(s.name)
 	}
-	if value, set := os.LookupEnv(s.variable); value != "" || set && s.name == "dir" {
+	value, isSet := os.LookupEnv(s.variable)
+	// An empty variable counts as unset. An empty FCACHE_DIR is passed on, to be
+	// refused: falling back to the default could aim remove-all at the wrong directory.
+	isEmptyDir := isSet && s.name == "dir"
+	if value != "" || isEmptyDir {
 		return value, s.variable
 	}
 	return "", ""
 }
 
-// cacheOptions reads the flags and the environment. The library adds the config file.
+// cacheOptions reads the settings from the flags and the environment. filecache.New adds those of the config file.
 func cacheOptions(c *cli.Context) (filecache.Options, error) {
 	inv := invocationOf(c)
 	opts := filecache.Options{Warn: inv.warn}
 	var remote remotepipe.Client
 	for i := range settings {
-		value, source := lookUpSetting(c, &settings[i])
+		value, source := settings[i].lookUp(c)
 		if source == "" {
 			continue
 		}
@@ -91,12 +96,14 @@ func cacheOptions(c *cli.Context) (filecache.Options, error) {
 	return opts, nil
 }
 
+// applySetting parses one setting's value into opts or remote.
 func applySetting(opts *filecache.Options, remote *remotepipe.Client, name, value string) (err error) {
 	switch name {
 	case "dir":
-		if opts.Dir = expandHome(value); value == "" {
-			err = errors.New("it is empty; name a directory, or unset it")
+		if value == "" {
+			return errors.New("it is empty; name a directory, or unset it")
 		}
+		opts.Dir = expandHome(value)
 	case "job":
 		opts.Job = value
 	case "shared":
@@ -110,28 +117,38 @@ func applySetting(opts *filecache.Options, remote *remotepipe.Client, name, valu
 	case "remote-timeout":
 		remote.Timeout, err = units.ParseDuration(value)
 	case "remote":
-		if value = strings.TrimSpace(value); value != "none" {
-			remote.URL = value
-		}
-		// The rest of the URL is the helper's to judge. It is not shown: it may hold a password.
-		scheme, _, ok := strings.Cut(strings.ToLower(remote.URL), "://")
-		if remote.URL != "" && (!ok || !strings.HasPrefix(scheme, "redis") && !slices.Contains([]string{"s3", "http", "https"}, scheme)) {
-			err = errors.New("the URL must start redis://, rediss://, s3://, http:// or https://")
-		}
-	default:
+		remote.URL, err = parseRemoteURL(value)
+	default: // a setting that the config file may hold
 		err = opts.Set(name, value)
 	}
 	return err
 }
 
-// openCache returns the cache, which Main closes.
-func openCache(c *cli.Context) (*filecache.Cache, error) {
-	inv := invocationOf(c)
-	opts, err := cacheOptions(c)
-	if err == nil {
-		inv.cache, err = filecache.New(opts)
+// parseRemoteURL returns "" for no remote. It checks only the scheme, and leaves the rest to fcache-remote.
+// Its error does not quote the URL, which may hold a password.
+func parseRemoteURL(value string) (string, error) {
+	url := strings.TrimSpace(value)
+	if url == "" || url == "none" {
+		return "", nil
 	}
-	return inv.cache, err
+	scheme, _, hasScheme := strings.Cut(strings.ToLower(url), "://")
+	isRedis := strings.HasPrefix(scheme, "redis") // Redis has several schemes
+	isKnown := isRedis || slices.Contains([]string{"s3", "http", "https"}, scheme)
+	if !hasScheme || !isKnown {
+		return "", errors.New("the URL must start redis://, rediss://, s3://, http:// or https://")
+	}
+	return url, nil
+}
+
+// openCache opens the cache that the settings lead to. The invocation closes it.
+func openCache(c *cli.Context) (*filecache.Cache, error) {
+	opts, err := cacheOptions(c)
+	if err != nil {
+		return nil, err
+	}
+	cache, err := filecache.New(opts)
+	invocationOf(c).cache = cache
+	return cache, err
 }
 
 // withCache adapts an action that needs the cache.

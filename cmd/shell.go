@@ -17,17 +17,19 @@ func shellCommand() *cli.Command {
 		Description: "Defines fcache_get VAR KEY, fcache_set KEY VALUE and fcache_run VAR [flags] -- COMMAND [ARG…]. " +
 			"fcache_run sets VAR as $(…) would, shares its records with run, and can also cache a shell function.",
 		UsageText: "eval \"$(fcache shell bash)\"\nfcache_run branch --ttl 5s -- git branch --show-current",
-		Action: func(c *cli.Context) error {
-			functions, err := coprocess.Functions(c.Args().First(), shellVariables())
-			if err != nil {
-				return err
-			}
-			return write(c, functions)
-		},
+		Action:    printShellFunctions,
 	}
 }
 
-// shellVariables are those that the functions send with every request.
+func printShellFunctions(c *cli.Context) error {
+	functions, err := coprocess.Functions(c.Args().First(), shellVariables())
+	if err != nil {
+		return err
+	}
+	return write(c, functions)
+}
+
+// shellVariables returns the variables that the shell functions send with every request.
 func shellVariables() []string {
 	names := []string{"PWD", "PATH", "HOME", "XDG_CACHE_HOME"}
 	for i := range runFlags {
@@ -35,65 +37,78 @@ func shellVariables() []string {
 			names = append(names, variable)
 		}
 	}
-	for _, s := range settings {
-		names = append(names, s.variable)
+	for i := range settings {
+		names = append(names, settings[i].variable)
 	}
 	return names
 }
 
+// startCommand is what the shell functions call to start their coprocess. It prints the folder of the pipes.
 func startCommand() *cli.Command {
-	return &cli.Command{Name: "__start", ArgsUsage: "PROTOCOL SHELL PID", Hidden: true, Action: func(c *cli.Context) error {
-		dir, err := coprocess.Start(c.Args().Get(0), c.Args().Get(1), c.Args().Get(2))
-		return errors.Join(err, write(c, dir))
-	}}
+	return &cli.Command{Name: "__start", ArgsUsage: "PROTOCOL SHELL PID", Hidden: true, Action: startCoprocess}
 }
 
+func startCoprocess(c *cli.Context) error {
+	protocol, shell, pid := c.Args().Get(0), c.Args().Get(1), c.Args().Get(2)
+	dir, err := coprocess.Start(protocol, shell, pid)
+	return errors.Join(err, write(c, dir))
+}
+
+// serveCommand is the coprocess itself.
 func serveCommand() *cli.Command {
-	return &cli.Command{Name: "__serve", ArgsUsage: "FOLDER SHELL PID", Hidden: true, Action: func(c *cli.Context) error {
-		return coprocess.Serve(c.Args().Get(0), c.Args().Get(1), c.Args().Get(2), shellVariables(), answerShell)
-	}}
+	return &cli.Command{Name: "__serve", ArgsUsage: "FOLDER SHELL PID", Hidden: true, Action: serveShell}
 }
 
-// answerShell takes a request as the command line would, but with an action that
-// declines whatever needs the remote, or more of the shell than it has sent.
-func answerShell(r *coprocess.Request) (status int, err error) {
-	inv := &invocation{line: arrange(r.Args), stdout: &r.Stdout, stderr: &r.Stderr}
-	r.After = inv.close
+func serveShell(c *cli.Context) error {
+	dir, shell, pid := c.Args().Get(0), c.Args().Get(1), c.Args().Get(2)
+	return coprocess.Serve(dir, shell, pid, shellVariables(), answerShell)
+}
+
+// answerShell reads a request as a command line, and carries it out with actInCoprocess in place of the usual action.
+func answerShell(request *coprocess.Request) (status int, err error) {
+	inv := &invocation{line: arrange(request.Args), stdout: &request.Stdout, stderr: &request.Stderr}
+	request.After = inv.close
 	if inv.line.command == nil {
 		return 0, coprocess.ErrDeclined
 	}
-	inv.line.command.Action = func(c *cli.Context) error {
-		var alsoRead []string
-		for _, flag := range givenRunFlags(c) {
-			alsoRead = append(alsoRead, flag.readsVariables...)
-		}
-		if err := r.Enter(c.StringSlice("env"), alsoRead); err != nil {
-			return err
-		}
-		switch c.Command.Name {
-		case "get":
-			return withCache(getLocally)(c)
-		case "set":
-			return withCache(setLocally)(c)
-		case "run":
-			return replayLocally(c, r)
-		}
-		return coprocess.ErrDeclined
-	}
-	if err = inv.execute(); errors.Is(err, coprocess.ErrDeclined) {
+	inv.line.command.Action = func(c *cli.Context) error { return actInCoprocess(c, request) }
+	err = inv.execute()
+	if errors.Is(err, coprocess.ErrDeclined) {
 		return 0, err
 	}
 	return inv.reportAndChooseExit(err).code, nil
 }
 
+// actInCoprocess declines whatever needs the remote, or needs more of the shell's state than the shell can send.
+func actInCoprocess(c *cli.Context, request *coprocess.Request) error {
+	var alsoRead []string
+	for _, flag := range givenRunFlags(c) {
+		alsoRead = append(alsoRead, flag.readsVariables...)
+	}
+	if err := request.AdoptEnvironment(c.StringSlice("env"), alsoRead); err != nil {
+		return err
+	}
+	switch c.Command.Name {
+	case "get":
+		return withCache(getLocally)(c)
+	case "set":
+		return withCache(setLocally)(c)
+	case "run":
+		return replayLocally(c, request)
+	}
+	return coprocess.ErrDeclined
+}
+
+// getLocally declines a miss that the remote might answer.
 func getLocally(c *cli.Context, cache *filecache.Cache) error {
 	if cache.Options().Remote == nil {
 		return get(c, cache)
 	}
-	if err := writeHit(c, cache, filecache.LocalOnly()); !errors.Is(err, filecache.ErrMiss) {
-		return err
+	err := writeHit(c, cache, filecache.LocalOnly())
+	if errors.Is(err, filecache.ErrMiss) {
+		return coprocess.ErrDeclined
 	}
-	return coprocess.ErrDeclined
+	return err
 }
 
 func setLocally(c *cli.Context, cache *filecache.Cache) error {
@@ -101,6 +116,26 @@ func setLocally(c *cli.Context, cache *filecache.Cache) error {
 		return coprocess.ErrDeclined
 	}
 	return set(c, cache)
+}
+
+// replayLocally answers a hit of run, and declines all else: the coprocess never runs a command.
+func replayLocally(c *cli.Context, request *coprocess.Request) error {
+	if !coprocessMayReplay(c, request) {
+		return coprocess.ErrDeclined
+	}
+	call, err := prepareCall(c)
+	if err != nil {
+		return err
+	}
+	defer call.Close()
+	result, err := call.Replay()
+	if err != nil {
+		return coprocess.ErrDeclined
+	}
+	if c.Bool("verbose") && call.FailedRefresh() != "" {
+		return coprocess.ErrDeclined // a plain call reports the failure
+	}
+	return finish(c, call, result)
 }
 
 // coprocessMayReplay reports whether the coprocess sees all that a plain call with these flags would see.
@@ -123,20 +158,4 @@ func coprocessMayReplay(c *cli.Context, request *coprocess.Request) bool {
 // dependsOnProcess reports whether a path, such as /dev/fd/3, may name another file in the coprocess than in the shell.
 func dependsOnProcess(path string) bool {
 	return strings.HasPrefix(path, "/dev/") || strings.HasPrefix(path, "/proc/")
-}
-
-func replayLocally(c *cli.Context, r *coprocess.Request) error {
-	if !coprocessMayReplay(c, r) {
-		return coprocess.ErrDeclined
-	}
-	call, err := prepareCall(c)
-	if err != nil {
-		return err
-	}
-	defer call.Close()
-	result, err := call.Replay()
-	if err != nil || c.Bool("verbose") && call.FailedRefresh() != "" {
-		return coprocess.ErrDeclined
-	}
-	return finish(c, call, result)
 }

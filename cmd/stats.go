@@ -29,8 +29,11 @@ func statsCommand() *cli.Command {
 
 func showStats(c *cli.Context, cache *filecache.Cache) error {
 	if c.Bool("reset") {
-		if err := cache.ResetStats(); err != nil || !c.Bool("json") {
+		if err := cache.ResetStats(); err != nil {
 			return err
+		}
+		if !c.Bool("json") {
+			return nil
 		}
 	}
 	stats, err := cache.Stats()
@@ -38,68 +41,90 @@ func showStats(c *cli.Context, cache *filecache.Cache) error {
 		return err
 	}
 	invocationOf(c).progress.clear()
-	if !c.Bool("json") {
-		return write(c, statsText(&stats, cache.Options()))
+	if c.Bool("json") {
+		return json.NewEncoder(c.App.Writer).Encode(newStatsJSON(&stats))
 	}
-	rates := map[string]float64{}
-	for _, c := range stats.Candidates {
-		rates[c.Policy] = c.HitRate
-	}
-	return json.NewEncoder(c.App.Writer).Encode(struct {
-		Entries      int64              `json:"entries"`
-		Expired      int64              `json:"expired"`
-		Bytes        int64              `json:"bytes"`
-		Hits         int64              `json:"hits"`
-		Misses       int64              `json:"misses"`
-		Evictions    int64              `json:"evictions"`
-		SecondsSaved float64            `json:"seconds_saved"`
-		Policy       string             `json:"policy"`
-		ActivePolicy string             `json:"active_policy"`
-		HitRates     map[string]float64 `json:"hit_rates,omitempty"`
-	}{
-		stats.Entries, stats.Expired, stats.Bytes, stats.Hits, stats.Misses, stats.Evictions,
-		stats.Saved.Seconds(), stats.Policy, stats.ActivePolicy, rates,
-	})
+	return write(c, statsText(&stats, cache.Options()))
 }
 
-func statsText(s *filecache.Stats, opts filecache.Options) string {
+// statsJSON is the output of stats --json.
+type statsJSON struct {
+	Entries      int64              `json:"entries"`
+	Expired      int64              `json:"expired"`
+	Bytes        int64              `json:"bytes"`
+	Hits         int64              `json:"hits"`
+	Misses       int64              `json:"misses"`
+	Evictions    int64              `json:"evictions"`
+	SecondsSaved float64            `json:"seconds_saved"`
+	Policy       string             `json:"policy"`
+	ActivePolicy string             `json:"active_policy"`
+	HitRates     map[string]float64 `json:"hit_rates,omitempty"` // by policy, of those that auto chooses among
+}
+
+func newStatsJSON(stats *filecache.Stats) statsJSON {
+	hitRates := map[string]float64{}
+	for _, candidate := range stats.Candidates {
+		hitRates[candidate.Policy] = candidate.HitRate
+	}
+	return statsJSON{
+		Entries:      stats.Entries,
+		Expired:      stats.Expired,
+		Bytes:        stats.Bytes,
+		Hits:         stats.Hits,
+		Misses:       stats.Misses,
+		Evictions:    stats.Evictions,
+		SecondsSaved: stats.Saved.Seconds(),
+		Policy:       stats.Policy,
+		ActivePolicy: stats.ActivePolicy,
+		HitRates:     hitRates,
+	}
+}
+
+func statsText(stats *filecache.Stats, opts filecache.Options) string {
 	var out strings.Builder
-	row := func(label, text string) { fmt.Fprintf(&out, "%-11s %s\n", label, text) }
-	row("Directory", quote.Printable(opts.Dir))
-	row("Entries", against(s.Entries, opts.MaxEntries, humanize.Comma))
-	row("Size", against(s.Bytes, opts.MaxSize, units.FormatSize))
-	if s.Expired > 0 {
-		row("Expired", humanize.Comma(s.Expired)+" (fcache purge removes them)")
+	writeRow := func(label, text string) { fmt.Fprintf(&out, "%-11s %s\n", label, text) }
+	writeRow("Directory", quote.Printable(opts.Dir))
+	writeRow("Entries", shareOfLimit(stats.Entries, opts.MaxEntries, humanize.Comma))
+	writeRow("Size", shareOfLimit(stats.Bytes, opts.MaxSize, units.FormatSize))
+	if stats.Expired > 0 {
+		writeRow("Expired", humanize.Comma(stats.Expired)+" (fcache purge removes them)")
 	}
-	if reads := s.Hits + s.Misses; reads == 0 {
-		row("Hit rate", "no reads yet")
+	writeRow("Hit rate", hitRateText(stats))
+	writeRow("Time saved", units.Roughly(stats.Saved))
+	writeRow("Evictions", humanize.Comma(stats.Evictions))
+	if stats.Policy == stats.ActivePolicy {
+		writeRow("Policy", stats.Policy)
 	} else {
-		row("Hit rate", fmt.Sprintf("%.1f%% (%s, %s)", 100*float64(s.Hits)/float64(reads), count(s.Hits, "hit", "hits"), count(s.Misses, "miss", "misses")))
+		writeRow("Policy", stats.Policy+", following "+stats.ActivePolicy)
 	}
-	row("Time saved", units.Roughly(s.Saved))
-	row("Evictions", humanize.Comma(s.Evictions))
-	if s.Policy == s.ActivePolicy {
-		row("Policy", s.Policy)
-	} else {
-		row("Policy", s.Policy+", following "+s.ActivePolicy)
+	for _, candidate := range stats.Candidates {
+		writeRow("  "+candidate.Policy, fmt.Sprintf("%s %.1f%%", bar(candidate.HitRate), 100*candidate.HitRate))
 	}
-	for _, c := range s.Candidates {
-		row("  "+c.Policy, fmt.Sprintf("%s %.1f%%", bar(c.HitRate), 100*c.HitRate))
-	}
-	if s.Entries > 0 {
+	if stats.Entries > 0 {
 		out.WriteString("Ages\n")
-		for _, group := range s.Ages {
+		for _, group := range stats.Ages {
 			label := "  < " + units.FormatDuration(group.Under)
 			if group.Under == filecache.Never {
 				label = "  older"
 			}
-			row(label, bar(float64(group.Entries)/float64(s.Entries))+" "+humanize.Comma(group.Entries))
+			share := float64(group.Entries) / float64(stats.Entries)
+			writeRow(label, bar(share)+" "+humanize.Comma(group.Entries))
 		}
 	}
 	return out.String()
 }
 
-func against(amount, limit int64, format func(int64) string) string {
+func hitRateText(stats *filecache.Stats) string {
+	reads := stats.Hits + stats.Misses
+	if reads == 0 {
+		return "no reads yet"
+	}
+	percent := 100 * float64(stats.Hits) / float64(reads)
+	return fmt.Sprintf("%.1f%% (%s, %s)", percent, count(stats.Hits, "hit", "hits"), count(stats.Misses, "miss", "misses"))
+}
+
+// shareOfLimit returns a bar and a text such as "83 MB of 500 MB (17%)".
+func shareOfLimit(amount, limit int64, format func(int64) string) string {
 	if limit == filecache.Unlimited {
 		return format(amount) + " (no limit)"
 	}
@@ -107,6 +132,7 @@ func against(amount, limit int64, format func(int64) string) string {
 	return fmt.Sprintf("%s %s of %s (%.0f%%)", bar(share), format(amount), format(limit), 100*share)
 }
 
+// bar draws a share from 0 to 1. Any share above 0 fills at least one place.
 func bar(share float64) string {
 	const width = 20
 	filled := int(math.Round(min(share, 1) * width))

@@ -8,7 +8,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"fcache/cmd/internal/batch"
 	"fcache/filecache"
 )
 
@@ -27,7 +26,7 @@ func exportCommand() *cli.Command {
 }
 
 func exportEntries(c *cli.Context) error {
-	if !isTerminal(c.App.Writer) { // or the two would write over each other
+	if !isTerminal(c.App.Writer) { // on a terminal, the entries and the progress line would overwrite each other
 		invocationOf(c).showProgress("exporting")
 	}
 	cache, err := openCache(c)
@@ -56,23 +55,24 @@ func importCommand() *cli.Command {
 }
 
 func importEntries(c *cli.Context, cache *filecache.Cache) error {
-	var source io.Reader
-	name := "stdin"
-	if c.NArg() == 0 || c.Args().First() == "-" {
-		source = input(c)
-	} else {
-		f, err := os.Open(c.Args().First())
-		if err != nil {
-			return err
-		}
-		defer f.Close()
-		source, name = f, f.Name()
+	path := c.Args().First()
+	if c.NArg() == 0 || path == "-" {
+		return importFrom(c, cache, stdinWithPrompt(c), "stdin")
 	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return importFrom(c, cache, file, path)
+}
+
+func importFrom(c *cli.Context, cache *filecache.Cache, source io.Reader, sourceName string) error {
 	report, err := cache.Import(source, filecache.ImportOptions{
 		Prefix: c.String("prefix"), Object: c.Bool("object"), AlsoRemote: c.Bool("also-remote"),
 	})
 	if errors.As(err, new(*filecache.LineError)) {
-		err = fmt.Errorf("%s, %w (stored before that: %s)", name, err, entries(report.Stored))
+		return fmt.Errorf("%s, %w (stored before that: %s)", sourceName, err, entries(report.Stored))
 	}
 	if err != nil {
 		return err
@@ -85,17 +85,4 @@ func importEntries(c *cli.Context, cache *filecache.Cache) error {
 		say(c, summary)
 	}
 	return nil
-}
-
-func batchCommand() *cli.Command {
-	return &cli.Command{
-		Name: "batch", Usage: "answer many requests, a line of JSON each, in one process",
-		Description: "Ops: get, set, has, remove, touch, incr, exchange and remove-all. Fields have the names of the flags, with _ for -. " +
-			"Bytes that are not UTF-8 travel as key_base64 and value_base64. A line may take 16 MiB. " +
-			`A bad one is answered {"ok":false,"error":"…"}, and the rest go on.`,
-		UsageText: `printf '%s\n' '{"op":"set","key":"k","value":"v","ttl":"1h"}' '{"op":"get","key":"k"}' | fcache batch`,
-		Action: withCache(func(c *cli.Context, cache *filecache.Cache) error {
-			return batch.Serve(cache, c.App.Reader, c.App.Writer)
-		}),
-	}
 }

@@ -9,20 +9,21 @@ import (
 	"fcache/internal/jsontext"
 )
 
-func harmless(text string) bool {
+// IsHarmless reports whether text is UTF-8, and has nothing that could drive a terminal or break a line.
+func IsHarmless(text string) bool {
 	return utf8.ValidString(text) && !strings.ContainsFunc(text, jsontext.Steers)
 }
 
 // Escape spells out whatever in text could drive a terminal or break a line.
 func Escape(text string) string {
-	if harmless(text) {
+	if IsHarmless(text) {
 		return text
 	}
 	var out []byte
 	for text != "" {
 		_, size := utf8.DecodeRuneInString(text)
 		switch char := text[:size]; {
-		case harmless(char):
+		case IsHarmless(char):
 			out = append(out, char...)
 		case char == "\n":
 			out = append(out, `\n`...)
@@ -40,7 +41,7 @@ func Escape(text string) string {
 
 // Printable returns harmless text as it is, and any other in a shell's $'…' quotes.
 func Printable(text string) string {
-	if harmless(text) {
+	if IsHarmless(text) {
 		return text
 	}
 	return "$'" + Escape(strings.ReplaceAll(strings.ReplaceAll(text, `\`, `\\`), "'", `\'`)) + "'"
@@ -52,7 +53,7 @@ func Word(text string) string {
 		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && !strings.ContainsRune("-_./:=@%+,", r)
 	}
 	switch {
-	case !harmless(text):
+	case !IsHarmless(text):
 		return Printable(text)
 	case text == "" || strings.ContainsFunc(text, special):
 		return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"

@@ -1,6 +1,12 @@
 package quote
 
-import "unicode"
+import (
+	"unicode"
+	"unicode/utf8"
+)
+
+// ellipsis marks where text was cut.
+const ellipsis = "…"
 
 // Width returns about how many columns of a terminal text takes.
 func Width(text string) (columns int) {
@@ -23,21 +29,30 @@ func widthOf(r rune) int {
 	return 1
 }
 
-// Fit cuts text to a width, at its end or else at its start, and marks the cut.
-func Fit(text string, columns int, keepEnd bool) string {
+// CutEnd makes text fit so many columns, by putting "…" in place of its end.
+func CutEnd(text string, columns int) string {
 	if Width(text) <= columns {
 		return text
 	}
-	runes := []rune(text)
-	for over := Width(text) - columns + 1; over > 0 && len(runes) > 0; {
-		if keepEnd {
-			over, runes = over-widthOf(runes[0]), runes[1:]
-		} else {
-			over, runes = over-widthOf(runes[len(runes)-1]), runes[:len(runes)-1]
-		}
+	excess := Width(text) + Width(ellipsis) - columns
+	for excess > 0 && text != "" {
+		last, size := utf8.DecodeLastRuneInString(text)
+		text = text[:len(text)-size]
+		excess -= widthOf(last)
 	}
-	if keepEnd {
-		return "…" + string(runes)
+	return text + ellipsis
+}
+
+// CutStart makes text fit so many columns, by putting "…" in place of its start.
+func CutStart(text string, columns int) string {
+	if Width(text) <= columns {
+		return text
 	}
-	return string(runes) + "…"
+	excess := Width(text) + Width(ellipsis) - columns
+	for excess > 0 && text != "" {
+		first, size := utf8.DecodeRuneInString(text)
+		text = text[size:]
+		excess -= widthOf(first)
+	}
+	return ellipsis + text
 }

@@ -29,11 +29,11 @@ type Request struct {
 	wanted    []string // the variables to ask again with
 }
 
-// Enter gives this process the shell's directory, and the variables that it
+// AdoptEnvironment gives this process the shell's directory, and the variables that it
 // exports of those that are always sent, of keyedOn and of alsoRead, which may
 // have globs. A function also sees those of keyedOn that are not exported. The
 // only error is ErrDeclined.
-func (r *Request) Enter(keyedOn, alsoRead []string) error {
+func (r *Request) AdoptEnvironment(keyedOn, alsoRead []string) error {
 	var wanted []string
 	for _, name := range slices.Concat(keyedOn, alsoRead) {
 		if end := strings.IndexAny(name, "*?[{"); end >= 0 && strings.Trim(name, letters+digits+"*?[]{},") == "" {

@@ -19,7 +19,7 @@ func reply(t *testing.T, keyedOn []string, fields ...string) string {
 	}
 	var out bytes.Buffer
 	s := &server{in: bufio.NewReader(strings.NewReader("PWD x /\x00" + strings.Join(fields, "\x00") + "\x00")), handle: func(r *Request) (int, error) {
-		err := r.Enter(keyedOn, nil)
+		err := r.AdoptEnvironment(keyedOn, nil)
 		r.Stdout.WriteString(os.Getenv("A"))
 		return 0, err
 	}}

@@ -17,8 +17,8 @@ import (
 // stdinVariable tells a plain call what the shell's stdin was when it loaded the functions.
 const stdinVariable = "FCACHE_SHELL_STDIN"
 
-// Redirected reports whether a shell function made this call with another stdin than its shell began with.
-func Redirected() bool {
+// StdinRedirected reports whether a shell function made this call with another stdin than its shell began with.
+func StdinRedirected() bool {
 	first, fromFunction := proc.TakeVariable(stdinVariable)
 	return fromFunction && first != identity(os.Stdin.Stat())
 }
