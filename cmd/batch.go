@@ -9,12 +9,15 @@ import (
 
 func batchCommand() *cli.Command {
 	return &cli.Command{
-		Name: "batch", Usage: "answer many requests, a line of JSON each, in one process",
-		Description: "Ops: get, set, has, remove, touch, incr, exchange and remove-all. Fields have the names of the flags, with _ for -. " +
-			"Bytes that are not UTF-8 travel as key_base64 and value_base64. A line may take 16 MiB. " +
-			`A bad one is answered {"ok":false,"error":"…"}, and the rest go on.`,
+		Name:      "batch",
+		Usage:     "answer many requests in one process, each a line of JSON",
 		UsageText: `printf '%s\n' '{"op":"set","key":"k","value":"v","ttl":"1h"}' '{"op":"get","key":"k"}' | fcache batch`,
-		Action:    withCache(serveBatch),
+		Description: `The field "op" of a request is get, set, has, remove, touch, incr, exchange or remove-all. ` +
+			"That command's flags are fields too, with _ in place of -. " +
+			"A key or value that is not UTF-8 goes in the field key_base64 or value_base64. " +
+			"A line may be up to 16 MiB long. " +
+			`A bad request is answered with {"ok":false,"error":"…"}, and batch goes on to the next.`,
+		Action: withCache(serveBatch),
 	}
 }
 

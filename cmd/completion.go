@@ -25,10 +25,14 @@ var (
 
 func completionCommand() *cli.Command {
 	return &cli.Command{
-		Name: "completion", ArgsUsage: "bash|zsh|fish", Usage: "print a shell's Tab completion",
-		Description: "It offers commands, flags and the cache's keys. In zsh it comes after compinit.",
-		UsageText:   "eval \"$(fcache completion bash)\"\nfcache completion fish > ~/.config/fish/completions/fcache.fish",
-		Action:      printCompletionScript,
+		Name:      "completion",
+		ArgsUsage: "bash|zsh|fish",
+		Usage:     "print a shell's script for Tab completion",
+		UsageText: "eval \"$(fcache completion bash)\"\n" +
+			"fcache completion fish > ~/.config/fish/completions/fcache.fish",
+		Description: "Tab then offers commands, flags and the cache's keys. " +
+			"In zsh, load the script after compinit.",
+		Action: printCompletionScript,
 	}
 }
 

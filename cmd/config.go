@@ -15,13 +15,17 @@ import (
 
 func configCommand() *cli.Command {
 	return &cli.Command{
-		Name: "config", ArgsUsage: "[NAME [VALUE]]", Usage: "show the settings, or edit the directory's config file",
-		Description: "Shows each setting in force and where it comes from, or the value of one. With a VALUE it writes " +
-			"DIR/.fcache/config, so that a script and the cron job that cleans up after it agree. " +
+		Name:      "config",
+		ArgsUsage: "[NAME [VALUE]]",
+		Usage:     "show the settings, or edit the directory's config file",
+		UsageText: "fcache config max-size 500MB\n" +
+			"fcache config",
+		Description: "With no argument, config shows each setting and where its value comes from. " +
+			"With NAME, it prints that setting's value. " +
+			"With NAME and VALUE, it saves the setting in DIR/.fcache/config, for all who use the directory. " +
 			"The file may hold timeout, max-size, max-entries, policy, buffer, sync and naming.",
-		UsageText: "fcache config max-size 500MB\nfcache config",
-		Flags:     []cli.Flag{&cli.BoolFlag{Name: "unset", Usage: "take NAME out of the file"}},
-		Action:    configure,
+		Flags:  []cli.Flag{&cli.BoolFlag{Name: "unset", Usage: "take NAME out of the config file"}},
+		Action: configure,
 	}
 }
 

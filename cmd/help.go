@@ -29,12 +29,12 @@ Commands:
 `
 
 // briefHelp is for a line that names no command.
-const briefHelp = introduction + "fcache --help has the settings, and fcache COMMAND --help tells more.\n"
+const briefHelp = introduction + "See fcache --help for the settings, and fcache COMMAND --help for a command.\n"
 
 const appHelp = introduction + `Settings:
 {{range .VisibleFlags}}{{flag . 24}}{{end}}
 {{paragraph .Description}}
-fcache COMMAND --help tells more.
+See fcache COMMAND --help for a command's own flags.
 `
 
 const commandHelp = `fcache {{.Name}}: {{.Usage}}
@@ -69,11 +69,11 @@ const flagsSection = `{{$heading := ""}}
 // installHelp gives an app fcache's texts and templates, and makes urfave/cli print help with printHelp.
 func installHelp(app *cli.App) {
 	app.UsageText = "fcache run --ttl 1h -- du -s /usr"
-	app.Description = "A setting comes from its flag, else its variable (FCACHE_MAX_SIZE for --max-size), " +
-		"else, if marked *, the directory's config file. " +
-		"Flags may stand before or after the command and its arguments; -- ends them. " +
-		"Durations are like 500ms, 90s, 1h30m, 7d or never; sizes like 2M, 1.5GB or 512KiB. " +
-		"Exit codes: 0 for done or a hit, 1 for a miss or a condition not met, 2 for an error."
+	app.Description = "A flag beats the setting's environment variable, such as FCACHE_MAX_SIZE for --max-size. " +
+		"A setting marked * may also be in the directory's config file, which counts last. " +
+		"Flags may stand before or after the command and its arguments; -- ends the flags. " +
+		"Write a duration like 500ms, 90s, 1h30m, 7d or never, and a size like 2M, 1.5GB or 512KiB. " +
+		"fcache exits 0 for success or a hit, 1 for a miss or an unmet condition, and 2 for an error."
 	app.CustomAppHelpTemplate = appHelp
 	for _, command := range app.Commands {
 		command.CustomHelpTemplate = commandHelp

@@ -16,19 +16,25 @@ import (
 )
 
 func ttlFlag() cli.Flag {
-	return durationFlag("ttl", "give the entry its own lifetime `D`, in place of the timeout")
+	return durationFlag("ttl", "make the entry expire after `D` (default: the --timeout setting)")
 }
 
-func maxAgeFlag() cli.Flag { return durationFlag("max-age", "also miss if the entry is `D` old") }
+func maxAgeFlag() cli.Flag {
+	return durationFlag("max-age", "miss if the entry is at least `D` old, even if it has not expired")
+}
 
 func setCommand() *cli.Command {
 	return &cli.Command{
-		Name: "set", ArgsUsage: "KEY [VALUE]", Usage: "store a value",
-		Description: "Stores VALUE, or else all of stdin. Readers see the old value or the new one, never a part.",
-		UsageText:   "fcache set greeting hello\ngit log -5 | fcache set --ttl 1h recent",
+		Name:      "set",
+		ArgsUsage: "KEY [VALUE]",
+		Usage:     "store a value",
+		UsageText: "fcache set greeting hello\n" +
+			"git log -5 | fcache set --ttl 1h recent",
+		Description: "Stores VALUE, or all of stdin if VALUE is not given. " +
+			"A reader gets the whole old value or the whole new one.",
 		Flags: []cli.Flag{
 			ttlFlag(),
-			&cli.BoolFlag{Name: "if-absent", Usage: "exit 1, and store nothing, if there is a fresh entry"},
+			&cli.BoolFlag{Name: "if-absent", Usage: "if the key has a fresh entry, store nothing and exit 1"},
 		},
 		Action: withCache(set),
 	}
@@ -71,13 +77,17 @@ func stdinWithPrompt(c *cli.Context) io.Reader {
 
 func getCommand() *cli.Command {
 	return &cli.Command{
-		Name: "get", ArgsUsage: "KEY", Usage: "write a value, or exit 1",
-		Description: "Writes the value exactly, with no newline added. Of a command's record it writes the stdout.",
-		UsageText:   "fcache get greeting\nfcache get --max-age 30s --default unknown weather",
+		Name:      "get",
+		ArgsUsage: "KEY",
+		Usage:     "print a value, or exit 1 on a miss",
+		UsageText: "fcache get greeting\n" +
+			"fcache get --max-age 30s --default unknown weather",
+		Description: "Prints the value exactly, with no newline added. " +
+			"The value of a command's record is that command's stdout.",
 		Flags: []cli.Flag{
 			maxAgeFlag(),
-			&cli.BoolFlag{Name: "peek", Usage: "leave usage and statistics alone"},
-			&cli.StringFlag{Name: "default", Usage: "on a miss, write `V` and exit 0"},
+			&cli.BoolFlag{Name: "peek", Usage: "do not count this read, for eviction or in the statistics"},
+			&cli.StringFlag{Name: "default", Usage: "on a miss, print `V` and exit 0"},
 		},
 		Action: withCache(get),
 	}
@@ -119,7 +129,9 @@ func writeAndClose(c *cli.Context, value *filecache.Reader) error {
 
 func hasCommand() *cli.Command {
 	return &cli.Command{
-		Name: "has", ArgsUsage: "KEY", Usage: "exit 0 if get would hit, else 1",
+		Name:      "has",
+		ArgsUsage: "KEY",
+		Usage:     "exit 0 if get would hit, and 1 if not",
 		UsageText: "fcache has greeting && echo cached",
 		Flags:     []cli.Flag{maxAgeFlag()},
 		Action:    withCache(has),
@@ -143,10 +155,13 @@ func missUnless(hit bool) error {
 
 func touchCommand() *cli.Command {
 	return &cli.Command{
-		Name: "touch", ArgsUsage: "KEY", Usage: "restart a fresh entry's life",
-		Description: "Exits 1 if the entry is absent or has expired.", UsageText: "fcache touch --ttl 1d greeting",
-		Flags:  []cli.Flag{durationFlag("ttl", "give it the lifetime `D` from now on")},
-		Action: withCache(touch),
+		Name:        "touch",
+		ArgsUsage:   "KEY",
+		Usage:       "start a fresh entry's lifetime again",
+		UsageText:   "fcache touch --ttl 1d greeting",
+		Description: "Exits 1 if the entry is absent or has expired.",
+		Flags:       []cli.Flag{durationFlag("ttl", "also change the entry's lifetime to `D`")},
+		Action:      withCache(touch),
 	}
 }
 
@@ -156,12 +171,17 @@ func touch(c *cli.Context, cache *filecache.Cache) error {
 
 func incrCommand() *cli.Command {
 	return &cli.Command{
-		Name: "incr", ArgsUsage: "KEY [BY]", Usage: "add to a counter, atomically, and print the result",
-		Description: "Adds BY, or 1. An absent, expired or non-integer value becomes BY. A counter keeps its deadline. " +
+		Name:      "incr",
+		ArgsUsage: "KEY [BY]",
+		Usage:     "add to a counter, atomically, and print the result",
+		UsageText: "fcache incr --ttl 1h requests\n" +
+			"fcache incr stock -3",
+		Description: "Adds BY to the counter, or 1 if BY is not given. " +
+			"A value that is absent, expired or not an integer counts as 0. " +
+			"Adding to a counter does not put off its expiry. " +
 			"A result that does not fit 64 bits is an error.",
-		UsageText: "fcache incr --ttl 1h requests\nfcache incr stock -3",
-		Flags:     []cli.Flag{durationFlag("ttl", "the counter's lifetime `D`, if this creates it")},
-		Action:    withCache(incr),
+		Flags:  []cli.Flag{durationFlag("ttl", "if this call creates the counter, make it expire after `D`")},
+		Action: withCache(incr),
 	}
 }
 
@@ -183,11 +203,14 @@ func incr(c *cli.Context, cache *filecache.Cache) (err error) {
 
 func exchangeCommand() *cli.Command {
 	return &cli.Command{
-		Name: "exchange", ArgsUsage: "KEY [VALUE]", Usage: "store a value and write the one before, atomically",
-		Description: "Stores VALUE, or else stdin. If there was no fresh value it stores all the same, and exits 1.",
-		UsageText:   "previous=$(fcache exchange deployed v2)",
-		Flags:       []cli.Flag{ttlFlag()},
-		Action:      withCache(exchange),
+		Name:      "exchange",
+		ArgsUsage: "KEY [VALUE]",
+		Usage:     "store a value and print the previous one, atomically",
+		UsageText: "previous=$(fcache exchange deployed v2)",
+		Description: "Stores VALUE, or all of stdin if VALUE is not given. " +
+			"If the key had no fresh value, exchange still stores the new one, and exits 1.",
+		Flags:  []cli.Flag{ttlFlag()},
+		Action: withCache(exchange),
 	}
 }
 
@@ -201,9 +224,13 @@ func exchange(c *cli.Context, cache *filecache.Cache) error {
 
 func pathCommand() *cli.Command {
 	return &cli.Command{
-		Name: "path", ArgsUsage: "KEY", Usage: "print the file of a key's entry",
-		Description: "The file need not exist. It starts with a header if the entry has a ttl; get never shows that.",
-		UsageText:   `ls -l "$(fcache path greeting)"`, Action: withCache(printPath),
+		Name:      "path",
+		ArgsUsage: "KEY",
+		Usage:     "print the path of a key's file",
+		UsageText: `ls -l "$(fcache path greeting)"`,
+		Description: "The file need not exist. " +
+			"If the entry has a ttl, its file has a header before the value. get prints only the value.",
+		Action: withCache(printPath),
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -22,8 +23,8 @@ func prefixFlag() cli.Flag {
 // recordFlags are the filters that only a record can pass.
 func recordFlags() []cli.Flag {
 	return []cli.Flag{
-		listFlag("scope", "only records that have the scope `S` (repeatable: any of them)"),
-		&cli.StringFlag{Name: "command", Usage: "only records whose command starts with `WORDS`"},
+		listFlag("scope", "only records that have the scope `S` (repeatable: a record needs just one of the scopes)"),
+		&cli.StringFlag{Name: "command", Usage: "only records whose command starts with the whole arguments `ARGS`, such as 'git log'"},
 	}
 }
 
@@ -33,23 +34,27 @@ const scopeSeparator = "\x00"
 func scopes(c *cli.Context) string { return strings.Join(c.StringSlice("scope"), scopeSeparator) }
 
 func alsoRemoteFlag() cli.Flag {
-	return &cli.BoolFlag{Name: "also-remote", Usage: "take in the remote's entries too"}
+	return &cli.BoolFlag{Name: "also-remote", Usage: "include the remote's entries"}
 }
 
 func listCommand() *cli.Command {
 	return &cli.Command{
-		Name: "list", Aliases: []string{"ls"}, Usage: "list the fresh keys, sorted",
-		Description: "A key with control characters is shown in a shell's $'…' quotes; -0 and --json give it exactly.",
-		UsageText:   "fcache list -l --command git\nfcache list -0 --prefix user: | xargs -0 fcache remove --",
-		Flags: append([]cli.Flag{
+		Name:    "list",
+		Aliases: []string{"ls"},
+		Usage:   "list the keys of fresh entries, sorted",
+		UsageText: "fcache list -l --command git\n" +
+			"fcache list -0 --prefix user: | xargs -0 fcache remove --",
+		Description: "A key that has control characters is shown in a shell's $'…' quotes. " +
+			"-0 and --json give every key exactly.",
+		Flags: slices.Concat([]cli.Flag{
 			prefixFlag(),
 			&cli.BoolFlag{Name: "expired", Usage: "only expired entries"},
-			&cli.BoolFlag{Name: "all", Usage: "fresh and expired entries"},
+			&cli.BoolFlag{Name: "all", Usage: "both fresh and expired entries"},
 			&cli.BoolFlag{Name: "0", Usage: "end each key with a NUL, and leave it unquoted"},
-			&cli.BoolFlag{Name: "long", Aliases: []string{"l"}, Usage: "a table by command: size, age, time left, hits, and a record's directory, scope and exit code"},
-			&cli.BoolFlag{Name: "json", Usage: "a line each: key, size, written_at, expires_at, expired, hits, and a record's command, directory, scope, scopes and exit_code"},
+			&cli.BoolFlag{Name: "long", Aliases: []string{"l"}, Usage: "print a table, sorted by command, of each entry's size, age, time left and hits, and of a record's directory, scope and exit code"},
+			&cli.BoolFlag{Name: "json", Usage: "print a line of JSON for each entry, with key, size, written_at, expires_at, expired and hits; a record also has command, directory, scope, scopes and exit_code"},
 			alsoRemoteFlag(),
-		}, recordFlags()...),
+		}, recordFlags()),
 		Action: withProgress("reading", withCache(list)),
 	}
 }

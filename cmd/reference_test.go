@@ -11,13 +11,14 @@ import (
 
 var update = flag.Bool("update", false, "rewrite docs/commands.md")
 
+// output returns what a command line prints, which must be something.
 func output(t *testing.T, args ...string) string {
 	t.Helper()
-	var out strings.Builder
-	if err := (&invocation{line: arrange(args), stdout: &out}).execute(); err != nil || out.Len() == 0 {
-		t.Fatalf("%q printed %q, %v", args, &out, err)
+	got := invoke(t, t.TempDir(), args...)
+	if got.code != 0 || got.stdout == "" {
+		t.Fatalf("%q: %+v", args, got)
 	}
-	return out.String()
+	return got.stdout
 }
 
 func TestReferenceIsTheHelp(t *testing.T) {
@@ -36,16 +37,32 @@ func TestReferenceIsTheHelp(t *testing.T) {
 	}
 }
 
-func TestEachCommandHasAnExampleAndEachFlagOneKind(t *testing.T) {
-	for _, b := range builders() {
-		c := b.build()
-		if c.Name != b.name || !c.Hidden && !strings.Contains(c.UsageText, " "+c.Name) {
-			t.Errorf("%s has another name, or no example", b.name)
+func TestEachCommandHasItsBuildersNameAndAnExample(t *testing.T) {
+	for _, builder := range builders() {
+		command := builder.build()
+		if command.Name != builder.name {
+			t.Errorf("the builder of %s makes %s", builder.name, command.Name)
 		}
-		for _, f := range c.Flags {
-			usage := f.(cli.DocGenerationFlag).GetUsage()
-			if takesValue(new(commandLine).anyFlag(f.Names()[0])) != takesValue(f) || usage == "" || strings.Contains(usage, "`") != takesValue(f) {
-				t.Errorf("%s %s has no help, no name for its value, or another kind elsewhere", c.Name, f)
+		if !command.Hidden && !strings.Contains(command.UsageText, " "+command.Name) {
+			t.Errorf("%s has no example", command.Name)
+		}
+	}
+}
+
+func TestEachFlagHasHelpAndOneKind(t *testing.T) {
+	flags := globalFlags()
+	for _, command := range wholeApp().Commands {
+		flags = append(flags, command.Flags...)
+	}
+	for _, declared := range flags {
+		usage := declared.(cli.DocGenerationFlag).GetUsage()
+		namesItsValue := strings.Contains(usage, "`")
+		if usage == "" || namesItsValue != takesValue(declared) {
+			t.Errorf("%s has no help, or its help is wrong about a value", declared)
+		}
+		for _, name := range declared.Names() {
+			if first := new(commandLine).anyFlag(name); takesValue(first) != takesValue(declared) {
+				t.Errorf("%s takes a value in one command and none in another", dashed(name))
 			}
 		}
 	}
@@ -53,12 +70,13 @@ func TestEachCommandHasAnExampleAndEachFlagOneKind(t *testing.T) {
 
 func TestManPageHasEveryCommandAndFlag(t *testing.T) {
 	page := output(t, "__man")
-	for _, c := range wholeApp().VisibleCommands() {
-		wanted := []string{".SH " + c.Name}
-		for _, f := range c.Flags {
-			wanted = append(wanted, dashed(f.Names()[0]))
+	for _, command := range wholeApp().VisibleCommands() {
+		firstExample, _, _ := strings.Cut(command.UsageText, "\n")
+		wanted := []string{".SH " + command.Name, firstExample}
+		for _, declared := range command.Flags {
+			wanted = append(wanted, dashed(declared.Names()[0]))
 		}
-		for _, want := range append(wanted, strings.Split(c.UsageText, "\n")[0]) {
+		for _, want := range wanted {
 			if !strings.Contains(page, strings.ReplaceAll(want, `\`, `\\`)) {
 				t.Errorf("the page lacks %q", want)
 			}

@@ -18,14 +18,15 @@ import (
 )
 
 // removalDetails ends the description of both commands.
-const removalDetails = "It goes on past a file that it cannot remove, names each, and exits 2. Off a terminal it is silent on success."
+const removalDetails = "If a file cannot be removed, fcache names it, goes on with the rest, and exits 2. " +
+	"On success it prints a summary if stderr is a terminal, and otherwise nothing."
 
 // removalFlags are the flags that both commands take.
 func removalFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.BoolFlag{Name: "dry-run", Usage: "list what would go, and remove nothing"},
-		&cli.BoolFlag{Name: "verbose", Aliases: []string{"v"}, Usage: "list what goes"},
-		&cli.BoolFlag{Name: "json", Usage: "print removed, bytes, and a list of errors"},
+		&cli.BoolFlag{Name: "dry-run", Usage: "list what would be removed, and remove nothing"},
+		&cli.BoolFlag{Name: "verbose", Aliases: []string{"v"}, Usage: "list what is removed"},
+		&cli.BoolFlag{Name: "json", Usage: "print a JSON object with the fields removed, bytes and errors"},
 		alsoRemoteFlag(),
 	}
 }
@@ -33,18 +34,23 @@ func removalFlags() []cli.Flag {
 func removeAllCommand() *cli.Command {
 	action := withProgress("checking", withCache(removeAll))
 	return &cli.Command{
-		Name: "remove-all", Aliases: []string{"removeAll", "clear"}, ArgsUsage: "[expired] [key-cached]",
-		Usage: "remove every entry, or those that pass the filters",
-		Description: "Filters combine: an entry must pass them all. " +
-			"key-cached and --untouched need a job (--job or FCACHE_JOB). " + removalDetails,
-		UsageText: "fcache remove-all --command 'git log'\nfcache remove-all --prefix user: --older-than 1h\nfcache --job \"$CI_JOB_ID\" remove-all --untouched",
-		Flags: append([]cli.Flag{
+		Name:      "remove-all",
+		Aliases:   []string{"removeAll", "clear"},
+		ArgsUsage: "[expired] [key-cached]",
+		Usage:     "remove every entry, or those that pass the filters",
+		UsageText: "fcache remove-all --command 'git log'\n" +
+			"fcache remove-all --prefix user: --older-than 1h\n" +
+			`fcache --job "$CI_JOB_ID" remove-all --untouched`,
+		Description: "With several filters, an entry is removed only if it passes them all. " +
+			"--key-cached and --untouched need a job, named by --job or FCACHE_JOB. " +
+			removalDetails,
+		Flags: slices.Concat([]cli.Flag{
 			&cli.BoolFlag{Name: "expired", Usage: "only expired entries"},
-			&cli.BoolFlag{Name: "key-cached", Usage: "only keys that this job has touched"},
-			&cli.BoolFlag{Name: "untouched", Usage: "only keys that this job has not touched"},
+			&cli.BoolFlag{Name: "key-cached", Usage: "only keys that this job has read, written or run"},
+			&cli.BoolFlag{Name: "untouched", Usage: "only keys that this job has not read, written or run"},
 			prefixFlag(),
-			durationFlag("older-than", "only entries at least `D` old"),
-		}, append(recordFlags(), removalFlags()...)...),
+			durationFlag("older-than", "only entries that are at least `D` old"),
+		}, recordFlags(), removalFlags()),
 		Subcommands: []*cli.Command{
 			{Name: "expired", Usage: "the same as --expired", HideHelp: true, SkipFlagParsing: true, Action: action},
 			{Name: "key-cached", Usage: "the same as --key-cached", HideHelp: true, SkipFlagParsing: true, Action: action},
@@ -103,9 +109,14 @@ func removalFilter(c *cli.Context, job string) (filecache.Filter, error) {
 
 func purgeCommand() *cli.Command {
 	return &cli.Command{
-		Name: "purge", Usage: "clean up: the command for cron",
-		Description: "Removes expired entries, dead writers' temp files and old job records, then evicts down to the limits. " + removalDetails,
-		UsageText:   "fcache purge\nfcache purge --dry-run", Flags: removalFlags(),
+		Name:  "purge",
+		Usage: "remove what has expired; run this from cron",
+		UsageText: "fcache purge\n" +
+			"fcache purge --dry-run",
+		Description: "Removes expired entries, the temp files of writers that died, and old jobs' lists of keys. " +
+			"Then it evicts entries until the cache is within its limits. " +
+			removalDetails,
+		Flags:  removalFlags(),
 		Action: withProgress("checking", withCache(purge)),
 	}
 }

@@ -12,10 +12,15 @@ import (
 
 func removeCommand() *cli.Command {
 	return &cli.Command{
-		Name: "remove", Aliases: []string{"rm"}, ArgsUsage: "KEY…", Usage: "remove entries",
-		Description: "An absent key is no error. A record's key may be cut short, as list --long shows it.",
-		UsageText:   "fcache remove greeting recent\nfcache remove run:3f2a9c1e",
-		Action:      withCache(remove),
+		Name:      "remove",
+		Aliases:   []string{"rm"},
+		ArgsUsage: "KEY…",
+		Usage:     "remove entries",
+		UsageText: "fcache remove greeting recent\n" +
+			"fcache remove run:3f2a9c1e",
+		Description: "It is no error if a key is absent. " +
+			"A record's key may be given in the short form that list --long shows.",
+		Action: withCache(remove),
 	}
 }
 

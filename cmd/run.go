@@ -18,14 +18,20 @@ import (
 
 func runCommand() *cli.Command {
 	return &cli.Command{
-		Name: "run", ArgsUsage: "[flags] -- COMMAND [ARG…]", Usage: "run a command, or replay its cached output",
-		Description: "A miss runs the command with its output live, and records it. A hit replays stdout, stderr and the exit code. " +
-			"The key is the arguments, the working directory, and the program's path, size and mtime. " +
-			"Callers that miss together run the command once. A command that reads piped input is cached only with --stdin. " +
-			"The exit code is the command's; 125 is fcache's own error, and 126 and 127 are as in a shell.",
-		UsageText: "fcache run --ttl 1h -- du -s /usr\nfcache run --ttl 7d --file go.sum -- go list -m all",
-		Flags:     declareRunFlags(),
-		Action:    run,
+		Name:      "run",
+		ArgsUsage: "[flags] -- COMMAND [ARG…]",
+		Usage:     "run a command, or replay its cached output",
+		UsageText: "fcache run --ttl 1h -- du -s /usr\n" +
+			"fcache run --ttl 7d --file go.sum -- go list -m all",
+		Description: "On a miss, fcache runs the command, shows its output as it comes, and stores a record of the run. " +
+			"On a hit, it replays the record's stdout, stderr and exit code. " +
+			"The key is made of the arguments, the working directory, and the program's path, size and mtime. " +
+			"When several callers miss together, only one runs the command. " +
+			"A command that reads piped input is cached only with --stdin. " +
+			"fcache exits with the command's exit code, or with 125 for an error of its own. " +
+			"It exits 126 if the command cannot be executed, and 127 if it is not found.",
+		Flags:  declareRunFlags(),
+		Action: run,
 	}
 }
 

@@ -25,21 +25,21 @@ type setting struct {
 func (s *setting) isSwitch() bool { return s.defaultText == "true" || s.defaultText == "false" }
 
 var settings = [...]setting{
-	{"dir", "FCACHE_DIR", "", "keep the cache in `DIR` (default: fcache in your cache directory)"},
-	{"timeout", "FCACHE_TIMEOUT", "10m", "the lifetime `D` of entries that have no ttl *"},
-	{"max-size", "FCACHE_MAX_SIZE", "none", "limit the sum of the entry files' lengths to `SIZE` *"},
+	{"dir", "FCACHE_DIR", "", "keep the cache in `DIR` (default: the folder fcache in your user's cache directory)"},
+	{"timeout", "FCACHE_TIMEOUT", "10m", "make an entry that has no ttl expire after `D` *"},
+	{"max-size", "FCACHE_MAX_SIZE", "none", "limit the total size of the entries' files to `SIZE` *"},
 	{"max-entries", "FCACHE_MAX_ENTRIES", "none", "limit the number of entries to `N` *"},
-	{"policy", "FCACHE_POLICY", "lru", "evict by `POLICY`: lru, lirs, 2q, lru-2, lfu, ttl, random, cost or auto *"},
-	{"buffer", "FCACHE_BUFFER", "10%", "evict down to `PERCENT` below a limit *"},
-	{"sync", "FCACHE_SYNC", "true", "wait for the disk; --sync=false trades safety from power loss for speed *"},
-	{"naming", "FCACHE_NAMING", "base64url", "name files by `SCHEME`: base64url, or cache2file, to share that package's directory, whose names collide *"},
-	{"job", "FCACHE_JOB", "", "remember touched keys under `NAME`"},
+	{"policy", "FCACHE_POLICY", "lru", "choose which entries to evict by `POLICY`: lru, lirs, 2q, lru-2, lfu, ttl, random, cost or auto *"},
+	{"buffer", "FCACHE_BUFFER", "10%", "when a limit is passed, evict until the cache is `PERCENT` below it *"},
+	{"sync", "FCACHE_SYNC", "true", "wait until each write is on the disk; --sync=false is faster, but not safe from a power loss *"},
+	{"naming", "FCACHE_NAMING", "base64url", "name the entries' files by `SCHEME`: base64url, or cache2file to share a directory with that npm package; under cache2file, similar keys can displace each other *"},
+	{"job", "FCACHE_JOB", "", "remember which keys the job `NAME` uses, for remove-all --untouched and --key-cached"},
 	{"shared", "FCACHE_SHARED", "false", "trust a directory that others can write, and make new files group-writable"},
-	{"remote", "FCACHE_REMOTE", "", "put a shared store behind the directory: the `URL` is redis://HOST, s3://BUCKET or https://HOST/PATH"},
-	{"remote-prefix", "FCACHE_REMOTE_PREFIX", "fcache:", "start the remote's keys with `P`"},
-	{"remote-timeout", "FCACHE_REMOTE_TIMEOUT", "1.2s", "go on without a remote that is silent for `D`"},
+	{"remote", "FCACHE_REMOTE", "", "also share entries through the server at `URL`: redis://HOST, s3://BUCKET or https://HOST/PATH"},
+	{"remote-prefix", "FCACHE_REMOTE_PREFIX", "fcache:", "start each key on the remote with `P`"},
+	{"remote-timeout", "FCACHE_REMOTE_TIMEOUT", "1.2s", "go on without the remote if it is silent for `D`"},
 	{"remote-read-only", "FCACHE_REMOTE_READ_ONLY", "false", "never write to the remote"},
-	{"disable", "FCACHE_DISABLE", "false", "reads miss, writes store nothing, and run just runs; removals still remove"},
+	{"disable", "FCACHE_DISABLE", "false", "turn caching off: reads miss, writes store nothing, and run only runs the command; removals still work"},
 }
 
 // globalFlags returns the flags of every command.

@@ -13,11 +13,15 @@ import (
 
 func shellCommand() *cli.Command {
 	return &cli.Command{
-		Name: "shell", ArgsUsage: "bash|zsh", Usage: "print shell functions whose hits start no process",
-		Description: "Defines fcache_get VAR KEY, fcache_set KEY VALUE and fcache_run VAR [flags] -- COMMAND [ARG…]. " +
-			"fcache_run sets VAR as $(…) would, shares its records with run, and can also cache a shell function.",
-		UsageText: "eval \"$(fcache shell bash)\"\nfcache_run branch --ttl 5s -- git branch --show-current",
-		Action:    printShellFunctions,
+		Name:      "shell",
+		ArgsUsage: "bash|zsh",
+		Usage:     "print shell functions that answer a hit without a new process",
+		UsageText: "eval \"$(fcache shell bash)\"\n" +
+			"fcache_run branch --ttl 5s -- git branch --show-current",
+		Description: "The functions are fcache_get VAR KEY, fcache_set KEY VALUE and fcache_run VAR [flags] -- COMMAND [ARG…]. " +
+			"fcache_run sets the variable VAR to the command's output, as $(…) would. " +
+			"It shares its records with fcache run, and its COMMAND may be a shell function.",
+		Action: printShellFunctions,
 	}
 }
 

@@ -16,11 +16,13 @@ import (
 
 func statsCommand() *cli.Command {
 	return &cli.Command{
-		Name: "stats", Usage: "show how full the cache is, and what it saves",
-		Description: "Entries and bytes include expired entries that are still on disk.",
-		UsageText:   "fcache stats\nfcache stats --json | jq .seconds_saved",
+		Name:  "stats",
+		Usage: "show how full the cache is, and how much time it has saved",
+		UsageText: "fcache stats\n" +
+			"fcache stats --json | jq .seconds_saved",
+		Description: "The counts of entries and bytes include expired entries that are still on disk.",
 		Flags: []cli.Flag{
-			&cli.BoolFlag{Name: "json", Usage: "print entries, expired, bytes, hits, misses, evictions, seconds_saved, policy, active_policy, and for auto hit_rates"},
+			&cli.BoolFlag{Name: "json", Usage: "print a JSON object with entries, expired, bytes, hits, misses, evictions, seconds_saved, policy and active_policy; the policy auto adds hit_rates"},
 			&cli.BoolFlag{Name: "reset", Usage: "set hits, misses, evictions and time saved to zero"},
 		},
 		Action: withProgress("counting", withCache(showStats)),

@@ -13,12 +13,15 @@ import (
 
 func exportCommand() *cli.Command {
 	return &cli.Command{
-		Name: "export", Usage: "write the fresh entries as JSON Lines",
-		Description: "Binary values, ages, ttls and command records all come back with import. An entry with no ttl lives by the shorter of the two caches' timeouts.",
-		UsageText:   "fcache export > cache.jsonl\nfcache export --object --prefix user:",
+		Name:  "export",
+		Usage: "print the fresh entries as JSON Lines",
+		UsageText: "fcache export > cache.jsonl\n" +
+			"fcache export --object --prefix user:",
+		Description: "import restores all that export prints: binary values, ages, ttls and commands' records. " +
+			"An imported entry that has no ttl expires by the shorter of the two caches' timeouts.",
 		Flags: []cli.Flag{
 			prefixFlag(),
-			&cli.BoolFlag{Name: "object", Usage: "write one {\"key\": \"value\"} object, for text values only"},
+			&cli.BoolFlag{Name: "object", Usage: `print one {"key": "value"} object in place of lines; this works only for text values`},
 			alsoRemoteFlag(),
 		},
 		Action: exportEntries,
@@ -40,14 +43,20 @@ func exportEntries(c *cli.Context) error {
 
 func importCommand() *cli.Command {
 	return &cli.Command{
-		Name: "import", ArgsUsage: "[FILE]", Usage: "store what export wrote",
-		Description: `Reads FILE, or else stdin: records as export writes them, or a {"key": "value"} object, in which a value ` +
-			"that is no string is stored as its JSON text. An entry keeps its age, and does not replace a newer one. " +
-			"A record may take 64 MiB and nest 200 deep. A bad record stops the import, and those before it stay.",
-		UsageText: "fcache import cache.jsonl\necho '{\"region\": \"eu-west-1\"}' | fcache import",
+		Name:      "import",
+		ArgsUsage: "[FILE]",
+		Usage:     "store the entries that export printed",
+		UsageText: "fcache import cache.jsonl\n" +
+			`echo '{"region": "eu-west-1"}' | fcache import`,
+		Description: "Reads FILE, or stdin if FILE is not given. " +
+			`The input is lines as export prints them, or a {"key": "value"} object. ` +
+			"In such an object, a value that is not a string is stored as its JSON text. " +
+			"An entry keeps its age, and does not replace a newer entry. " +
+			"A line may be up to 64 MiB long, and nest up to 200 deep. " +
+			"A bad line stops the import; the entries before it stay stored.",
 		Flags: []cli.Flag{
 			prefixFlag(),
-			&cli.BoolFlag{Name: "object", Usage: "read a {\"key\": \"value\"} object even if it looks like a record"},
+			&cli.BoolFlag{Name: "object", Usage: `read the input as a {"key": "value"} object, even if it looks like a line of export`},
 			&cli.BoolFlag{Name: "also-remote", Usage: "write each entry to the remote too"},
 		},
 		Action: withProgress("importing", withCache(importEntries)),

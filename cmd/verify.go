@@ -13,11 +13,16 @@ import (
 
 func verifyCommand() *cli.Command {
 	return &cli.Command{
-		Name: "verify", Usage: "report damaged entries, and exit 1 if there are any",
-		Description: "Checks each entry that has a header against its checksum. A bare value has none. Entries of a newer format are left alone.",
-		UsageText:   "fcache verify || fcache verify --repair",
-		Flags:       []cli.Flag{&cli.BoolFlag{Name: "repair", Usage: "remove the damaged entries, recount, and exit 0"}},
-		Action:      withProgress("verifying", withCache(verify)),
+		Name:      "verify",
+		Usage:     "report damaged entries, and exit 1 if there are any",
+		UsageText: "fcache verify || fcache verify --repair",
+		Description: "Checks each entry against the checksum in its header. " +
+			"A value stored with no ttl usually has no header, and then cannot be checked. " +
+			"Entries in the format of a newer fcache are left alone.",
+		Flags: []cli.Flag{
+			&cli.BoolFlag{Name: "repair", Usage: "remove the damaged entries, count the cache's size and entries anew, and exit 0"},
+		},
+		Action: withProgress("verifying", withCache(verify)),
 	}
 }
 
