@@ -75,6 +75,7 @@ func installHelp(app *cli.App) {
 		"Write a duration like 500ms, 90s, 1h30m, 7d or never, and a size like 2M, 1.5GB or 512KiB. " +
 		"fcache exits 0 for success or a hit, 1 for a miss or an unmet condition, and 2 for an error."
 	app.CustomAppHelpTemplate = appHelp
+	app.HideHelpCommand = true // otherwise urfave/cli lists a subcommand "help", which remove-all does not have
 	for _, command := range app.Commands {
 		command.CustomHelpTemplate = commandHelp
 	}

@@ -68,6 +68,17 @@ func TestEachFlagHasHelpAndOneKind(t *testing.T) {
 	}
 }
 
+func TestHelpListsOnlySubcommandsThatWork(t *testing.T) {
+	_, section, _ := strings.Cut(output(t, "remove-all", "--help"), "Subcommands:\n")
+	section, _, _ = strings.Cut(section, "\n\n")
+	for line := range strings.SplitSeq(section, "\n") {
+		name, _, _ := strings.Cut(strings.TrimSpace(line), " ")
+		if got := invoke(t, t.TempDir(), "--job", "j", "remove-all", name); got.code != 0 {
+			t.Errorf("remove-all %s: %+v", name, got)
+		}
+	}
+}
+
 func TestManPageHasEveryCommandAndFlag(t *testing.T) {
 	page := output(t, "__man")
 	for _, command := range wholeApp().VisibleCommands() {
