@@ -14,29 +14,39 @@ import (
 //
 // It is exported for package memo; other callers want [Cache.GetOrCompute].
 type Claim struct {
-	c     *Cache
-	at    place
-	turn  *lock.Turn // among this process's goroutines; nil if another had it
-	locks lock.File
-	held  bool
-	lease sharing.Lease
+	c   *Cache
+	loc location
+	// A Claim is won in three steps: the turn among this process's goroutines, the
+	// lock among this machine's processes, and the lease among machines.
+	turn      *lock.Turn // nil if the wait ended without it
+	locks     lock.File
+	holdsLock bool
+	lease     sharing.Lease
 }
 
 const (
-	localPoll  = 20 * time.Millisecond
-	remotePoll = 400 * time.Millisecond
+	// These are the longest pauses between two tries for the lock, and for the lease.
+	lockPollInterval  = 20 * time.Millisecond
+	leasePollInterval = 400 * time.Millisecond
 
+	// These bound how long RefreshDue backs off after a failure.
 	leastBackoff = time.Second
 	mostBackoff  = 10 * time.Minute
 )
 
-// Claim waits until the key is the caller's to compute, here and on the Remote;
-// or until the one who had it is Done; or until ctx is. It tries once even if
-// ctx is done already.
+// A Claim ends in one of two ways, which its waiters tell apart.
+const (
+	workFinished  = true  // all the waiters go
+	workAbandoned = false // one waiter takes over
+)
+
+// Claim waits until one of three things happens: the key is the caller's to
+// compute, here and on the Remote; or the holder of the key's Claim calls Done;
+// or ctx ends. It tries once even if ctx has ended already.
 //
-// Either way the caller reads again, and computes if that misses: waiters on a
-// failure then run side by side, not one after another. It must end the Claim
-// with Done or Abandon.
+// In each case the caller then reads the key again, and computes it if that read
+// misses. So after a holder has failed, its waiters compute side by side and not
+// one after another. The caller must end the Claim with Done or Abandon.
 //
 // It is exported for package memo; other callers want [Cache.GetOrCompute].
 func (c *Cache) Claim(ctx context.Context, key string) (*Claim, error) {
@@ -55,84 +65,98 @@ func (c *Cache) Claim(ctx context.Context, key string) (*Claim, error) {
 		claim.Abandon()
 		return nil, err
 	}
-	if !claim.held {
-		claim.Abandon()
-	} else if c.writesRemoteNow() {
+	if !claim.holdsLock {
+		claim.Abandon() // so that the other goroutines do not wait behind a Claim that holds nothing
+		return claim, nil
+	}
+	if c.writesRemoteNow() {
 		claim.lease = c.remote.Lease(key)
-		poll(ctx, remotePoll, claim.lease.Try)
+		poll(ctx, leasePollInterval, claim.lease.Try)
 	}
 	return claim, nil
 }
 
-// awaitLock waits for the lock that other processes see, or until its holder is Done.
+// awaitLock waits until it has the key's Compute lock, or another process that held
+// the lock is Done, or ctx ends.
 func (cl *Claim) awaitLock(ctx context.Context, key string) (err error) {
-	if cl.at, err = cl.c.locateForWrite(key); err != nil {
+	cl.loc, err = cl.c.locateForWrite(key)
+	if err != nil {
 		return err
 	}
-	if cl.locks, err = lock.Open(cl.c.dir); err != nil {
+	cl.locks, err = lock.Open(cl.c.dir)
+	if err != nil {
 		return err
 	}
-	round := cl.locks.Outcome(cl.at.id).Round
-	poll(ctx, localPoll, func() bool {
-		cl.held, err = cl.locks.Try(lock.Compute, cl.at.id)
-		if latest := cl.locks.Outcome(cl.at.id).Round; latest != round && latest != 0 {
-			cl.end(true)
+	// Each holder that is Done starts a new round. A round of zero is an unknown one.
+	firstRound := cl.locks.Outcome(cl.loc.id).Round
+	poll(ctx, lockPollInterval, func() bool {
+		cl.holdsLock, err = cl.locks.Try(lock.Compute, cl.loc.id)
+		round := cl.locks.Outcome(cl.loc.id).Round
+		holderIsDone := round != firstRound && round != 0
+		if holderIsDone {
+			cl.releaseLocally(workFinished)
 			return true
 		}
-		return cl.held || err != nil
+		return cl.holdsLock || err != nil
 	})
 	return err
 }
 
-// poll calls done, less and less often, until it says so or ctx ends.
-func poll(ctx context.Context, longest time.Duration, done func() bool) {
-	for delay := longest / 16; !done(); delay = min(2*delay, longest) {
+// poll calls done until it returns true or ctx ends. The pause between two calls
+// starts short, and doubles up to longestPause.
+func poll(ctx context.Context, longestPause time.Duration, done func() bool) {
+	pause := longestPause / 16
+	for !done() {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(delay):
+		case <-time.After(pause):
 		}
+		pause = min(2*pause, longestPause)
 	}
 }
 
 // Held reports whether the caller has the key to itself.
 func (cl *Claim) Held() bool {
-	return cl.held && (cl.lease.Held() || !cl.c.writesRemoteNow())
+	if !cl.holdsLock {
+		return false
+	}
+	return cl.lease.Held() || !cl.c.writesRemoteNow()
 }
 
 // Done ends the Claim and lets all its waiters go. Failures in a row make
 // RefreshDue back off.
 func (cl *Claim) Done(succeeded bool) {
-	cl.lease.Release(true)
-	if cl.held {
-		cl.locks.Finish(cl.at.id, succeeded, cl.c.now())
+	cl.lease.Release(workFinished)
+	if cl.holdsLock {
+		cl.locks.Finish(cl.loc.id, succeeded, cl.c.now())
 	}
-	cl.end(true)
+	cl.releaseLocally(workFinished)
 }
 
 // Abandon ends the Claim as its holder's death would: one waiter takes over.
 // After Done it does nothing.
 func (cl *Claim) Abandon() {
-	cl.lease.Release(false)
-	cl.end(false)
+	cl.lease.Release(workAbandoned)
+	cl.releaseLocally(workAbandoned)
 }
 
-// end frees the lock, and then tells this process's waiters whether the work is finished.
-func (cl *Claim) end(finished bool) {
-	cl.held = false
+// releaseLocally frees the lock, and then tells this process's waiters whether the work is finished.
+func (cl *Claim) releaseLocally(finished bool) {
+	cl.holdsLock = false
 	if cl.locks.File != nil {
 		_ = cl.locks.Close()
 	}
 	cl.turn.End(finished)
 }
 
-// RefreshDue reports whether to compute a key ahead of its expiry: nobody on
-// this machine is at it, and it has not just failed. The pause after a failure
-// is a second, and doubles with each one in a row up to ten minutes.
+// RefreshDue reports whether to compute a key ahead of its expiry: nobody on this
+// machine is computing it, and the last try has not just failed. The pause after a
+// failure is a second, and doubles with each failure in a row up to ten minutes.
 //
 // It is exported for package memo, which refreshes stale records.
 func (c *Cache) RefreshDue(key string) bool {
-	at, err := c.locate(key)
+	loc, err := c.locate(key)
 	if err != nil {
 		return false
 	}
@@ -141,14 +165,22 @@ func (c *Cache) RefreshDue(key string) bool {
 		return false
 	}
 	defer locks.Close()
-	// The lock comes first: a holder writes its outcome before it lets go.
-	if free, _ := locks.Try(lock.Compute, at.id); !free {
+	// The lock is tried before the outcome is read, because a holder writes its outcome before it lets go.
+	if free, _ := locks.Try(lock.Compute, loc.id); !free {
 		return false
 	}
-	last := locks.Outcome(at.id)
+	last := locks.Outcome(loc.id)
 	if last.Failures <= 0 {
 		return true
 	}
-	since := time.Duration(c.now() - last.At)
-	return since < 0 || since >= min(leastBackoff<<min(last.Failures-1, 20), mostBackoff)
+	sinceFailure := time.Duration(c.now() - last.At)
+	clockWentBack := sinceFailure < 0
+	return clockWentBack || sinceFailure >= backoffAfter(last.Failures)
+}
+
+// backoffAfter returns the pause after so many failures in a row, which are at least one.
+func backoffAfter(failures int) time.Duration {
+	const mostDoublings = 20 // enough to pass mostBackoff, and too few to overflow
+	doublings := min(failures-1, mostDoublings)
+	return min(leastBackoff<<doublings, mostBackoff)
 }

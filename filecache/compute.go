@@ -2,9 +2,7 @@ package filecache
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 
 	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/lock"
@@ -14,33 +12,22 @@ import (
 // Callers that miss together, in any process, compute once. Trouble with the
 // cache goes to Options.Warn, and does not keep the caller from its value.
 func (c *Cache) GetOrCompute(ctx context.Context, key string, compute func(context.Context) ([]byte, error), options ...WriteOption) ([]byte, error) {
-	get := func() ([]byte, error) {
-		r, err := c.Open(key, Peek())
-		if err != nil {
-			return nil, err
-		}
-		defer r.Close()
-		c.CountHit(r)
-		return r.all()
-	}
-	value, err := get()
+	value, err := c.getCountingOnlyHits(key)
 	if err == nil || errors.Is(err, ErrBadKey) {
 		return value, err
 	}
-	var claim *Claim
-	if errors.Is(err, ErrMiss) {
-		claim, err = c.Claim(ctx, key)
+	if !errors.Is(err, ErrMiss) {
+		c.warn(err)
+		return compute(ctx)
 	}
+	claim, err := c.Claim(ctx, key)
 	if err != nil {
 		c.warn(err)
 		return compute(ctx)
 	}
 	defer claim.Abandon()
-	// The waiters wake together, and each one that reads needs a descriptor.
-	leave := lock.Enter(c.dir, lock.Compute, hash64.Of(key))
-	value, err = get()
-	leave()
-	if err == nil {
+
+	if value, err := c.getAfterWaiting(key); err == nil {
 		claim.Done(true)
 		return value, nil
 	}
@@ -48,7 +35,9 @@ func (c *Cache) GetOrCompute(ctx context.Context, key string, compute func(conte
 		return nil, err
 	}
 	c.CountMiss(key)
-	if value, err = compute(ctx); err != nil {
+	value, err = compute(ctx)
+	if err != nil {
+		// A caller that gave up has not failed. Its Claim is abandoned, so that a waiter takes over.
 		if ctx.Err() == nil {
 			claim.Done(false)
 		}
@@ -61,25 +50,22 @@ func (c *Cache) GetOrCompute(ctx context.Context, key string, compute func(conte
 	return value, nil
 }
 
-// GetJSON is Get for a value that SetJSON stored. One that does not decode as a
-// T is a miss, whose cause is the decoder's error.
-func GetJSON[T any](c *Cache, key string, options ...ReadOption) (T, error) {
-	var value, zero T
-	data, err := c.Get(key, options...)
+// getCountingOnlyHits is Get for a caller that may yet be given the value after a miss,
+// and so counts the miss itself if it has to compute.
+func (c *Cache) getCountingOnlyHits(key string) ([]byte, error) {
+	r, err := c.Open(key, Peek())
 	if err != nil {
-		return zero, err
+		return nil, err
 	}
-	if err := json.Unmarshal(data, &value); err != nil {
-		return zero, miss(err)
-	}
-	return value, nil
+	defer r.Close()
+	c.CountHit(r)
+	return r.readAll()
 }
 
-// SetJSON stores a value as JSON.
-func SetJSON[T any](c *Cache, key string, value T, options ...WriteOption) error {
-	data, err := json.Marshal(value)
-	if err != nil {
-		return fmt.Errorf("encoding the value of %q: %w", key, err)
-	}
-	return c.Set(key, data, options...)
+// getAfterWaiting reads the value that another caller may have stored meanwhile. A Claim's
+// waiters all wake together, so they line up here, or each would need a descriptor at once.
+func (c *Cache) getAfterWaiting(key string) ([]byte, error) {
+	leave := lock.Enter(c.dir, lock.Compute, hash64.Of(key))
+	defer leave()
+	return c.getCountingOnlyHits(key)
 }

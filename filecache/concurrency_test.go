@@ -107,14 +107,17 @@ func TestRefreshBacksOffAfterFailures(t *testing.T) {
 	}
 	for _, backoff := range []time.Duration{time.Second, 2 * time.Second, 4 * time.Second} {
 		finish(false)
-		if clock.advance(backoff - 1); c.RefreshDue("k") {
+		clock.advance(backoff - 1)
+		if c.RefreshDue("k") {
 			t.Fatalf("due before %v", backoff)
 		}
-		if clock.advance(1); !c.RefreshDue("k") {
+		clock.advance(1)
+		if !c.RefreshDue("k") {
 			t.Fatalf("not due after %v", backoff)
 		}
 	}
-	if finish(true); !c.RefreshDue("k") {
+	finish(true)
+	if !c.RefreshDue("k") {
 		t.Error("a success did not end the back-off")
 	}
 }

@@ -22,22 +22,21 @@ const maxConfigSize = 1 << 20
 // Setting is a line of the config file.
 type Setting struct{ Name, Value string }
 
-// Set reads one of the settings that the config file may hold: timeout,
-// max-size, max-entries, policy, buffer, sync or naming.
+// Set parses a value into the option of that name. The names are those that the
+// config file may hold: timeout, max-size, max-entries, policy, buffer, sync and naming.
 func (o *Options) Set(name, value string) (err error) {
-	word := strings.ToLower(strings.TrimSpace(value))
+	word := lowerWord(value)
 	switch name {
 	case "timeout":
 		o.Timeout, err = units.ParseDuration(value)
 	case "max-size":
-		if o.MaxSize = Unlimited; word != "none" {
-			o.MaxSize, err = units.ParseSize(value)
-		}
+		o.MaxSize, err = parseMaxSize(value)
 	case "max-entries":
-		o.MaxEntries, err = parseCount(word)
+		o.MaxEntries, err = parseMaxEntries(word)
 	case "policy":
 		var known bool
-		if o.Policy, known = evict.ByName(word); !known {
+		o.Policy, known = evict.ByName(word)
+		if !known {
 			err = fmt.Errorf("unknown policy %q; choose lru, lirs, 2q, lru-2, lfu, ttl, random, cost or auto", value)
 		}
 	case "buffer":
@@ -53,7 +52,16 @@ func (o *Options) Set(name, value string) (err error) {
 	return err
 }
 
-func parseCount(word string) (int64, error) {
+func lowerWord(value string) string { return strings.ToLower(strings.TrimSpace(value)) }
+
+func parseMaxSize(value string) (int64, error) {
+	if lowerWord(value) == "none" {
+		return Unlimited, nil
+	}
+	return units.ParseSize(value)
+}
+
+func parseMaxEntries(word string) (int64, error) {
 	if word == "none" {
 		return Unlimited, nil
 	}
@@ -64,13 +72,17 @@ func parseCount(word string) (int64, error) {
 	return n, nil
 }
 
+// parsePercent returns a percentage as a share of 1. Only zero may leave out the % sign,
+// since 0.5 could mean a half or half a percent.
 func parsePercent(word string) (*float64, error) {
-	number, marked := strings.CutSuffix(word, "%")
+	number, hasSign := strings.CutSuffix(word, "%")
 	percent, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
-	if err == nil && (marked || percent == 0) && percent >= 0 && percent < 100 {
-		return new(percent / 100), nil
+	inRange := err == nil && percent >= 0 && percent < 100
+	unambiguous := hasSign || percent == 0
+	if !inRange || !unambiguous {
+		return nil, fmt.Errorf("%q needs a %% sign and a number from 0 to below 100, like 10%%", word)
 	}
-	return nil, fmt.Errorf("%q needs a %% sign and a number from 0 to below 100, like 10%%", word)
+	return new(percent / 100), nil
 }
 
 func parseNaming(word string) (keyhash.Scheme, error) {
@@ -83,7 +95,8 @@ func parseNaming(word string) (keyhash.Scheme, error) {
 	return nil, fmt.Errorf("unknown naming %q; choose base64url or cache2file", word)
 }
 
-func readConfig(dir *cachedir.Dir) ([]config.Line, error) {
+// readConfigLines returns no lines if there is no config file.
+func readConfigLines(dir *cachedir.Dir) ([]config.Line, error) {
 	data, err := dir.ReadLinked(cachedir.ConfigFile, maxConfigSize)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		return nil, nil
@@ -98,22 +111,27 @@ func readConfig(dir *cachedir.Dir) ([]config.Line, error) {
 	return lines, nil
 }
 
-// load sets o from the config file. If a name is there twice, the later line wins.
-func (o *Options) load(dir *cachedir.Dir) (settings []Setting, err error) {
-	lines, err := readConfig(dir)
+// loadConfig sets o from the config file, and returns the file's settings in order.
+// If a name is there twice, the later line wins.
+func (o *Options) loadConfig(dir *cachedir.Dir) (settings []Setting, err error) {
+	lines, err := readConfigLines(dir)
+	if err != nil {
+		return nil, err
+	}
 	for i, line := range lines {
+		var fault error
 		switch {
 		case line.Assigned:
-			err = o.Set(line.Name, line.Value)
-			settings = append(settings, Setting{line.Name, line.Value})
+			fault = o.Set(line.Name, line.Value)
+			settings = append(settings, Setting{Name: line.Name, Value: line.Value})
 		case line.Name != "":
-			err = fmt.Errorf("%q has no \"=\"; write name = value", line.Text)
+			fault = fmt.Errorf("%q has no \"=\"; write name = value", line.Text)
 		}
-		if err != nil {
-			return nil, &LineError{File: dir.MetaPath(cachedir.ConfigFile), Line: i + 1, Err: err}
+		if fault != nil {
+			return nil, &LineError{File: dir.MetaPath(cachedir.ConfigFile), Line: i + 1, Err: fault}
 		}
 	}
-	return settings, err
+	return settings, nil
 }
 
 // ReadConfig returns the settings in the config file of opts.Dir, in its order.
@@ -122,26 +140,23 @@ func ReadConfig(opts Options) ([]Setting, error) {
 	if err != nil {
 		return nil, err
 	}
-	return new(Options).load(dir)
+	return new(Options).loadConfig(dir)
 }
 
 // WriteConfig puts a setting in the config file of opts.Dir, or takes it out if
-// its Value is empty. It keeps the other lines, and works on a file with faults
-// so that they can be mended.
+// its Value is empty. It keeps the other lines. It works on a file that has faults,
+// so that those faults can be mended.
 func WriteConfig(opts Options, s Setting) error {
-	s = Setting{config.Normalize(s.Name), strings.Join(strings.Fields(s.Value), " ")}
-	if s.Value != "" {
-		if err := new(Options).Set(s.Name, s.Value); err != nil {
-			return err
-		}
-	} else if s.Name == "" {
-		return errors.New("the setting's name is empty")
+	s.Name = config.Normalize(s.Name)
+	s.Value = strings.Join(strings.Fields(s.Value), " ") // so that it stays on one line
+	if err := s.check(); err != nil {
+		return err
 	}
 	dir, err := opts.directory()
-	if err == nil {
-		err = dir.Ready()
-	}
 	if err != nil {
+		return err
+	}
+	if err := dir.Ready(); err != nil {
 		return err
 	}
 	release, err := lock.Acquire(dir, lock.Meta, hash64.Of(cachedir.ConfigFile))
@@ -149,9 +164,21 @@ func WriteConfig(opts Options, s Setting) error {
 		return err
 	}
 	defer release()
-	lines, err := readConfig(dir)
+	lines, err := readConfigLines(dir)
 	if err != nil {
 		return err
 	}
 	return dir.Replace(cachedir.ConfigFile, config.Edit(lines, s.Name, s.Value), true)
+}
+
+// check reports whether WriteConfig can take the setting. A setting to take out may
+// have any name, since the file may hold a misspelt one.
+func (s Setting) check() error {
+	if s.Value != "" {
+		return new(Options).Set(s.Name, s.Value)
+	}
+	if s.Name == "" {
+		return errors.New("the setting's name is empty")
+	}
+	return nil
 }

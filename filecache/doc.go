@@ -21,11 +21,27 @@
 // an expired one. A write is seen whole or not at all, even if its process is
 // killed. Reads take no lock.
 //
-// # Names for package memo
+// # Terms
 //
-// Package memo caches the runs of commands, and some names are exported
-// for it: [Claim], [Cache.Claim], [Cache.RefreshDue], [Cache.CountHit],
-// [Cache.CountMiss], [AcceptExpired], [AsRecord], [Writer.Attach],
-// [Reader.Attachment] and [Reader.CopyN]. A program that caches values needs
-// none of them.
+// An entry is one key's file, and its value is what Get returns. A bare entry is
+// the value and nothing else; any other entry begins with a header. A record is
+// the entry of a command's run: its value is the command's stdout, and the rest
+// of the run is in its attachment. An entry is fresh until it expires.
+//
+// In the source, a stem is the name of an entry's file less ".cache". An entry's
+// ID is the hash of its stem, by which locks and usage refer to it. A shard is the
+// set of entries whose IDs hash alike: a large cache evicts from one at a time.
+// Times are Unix nanoseconds, unless they are a time.Time.
+//
+// # Names for packages memo and memory
+//
+// A program that caches values needs none of these names. Package memo, which
+// caches the runs of commands, uses them:
+//
+//   - to run a command once for many callers: [Claim], [Cache.Claim] and [Cache.RefreshDue];
+//   - to write a record: [AsRecord], [Began] and [Writer.Attach];
+//   - to read one: [AcceptExpired], [RemoteFirst], [Reader.Attachment] and [Reader.CopyN];
+//   - to count a read afterwards: [Cache.CountHit], [Cache.CountMiss] and [Cache.CountUse].
+//
+// Package memory reports its hits through [Cache.CountFrom].
 package filecache

@@ -23,7 +23,8 @@ var (
 var (
 	// ErrBadKey is for a key that is empty or over 64 KiB.
 	ErrBadKey = errors.New("bad key")
-	// ErrExists is for a write with IfAbsent that found a fresh entry, or one with Began that found a later one.
+	// ErrExists is for a write with IfAbsent that found a fresh entry, and for a
+	// write with Began that found the entry of a run that began later.
 	ErrExists = errors.New("a fresh entry exists")
 	// ErrTooLarge is for an entry that alone would pass MaxSize.
 	ErrTooLarge = errors.New("value is larger than max-size")
@@ -31,12 +32,14 @@ var (
 	ErrOverflow = errors.New("the counter would overflow 64 bits")
 	// ErrUntrusted is for a directory that others could have put values in; see Options.Shared.
 	ErrUntrusted = cachedir.ErrUntrusted
-	// ErrNothingTouched is for a KeyCached or Untouched filter with nothing to go by.
+	// ErrNothingTouched is for a KeyCached or Untouched filter when no key has been read or written.
 	ErrNothingTouched = errors.New("no key has been touched")
 )
 
+// errNoHeader is for a file whose name does not give its key, and which has no header either.
 var errNoHeader = entry.Damaged("it has no header to give its key")
 
+// missError matches both ErrMiss and its cause.
 type missError struct{ cause error }
 
 func miss(cause error) error { return missError{cause} }
@@ -45,6 +48,7 @@ func (e missError) Error() string        { return "cache miss: " + e.cause.Error
 func (e missError) Is(target error) bool { return target == ErrMiss }
 func (e missError) Unwrap() error        { return e.cause }
 
+// unlessMiss returns err, or nil if err is a miss.
 func unlessMiss(err error) error {
 	if errors.Is(err, ErrMiss) {
 		return nil
@@ -52,6 +56,7 @@ func unlessMiss(err error) error {
 	return err
 }
 
+// unlessAbsent returns err, or nil if err says that a file does not exist.
 func unlessAbsent(err error) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil

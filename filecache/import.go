@@ -8,14 +8,13 @@ import (
 	"time"
 
 	"fcache/filecache/internal/entry"
-	"fcache/filecache/internal/osfs"
 	"fcache/filecache/internal/transfer"
 )
 
 // ImportOptions say how Import reads.
 type ImportOptions struct {
 	Prefix string // store only the keys that start so
-	// Object reads {"key": "value"} objects even if they look like records.
+	// Object reads {"key": "value"} objects even if they look like the lines of an export.
 	Object     bool
 	AlsoRemote bool // write each entry through to the Remote
 }
@@ -28,17 +27,17 @@ type ImportReport struct {
 }
 
 // Import stores what Export wrote, in either form, and in UTF-8 or UTF-16 with
-// any spacing. An entry keeps its age. A record may take 64 MiB and nest 200 deep.
+// any spacing. An entry keeps its age. Its JSON may take 64 MiB and nest 200 deep.
 //
-// It stops at a bad record with a *LineError; the report says how far it came.
+// Import stops at bad input with a *LineError; the report says how far it came.
 func (c *Cache) Import(r io.Reader, opts ImportOptions) (ImportReport, error) {
 	if opts.AlsoRemote && c.remote == nil {
 		return ImportReport{}, errNoRemote
 	}
 	im := &importer{c: c, opts: opts}
-	line, err := transfer.Decode(r, opts.Object, im.store)
-	if im.report.Stored > 0 && *c.opts.Sync {
-		osfs.SyncDir(c.dir.Path())
+	line, err := transfer.Decode(r, opts.Object, im.importEntry)
+	if im.report.Stored > 0 {
+		c.syncDir() // once for all the entries
 	}
 	if err != nil {
 		return im.report, &LineError{Line: line, Err: err}
@@ -46,90 +45,123 @@ func (c *Cache) Import(r io.Reader, opts ImportOptions) (ImportReport, error) {
 	return im.report, nil
 }
 
+// importer is one call of Import.
 type importer struct {
 	c      *Cache
 	opts   ImportOptions
 	report ImportReport
 }
 
-func (im *importer) store(e transfer.Entry) error {
-	c := im.c
+// importEntry stores or skips one entry of the input, and counts it.
+func (im *importer) importEntry(e transfer.Entry) error {
 	if err := checkKey(e.Key); err != nil {
 		return err
 	}
-	defer func() { c.progress(int(im.report.Stored+im.report.Skipped), 0) }()
+	defer im.reportProgress()
 	if !strings.HasPrefix(e.Key, im.opts.Prefix) {
 		return nil
 	}
-	h := im.header(&e)
-	if c.opts.Disable || lapsed(&h, e.Expires, c.now()) {
+	header := im.headerFor(&e)
+	if im.c.opts.Disable || expiredInAnyCache(&header, e.Expires, im.c.now()) {
 		im.report.Skipped++
 		return nil
 	}
-	w, err := c.create(h.Key, h, h.AttachmentSize > 0)
+	err := im.store(header, e.Body)
+	switch {
+	case err == nil:
+		im.report.Stored++
+	case errors.Is(err, ErrExists):
+		im.report.Skipped++
+	default:
+		return err
+	}
+	return nil
+}
+
+func (im *importer) reportProgress() {
+	const unknownTotal = 0
+	im.c.progress(int(im.report.Stored+im.report.Skipped), unknownTotal)
+}
+
+// headerFor returns a header under which an entry keeps its age and its deadline.
+// Its Written is zero, which means undated, if the input gave neither.
+func (im *importer) headerFor(e *transfer.Entry) entry.Header {
+	header := entry.Header{
+		Key:            e.Key,
+		ValueSize:      e.ValueSize,
+		AttachmentSize: e.AttachmentSize,
+		TTL:            e.TTL,
+		Command:        e.Command,
+		Scope:          e.Scope,
+		Grace:          e.Grace,
+		Cost:           e.Cost,
+	}
+	if !e.Written.IsZero() {
+		// The very start of 1970 is moved back a nanosecond, or it would mean undated.
+		header.Written = cmp.Or(e.Written.UnixNano(), -1)
+	}
+	if e.Expires.IsZero() {
+		return header
+	}
+	if e.Written.IsZero() {
+		// With only a deadline to go by, the entry is written now and lives until then.
+		header.Written = im.c.now()
+		untilDeadline := e.Expires.Sub(time.Unix(0, header.Written))
+		header.TTL = cmp.Or(header.TTL, max(untilDeadline, shortestTTL))
+	}
+	im.c.capLifetime(&header, e.Expires.Sub(time.Unix(0, header.Written)))
+	return header
+}
+
+// expiredInAnyCache reports whether an entry is past its own deadline or ttl, or is dated
+// in the future. This cache's timeout does not count, because the timeout can be raised later.
+func expiredInAnyCache(header *entry.Header, deadline time.Time, now int64) bool {
+	pastDeadline := !deadline.IsZero() && deadline.UnixNano() <= now
+	hasOwnLifespan := header.Written != 0 && header.TTL != 0
+	pastTTL := hasOwnLifespan && addDuration(header.Written, header.TTL) <= now
+	return pastDeadline || pastTTL || isInTheFuture(header.Written, now)
+}
+
+// store writes an entry. It returns ErrExists if the entry is dated, and the key
+// has a fresh entry that is newer: here or, with AlsoRemote, on the remote.
+func (im *importer) store(header entry.Header, body io.Reader) error {
+	c := im.c
+	w, err := c.newWriter(header.Key, header, kindOf(&header))
 	if err != nil {
 		return err
 	}
 	defer w.Close()
-	if err := w.copyBody(&h, e.Body); err != nil {
+	if err := w.copyBody(&header, body); err != nil {
 		return err
 	}
 	if err := w.seal(); err != nil {
 		return err
 	}
-	return c.locked(w.at, func() error { return im.commit(w, h.Written) })
-}
 
-// header dates an entry so that it keeps its age and its deadline here. Written
-// is zero if the input gave neither.
-func (im *importer) header(e *transfer.Entry) entry.Header {
-	h := entry.Header{
-		Key: e.Key, ValueSize: e.ValueSize, AttachmentSize: e.AttachmentSize, TTL: e.TTL,
-		Command: e.Command, Scope: e.Scope, Grace: e.Grace, Cost: e.Cost,
+	unlock, err := c.lockEntry(w.loc)
+	if err != nil {
+		return err
 	}
-	if !e.Written.IsZero() {
-		h.Written = cmp.Or(e.Written.UnixNano(), -1) // zero means undated
-	} else if h.TTL == 0 && !e.Expires.IsZero() {
-		h.TTL = max(e.Expires.Sub(time.Unix(0, im.c.now())), 1)
+	defer unlock()
+	isNewer := func(old *Reader) bool {
+		dated := header.Written != 0
+		return dated && old != nil && old.life.written > header.Written
 	}
-	if !e.Expires.IsZero() {
-		h.Written = cmp.Or(h.Written, im.c.now())
-		im.c.shorten(&h, e.Expires.Sub(time.Unix(0, h.Written)))
+	local, _ := c.openLocal(w.loc, readOptions{})
+	localIsNewer := isNewer(local)
+	local.closeIfOpen()
+	if localIsNewer {
+		return ErrExists
 	}
-	return h
-}
-
-// lapsed is false for an entry that only this cache's timeout would expire: that can be changed.
-func lapsed(h *entry.Header, expires time.Time, now int64) bool {
-	return !expires.IsZero() && expires.UnixNano() <= now ||
-		h.Written > now+maxSkew ||
-		h.Written != 0 && h.TTL != 0 && after(h.Written, h.TTL) <= now
-}
-
-// commit stores an entry unless there is a newer one. written is zero if it is undated.
-func (im *importer) commit(w *Writer, written int64) error {
-	c := im.c
-	unlessNewer := func(old *Reader) (*Writer, error) {
-		if old != nil && written != 0 && old.life.written > written {
+	if !im.opts.AlsoRemote {
+		return c.installWithoutSync(w)
+	}
+	replaced, err := c.updateRemote(w.loc, c.remote.Overwrite, func(old *Reader) (*Writer, error) {
+		if isNewer(old) {
 			return nil, ErrExists
 		}
 		return w, nil
-	}
-	old, _ := c.read(w.at, w.at.path, readOptions{})
-	closeIfOpen(old)
-	_, err := unlessNewer(old)
-	if err == nil && im.opts.AlsoRemote {
-		old, err = c.updateRemote(w.at, c.remote.Overwrite, unlessNewer)
-		closeIfOpen(old)
-	} else if err == nil {
-		err = c.rename(w)
-	}
-	if errors.Is(err, ErrExists) {
-		im.report.Skipped++
-		return nil
-	}
-	if err == nil {
-		im.report.Stored++
-	}
+	})
+	replaced.closeIfOpen()
 	return err
 }

@@ -1,18 +1,14 @@
 package filecache
 
 import (
-	"cmp"
-	"math"
 	"time"
 
 	"fcache/filecache/internal/entry"
-	"fcache/filecache/internal/usage"
-	"fcache/keyhash"
 )
 
 // Info describes an entry.
 type Info struct {
-	// Key is empty if the file does not tell it, which only bulk removals and Verify report.
+	// Key is empty if the file does not give it. Only bulk removals and Verify report such files.
 	Key string
 	// Path is empty for an entry that is only on the Remote.
 	Path     string
@@ -35,82 +31,40 @@ type Record struct {
 	Cost    time.Duration // how long the command took
 }
 
-// maxSkew is how far into the future an entry may be dated, as by a file
-// server's clock, before the date is disbelieved.
-const maxSkew = int64(time.Minute)
-
-// life is the span in which an entry is fresh, in Unix nanoseconds.
-type life struct{ written, expires int64 }
-
-// lifeOf dates an entry by the earliest of its times: chmod, tar and the like
-// move some of them forward, and none of that may make an entry younger.
-func (c *Cache) lifeOf(f *entry.File, now int64) life {
-	earliest, latest := f.Stat.ModTime, f.Stat.ModTime
-	include := func(t int64) { earliest, latest = min(earliest, t), max(latest, t) }
-	if c.opts.Now == nil {
-		include(f.Stat.ChangeTime)
-	}
-	if f.Header.Key != "" {
-		include(f.Header.Written)
-	}
-	if latest > now+maxSkew {
-		return life{earliest, math.MinInt64}
-	}
-	return life{earliest, after(earliest, cmp.Or(f.Header.TTL, c.opts.Timeout))}
-}
-
-// after adds without overflow; math.MaxInt64 is never, and math.MinInt64 always was.
-func after(t int64, d time.Duration) int64 {
-	if t == math.MinInt64 {
-		return t
-	}
-	if d == Never || t > 0 && int64(d) > math.MaxInt64-t {
-		return math.MaxInt64
-	}
-	return t + int64(d)
-}
-
-// within shortens a life to a reader's MaxAge.
-func (l life) within(maxAge time.Duration) life {
-	if maxAge != 0 {
-		l.expires = min(l.expires, after(l.written, maxAge))
-	}
-	return l
-}
-
-// shorten keeps an entry from elsewhere from living longer here than it would have there.
-func (c *Cache) shorten(h *entry.Header, lifetime time.Duration) {
-	switch {
-	case lifetime >= cmp.Or(h.TTL, c.opts.Timeout):
-	case c.opts.Naming == keyhash.Cache2File && h.TTL == 0 && c.opts.Timeout != Never: // it can have no ttl, but can be older
-		h.Written -= int64(c.opts.Timeout - lifetime)
-	default:
-		h.TTL = max(lifetime, 1)
-	}
-}
-
-func expiryTime(expires int64) time.Time {
-	if expires == math.MaxInt64 {
-		return time.Time{}
-	}
-	return time.Unix(0, expires)
-}
-
-func describe(key, path string, f *entry.File, l life, now int64) Info {
-	h := &f.Header
+// describe returns the Info of an entry's file, as of now.
+func describe(key, path string, f *entry.File, life lifespan, now int64) Info {
+	header := &f.Header
 	info := Info{
-		Key: key, Path: path, Size: h.ValueSize, FileSize: f.Stat.Size, TTL: h.TTL,
-		Written: time.Unix(0, l.written), Expires: expiryTime(l.expires), Expired: l.expires <= now,
+		Key:      key,
+		Path:     path,
+		Size:     header.ValueSize,
+		FileSize: f.Stat.Size,
+		Written:  time.Unix(0, life.written),
+		Expires:  expiryTime(life.expires),
+		TTL:      header.TTL,
+		Expired:  life.isOver(now),
 	}
-	if l.expires == math.MinInt64 {
-		info.Expires = time.Unix(0, min(l.written, now))
+	if life.isMisdated() { // it has no expiry that could be shown, so show a time that has passed
+		info.Expires = time.Unix(0, min(life.written, now))
 	}
-	if h.AttachmentSize > 0 {
-		info.Record = &Record{Command: h.Command, Scope: h.Scope, Grace: h.Grace, Cost: h.Cost}
+	if kindOf(header) == commandRecord {
+		info.Record = &Record{Command: header.Command, Scope: header.Scope, Grace: header.Grace, Cost: header.Cost}
 	}
 	return info
 }
 
-func factsOf(id uint64, f *entry.File, l life) usage.Facts {
-	return usage.Facts{ID: id, Size: f.Stat.Size, Expires: l.expires, Cost: f.Header.Cost}
+// entryKind says whether an entry has an attachment after its value.
+type entryKind uint8
+
+const (
+	plainValue entryKind = iota
+	commandRecord
+)
+
+// kindOf returns the kind of a whole entry.
+func kindOf(header *entry.Header) entryKind {
+	if header.AttachmentSize > 0 {
+		return commandRecord
+	}
+	return plainValue
 }

@@ -7,51 +7,56 @@ import (
 	"fcache/filecache/internal/usage"
 )
 
-// locked runs do while nobody else may change the entry.
-func (c *Cache) locked(at place, do func() error) error {
-	release, err := lock.Acquire(c.dir, lock.Entry, at.id)
-	if err != nil {
-		return err
-	}
-	defer release()
-	return do()
+// lockEntry waits until nobody else may change an entry. The caller must unlock it.
+func (c *Cache) lockEntry(loc location) (unlock func(), err error) {
+	return lock.Acquire(c.dir, lock.Entry, loc.id)
 }
 
-// install renames a sealed value into place. The caller holds the entry's lock.
+// install makes a sealed Writer's file the key's entry. The caller holds the entry's lock.
 func (c *Cache) install(w *Writer) error {
-	err := c.rename(w)
-	if err == nil && w.durable() {
-		osfs.SyncDir(c.dir.Path()) // or a power loss could bring the old value back
-	}
-	return err
-}
-
-// rename is install without the wait for the directory.
-func (c *Cache) rename(w *Writer) error {
-	facts := w.facts()
-	changes.Announce(c.dir, w.at.id)
-	if err := c.limiter.accounted(w.at, &facts, func() error { return w.file.Commit(w.at.path) }); err != nil {
+	if err := c.installWithoutSync(w); err != nil {
 		return err
 	}
-	c.remember(w.at.id, true)
-	c.activity.note(usage.Write, facts, c.now())
+	if w.mustSync() {
+		c.syncDir() // or a power loss could bring the old value back
+	}
 	return nil
 }
 
-// unlink removes an entry. The caller holds its lock.
-func (c *Cache) unlink(at place) error {
-	if stat, err := osfs.Lstat(at.path); err != nil || !stat.Mode.IsRegular() {
-		return unlessAbsent(err)
+// installWithoutSync is install, but does not wait until the rename is on the disk.
+func (c *Cache) installWithoutSync(w *Writer) error {
+	facts := w.usageFacts()
+	changes.Announce(c.dir, w.loc.id)
+	rename := func() error { return w.file.Commit(w.loc.path) }
+	if err := c.limiter.write(w.loc, facts, rename); err != nil {
+		return err
 	}
-	err := c.discard(at)
-	if err == nil {
-		c.activity.note(usage.Remove, usage.Facts{ID: at.id}, c.now())
-	}
-	return err
+	c.markTouched(w.loc.id, withEntry)
+	c.usage.add(usage.Write, facts, c.now())
+	return nil
 }
 
-// discard is unlink for a file known to be an entry, and leaves its usage to be pruned.
-func (c *Cache) discard(at place) error {
-	changes.Announce(c.dir, at.id)
-	return c.limiter.accounted(at, nil, func() error { return unlessAbsent(osfs.Unlink(at.path)) })
+// removeEntry removes the file at a location if it is a regular one, and so an entry.
+// An absent file is no error. The caller holds the entry's lock.
+func (c *Cache) removeEntry(loc location) error {
+	stat, err := osfs.Lstat(loc.path)
+	if err != nil {
+		return unlessAbsent(err)
+	}
+	if !stat.Mode.IsRegular() {
+		return nil
+	}
+	if err := c.unlinkEntry(loc); err != nil {
+		return err
+	}
+	c.usage.add(usage.Remove, usage.Facts{ID: loc.id}, c.now())
+	return nil
+}
+
+// unlinkEntry is removeEntry for a file that is known to be an entry. It adds
+// nothing to the usage log, so the entry's row stays until rows are next pruned.
+func (c *Cache) unlinkEntry(loc location) error {
+	changes.Announce(c.dir, loc.id)
+	unlink := func() error { return unlessAbsent(osfs.Unlink(loc.path)) }
+	return c.limiter.remove(loc, unlink)
 }

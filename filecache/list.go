@@ -7,6 +7,8 @@ import (
 	"strings"
 	"sync"
 
+	"fcache/filecache/internal/entry"
+	"fcache/filecache/internal/usage"
 	"fcache/keyhash"
 )
 
@@ -14,79 +16,86 @@ import (
 type ListOptions struct {
 	Prefix         string
 	Scope, Command string // as in a Filter
-	Expired        bool   // the expired ones in place of the fresh
-	All            bool   // both
+	Expired        bool   // the expired entries in place of the fresh ones
+	All            bool   // both fresh and expired entries
 	Hits           bool   // fill in Info.Hits
-	AlsoRemote     bool   // add those that only the Remote has
+	AlsoRemote     bool   // add the entries that only the Remote has
 }
 
 // List describes entries, sorted by key. It reads only their headers, and
-// leaves out files that do not tell their key. If some file cannot be read, it
-// returns the rest with an error.
+// leaves out files that do not give their key. If some file cannot be read, it
+// returns the other entries with an error.
 func (c *Cache) List(opts ListOptions) ([]Info, error) {
-	hits := func(uint64) int64 { return 0 }
+	l := listing{opts: opts}
 	if opts.Hits {
-		state := c.activity.read()
-		hits = func(id uint64) int64 {
-			if row := state.Find(id); row != nil {
-				return row.Hits
-			}
-			return 0
-		}
+		l.usage = c.usage.read()
 	}
-	var mu sync.Mutex
-	var list []Info
-	var faults []error
-	nameless := 0
-	add := func(it *item, info Info) {
-		mu.Lock()
-		defer mu.Unlock()
-		switch {
-		case it.err != nil:
-			faults = append(faults, it.err)
-		case it.file.Fault != nil:
-		case info.Key == "":
-			nameless++
-		case strings.HasPrefix(info.Key, opts.Prefix) && (opts.All || info.Expired == opts.Expired) &&
-			isRecordOf(&it.file.Header, opts.Scope, opts.Command):
-			info.Hits = hits(it.id)
-			list = append(list, info)
-		}
-	}
-	err := c.scan(scanner{visit: func(it *item) { add(it, c.infoOf(it)) }})
+	err := c.scan(scanOptions{visit: func(found *scannedEntry) { l.add(found, c.infoOf(found)) }})
 	if err == nil && opts.AlsoRemote {
-		err = c.scanRemote(add)
+		err = c.scanRemote(l.add)
 	}
-	c.warnNameless(nameless)
-	slices.SortFunc(list, func(a, b Info) int {
+	c.warnOfKeyless(l.keyless)
+	l.faults = append(l.faults, err)
+	return l.sortedByKey(), errors.Join(l.faults...)
+}
+
+// listing gathers the results of one call of List.
+type listing struct {
+	opts  ListOptions
+	usage *usage.State // nil unless opts.Hits
+
+	mu      sync.Mutex
+	infos   []Info
+	faults  []error
+	keyless int // how many files did not give their key
+}
+
+func (l *listing) add(found *scannedEntry, info Info) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch {
+	case found.readErr != nil:
+		l.faults = append(l.faults, found.readErr)
+	case found.file.Fault != nil: // it is damaged or of a newer format, and so left out
+	case info.Key == "":
+		l.keyless++
+	case l.wants(&info, &found.file.Header):
+		info.Hits = l.hitsOf(found.id)
+		l.infos = append(l.infos, info)
+	}
+}
+
+func (l *listing) wants(info *Info, header *entry.Header) bool {
+	rightAge := l.opts.All || info.Expired == l.opts.Expired
+	rightKey := strings.HasPrefix(info.Key, l.opts.Prefix)
+	return rightAge && rightKey && matchesRecord(header, l.opts.Scope, l.opts.Command)
+}
+
+func (l *listing) hitsOf(id uint64) int64 {
+	if l.usage == nil {
+		return 0
+	}
+	if row := l.usage.Find(id); row != nil {
+		return row.Hits
+	}
+	return 0
+}
+
+// sortedByKey returns one Info for each key. Of a key that is both here and on the remote, it keeps the local one.
+func (l *listing) sortedByKey() []Info {
+	slices.SortFunc(l.infos, func(a, b Info) int {
 		if order := strings.Compare(a.Key, b.Key); order != 0 {
 			return order
 		}
-		return len(b.Path) - len(a.Path) // the local copy first, to be the one kept
+		return strings.Compare(b.Path, a.Path) // the remote's has an empty Path, and so comes last
 	})
-	list = slices.CompactFunc(list, func(a, b Info) bool { return a.Key == b.Key })
-	return list, errors.Join(append(faults, err)...)
+	return slices.CompactFunc(l.infos, func(a, b Info) bool { return a.Key == b.Key })
 }
 
-func (c *Cache) warnNameless(count int) {
+// warnOfKeyless says that so many files were passed over for want of their keys. Only
+// under cache2file naming are such files entries that the user could expect to see.
+func (c *Cache) warnOfKeyless(count int) {
 	if count > 0 && c.opts.Naming == keyhash.Cache2File {
 		c.warn(fmt.Errorf("passed over %d of the entries: cache2file names do not give their keys back", count))
 	}
-}
-
-// scanRemote visits the remote's entries, as items with a header and no file.
-func (c *Cache) scanRemote(visit func(*item, Info)) error {
-	if c.remote == nil {
-		return errNoRemote
-	}
-	heads, err := c.remote.Heads()
-	for _, head := range heads {
-		if at, err := c.locate(head.Key); err == nil {
-			head.TTL = head.Lifetime()
-			it := &item{id: at.id, file: *head.File(), now: c.now()}
-			it.life = c.lifeOf(&it.file, it.now)
-			visit(it, describe(head.Key, "", &it.file, it.life, it.now))
-		}
-	}
-	return err
 }

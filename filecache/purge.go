@@ -1,7 +1,6 @@
 package filecache
 
 import (
-	"errors"
 	"time"
 
 	"fcache/filecache/internal/changes"
@@ -10,53 +9,68 @@ import (
 	"fcache/filecache/internal/temp"
 )
 
-// Purge is the housekeeping: it removes expired entries, dead writers' temp
-// files and old job records, then evicts down to the limits. It spares a record
+// Purge is the housekeeping: it removes expired entries, dead writers' temp files
+// and the files of old jobs, and then evicts down to the limits. It spares a record
 // within its Grace, and entries of a newer format. Errors are as for RemoveAll.
 func (c *Cache) Purge(opts RemoveOptions) (Report, error) {
-	s := &sweep{c: c, opts: opts, choose: func(it *item, _ func() string) (bool, error) {
-		if it.err != nil || errors.Is(it.file.Fault, ErrNewerFormat) {
-			return false, it.err
-		}
-		return after(it.life.expires, it.file.Header.Grace) <= it.now, nil
-	}}
-	if err := s.run(); err != nil {
-		return s.report, err
-	}
-	if opts.AlsoRemote && !opts.DryRun && len(s.report.Errors) == 0 {
-		if err := c.remote.Tidy(); err != nil {
-			s.fail(err)
-		}
+	removal := &bulkRemoval{c: c, opts: opts, choose: isPastItsGrace}
+	if err := removal.run(); err != nil {
+		return removal.report, err
 	}
 	if !opts.DryRun {
-		s.fail(temp.Sweep(c.dir)...)
-		c.activity.journal().Tidy()
-		c.clearTidyDraft()
-		s.fail(jobs.Prune(c.dir, time.Unix(0, c.now()))...)
+		removal.clearLeftovers()
 	}
-	s.enforceLimits()
-	return s.result()
+	removal.enforceLimits()
+	return removal.report, removal.err()
 }
 
-func (s *sweep) enforceLimits() {
-	c := s.c
-	take := func(stem string) bool {
-		defer changes.Announce(c.dir, hash64.Of(stem)) // afterwards too, since it holds no lock
-		gone := true
-		c.inspect(stem, func(it *item) { gone = s.remove(it) })
-		return gone
+// isPastItsGrace is Purge's chooser.
+func isPastItsGrace(found *scannedEntry, _ func() string) (bool, error) {
+	if found.headerIsUnknown() {
+		return false, found.readErr
 	}
-	switch {
-	case !c.limiter.limits.Any() || len(s.kept.entries) == 0:
-		s.forgetRemoved()
-	case s.opts.DryRun:
-		state := c.activity.read()
-		s.kept.reconcile(state)
-		state.Evict(c.limiter.eviction(state, &s.kept, 0, take))
-	default:
-		s.accounted = false // the recount holds the ledger
-		if err := c.limiter.recount(&s.kept, take); err != nil {
-			s.fail(err)
+	return found.life.extendedBy(found.file.Header.Grace).isOver(found.now), nil
+}
+
+// clearLeftovers removes what is not an entry and is no longer needed: old leases on
+// the remote, the temp files and drafts of killed processes, and the files of old jobs.
+func (b *bulkRemoval) clearLeftovers() {
+	c := b.c
+	if b.opts.AlsoRemote && !b.hasFailed() {
+		if err := c.remote.Tidy(); err != nil {
+			b.addErrors(err)
 		}
 	}
+	b.addErrors(temp.Sweep(c.dir)...)
+	c.usage.journal().ClearDraft()
+	c.clearTidyDraft()
+	b.addErrors(jobs.Prune(c.dir, time.Unix(0, c.now()))...)
+}
+
+// enforceLimits evicts from the entries that are left, if they pass a limit. The victims count as removed.
+func (b *bulkRemoval) enforceLimits() {
+	c := b.c
+	nothingToEvict := !c.limiter.limits.Any() || len(b.kept.byID) == 0
+	switch {
+	case nothingToEvict:
+		b.dropUsageOfRemoved()
+	case b.opts.DryRun: // evict from a copy of the usage, which is never saved
+		state := c.usage.read()
+		b.kept.reconcile(state)
+		state.Evict(c.limiter.eviction(state, &b.kept, noIncoming, b.removeVictim))
+	default:
+		b.keepsTotals = false // the recount holds the ledger, so a removal must not wait for it
+		if err := c.limiter.recount(&b.kept, b.removeVictim); err != nil {
+			b.addErrors(err)
+		}
+	}
+}
+
+// removeVictim is Purge's victimRemover.
+func (b *bulkRemoval) removeVictim(stem string) (gone bool) {
+	gone = true // if there is no entry to visit
+	b.c.inspect(stem, func(found *scannedEntry) { gone = b.remove(found) })
+	// A victim is removed without its lock, so memory tiers must be told afterwards too.
+	changes.Announce(b.c.dir, hash64.Of(stem))
+	return gone
 }

@@ -2,6 +2,8 @@ package filecache
 
 import (
 	"io"
+	"slices"
+	"time"
 
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/usage"
@@ -9,43 +11,51 @@ import (
 
 // Reader reads one value. It is for one goroutine at a time.
 type Reader struct {
-	at      place
-	file    entry.File
-	life    life
-	expires int64 // life.expires, or sooner by MaxAge
-	now     int64 // when it was opened
-	offset  int64
+	loc      location
+	file     entry.File
+	life     lifespan      // the entry's own, whatever maxAge is
+	maxAge   time.Duration // see MaxAge
+	openedAt int64
+	offset   int64 // of the next byte of the value
 }
 
 // Info describes the entry as of when it was opened. Expiry allows for MaxAge.
 func (r *Reader) Info() Info {
-	return describe(r.at.key, r.at.path, &r.file, life{r.life.written, r.expires}, r.now)
+	return describe(r.loc.key, r.loc.path, &r.file, r.life.limitedTo(r.maxAge), r.openedAt)
 }
 
-func (r *Reader) event(kind usage.Kind) usage.Event {
-	return usage.Event{Facts: factsOf(r.at.id, &r.file, r.life), Kind: kind, At: r.now, Age: r.now - r.life.written}
+// usageEvent returns this read as the usage log takes it.
+func (r *Reader) usageEvent(kind usage.Kind) usage.Event {
+	return usage.Event{
+		Facts: usageFacts(r.loc.id, &r.file, r.life),
+		Kind:  kind,
+		At:    r.openedAt,
+		Age:   r.openedAt - r.life.written,
+	}
 }
 
-func (r *Reader) left() int64 { return r.file.Header.ValueSize - r.offset }
+// remaining returns how many bytes of the value are yet to be read.
+func (r *Reader) remaining() int64 { return r.file.Header.ValueSize - r.offset }
 
 // Read implements io.Reader.
 func (r *Reader) Read(p []byte) (int, error) {
-	if r.left() == 0 {
+	if r.remaining() == 0 {
 		return 0, io.EOF
 	}
-	n, err := r.file.ReadAt(p[:min(int64(len(p)), r.left())], r.offset)
+	size := min(int64(len(p)), r.remaining()) // or it would read on into the attachment
+	n, err := r.file.ReadAt(p[:size], r.offset)
 	r.offset += int64(n)
 	return n, err
 }
 
 // WriteTo writes the rest of the value to w, inside the kernel where it can.
-func (r *Reader) WriteTo(w io.Writer) (int64, error) { return r.CopyN(w, r.left()) }
+func (r *Reader) WriteTo(w io.Writer) (int64, error) { return r.CopyN(w, r.remaining()) }
 
 // CopyN is WriteTo for the next n bytes.
 //
 // It is exported for package memo, which replays stdout and stderr in turns.
 func (r *Reader) CopyN(w io.Writer, n int64) (int64, error) {
-	if n < 0 || n > r.left() {
+	if n < 0 || n > r.remaining() {
 		return 0, io.ErrUnexpectedEOF
 	}
 	n, err := r.file.CopyTo(w, r.offset, n)
@@ -53,7 +63,7 @@ func (r *Reader) CopyN(w io.Writer, n int64) (int64, error) {
 	return n, err
 }
 
-// Attachment returns what a record holds beside its value. A plain value's is empty.
+// Attachment returns what a record holds beside its value. A plain value's attachment is empty.
 //
 // It is exported for package memo, which defines what the bytes mean.
 func (r *Reader) Attachment() *io.SectionReader {
@@ -71,10 +81,11 @@ func (r *Reader) body() *io.SectionReader {
 	return io.NewSectionReader(&r.file, 0, r.file.Header.BodySize())
 }
 
-func (r *Reader) all() ([]byte, error) {
+// readAll returns the whole value, whatever has been read already. A file that can no longer be read is a miss.
+func (r *Reader) readAll() ([]byte, error) {
 	size := r.file.Header.ValueSize
-	if body, ok := r.file.Body(); ok {
-		return body[:size:size], nil
+	if body, inMemory := r.file.Body(); inMemory {
+		return slices.Clip(body[:size]), nil // so that the caller cannot reach the attachment
 	}
 	value := make([]byte, size)
 	if _, err := r.file.ReadAt(value, 0); err != nil {
@@ -83,11 +94,9 @@ func (r *Reader) all() ([]byte, error) {
 	return value, nil
 }
 
-func closeIfOpen[T any, P interface {
-	*T
-	io.Closer
-}](p P) {
-	if p != nil {
-		_ = p.Close()
+// closeIfOpen is Close for a Reader that may be nil.
+func (r *Reader) closeIfOpen() {
+	if r != nil {
+		_ = r.Close()
 	}
 }

@@ -14,7 +14,7 @@ var ErrRemote = sharing.ErrFailed
 // such as a conditional write. That is no outage, and the Remote stays in use.
 var ErrNotOffered = sharing.ErrNotOffered
 
-// Remote is a store that many machines share. Package remote has them for Redis, S3 and HTTP.
+// Remote is a store that many machines share. Package remote has one each for Redis, S3 and HTTP.
 //
 // It keeps entries as opaque bytes, which the Cache verifies. Every method must
 // give up after a short silence, and be safe for concurrent use.
@@ -24,11 +24,12 @@ type Remote interface {
 	Address() string
 
 	// Fetch returns a key's entry, or the zero RemoteEntry if it has none. If
-	// a part of the Body is lost, reading it gives an error that matches ErrMiss.
+	// some of the Body is lost, reading it gives an error that matches ErrMiss.
 	// A Body that is an io.Closer is closed, whether or not it was read.
 	Fetch(key string) (RemoteEntry, error)
-	// Store makes an entry the key's, all at once, and ignores its Version. With
-	// ifVersion it does so only if that is still the key's ("" for none).
+	// Store makes e the key's entry, all at once, and ignores e.Version. Unless
+	// ifVersion is nil, it stores only if the key's current entry has that Version.
+	// An empty Version stands for no entry.
 	Store(key string, e RemoteEntry, ifVersion *string) (stored bool, err error)
 	// Delete removes a key's entry, if it has one.
 	Delete(key string) error
@@ -38,7 +39,7 @@ type Remote interface {
 	// Lease tries once to take the key's lease, and keeps it until Release or
 	// the death of this process.
 	Lease(key string) (Lease, error)
-	// Release gives a lease up; if finished, that starts a new Round. It has no
+	// Release gives a lease up, and starts a new Round if finished is set. It has no
 	// error to report, since a lease that is not renewed runs out.
 	Release(key string, finished bool)
 }
@@ -58,7 +59,7 @@ type RemoteEntry struct {
 	Body    io.Reader
 	TTL     time.Duration // for Store: how long to keep it; zero is for ever
 	Version string        // from Fetch: new with each Store
-	Size    int64         // for Store: the Body's, if it is known
+	Size    int64         // for Store: the Body's length, if it is known
 }
 
 // Lease is the answer to Remote.Lease.

@@ -28,12 +28,14 @@ func (b backend) Lease(key string) (held bool, round string, err error) {
 func (c *Cache) newRemoteClient() *sharing.Client {
 	config := sharing.Config{Dir: c.dir, ReadOnly: c.opts.RemoteReadOnly, Now: c.now, Warn: c.warn, Lost: ErrMiss}
 	if objects, ok := c.opts.Remote.(ObjectRemote); ok {
-		config.CheckConditions, config.Tidy = objects.CheckConditions, objects.Tidy
+		config.CheckConditions = objects.CheckConditions
+		config.Tidy = objects.Tidy
 	}
 	return sharing.New(backend{c.opts.Remote}, config)
 }
 
+// writesRemote reports whether there is a remote that this cache may change.
 func (c *Cache) writesRemote() bool { return c.remote != nil && !c.opts.RemoteReadOnly }
 
-// writesRemoteNow is false during a pause too.
+// writesRemoteNow is writesRemote, but false while the remote is being skipped after a failure.
 func (c *Cache) writesRemoteNow() bool { return c.writesRemote() && !c.remote.Paused() }

@@ -1,9 +1,10 @@
 package filecache
 
 import (
+	"cmp"
 	"errors"
 	"io"
-	"math"
+	"io/fs"
 	"time"
 
 	"fcache/filecache/internal/entry"
@@ -11,108 +12,147 @@ import (
 	"fcache/keyhash"
 )
 
-// readThrough returns the remote's entry, kept here too, or nil. The entry's
-// lock is held throughout, so that it cannot overwrite a write made meanwhile.
-func (c *Cache) readThrough(key string, o readOptions) (r *Reader) {
+// readThrough fetches the remote's entry, stores it here too, and opens it. It returns
+// nil if the remote has nothing to serve. A failure is only a warning.
+func (c *Cache) readThrough(key string, opts readOptions) *Reader {
 	if c.remote.Paused() {
 		return nil
 	}
-	at, err := c.locateForWrite(key)
-	if err == nil {
-		err = c.locked(at, func() (err error) {
-			if !o.remoteFirst {
-				if r, err = c.read(at, at.path, o); err == nil { // another caller has just fetched it
-					return nil
-				}
-			}
-			// What this machine has already replaced must not come back.
-			replaced, _ := c.writtenAt(at)
-			got, err := c.remote.Fetch(at.key)
-			if got.Head == nil {
-				got.Close()
-				return err
-			}
-			defer got.Close()
-			if c.shorten(&got.Head.Header, got.Head.Lifetime()); got.Head.Written < replaced {
-				return nil
-			}
-			var w *Writer
-			if w, r, err = c.receive(at, got, o); r == nil {
-				return err
-			}
-			defer w.Close()
-			return c.rename(w)
-		})
-	}
-	if errors.Is(err, ErrRemote) {
+	r, err := c.lockAndFetch(key, opts)
+	switch {
+	case err == nil:
+	case errors.Is(err, ErrRemote):
 		c.remote.GoOnWithout(err)
-	} else if err != nil && !errors.Is(err, ErrTooLarge) {
+	case errors.Is(err, ErrMiss), errors.Is(err, ErrTooLarge): // an ordinary miss
+	default:
 		c.warn(err)
 	}
 	return r
 }
 
-// writtenAt returns when the entry at a place was written, fresh or not, and what
-// its command took. written is math.MinInt64 if there is no entry to believe.
-func (c *Cache) writtenAt(at place) (written int64, cost time.Duration) {
-	var f entry.File
-	if f.Open(at.path, 0) != nil {
-		return math.MinInt64, 0
+// lockAndFetch does the work of readThrough. It holds the entry's lock throughout, so
+// that the fetched entry cannot overwrite a write made meanwhile. If the entry can be
+// served but not stored, it returns both a Reader and an error.
+func (c *Cache) lockAndFetch(key string, opts readOptions) (*Reader, error) {
+	loc, err := c.locateForWrite(key)
+	if err != nil {
+		return nil, err
 	}
-	defer f.Close()
-	if l := c.lifeOf(&f, c.now()); l.expires != math.MinInt64 && f.Fault == nil {
-		return l.written, f.Header.Cost
+	unlock, err := c.lockEntry(loc)
+	if err != nil {
+		return nil, err
 	}
-	return math.MinInt64, 0
-}
-
-// receive copies a fetched entry into a sealed temp file and opens that. It
-// returns neither if the entry is damaged, or too old for o.
-func (c *Cache) receive(at place, got sharing.Download, o readOptions) (w *Writer, r *Reader, err error) {
-	now := c.now()
-	if after(c.lifeOf(got.Head.File(), now).within(o.maxAge).expires, o.grace) <= now {
-		return nil, nil, nil
-	}
-	header := got.Head.Header
-	if w, err = c.create(at.key, header, header.AttachmentSize > 0); err != nil {
-		return nil, nil, err
-	}
-	switch err = w.copyBody(&header, got.Body); {
-	case w.err != nil: // the fault is on this side
-	case err != nil:
-		err = c.remote.BodyFailed(err)
-	case w.header.BodySum == header.BodySum:
-		if err = w.seal(); err == nil {
-			r, err = c.read(at, w.file.Path(), o)
+	defer unlock()
+	if !opts.remoteFirst {
+		// Another caller may have fetched the entry while this one waited for the lock.
+		if r, err := c.openLocal(loc, opts); err == nil {
+			return r, nil
 		}
 	}
-	if r == nil {
+	local, hasLocal := c.datesOfLocal(loc)
+
+	download, err := c.remote.Fetch(loc.key)
+	defer download.Close()
+	if download.Head == nil {
+		return nil, cmp.Or(err, miss(fs.ErrNotExist))
+	}
+	c.capLifetime(&download.Head.Header, download.Head.Lifetime())
+	// An entry that this machine has already replaced must not come back, even if its replacement has expired.
+	if hasLocal && download.Head.Written < local.written {
+		return nil, miss(ErrExpired)
+	}
+	w, r, err := c.receive(loc, download, opts)
+	if err != nil {
+		return nil, err
+	}
+	defer w.Close()
+	return r, c.installWithoutSync(w)
+}
+
+// entryDates say when an entry was written, and how long before that its command began.
+type entryDates struct {
+	written int64
+	cost    time.Duration // zero for a plain value
+}
+
+// datesOfLocal returns the dates of this machine's entry, fresh or not. ok is false
+// if there is no entry, or its dates cannot be believed.
+func (c *Cache) datesOfLocal(loc location) (dates entryDates, ok bool) {
+	const headerOnly = 0
+	var f entry.File
+	if f.Open(loc.path, headerOnly) != nil {
+		return entryDates{}, false
+	}
+	defer f.Close()
+	life := c.lifespanOf(&f, c.now())
+	if life.isMisdated() || f.Fault != nil {
+		return entryDates{}, false
+	}
+	return entryDates{written: life.written, cost: f.Header.Cost}, true
+}
+
+// receive copies a download into a sealed temp file, and opens that file. The caller
+// must close both results. An entry that is damaged, or too old for opts, is a miss.
+func (c *Cache) receive(loc location, download sharing.Download, opts readOptions) (*Writer, *Reader, error) {
+	now := c.now()
+	if opts.isTooOld(c.lifespanOf(download.Head.File(), now), now) {
+		return nil, nil, miss(ErrExpired)
+	}
+	header := &download.Head.Header
+	w, err := c.newWriter(loc.key, *header, kindOf(header))
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := c.copyDownload(w, download); err != nil {
 		_ = w.Close()
-		return nil, nil, unlessMiss(err)
+		return nil, nil, err
+	}
+	r, err := c.openFileAs(w.file.Path(), loc, opts)
+	if err != nil {
+		_ = w.Close()
+		return nil, nil, err
 	}
 	return w, r, nil
 }
 
-// openFetched opens a fetched entry without keeping it. r is nil unless it is fresh.
-func (c *Cache) openFetched(at place, got sharing.Download) (r *Reader, err error) {
-	if h := got.Head; h != nil {
-		// All machines must agree on whether it is fresh, whatever their own timeouts.
-		if h.Lifetime() != c.opts.Timeout && c.opts.Naming != keyhash.Cache2File {
-			h.TTL = h.Lifetime()
-		}
-		var w *Writer
-		w, r, err = c.receive(at, got, readOptions{})
-		closeIfOpen(w) // r keeps the file open
+// copyDownload fills and seals a Writer. A body that is short or fails its checksum is a miss.
+func (c *Cache) copyDownload(w *Writer, download sharing.Download) error {
+	header := &download.Head.Header
+	err := w.copyBody(header, download.Body)
+	switch {
+	case w.err != nil: // the fault is on this machine, and no reason to pause the remote
+		return w.err
+	case err != nil:
+		return cmp.Or(c.remote.BodyFailed(err), miss(ErrDamaged))
+	case w.header.BodySum != header.BodySum:
+		return miss(ErrDamaged)
 	}
+	return w.seal()
+}
+
+// openDownload opens the remote's entry without storing it here. It returns a miss unless the entry is fresh.
+func (c *Cache) openDownload(loc location, download sharing.Download) (*Reader, error) {
+	head := download.Head
+	if head == nil {
+		return nil, miss(fs.ErrNotExist)
+	}
+	// All machines must agree on whether the entry is fresh, whatever their own timeouts.
+	// So it gets its writer's lifetime as a ttl, where the naming allows a ttl.
+	if head.Lifetime() != c.opts.Timeout && c.opts.Naming != keyhash.Cache2File {
+		head.TTL = head.Lifetime()
+	}
+	w, r, err := c.receive(loc, download, readOptions{})
+	w.closeIfOpen() // r keeps the removed temp file open
 	return r, err
 }
 
-// upload returns a sealed value as the remote takes it.
+// upload returns a sealed Writer's entry as the remote takes it.
 func (w *Writer) upload() sharing.Upload {
-	size := w.header.BodySize()
+	bodySize := w.header.BodySize()
+	bodyStart := w.fileSize() - bodySize
 	return sharing.Upload{
 		Head:      sharing.Head{Header: w.header, Timeout: w.c.opts.Timeout},
-		Body:      io.NewSectionReader(w.file, w.size()-size, size),
-		KeepUntil: after(w.facts().Expires, w.header.Grace),
+		Body:      io.NewSectionReader(w.file, bodyStart, bodySize),
+		KeepUntil: addDuration(w.expires(), w.header.Grace),
 	}
 }

@@ -193,7 +193,8 @@ func TestClaimIsHeldByOneMachineAtATime(t *testing.T) {
 	if !first.Held() || claim().Held() {
 		t.Fatal("the first machine, and only it, should hold the key")
 	}
-	if first.Done(true); !claim().Held() {
+	first.Done(true)
+	if !claim().Held() {
 		t.Error("Done did not free the key")
 	}
 }

@@ -122,7 +122,8 @@ func TestAPurgeOfManySparesWhatIsWrittenMeanwhile(t *testing.T) {
 	for i := range 300 {
 		set(t, c, strconv.Itoa(i*5), "fresh")
 	}
-	if purge.Wait(); countFiles(t, c.Options().Dir) != 300 {
+	purge.Wait()
+	if countFiles(t, c.Options().Dir) != 300 {
 		t.Errorf("%+v", stats(t, c))
 	}
 }

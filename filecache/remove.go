@@ -8,24 +8,35 @@ import (
 
 // Remove removes a key's entry. An absent one is no error.
 func (c *Cache) Remove(key string) error {
-	at, err := c.locate(key)
+	loc, err := c.locate(key)
 	if err != nil {
 		return err
 	}
 	if c.remote != nil {
 		c.remote.Forget(key)
 	}
-	// With a remote, an absent entry may be on its way in, under its lock.
-	if _, err := osfs.Lstat(at.path); err != nil && !c.writesRemote() {
+	// An absent entry needs no lock, unless a read may be fetching it from the remote just now.
+	if _, err := osfs.Lstat(loc.path); err != nil && !c.writesRemote() {
 		return unlessAbsent(err)
 	}
-	err = unlessAbsent(c.locked(at, func() error { return c.unlink(at) }))
-	if oserr.Full(err) { // no room for a lock file, so nobody holds one; and this makes room
-		err = c.unlink(at)
-		changes.Announce(c.dir, at.id)
+	err = unlessAbsent(c.lockAndRemove(loc))
+	if oserr.Full(err) {
+		// There is no room for a lock file, so nobody holds a lock, and a removal is what makes room.
+		err = c.removeEntry(loc)
+		changes.Announce(c.dir, loc.id) // without the lock, memory tiers must be told afterwards too
 	}
-	if err == nil && *c.opts.Sync {
-		osfs.SyncDir(c.dir.Path())
+	if err != nil {
+		return err
 	}
-	return err
+	c.syncDir()
+	return nil
+}
+
+func (c *Cache) lockAndRemove(loc location) error {
+	unlock, err := c.lockEntry(loc)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	return c.removeEntry(loc)
 }

@@ -15,14 +15,19 @@ import (
 // zero Filter chooses all.
 type Filter struct {
 	Expired bool
-	// KeyCached chooses the keys that this Cache value has read or written,
-	// and Untouched the others. If there are none, either is ErrNothingTouched.
-	// Past 65,536 keys, one counts as touched only if it had an entry then, and has one still.
+	// KeyCached chooses the touched keys, which are those that this Cache value has
+	// read or written. Untouched chooses the other keys. Either fails with
+	// ErrNothingTouched if no key has been touched.
+	//
+	// After the first 65,536 keys, a key counts as touched only if it had an entry
+	// when it was touched, and has one still.
 	KeyCached, Untouched bool
-	// Job makes those two go by what any process touched under this Options.Job.
-	Job       string
-	Prefix    string
-	Scope     string // of a command's record; of several, as in Record.Scope, any one will do
+	// Job makes KeyCached and Untouched go by what any process touched under this Options.Job.
+	Job    string
+	Prefix string
+	// Scope chooses the records that have this scope. It may hold several, as
+	// Record.Scope does, and then any one of them will do.
+	Scope     string
 	OlderThan time.Duration
 	Command   string // the first words of a record's command, as a shell would split them
 }
@@ -37,17 +42,17 @@ type RemoveOptions struct {
 
 // Report is the outcome of a bulk removal.
 type Report struct {
-	Removed int64 // entries; one that is both here and on the Remote counts twice
+	Removed int64 // entries; an entry that is both here and on the Remote counts twice
 	Bytes   int64
 	// Errors has one error for each file that could not be dealt with.
 	Errors []error
 }
 
 // RemoveAll removes the entries that pass the filter. It goes on past a file
-// that it cannot remove; the error then joins those of the Report.
+// that it cannot remove; the error then joins the Errors of the Report.
 //
-// Each entry is judged and removed under its lock, so a value written meanwhile
-// is judged for itself.
+// Each entry is tested and removed under its lock. So a value that is written
+// meanwhile is removed only if that new value passes the filter.
 func (c *Cache) RemoveAll(filter Filter, opts RemoveOptions) (Report, error) {
 	if filter.OlderThan < 0 {
 		return Report{}, errors.New("OlderThan is negative")
@@ -55,47 +60,75 @@ func (c *Cache) RemoveAll(filter Filter, opts RemoveOptions) (Report, error) {
 	var touched jobs.Set
 	if filter.KeyCached || filter.Untouched {
 		var err error
-		if touched, err = c.touchedBy(filter.Job); err != nil {
+		touched, err = c.touchedBy(filter.Job)
+		if err != nil {
 			return Report{}, err
 		}
 	}
-	s := &sweep{c: c, opts: opts, choose: func(it *item, key func() string) (bool, error) {
-		return filter.passes(it, key, touched)
-	}}
+	choose := func(found *scannedEntry, key func() string) (bool, error) {
+		if !filter.passesByKey(found.id, key, touched) {
+			return false, nil
+		}
+		return filter.passesByHeader(found)
+	}
+	removal := &bulkRemoval{c: c, opts: opts, choose: choose}
+	err := removal.run()
+	if err == nil {
+		removal.dropUsageOfRemoved()
+		err = removal.err()
+	}
 	if filter.Prefix != "" {
-		defer func() { c.warnNameless(s.nameless) }()
+		c.warnOfKeyless(removal.keyless)
 	}
-	if err := s.run(); err != nil {
-		return s.report, err
-	}
-	s.forgetRemoved()
-	return s.result()
+	return removal.report, err
 }
 
-func (f *Filter) passes(it *item, key func() string, touched jobs.Set) (bool, error) {
-	_, isTouched := touched[it.id]
-	if f.KeyCached && !isTouched || f.Untouched && isTouched ||
-		f.Prefix != "" && !strings.HasPrefix(key(), f.Prefix) {
+// passesByKey tests the fields of the filter that need only an entry's ID and key.
+func (f *Filter) passesByKey(id uint64, key func() string, touched jobs.Set) bool {
+	_, isTouched := touched[id]
+	switch {
+	case f.KeyCached && !isTouched:
+		return false
+	case f.Untouched && isTouched:
+		return false
+	}
+	return f.Prefix == "" || strings.HasPrefix(key(), f.Prefix)
+}
+
+// passesByHeader tests the fields of the filter that need an entry's header. If none
+// of them is set, even a file that cannot be read passes.
+func (f *Filter) passesByHeader(found *scannedEntry) (bool, error) {
+	asksAboutAge := f.Expired || f.OlderThan != 0
+	asksAboutRecord := f.Scope != "" || f.Command != ""
+	switch {
+	case !asksAboutAge && !asksAboutRecord:
+		return true, nil
+	case found.headerIsUnknown():
+		return false, found.readErr
+	case f.Expired && !found.life.isOver(found.now):
+		return false, nil
+	case f.OlderThan != 0 && !found.life.hasReachedAge(f.OlderThan, found.now):
 		return false, nil
 	}
-	if !f.Expired && f.Scope == "" && f.Command == "" && f.OlderThan == 0 {
-		return true, nil
-	}
-	if it.err != nil || errors.Is(it.file.Fault, ErrNewerFormat) { // its header might say otherwise
-		return false, it.err
-	}
-	return (!f.Expired || it.life.expires <= it.now) &&
-		isRecordOf(&it.file.Header, f.Scope, f.Command) &&
-		(f.OlderThan == 0 || after(it.life.written, f.OlderThan) <= it.now), nil
+	return matchesRecord(&found.file.Header, f.Scope, f.Command), nil
 }
 
-// isRecordOf is true of any entry if scope and command are both empty.
-func isRecordOf(h *entry.Header, scope, command string) bool {
-	return (scope == "" || shareScope(h.Scope, scope)) && (command == "" || quote.StartsWith(h.Command, command))
+// matchesRecord tests an entry against a Filter's Scope and Command. Any entry matches if both are empty.
+func matchesRecord(header *entry.Header, scope, command string) bool {
+	if scope != "" && !shareAScope(header.Scope, scope) {
+		return false
+	}
+	return command == "" || quote.StartsWith(header.Command, command)
 }
 
-func shareScope(some, others string) bool {
-	return slices.ContainsFunc(strings.Split(some, "\x00"), func(scope string) bool {
-		return scope != "" && slices.Contains(strings.Split(others, "\x00"), scope)
-	})
+// shareAScope reports whether two lists of scopes, as in Record.Scope, have a scope in common.
+func shareAScope(some, others string) bool {
+	const separator = "\x00"
+	otherScopes := strings.Split(others, separator)
+	for scope := range strings.SplitSeq(some, separator) {
+		if scope != "" && slices.Contains(otherScopes, scope) {
+			return true
+		}
+	}
+	return false
 }

@@ -3,67 +3,71 @@ package filecache
 import (
 	"errors"
 	"io/fs"
-	"slices"
-	"strings"
 	"sync"
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/hash64"
-	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
 	"fcache/filecache/internal/parallel"
 )
 
 const (
-	// headerGuess covers most headers in one read.
-	headerGuess = 512
-	// batchSize is how many entries a worker takes at a time.
-	batchSize = 128
-	// workers does not follow the number of processors: much of their time is spent waiting for the disk.
-	workers = 8
+	// headerReadAhead is how much a scan reads of each file at first. It covers most headers.
+	headerReadAhead = 512
+	// scanBatchSize is how many entries a worker takes at a time.
+	scanBatchSize = 128
+	// scanWorkers does not follow the number of processors, since workers mostly wait for the disk.
+	scanWorkers = 8
 )
 
-// item is an entry that a scan has come to.
-type item struct {
-	stem, path string
-	id         uint64
-	file       entry.File // open while it is visited, unless err is set
-	life       life
-	now        int64
-	// err is why the file could not be read; file then has only its Stat.
-	err error
-	// lockErr is why the entry could not be locked, if the scan locks.
-	lockErr error
-	desk    *desk
-}
-
-func (c *Cache) infoOf(it *item) Info {
-	return describe(c.keyAt(it.stem, &it.file), it.path, &it.file, it.life, it.now)
-}
-
-// scanner says what a scan does.
-type scanner struct {
+// scanOptions say what a scan does.
+type scanOptions struct {
 	// visit is called for each entry, from several goroutines at once.
-	visit func(*item)
-	// lock holds each entry's lock from before it is looked at until visit returns.
+	visit func(*scannedEntry)
+	// lock holds each entry's lock from before the entry is opened until visit returns.
 	lock bool
 	// quiet reports no progress.
 	quiet bool
 }
 
-// listStems returns the names of the directory's *.cache files, less the suffix.
-func listStems(cache *cachedir.Dir) (stems []string, err error) {
-	if _, err := cache.Stat(); err != nil {
+// scannedEntry is an entry that a scan is visiting.
+type scannedEntry struct {
+	stem, path string
+	id         uint64
+	file       entry.File // open during the visit, unless readErr is set
+	life       lifespan
+	now        int64 // when the file was opened
+	// readErr is why the file could not be read. file then has only its Stat.
+	readErr error
+	// lockErr is why the entry could not be locked, in a scan that locks.
+	lockErr error
+	batch   *scanBatch // nil for an entry on the remote
+}
+
+// headerIsUnknown reports whether the entry may have a header that this program cannot
+// read. Such an entry must not be judged by its age, since the header might give a ttl.
+func (found *scannedEntry) headerIsUnknown() bool {
+	return found.readErr != nil || errors.Is(found.file.Fault, ErrNewerFormat)
+}
+
+func (c *Cache) infoOf(found *scannedEntry) Info {
+	key := c.keyOfFile(found.stem, &found.file)
+	return describe(key, found.path, &found.file, found.life, found.now)
+}
+
+// listStems returns the stems of the directory's *.cache files. A directory that does not exist has none.
+func listStems(dir *cachedir.Dir) (stems []string, err error) {
+	if _, err := dir.Stat(); err != nil {
 		return nil, unlessAbsent(err)
 	}
-	names, err := osfs.Names(cache.Path())
+	names, err := osfs.Names(dir.Path())
 	if err != nil {
 		return nil, unlessAbsent(err)
 	}
-	stems = names[:0]
+	stems = names[:0] // in place, since there may be millions
 	for _, name := range names {
-		if stem, ok := strings.CutSuffix(name, suffix); ok && stem != "" {
+		if stem, ok := stemOf(name); ok {
 			stems = append(stems, stem)
 		}
 	}
@@ -71,84 +75,97 @@ func listStems(cache *cachedir.Dir) (stems []string, err error) {
 }
 
 // listIDs returns the IDs of the directory's *.cache files.
-func listIDs(cache *cachedir.Dir) (present map[uint64]bool, err error) {
-	stems, err := listStems(cache)
-	present = make(map[uint64]bool, len(stems))
+func listIDs(dir *cachedir.Dir) (map[uint64]bool, error) {
+	stems, err := listStems(dir)
+	if err != nil {
+		return nil, err
+	}
+	present := make(map[uint64]bool, len(stems))
 	for _, stem := range stems {
 		present[hash64.Of(stem)] = true
 	}
-	return present, err
+	return present, nil
 }
 
-// scan visits every entry. A directory that does not exist has none.
-func (c *Cache) scan(s scanner) error {
+// scan visits every entry in the directory.
+func (c *Cache) scan(opts scanOptions) error {
 	stems, err := listStems(c.dir)
-	c.scanOnly(stems, s)
-	return err
+	if err != nil {
+		return err
+	}
+	c.scanStems(stems, opts)
+	return nil
 }
 
-// scanOnly visits those of some names that are entries.
-func (c *Cache) scanOnly(stems []string, s scanner) {
-	if len(stems) == 0 {
-		return
-	}
-	batches := slices.Collect(slices.Chunk(stems, batchSize))
-	grouped := s.lock && len(stems) > 16*lock.Groups // fewer would not repay it
-	if grouped {
-		batches = byLockGroup(stems)
-	}
-	var progress sync.Mutex
+// scanStems visits the entries with these stems. It passes over a stem that has no regular file.
+func (c *Cache) scanStems(stems []string, opts scanOptions) {
+	locking := lockingFor(opts, len(stems))
+	batches := splitIntoBatches(stems, locking)
+	var progressMu sync.Mutex
 	done := 0
-	_ = parallel.Pool{BatchSize: 1, Workers: workers}.Each(len(batches), func(i int) error {
-		batch := batches[i]
-		d := desk{folder: osfs.OpenFolder(c.dir.Path())}
-		defer d.close()
-		if s.lock {
-			d.lock(c.dir, batch, grouped)
+	pool := parallel.Pool{BatchSize: 1, Workers: scanWorkers} // each of the pool's items is a batch
+	_ = pool.Each(len(batches), func(i int) error {
+		batch := openScanBatch(c.dir, batches[i], locking)
+		defer batch.close()
+		for _, stem := range batches[i] {
+			c.inspectInBatch(batch, stem, opts.visit)
 		}
-		for _, stem := range batch {
-			c.inspectAt(&d, stem, s.visit)
-		}
-		if !s.quiet {
-			progress.Lock()
-			defer progress.Unlock()
-			done += len(batch)
+		if !opts.quiet {
+			progressMu.Lock()
+			defer progressMu.Unlock()
+			done += len(batches[i])
 			c.progress(done, len(stems))
 		}
 		return nil
 	})
 }
 
-func (c *Cache) progress(done, total int) {
-	if c.opts.Progress != nil {
-		c.opts.Progress(done, total)
-	}
+// inspect visits the entry with a stem, if there is one. It takes no lock.
+func (c *Cache) inspect(stem string, visit func(*scannedEntry)) {
+	c.inspectInBatch(new(scanBatch), stem, visit)
 }
 
-// inspect visits one name if it is a regular file.
-func (c *Cache) inspect(stem string, visit func(*item)) { c.inspectAt(new(desk), stem, visit) }
-
-func (c *Cache) inspectAt(d *desk, stem string, visit func(*item)) {
-	it := &item{stem: stem, path: c.pathOf(stem), id: hash64.Of(stem), lockErr: d.lockErr, desk: d}
-	if locks := d.locks; locks.File != nil && !d.grouped {
-		offset := lock.Offset(lock.Entry, it.id)
-		if _, it.lockErr = locks.Lock(offset, osfs.Exclusive); it.lockErr == nil {
-			defer locks.Unlock(offset)
-		}
+// inspectInBatch is inspect, with the folder and the locks of a batch.
+func (c *Cache) inspectInBatch(batch *scanBatch, stem string, visit func(*scannedEntry)) {
+	found := &scannedEntry{stem: stem, path: c.pathOf(stem), id: hash64.Of(stem), batch: batch}
+	found.lockErr = batch.lockEntry(found.id)
+	if found.lockErr == nil {
+		defer batch.unlockEntry(found.id)
 	}
-	switch it.err = it.file.OpenIn(d.folder, it.path, headerGuess); {
-	case it.err == nil:
-		defer it.file.Close()
-	case errors.Is(it.err, fs.ErrNotExist):
+	found.readErr = found.file.OpenIn(batch.folder, found.path, headerReadAhead)
+	switch {
+	case found.readErr == nil:
+		defer found.file.Close()
+	case errors.Is(found.readErr, fs.ErrNotExist):
 		return
-	default:
-		stat, err := osfs.Lstat(it.path)
+	default: // a file that cannot be read still takes up room, and can be removed
+		stat, err := osfs.Lstat(found.path)
 		if osfs.Absent(err) || !stat.Mode.IsRegular() {
 			return
 		}
-		it.file.Stat = stat
+		found.file.Stat = stat
 	}
-	it.now = c.now()
-	it.life = c.lifeOf(&it.file, it.now)
-	visit(it)
+	found.now = c.now()
+	found.life = c.lifespanOf(&found.file, found.now)
+	visit(found)
+}
+
+// scanRemote visits the remote's entries, one at a time. Each has a header, and no file or path.
+// If the remote fails midway, the entries that came before the failure are still visited.
+func (c *Cache) scanRemote(visit func(*scannedEntry, Info)) error {
+	if c.remote == nil {
+		return errNoRemote
+	}
+	heads, remoteErr := c.remote.Heads()
+	for _, head := range heads {
+		loc, err := c.locate(head.Key)
+		if err != nil {
+			continue
+		}
+		head.TTL = head.Lifetime() // its writer's timeout counts, and not this cache's
+		found := &scannedEntry{id: loc.id, file: *head.File(), now: c.now()}
+		found.life = c.lifespanOf(&found.file, found.now)
+		visit(found, describe(head.Key, "", &found.file, found.life, found.now))
+	}
+	return remoteErr
 }

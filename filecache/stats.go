@@ -16,9 +16,9 @@ type Stats struct {
 	Saved                   time.Duration // what the commands of all hits took to run
 
 	Policy string
-	// ActivePolicy is the one that an adaptive Policy follows; else it is Policy.
+	// ActivePolicy is the candidate that an adaptive Policy follows. For any other, it is Policy.
 	ActivePolicy string
-	// Candidates are an adaptive policy's, if there are limits to try them under.
+	// Candidates are the policies that an adaptive Policy compares. A cache without limits has none.
 	Candidates []Candidate
 }
 
@@ -36,42 +36,64 @@ type Candidate struct {
 
 // Stats counts the directory. It needs no write access.
 func (c *Cache) Stats() (Stats, error) {
-	const day = 24 * time.Hour
-	stats := Stats{Policy: c.opts.Policy.Name()}
-	for _, under := range [...]time.Duration{time.Minute, 10 * time.Minute, time.Hour, day, 7 * day, Never} {
-		stats.Ages = append(stats.Ages, AgeGroup{Under: under})
-	}
+	stats := Stats{Policy: c.opts.Policy.Name(), Ages: emptyAgeGroups()}
 	var mu sync.Mutex
-	err := c.scan(scanner{visit: func(it *item) {
+	err := c.scan(scanOptions{visit: func(found *scannedEntry) {
 		mu.Lock()
 		defer mu.Unlock()
-		stats.Entries++
-		stats.Bytes += it.file.Stat.Size
-		if it.life.expires <= it.now && it.file.Fault == nil {
-			stats.Expired++
-		}
-		for i := range stats.Ages {
-			if after(it.life.written, stats.Ages[i].Under) > it.now {
-				stats.Ages[i].Entries++
-				break
-			}
-		}
+		stats.addEntry(found)
 	}})
-	c.activity.flush()
-	journal := c.activity.journal()
-	state, contest := journal.Summary(), journal.Contest
-	stats.Hits, stats.Misses, stats.Evictions, stats.Saved = state.Hits, state.Misses, state.Evictions, state.Saved
-	rates, leader := state.Standings(contest)
-	stats.ActivePolicy = c.activity.candidates()[leader].Name
-	for i, rate := range rates {
-		stats.Candidates = append(stats.Candidates, Candidate{contest.Policies[i].Name, rate})
-	}
+	stats.addUsage(&c.usage)
 	return stats, err
+}
+
+func emptyAgeGroups() []AgeGroup {
+	const day = 24 * time.Hour
+	return []AgeGroup{
+		{Under: time.Minute},
+		{Under: 10 * time.Minute},
+		{Under: time.Hour},
+		{Under: day},
+		{Under: 7 * day},
+		{Under: Never},
+	}
+}
+
+func (s *Stats) addEntry(found *scannedEntry) {
+	s.Entries++
+	s.Bytes += found.file.Stat.Size
+	if found.life.isOver(found.now) && found.file.Fault == nil {
+		s.Expired++
+	}
+	for i := range s.Ages {
+		if !found.life.hasReachedAge(s.Ages[i].Under, found.now) {
+			s.Ages[i].Entries++
+			return
+		}
+	}
+}
+
+// addUsage fills in the counters and the policies.
+func (s *Stats) addUsage(tracker *usageTracker) {
+	tracker.flush()
+	journal := tracker.journal()
+	state := journal.Summary()
+	s.Hits = state.Hits
+	s.Misses = state.Misses
+	s.Evictions = state.Evictions
+	s.Saved = state.Saved
+
+	candidates := tracker.candidates()
+	hitRates, leader := state.Standings(journal.Rules)
+	s.ActivePolicy = candidates[leader].Name
+	for i, rate := range hitRates {
+		s.Candidates = append(s.Candidates, Candidate{Policy: candidates[i].Name, HitRate: rate})
+	}
 }
 
 // ResetStats sets hits, misses, evictions and time saved to zero. It keeps the
 // usage that eviction goes by.
 func (c *Cache) ResetStats() error {
-	c.activity.flush()
-	return unlessAbsent(c.activity.journal().ResetCounters())
+	c.usage.flush()
+	return unlessAbsent(c.usage.journal().ResetCounters())
 }

@@ -1,7 +1,9 @@
 package filecache
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"sync"
 	"time"
@@ -9,47 +11,65 @@ import (
 	"fcache/filecache/internal/jobs"
 )
 
+// A key is touched when it is read or written, whether or not by Cache.Touch.
+// Filter.KeyCached and Filter.Untouched choose entries by that.
+
 const (
-	// manyTouched is how many keys are remembered whether or not they have entries.
-	// Past that, memory grows only with the entries in the directory.
-	manyTouched = 1 << 16
-	// rereadJobEvery keeps a job's record from going idle, and makes up for one that was removed.
+	// touchedAlwaysKept is how many touched keys are remembered whether or not they
+	// have entries. Past that, memory grows only with the entries in the directory.
+	touchedAlwaysKept = 1 << 16
+	// rereadJobEvery is how often a job's file is read again. That keeps the file from
+	// being pruned as idle, and notices if it was removed.
 	rereadJobEvery = time.Hour
 )
 
-// touched is the keys that this Cache has read or written.
-type touched struct {
-	mu      sync.Mutex
-	ids     jobs.Set // nil until a key is touched
-	inJob   jobs.Set // what the job's record is known to hold; nil until it is read
-	jobRead int64    // when that was
-	// kept is how many IDs the last pruning left in the larger of the two sets.
-	kept int
-	// duringPruning has what was touched since the directory's listing began. It is nil between prunings.
+// touchedKeys is the IDs of the keys that one Cache has read or written.
+type touchedKeys struct {
+	mu        sync.Mutex
+	ids       jobs.Set // nil until a key is touched
+	inJobFile jobs.Set // what the job's file is known to hold; nil until the file is read
+	jobReadAt int64
+	// sizeAfterPruning is the size that the last pruning left. The next is due when that has doubled.
+	sizeAfterPruning int
+	// duringPruning has the keys touched since a pruning began to list the directory. It is nil between prunings.
 	duringPruning jobs.Set
 }
 
-// remember notes that a key was read or written, and whether it has an entry.
-func (c *Cache) remember(id uint64, hasEntry bool) {
+// entryPresence says whether a touched key has an entry, fresh or not.
+type entryPresence bool
+
+const (
+	withEntry    entryPresence = true
+	withoutEntry entryPresence = false
+)
+
+// presenceAfterMiss tells an absent entry from one that is expired or damaged.
+func presenceAfterMiss(err error) entryPresence {
+	if errors.Is(err, fs.ErrNotExist) {
+		return withoutEntry
+	}
+	return withEntry
+}
+
+// markTouched remembers that a key was read or written.
+func (c *Cache) markTouched(id uint64, presence entryPresence) {
 	t := &c.touched
 	t.mu.Lock()
-	if hasEntry || t.size() < manyTouched {
+	if presence == withEntry || t.size() < touchedAlwaysKept {
 		t.add(id)
-		c.addToJob(id)
+		c.addToJobFile(id)
 	}
-	mustPrune := t.duringPruning == nil && t.size() >= 2*max(t.kept, manyTouched)
-	if mustPrune {
-		t.duringPruning = jobs.Set{}
-	}
+	mustPrune := t.beginPruningIfDue()
 	t.mu.Unlock()
 	if mustPrune {
 		c.pruneTouched()
 	}
 }
 
-func (t *touched) size() int { return max(len(t.ids), len(t.inJob)) }
+// size returns the size of the larger set. The caller holds t.mu, as for the next two methods.
+func (t *touchedKeys) size() int { return max(len(t.ids), len(t.inJobFile)) }
 
-func (t *touched) add(id uint64) {
+func (t *touchedKeys) add(id uint64) {
 	if t.ids == nil {
 		t.ids = jobs.Set{}
 	}
@@ -59,18 +79,35 @@ func (t *touched) add(id uint64) {
 	}
 }
 
-// addToJob is for a caller that holds touched.mu.
-func (c *Cache) addToJob(id uint64) {
+// beginPruningIfDue reports whether the caller must call pruneTouched. Only one caller at a time is told to.
+func (t *touchedKeys) beginPruningIfDue() bool {
+	alreadyPruning := t.duringPruning != nil
+	hasDoubled := t.size() >= 2*max(t.sizeAfterPruning, touchedAlwaysKept)
+	if alreadyPruning || !hasDoubled {
+		return false
+	}
+	t.duringPruning = jobs.Set{}
+	return true
+}
+
+// addToJobFile adds a key to the file of Options.Job, if there is a job. The caller holds c.touched.mu.
+func (c *Cache) addToJobFile(id uint64) {
 	if c.opts.Job == "" {
 		return
 	}
-	t, now := &c.touched, c.now()
-	if t.inJob == nil || time.Duration(now-t.jobRead).Abs() > rereadJobEvery {
-		t.inJob, t.jobRead = jobs.Resume(c.dir, c.opts.Job, time.Unix(0, now)), now
+	t := &c.touched
+	now := c.now()
+	sinceRead := time.Duration(now - t.jobReadAt).Abs() // the clock may have jumped back
+	if t.inJobFile == nil || sinceRead > rereadJobEvery {
+		t.inJobFile = jobs.Resume(c.dir, c.opts.Job, time.Unix(0, now))
+		t.jobReadAt = now
 	}
-	// A failure, as before the directory exists, is tried again at the next touch.
-	if _, known := t.inJob[id]; !known && jobs.Add(c.dir, c.opts.Job, id) == nil {
-		t.inJob[id] = struct{}{}
+	if _, listed := t.inJobFile[id]; listed {
+		return
+	}
+	// After a failure, as when the directory does not exist yet, the key's next touch tries again.
+	if err := jobs.Add(c.dir, c.opts.Job, id); err == nil {
+		t.inJobFile[id] = struct{}{}
 	}
 }
 
@@ -80,30 +117,39 @@ func (c *Cache) pruneTouched() {
 	t := &c.touched
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	isGone := func(id uint64, _ struct{}) bool {
-		_, justTouched := t.duringPruning[id]
-		return err == nil && !present[id] && !justTouched
+	if err == nil {
+		hasNoEntry := func(id uint64, _ struct{}) bool {
+			_, newerThanListing := t.duringPruning[id]
+			return !present[id] && !newerThanListing
+		}
+		maps.DeleteFunc(t.ids, hasNoEntry)
+		maps.DeleteFunc(t.inJobFile, hasNoEntry)
 	}
-	maps.DeleteFunc(t.ids, isGone)
-	maps.DeleteFunc(t.inJob, isGone)
-	t.kept, t.duringPruning = t.size(), nil
+	t.sizeAfterPruning = t.size()
+	t.duringPruning = nil
 }
 
-// touchedBy returns what a job has touched, or this Cache if job is empty.
-func (c *Cache) touchedBy(job string) (ids jobs.Set, err error) {
+// touchedBy returns the keys that a job has touched, or that this Cache has if job is empty.
+func (c *Cache) touchedBy(job string) (jobs.Set, error) {
 	if job == "" {
-		c.touched.mu.Lock()
-		defer c.touched.mu.Unlock()
-		if c.touched.ids == nil {
-			return nil, fmt.Errorf("nothing removed: %w", ErrNothingTouched)
-		}
-		return maps.Clone(c.touched.ids), nil
+		return c.touched.clone()
 	}
-	if ids, err = jobs.Load(c.dir, job); err != nil {
+	ids, err := jobs.Load(c.dir, job)
+	if err != nil {
 		return nil, fmt.Errorf("nothing removed: cannot tell what job %q touched: %w", job, err)
 	}
 	if len(ids) == 0 {
 		return nil, fmt.Errorf("nothing removed: %w by job %q", ErrNothingTouched, job)
 	}
 	return ids, nil
+}
+
+// clone returns a copy of the touched keys, or ErrNothingTouched.
+func (t *touchedKeys) clone() (jobs.Set, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.ids == nil {
+		return nil, fmt.Errorf("nothing removed: %w", ErrNothingTouched)
+	}
+	return maps.Clone(t.ids), nil
 }

@@ -11,10 +11,10 @@ func TestKeysWhoseEntriesHaveGoneAreForgotten(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer c.Close()
-	for id := range uint64(5 * manyTouched) { // as if each were written, and then evicted
-		c.remember(id, true)
+	for id := range uint64(5 * touchedAlwaysKept) { // as if each were written, and then evicted
+		c.markTouched(id, withEntry)
 	}
-	if size := c.touched.size(); size > 2*manyTouched {
+	if size := c.touched.size(); size > 2*touchedAlwaysKept {
 		t.Errorf("%d keys are remembered", size)
 	}
 	if report, err := c.RemoveAll(Filter{KeyCached: true}, RemoveOptions{}); report.Removed != 1 || err != nil {

@@ -2,81 +2,98 @@ package filecache
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"io"
 	"io/fs"
-	"math"
-	"strconv"
 
-	"fcache/filecache/internal/entry"
-	"fcache/filecache/internal/osfs"
 	"fcache/filecache/internal/sharing"
-	"fcache/filecache/internal/usage"
 )
 
-// A decision makes a key's next entry out of its current one, which is nil if
-// there is no fresh one. It may be asked more than once.
+// A decision makes a key's next entry out of its current one, which is nil if there is
+// no fresh one. With a remote it is called again whenever another machine gets in between.
+// Whoever made the decision closes the Writers that it returns.
 type decision func(old *Reader) (*Writer, error)
 
-// update replaces an entry atomically: on the remote, if there is one. It
-// returns the entry that the decision was made on, still open.
-func (c *Cache) update(at place, decide decision) (old *Reader, err error) {
-	err = c.locked(at, func() error {
-		if c.remote != nil {
-			old, err = c.updateRemote(at, c.remote.Update, decide)
-		} else {
-			old, err = c.updateLocal(at, decide)
-		}
-		return err
-	})
-	c.remember(at.id, true)
-	if err != nil && old != nil {
-		_ = old.Close()
-		old = nil
+// update replaces an entry atomically, on the remote if there is one. It returns
+// the entry that was replaced, still open, or nil if there was no fresh one.
+func (c *Cache) update(loc location, decide decision) (*Reader, error) {
+	old, err := c.lockAndUpdate(loc, decide)
+	c.markTouched(loc.id, withEntry)
+	if err != nil {
+		old.closeIfOpen()
+		return nil, err
 	}
-	return old, err
+	return old, nil
 }
 
-func (c *Cache) updateLocal(at place, decide decision) (*Reader, error) {
-	old, err := c.read(at, at.path, readOptions{})
+func (c *Cache) lockAndUpdate(loc location, decide decision) (old *Reader, err error) {
+	unlock, err := c.lockEntry(loc)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	if c.remote != nil {
+		return c.updateRemote(loc, c.remote.Update, decide)
+	}
+	return c.updateLocal(loc, decide)
+}
+
+// sealedEntry asks for a decision, and seals the Writer that comes of it.
+func (decide decision) sealedEntry(old *Reader) (*Writer, error) {
+	w, err := decide(old)
+	if err != nil {
+		return nil, err
+	}
+	return w, w.seal()
+}
+
+// updateLocal decides on this machine's entry. The caller holds the entry's lock,
+// and must close old if it is not nil, even after an error.
+func (c *Cache) updateLocal(loc location, decide decision) (old *Reader, err error) {
+	old, err = c.openLocal(loc, readOptions{})
 	if unlessMiss(err) != nil {
 		return nil, err
 	}
-	w, err := decide(old)
-	if err == nil {
-		err = w.seal()
+	w, err := decide.sealedEntry(old)
+	if err != nil {
+		return old, err
 	}
-	if err == nil {
-		err = c.install(w)
-	}
-	return old, err
+	return old, c.install(w)
 }
 
-// updateRemote decides on the remote's entry, not this machine's. The caller
-// holds the entry's lock.
-func (c *Cache) updateRemote(at place, update func(string, sharing.Decision) (bool, error), decide decision) (old *Reader, err error) {
+// A remoteSwap is the Update or the Overwrite of a sharing.Client.
+type remoteSwap func(key string, decide sharing.Decision) (stored bool, err error)
+
+// updateRemote is updateLocal, but decides on the remote's entry. Once the remote has
+// taken the new entry, it stores that entry here too.
+func (c *Cache) updateRemote(loc location, swap remoteSwap, decide decision) (old *Reader, err error) {
 	var w *Writer
-	stored, err := update(at.key, func(current sharing.Download) (_ sharing.Upload, err error) {
-		closeIfOpen(old) // of a try that lost
-		if old, err = c.openFetched(at, current); err == nil {
-			w, err = decide(old)
+	stored, err := swap(loc.key, func(current sharing.Download) (sharing.Upload, error) {
+		old.closeIfOpen() // from an earlier try, which another machine beat
+		var err error
+		old, err = c.openDownload(loc, current)
+		if unlessMiss(err) != nil {
+			return sharing.Upload{}, err
 		}
-		if err == nil {
-			err = w.seal()
-		}
+		w, err = decide.sealedEntry(old)
 		if err != nil {
 			return sharing.Upload{}, err
 		}
 		return w.upload(), nil
 	})
 	if stored {
-		// The change is made, so the caller must hear of it whatever happens here.
-		if err := c.install(w); err != nil {
-			c.warn(errors.Join(err, c.unlink(at)))
-		}
+		c.installOrRemove(w)
 	}
 	return old, err
+}
+
+// installOrRemove stores here an entry that the remote has taken. The change is made by then, so a
+// failure is only a warning. The outdated local entry is removed, or it would hide the remote's.
+func (c *Cache) installOrRemove(w *Writer) {
+	if err := c.install(w); err != nil {
+		removeErr := c.removeEntry(w.loc)
+		c.warn(errors.Join(err, removeErr))
+	}
 }
 
 // Exchange stores a value and returns the one before, atomically. If there was
@@ -87,7 +104,7 @@ func (c *Cache) Exchange(key string, value []byte, options ...WriteOption) ([]by
 		return nil, err
 	}
 	defer old.Close()
-	return old.all()
+	return old.readAll()
 }
 
 // ExchangeFrom is the streaming Exchange. The Reader must be closed.
@@ -97,133 +114,23 @@ func (c *Cache) ExchangeFrom(key string, value io.Reader, options ...WriteOption
 		return nil, err
 	}
 	defer w.Close()
-	var old *Reader
-	if _, err = w.ReadFrom(value); err == nil && !c.opts.Disable {
-		if err = w.seal(); err == nil {
-			defer c.tidy()
-			old, err = c.update(w.at, func(*Reader) (*Writer, error) { return w, nil })
-		}
+	if _, err := w.ReadFrom(value); err != nil {
+		return nil, err
 	}
-	if err == nil && old == nil {
-		err = miss(fs.ErrNotExist)
-	}
-	return old, err
-}
-
-// Incr adds to a counter atomically and returns the result. An absent, expired
-// or non-integer value becomes by, with the TTL given; a counter keeps its deadline.
-func (c *Cache) Incr(key string, by int64, options ...WriteOption) (total int64, err error) {
 	if c.opts.Disable {
-		return by, checkKey(key)
+		return nil, miss(fs.ErrNotExist)
 	}
-	at, err := c.locateForWrite(key)
-	if err != nil {
-		return 0, err
+	// Sealing waits for the disk, so it comes before the entry is locked.
+	if err := w.seal(); err != nil {
+		return nil, err
 	}
 	defer c.tidy()
-	var w *Writer
-	defer func() { closeIfOpen(w) }()
-	old, err := c.update(at, func(old *Reader) (*Writer, error) {
-		closeIfOpen(w)
-		header := entry.Header{TTL: apply(options).ttl}
-		count, isCounter, err := readCount(old)
-		if isCounter {
-			header = entry.Header{TTL: old.file.Header.TTL, Written: old.life.written}
-		}
-		if by > 0 && count > math.MaxInt64-by || by < 0 && count < math.MinInt64-by {
-			err = ErrOverflow
-		}
-		if err != nil {
-			return nil, err
-		}
-		if w, err = c.create(key, header, false); err == nil {
-			total = count + by
-			_, err = w.Write(strconv.AppendInt(nil, total, 10))
-		}
-		return w, err
-	})
-	closeIfOpen(old)
+	old, err := c.update(w.loc, func(*Reader) (*Writer, error) { return w, nil })
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	return total, nil
-}
-
-func readCount(r *Reader) (count int64, isCounter bool, err error) {
-	if r == nil || r.left() > smallValue {
-		return 0, false, nil
+	if old == nil {
+		return nil, miss(fs.ErrNotExist)
 	}
-	value, err := r.all()
-	if err != nil {
-		return 0, false, err
-	}
-	text := bytes.TrimSpace(value)
-	count, err = strconv.ParseInt(string(text), 10, 64)
-	// ParseInt reports the range before it has seen whether the rest is digits.
-	if errors.Is(err, strconv.ErrRange) && len(bytes.Trim(text[1:], "0123456789")) == 0 {
-		return 0, false, ErrOverflow
-	}
-	if err != nil {
-		return 0, false, nil //nolint:nilerr // not an integer, so it is replaced
-	}
-	return count, true, nil
-}
-
-// Touch restarts a fresh entry's life, with a new TTL if one is given. Without
-// a fresh entry it returns a miss.
-func (c *Cache) Touch(key string, options ...WriteOption) error {
-	r, err := c.Open(key, Peek())
-	if err != nil {
-		return err
-	}
-	_ = r.Close()
-	at, ttl := r.at, apply(options).ttl
-	defer c.tidy()
-	var w *Writer
-	defer func() { closeIfOpen(w) }()
-	renew := func(old *Reader) (_ *Writer, err error) {
-		closeIfOpen(w)
-		if old == nil {
-			return nil, miss(fs.ErrNotExist)
-		}
-		header := old.file.Header
-		header.Written, header.TTL = 0, cmp.Or(ttl, header.TTL)
-		if w, err = c.create(key, header, header.AttachmentSize > 0); err == nil {
-			err = w.copyBody(&header, old.body())
-		}
-		return w, err
-	}
-	return c.locked(at, func() error {
-		if c.writesRemoteNow() {
-			// The fleet's value is the one to renew. This machine's copy may be
-			// behind it, or removed there, and must not be sent in its place.
-			old, err := c.updateRemote(at, c.remote.Update, renew)
-			closeIfOpen(old)
-			if errors.Is(err, ErrRemote) {
-				c.remote.GoOnWithout(err)
-			} else if !errors.Is(err, ErrMiss) {
-				return err
-			}
-		}
-		if ttl == 0 && c.redate(at) {
-			return nil
-		}
-		old, err := c.updateLocal(at, renew)
-		closeIfOpen(old)
-		return err
-	})
-}
-
-// redate renews a fresh bare entry without copying it, and reports whether it could.
-func (c *Cache) redate(at place) bool {
-	r, err := c.read(at, at.path, readOptions{})
-	if err != nil {
-		return false
-	}
-	defer r.Close()
-	if r.file.Headed || osfs.SetModTime(at.path, r.now) != nil {
-		return false
-	}
-	c.activity.note(usage.Write, factsOf(at.id, &r.file, life{r.now, after(r.now, c.opts.Timeout)}), r.now)
-	return true
+	return old, nil
 }

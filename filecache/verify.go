@@ -21,44 +21,53 @@ type VerifyReport struct {
 
 // Verify checks every entry as far as it can be checked: a bare value has no
 // checksum, and a newer format is left alone. With repair it removes the
-// damaged ones and recounts.
+// damaged entries, and sets the running totals right.
 func (c *Cache) Verify(repair bool) (VerifyReport, error) {
-	var mu sync.Mutex
-	var report VerifyReport
-	s := &sweep{c: c, opts: RemoveOptions{DryRun: !repair}}
-	s.choose = func(it *item, _ func() string) (bool, error) {
-		if it.err != nil {
-			return false, it.err
-		}
-		cause := checkItem(it)
-		mu.Lock()
-		defer mu.Unlock()
-		report.Checked++
-		if errors.Is(cause, ErrDamaged) {
-			report.Damaged = append(report.Damaged, Damage{c.infoOf(it), cause})
-			return true, nil
-		}
-		if errors.Is(cause, ErrNewerFormat) {
-			cause = nil
-		}
-		return false, cause
+	v := verification{c: c}
+	removal := &bulkRemoval{c: c, opts: RemoveOptions{DryRun: !repair}, choose: v.isDamaged}
+	if err := removal.run(); err != nil {
+		return v.report, err
 	}
-	if err := s.run(); err != nil {
-		return report, err
-	}
-	if repair && report.Checked > 0 {
-		if err := c.limiter.recount(&s.kept, func(string) bool { return false }); err != nil {
-			s.fail(err)
+	if repair && v.report.Checked > 0 {
+		evictNothing := func(string) (gone bool) { return false }
+		if err := c.limiter.recount(&removal.kept, evictNothing); err != nil {
+			removal.addErrors(err)
 		}
 	}
-	slices.SortFunc(report.Damaged, func(a, b Damage) int { return strings.Compare(a.Path, b.Path) })
-	_, err := s.result()
-	return report, err
+	slices.SortFunc(v.report.Damaged, func(a, b Damage) int { return strings.Compare(a.Path, b.Path) })
+	return v.report, removal.err()
 }
 
-func checkItem(it *item) error {
-	if !it.file.Headed && hashed(it.stem) {
+// verification gathers the report of one call of Verify.
+type verification struct {
+	c      *Cache
+	mu     sync.Mutex
+	report VerifyReport
+}
+
+// isDamaged is Verify's chooser. It adds each entry that it checks to the report.
+func (v *verification) isDamaged(found *scannedEntry, _ func() string) (bool, error) {
+	if found.readErr != nil {
+		return false, found.readErr
+	}
+	fault := verifyEntry(found)
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.report.Checked++
+	switch {
+	case errors.Is(fault, ErrDamaged):
+		v.report.Damaged = append(v.report.Damaged, Damage{Info: v.c.infoOf(found), Cause: fault})
+		return true, nil
+	case errors.Is(fault, ErrNewerFormat):
+		return false, nil
+	}
+	return false, fault
+}
+
+// verifyEntry checks that an entry has a header if its name calls for one, and that its checksum matches.
+func verifyEntry(found *scannedEntry) error {
+	if isHashedStem(found.stem) && !found.file.Headed {
 		return errNoHeader
 	}
-	return it.file.Verify()
+	return found.file.Verify()
 }

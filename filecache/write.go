@@ -1,24 +1,21 @@
 package filecache
 
 import (
-	"cmp"
 	"io"
-	"math"
-	"time"
 
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/sharing"
 )
 
-// A write goes down this file, and no step calls back into an earlier one:
+// A write has four steps, and no step calls back into an earlier one:
 //
-//  1. a Writer gathers the value and seals it in a temp file (writer.go);
-//  2. the entry is locked, and the value offered to the remote;
-//  3. the limiter makes room, the file is renamed into place, and the use is
-//     noted (install.go);
-//  4. with no lock held, it may take a turn at tidying (tidy.go).
+//  1. A Writer gathers the value, and seals it in a temp file (writer.go).
+//  2. Commit locks the entry, and offers the value to the remote (this file).
+//  3. The limiter makes room, the temp file is renamed into place, and the write
+//     is added to the usage (install.go).
+//  4. With no lock held, the write may remove some long-expired entries (tidy.go).
 //
-// A write that depends on the old value takes update.go for step 2.
+// For a write that depends on the old value, step 2 is in update.go.
 
 // Set stores a value. When it returns, the limits hold.
 func (c *Cache) Set(key string, value []byte, options ...WriteOption) error {
@@ -42,16 +39,23 @@ func (c *Cache) SetFrom(key string, r io.Reader, options ...WriteOption) error {
 
 // Create is the streaming Set. The Writer must be closed.
 func (c *Cache) Create(key string, options ...WriteOption) (*Writer, error) {
-	o := apply(options)
-	header := entry.Header{TTL: o.ttl}
-	if r := o.record; r != nil {
-		header.Command, header.Scope, header.Grace, header.Cost = r.Command, r.Scope, r.Grace, r.Cost
+	opts := applyOptions(options)
+	header := entry.Header{TTL: opts.ttl}
+	kind := plainValue
+	if record := opts.record; record != nil {
+		kind = commandRecord
+		header.Command = record.Command
+		header.Scope = record.Scope
+		header.Grace = record.Grace
+		header.Cost = record.Cost
 	}
-	w, err := c.create(key, header, o.record != nil)
-	if err == nil {
-		w.ifAbsent, w.began = o.ifAbsent, o.began
+	w, err := c.newWriter(key, header, kind)
+	if err != nil {
+		return w, err
 	}
-	return w, err
+	w.ifAbsent = opts.ifAbsent
+	w.began = opts.began
+	return w, nil
 }
 
 // Commit makes the value the key's, and closes the Writer.
@@ -66,21 +70,25 @@ func (w *Writer) Commit() error {
 	}
 	defer c.tidy()
 	if w.ifAbsent {
-		return c.setIfAbsent(w)
+		return c.installIfAbsent(w)
 	}
+	unlock, err := c.lockEntry(w.loc)
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	if !w.began.IsZero() {
-		return c.locked(w.at, func() error { return c.installUnlessOvertaken(w) })
+		return c.installUnlessOvertaken(w)
 	}
-	return c.locked(w.at, func() error {
-		if c.remote != nil {
-			c.remote.Offer(w.upload()) // first, since install closes the file
-		}
-		return c.install(w)
-	})
+	if c.remote != nil {
+		c.remote.Offer(w.upload()) // first, since install closes the file
+	}
+	return c.install(w)
 }
 
-func (c *Cache) setIfAbsent(w *Writer) error {
-	_, err := c.update(w.at, func(old *Reader) (*Writer, error) {
+// installIfAbsent returns ErrExists if the key has a fresh entry.
+func (c *Cache) installIfAbsent(w *Writer) error {
+	_, err := c.update(w.loc, func(old *Reader) (*Writer, error) {
 		if old != nil {
 			return nil, ErrExists
 		}
@@ -89,20 +97,29 @@ func (c *Cache) setIfAbsent(w *Writer) error {
 	return err
 }
 
-// installUnlessOvertaken leaves the key to an entry that began after w's run did,
-// here or on the remote. The caller holds the entry's lock.
+// installUnlessOvertaken returns ErrExists if the key's entry, here or on the remote, comes
+// of a run or write that began after w's run did. The caller holds the entry's lock.
 func (c *Cache) installUnlessOvertaken(w *Writer) error {
-	beganLater := func(written int64, cost time.Duration) bool {
+	beganLater := func(other entryDates) bool {
+		otherBegan := other.written - int64(other.cost)
 		// A date in the future comes of another clock, and says nothing of the order.
-		return written-int64(cost) > w.began.UnixNano() && written <= c.now()
+		return otherBegan > w.began.UnixNano() && other.written <= c.now()
 	}
-	if written, cost := c.writtenAt(w.at); written != math.MinInt64 && beganLater(written, cost) {
+	if local, ok := c.datesOfLocal(w.loc); ok && beganLater(local) {
 		return ErrExists
 	}
-	remoteIsNewer := func(h *sharing.Head) bool { return beganLater(h.Written, h.Cost) }
-	if c.remote != nil && c.remote.OfferUnless(w.upload, remoteIsNewer) {
-		// This machine's entry is older still, and would hide the remote's.
-		return cmp.Or(c.unlink(w.at), ErrExists)
+	if c.remote == nil {
+		return c.install(w)
 	}
-	return c.install(w)
+	overtaken := c.remote.OfferUnless(w.upload, func(head *sharing.Head) bool {
+		return beganLater(entryDates{written: head.Written, cost: head.Cost})
+	})
+	if !overtaken {
+		return c.install(w)
+	}
+	// This machine's entry is older than both runs, and would hide the remote's.
+	if err := c.removeEntry(w.loc); err != nil {
+		return err
+	}
+	return ErrExists
 }

@@ -45,7 +45,7 @@ func (h *hitCounter) add(t *tally) {
 }
 
 // Drain implements usage.Source. Each value gives a Hit event for its first hit,
-// and one Again event for all the others.
+// and one MoreHits event for all the others.
 func (h *hitCounter) Drain(log []byte) []byte {
 	unsaved := h.takeUnsaved()
 	now := h.now()
@@ -54,7 +54,7 @@ func (h *hitCounter) Drain(log []byte) []byte {
 		log = event.Append(log)
 		moreHits := t.count.Swap(0) - 1
 		if moreHits > 0 {
-			event.Kind = usage.Again
+			event.Kind = usage.MoreHits
 			event.Size = moreHits
 			log = event.Append(log)
 		}

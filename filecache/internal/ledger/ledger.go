@@ -1,11 +1,17 @@
 // Package ledger keeps a cache's running totals, so that a write can check the
 // limits without listing the directory.
 //
-// The totals are stored with the directory's own times. Whoever adds or removes
-// a file without the ledger changes those, and so voids the totals.
+// The totals are stored with a stamp, which is a hash of the directory's inode and
+// times. A program that adds or removes a file without the ledger changes the
+// stamp, and so makes the totals void. Void totals call for a recount, which is a
+// scan of the entries' files.
 //
-// For a large cache it also lists the entries of each part, so that one can be
-// counted afresh without the others.
+// A change to the directory goes: [Open], [Ledger.Take], the change itself,
+// [Ledger.Put], [Ledger.Close]. The totals are void from Take until Put, so a
+// process that is killed in between leaves no totals that look right.
+//
+// For a sharded cache (see package usage) the ledger also has each shard's totals
+// and a list of its entries, so that one shard can be recounted without the others.
 package ledger
 
 import (
@@ -20,42 +26,58 @@ import (
 )
 
 const (
-	fileName    = "totals"
-	recordWords = 8
-	// leastTrust is the fewest changes between routine recounts. A recount
-	// finds what the directory's times miss, such as a file grown in place.
-	leastTrust = 1000
+	// totalsFile has one row for the Totals, and then one for each shard.
+	totalsFile   = "totals"
+	totalsFields = 8
+	// leastChangesPerRecount keeps a small cache from being recounted every few writes.
+	leastChangesPerRecount = 1000
 )
 
-// Totals is what a directory's entries add up to.
+// Totals is what a directory's entries add up to, and where its routine upkeep stands.
 type Totals struct {
 	Entries, Bytes int64
-	// Trust is how many more changes may go by without a recount.
-	Trust int64
-	// Parts is how many there are. With one, there is no list, and the rest is zero.
-	Parts int
-	// NextThinned and NextChecked are the parts whose turn it is.
-	NextThinned, NextChecked int
-	// Position is how far the lists have been checked against the directory.
-	Position int64
+	// UntilRecount is how many more changes may go by before a routine recount. That
+	// recount finds what the stamp cannot, such as a file that has grown in place.
+	UntilRecount int64
+	// Shards is how many shards there are. With one, the fields below are zero.
+	Shards int
+	// The shards take turns. NextEviction is the next to be evicted from, and
+	// NextRecount the next to have a routine recount.
+	NextEviction, NextRecount int
+	// ListingPosition is where in the directory the search for unlisted entries goes on.
+	ListingPosition int64
 }
 
-// Counted returns the totals of a scan.
-func Counted(entries, bytes int64, parts int) Totals {
-	t := Totals{Entries: entries, Bytes: bytes, Parts: parts}
-	t.Renew()
+// Counted returns the Totals of a directory that has just been counted.
+func Counted(entries, bytes int64, shards int) Totals {
+	t := Totals{Entries: entries, Bytes: bytes, Shards: shards}
+	t.ScheduleRecount()
 	return t
 }
 
-// Renew trusts the totals for as many changes as a part has entries, so that
-// routine recounts cost each write one more file at most.
-func (t *Totals) Renew() {
-	if t.Trust = t.Entries / int64(t.Parts); t.Parts == 1 {
-		t.Trust = max(t.Trust, leastTrust)
+// Sharded reports whether the cache has more than one shard.
+func (t *Totals) Sharded() bool { return t.Shards > 1 }
+
+// ScheduleRecount puts the next routine recount as many changes away as a shard has
+// entries. On average, recounts then cost each write a look at one more file at most.
+func (t *Totals) ScheduleRecount() {
+	t.UntilRecount = t.Entries / int64(t.Shards)
+	if !t.Sharded() {
+		t.UntilRecount = max(t.UntilRecount, leastChangesPerRecount)
 	}
 }
 
-// Ledger is the locked record of the totals.
+// needFullRecount reports whether the whole directory is due for a routine recount.
+func (t *Totals) needFullRecount() bool {
+	if !t.Sharded() {
+		return t.UntilRecount <= 0
+	}
+	// When a sharded cache is due, a writer recounts one shard. Only writers that know
+	// of a limit do so, and without them the totals stay usable for one change per entry.
+	return t.UntilRecount <= -t.Entries
+}
+
+// Ledger is the open file of totals. While it is open, no other process or goroutine can open it.
 type Ledger struct {
 	dir     *cachedir.Dir
 	file    *osfs.File
@@ -64,66 +86,88 @@ type Ledger struct {
 
 // Exists reports whether anyone keeps totals in the directory.
 func Exists(dir *cachedir.Dir) bool {
-	_, err := osfs.Lstat(dir.MetaPath(fileName))
+	_, err := osfs.Lstat(dir.MetaPath(totalsFile))
 	return err == nil
 }
 
-// Open waits for the ledger. The caller must Close it.
+// Open waits for the ledger's lock, and opens or makes its file. The caller must Close it.
 func Open(dir *cachedir.Dir) (*Ledger, error) {
-	release, err := lock.Acquire(dir, lock.Meta, hash64.Of(fileName))
+	release, err := lock.Acquire(dir, lock.Meta, hash64.Of(totalsFile))
 	if err != nil {
 		return nil, err
 	}
-	file, err := dir.Open(fileName, os.O_RDWR|os.O_CREATE)
+	file, err := dir.Open(totalsFile, os.O_RDWR|os.O_CREATE)
 	if err != nil {
 		release()
 		return nil, err
 	}
-	return &Ledger{dir, file, release}, nil
+	return &Ledger{dir: dir, file: file, release: release}, nil
 }
 
-// Peek returns the totals if they still hold.
-func (l *Ledger) Peek() (Totals, bool) {
-	var w [recordWords]uint64
-	if !l.read(0, w[:]) || w[3] != l.stamp() || w[4] == 0 || w[4] > usage.MostParts || max(w[5], w[6]) >= w[4] {
+// Peek returns the totals, and whether they are valid. They are not if they are
+// void or damaged, or if the whole directory is due for a recount.
+func (l *Ledger) Peek() (totals Totals, valid bool) {
+	var fields [totalsFields]uint64
+	if !l.readRow(0, fields[:]) {
 		return Totals{}, false
 	}
-	t := Totals{
-		Entries: int64(w[0]), Bytes: int64(w[1]), Trust: int64(w[2]),
-		Parts: int(w[4]), NextThinned: int(w[5]), NextChecked: int(w[6]), Position: int64(w[7]),
+	stamp, shards, nextEviction, nextRecount := fields[3], fields[4], fields[5], fields[6]
+	shardsInRange := shards <= usage.MaxShards && nextEviction < shards && nextRecount < shards
+	if stamp != l.stamp() || !shardsInRange {
+		return Totals{}, false
 	}
-	// Lists may go a while unchecked, as when the writers know of no limit.
-	return t, t.Trust > 0 || t.Parts > 1 && t.Trust > -t.Entries
+	totals = Totals{
+		Entries:         int64(fields[0]),
+		Bytes:           int64(fields[1]),
+		UntilRecount:    int64(fields[2]),
+		Shards:          int(shards),
+		NextEviction:    int(nextEviction),
+		NextRecount:     int(nextRecount),
+		ListingPosition: int64(fields[7]),
+	}
+	return totals, !totals.needFullRecount()
 }
 
-// Take is Peek, but voids the totals until Put: a holder killed in between must
-// not leave totals that look right.
-func (l *Ledger) Take() (Totals, bool) {
-	t, known := l.Peek()
-	_, _ = l.file.WriteAt(make([]byte, rows.Size(recordWords)), 0)
-	return t, known
+// Take is Peek, and also makes the stored totals void until Put.
+func (l *Ledger) Take() (totals Totals, valid bool) {
+	totals, valid = l.Peek()
+	zeros := make([]byte, rows.Size(totalsFields))
+	_, _ = l.file.WriteAt(zeros, 0)
+	return totals, valid
 }
 
-func (l *Ledger) read(offset int64, record []uint64) bool {
-	data := make([]byte, rows.Size(len(record)))
-	n, _ := l.file.ReadAt(data, offset)
-	return rows.Read(data[:n], record)
-}
-
-// Put records the totals of the directory as it is now. If that fails they
+// Put stores the totals of the directory as it is now. If the write fails they
 // stay void, which is safe.
 func (l *Ledger) Put(t Totals) {
-	_, _ = l.file.WriteAt(rows.Append(nil, uint64(t.Entries), uint64(t.Bytes), uint64(t.Trust), l.stamp(),
-		uint64(t.Parts), uint64(t.NextThinned), uint64(t.NextChecked), uint64(t.Position)), 0)
-}
-
-func (l *Ledger) stamp() uint64 {
-	stat, _ := l.dir.Stat()
-	return hash64.Mix(hash64.Mix(hash64.Mix(stat.Inode)+uint64(stat.ModTime)) + uint64(stat.ChangeTime))
+	row := rows.Append(nil,
+		uint64(t.Entries),
+		uint64(t.Bytes),
+		uint64(t.UntilRecount),
+		l.stamp(),
+		uint64(t.Shards),
+		uint64(t.NextEviction),
+		uint64(t.NextRecount),
+		uint64(t.ListingPosition))
+	_, _ = l.file.WriteAt(row, 0)
 }
 
 // Close lets the next writer in.
 func (l *Ledger) Close() {
 	_ = l.file.Close()
 	l.release()
+}
+
+// readRow fills fields from the row at an offset, and reports whether that row is intact.
+func (l *Ledger) readRow(offset int64, fields []uint64) bool {
+	data := make([]byte, rows.Size(len(fields)))
+	n, _ := l.file.ReadAt(data, offset)
+	return rows.Read(data[:n], fields)
+}
+
+// stamp returns a number that changes whenever a file is added to the directory or removed from it.
+func (l *Ledger) stamp() uint64 {
+	stat, _ := l.dir.Stat()
+	stamp := hash64.Mix(stat.Inode)
+	stamp = hash64.Mix(stamp + uint64(stat.ModTime))
+	return hash64.Mix(stamp + uint64(stat.ChangeTime))
 }

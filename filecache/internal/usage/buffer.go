@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// Events wait in memory until there are this many bytes of them, or this long.
+// Events wait in memory until there are flushSize bytes of them, or for flushDelay.
 const (
 	flushSize  = 32 << 10
 	flushDelay = time.Second
@@ -15,31 +15,31 @@ const (
 // A Sink takes encoded events, one call at a time. It must not keep the slice.
 type Sink interface{ Save(events []byte) }
 
-// A Source counts some accesses itself, and gives them up at each flush.
+// A Source counts some accesses by itself, and hands them over at each flush.
 type Source interface {
-	// Drain appends their events to a log.
+	// Drain appends the events of those accesses to a log, and forgets them.
 	Drain(log []byte) []byte
 }
 
-// Buffer gathers events, so that an access costs no write of its own. They
-// reach the Sink once each and in order; a lone event waits for Flush. It is
-// safe for concurrent use.
+// Buffer gathers events, so that an access costs no write of its own. The events
+// reach the Sink once each and in order; a lone event waits for Flush. A Buffer
+// is safe for concurrent use.
 type Buffer struct {
 	Sink Sink
 
-	mu      sync.Mutex
+	mu      sync.Mutex // guards pending and timer, and is never held during a Save
 	pending []byte
 	timer   *time.Timer
 
-	flushing sync.Mutex
-	spare    []byte
-	sources  []Source // under flushing
+	flushing sync.Mutex // lets one flush run at a time, and guards the fields below
+	reusable []byte     // the memory of the events last saved, for the next pending
+	sources  []Source
 }
 
 // Add takes in an event. It never waits for another caller's flush.
 func (b *Buffer) Add(event Event) {
 	b.mu.Lock()
-	// No timer for a first event: most processes have just one, and close at once.
+	// A first event starts no timer: most processes have just one event, and close at once.
 	if len(b.pending) > 0 && b.timer == nil {
 		b.timer = time.AfterFunc(flushDelay, b.Flush)
 	}
@@ -52,7 +52,7 @@ func (b *Buffer) Add(event Event) {
 	}
 }
 
-// Attach adds a Source, until detach.
+// Attach has each flush drain a Source. detach drains the Source a last time, and removes it.
 func (b *Buffer) Attach(source Source) (detach func()) {
 	b.flushing.Lock()
 	defer b.flushing.Unlock()
@@ -72,10 +72,12 @@ func (b *Buffer) Flush() {
 	b.flush()
 }
 
+// flush hands the pending events and those of the Sources to the Sink. The caller holds b.flushing.
 func (b *Buffer) flush() {
 	b.mu.Lock()
 	events := b.pending
-	b.pending, b.spare = b.spare[:0], events
+	b.pending = b.reusable[:0]
+	b.reusable = events
 	if b.timer != nil {
 		b.timer.Stop()
 		b.timer = nil

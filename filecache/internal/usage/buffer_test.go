@@ -19,15 +19,17 @@ func TestOnlyASecondEventStartsTheTimer(t *testing.T) {
 		saved := make(sink, 2)
 		b := Buffer{Sink: saved}
 		b.Add(Event{Kind: Hit})
-		if time.Sleep(time.Hour); len(saved) > 0 {
+		time.Sleep(time.Hour)
+		if len(saved) > 0 {
 			t.Fatal("a lone event was saved without a Flush")
 		}
 		b.Add(Event{Kind: Miss})
 		start := time.Now()
-		if events := <-saved; len(events) != 2*rows.Size(eventWords) || time.Since(start) != flushDelay {
+		if events := <-saved; len(events) != 2*rows.Size(eventFields) || time.Since(start) != flushDelay {
 			t.Errorf("%d bytes were saved after %v", len(events), time.Since(start))
 		}
-		if b.Flush(); len(saved) > 0 {
+		b.Flush()
+		if len(saved) > 0 {
 			t.Error("an empty buffer was saved")
 		}
 	})
@@ -37,7 +39,7 @@ func TestAddNeitherWaitsForAFlushNorLosesEventsToIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		saved := make(sink)
 		b := Buffer{Sink: saved}
-		bufferful := int64(flushSize/rows.Size(eventWords) + 1)
+		bufferful := int64(flushSize/rows.Size(eventFields) + 1)
 		add := func(from, to int64) {
 			for at := from; at < to; at++ {
 				b.Add(Event{Kind: Hit, At: at})

@@ -1,7 +1,3 @@
-// Package usage knows how a cache's entries are used.
-//
-// Accesses are appended to a log, which takes no turn and no reading. Whoever
-// finds the log long folds it into a snapshot of the State.
 package usage
 
 import (
@@ -11,7 +7,7 @@ import (
 	"fcache/filecache/internal/rows"
 )
 
-// Kind is what happened to an entry.
+// Kind is what happened to an entry. Its values are stored in the log.
 type Kind uint8
 
 // The kinds of event.
@@ -20,15 +16,18 @@ const (
 	Miss
 	Write
 	Remove
-	Use   // a Hit that the statistics leave out
-	Again // more of the Hit before it: its Size is how many
+	// Use is a hit that eviction knows of and the statistics leave out.
+	Use
+	// MoreHits follows a Hit, and stands for further hits on the same entry. The
+	// event's Size holds their number, and not the entry's size.
+	MoreHits
 )
 
-// Facts is what an entry's own file says of it.
+// Facts is what an entry's own file says of the entry.
 type Facts struct {
-	ID      uint64
-	Size    int64
-	Expires int64 // Unix nanoseconds; math.MaxInt64 for never
+	ID      uint64 // the hash of the file's name, less its suffix
+	Size    int64  // of the file
+	Expires int64  // Unix nanoseconds; math.MaxInt64 for never
 	Cost    time.Duration
 }
 
@@ -37,35 +36,59 @@ type Event struct {
 	Facts
 	Kind Kind
 	At   int64 // Unix nanoseconds
-	Age  int64 // of the entry that was hit
+	Age  int64 // of the entry that was hit, in nanoseconds
 }
 
-// The first release's events lack the last word.
-const eventWords = 6
+const (
+	// eventFields is how many fields an event has in the log.
+	eventFields = 6
+	// oldEventFields is the same for the first release, whose events lack the Age.
+	oldEventFields = 5
+	// kindBits is how many low bits the Kind takes of the field that it shares with the Size.
+	kindBits = 8
+)
 
 // Append appends the event as the log holds it.
 func (e *Event) Append(log []byte) []byte {
-	return rows.Append(log, e.ID, uint64(e.At), uint64(e.Size)<<8|uint64(e.Kind), uint64(e.Expires), uint64(e.Cost), uint64(e.Age))
+	sizeAndKind := uint64(e.Size)<<kindBits | uint64(e.Kind)
+	return rows.Append(log, e.ID, uint64(e.At), sizeAndKind, uint64(e.Expires), uint64(e.Cost), uint64(e.Age))
 }
 
-// Events yields a log's events, and steps over whatever is not one.
+// Events yields a log's events. It steps over bytes that are no event, as a torn write leaves them.
 func Events(log []byte) iter.Seq[Event] {
 	return func(yield func(Event) bool) {
-		for rest := log; len(rest) > 0; {
-			var w [eventWords]uint64
-			switch {
-			case rows.Read(rest, w[:]):
-				rest = rest[rows.Size(eventWords):]
-			case rows.Read(rest, w[:eventWords-1]):
-				rest, w[eventWords-1] = rest[rows.Size(eventWords-1):], 0
-			default:
+		rest := log
+		for len(rest) > 0 {
+			event, length := readEvent(rest)
+			if length == 0 {
 				rest = rest[1:]
 				continue
 			}
-			facts := Facts{ID: w[0], Size: int64(w[2] >> 8), Expires: int64(w[3]), Cost: time.Duration(w[4])}
-			if !yield(Event{Facts: facts, Kind: Kind(w[2]), At: int64(w[1]), Age: int64(w[5])}) {
+			if !yield(event) {
 				return
 			}
+			rest = rest[length:]
 		}
 	}
+}
+
+// readEvent returns the event at the start of data and its length in bytes, which is zero if there is no event.
+func readEvent(data []byte) (event Event, length int) {
+	var fields [eventFields]uint64
+	switch {
+	case rows.Read(data, fields[:]):
+		length = rows.Size(eventFields)
+		event.Age = int64(fields[5])
+	case rows.Read(data, fields[:oldEventFields]):
+		length = rows.Size(oldEventFields)
+	default:
+		return Event{}, 0
+	}
+	event.ID = fields[0]
+	event.At = int64(fields[1])
+	event.Size = int64(fields[2] >> kindBits)
+	event.Kind = Kind(fields[2])
+	event.Expires = int64(fields[3])
+	event.Cost = time.Duration(fields[4])
+	return event, length
 }

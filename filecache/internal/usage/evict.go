@@ -3,126 +3,130 @@ package usage
 import (
 	"cmp"
 	"slices"
-
-	"fcache/filecache/internal/hash64"
 )
-
-// Limits are a cache's bounds. Zero is no bound.
-type Limits struct {
-	Bytes, Entries int64
-	Buffer         float64 // the share of a limit that an eviction frees
-}
-
-// Any reports whether there is a limit at all.
-func (l Limits) Any() bool { return l.Bytes > 0 || l.Entries > 0 }
-
-// Exceeded reports whether these totals pass a limit.
-func (l Limits) Exceeded(entries, bytes int64) bool {
-	return l.Entries > 0 && entries > l.Entries || l.Bytes > 0 && bytes > l.Bytes
-}
-
-// goal returns the limits to evict down to: those exceeded, less the buffer.
-func (l Limits) goal(entries, bytes int64) Limits {
-	lower := func(limit, total int64) int64 {
-		if limit == 0 || total <= limit {
-			return limit
-		}
-		return max(limit-int64(float64(limit)*l.Buffer), 1)
-	}
-	return Limits{Entries: lower(l.Entries, entries), Bytes: lower(l.Bytes, bytes)}
-}
 
 // Eviction says what to evict, and how.
 type Eviction struct {
-	Contest
-	Leader int // the index of the policy to follow
-	Now    int64
-	Spare  uint64 // is never a victim
-	// Remove returns those that it could not remove, for which the next worst are tried.
+	Rules
+	Leader int   // the index in Policies of the policy to follow
+	Now    int64 // entries that have expired by then go first
+	// Incoming is the ID of the entry that room is being made for, which is never a victim.
+	Incoming uint64
+	// Remove removes the victims' files, and returns the victims that it could not
+	// remove. The next worst entries are then tried in their place.
 	Remove func(victims []uint64) (kept []uint64)
 }
 
-// Evict takes victims, worst first, if the table passes the limits, until it
-// is below them by their buffer. It returns how many.
+// Evict does nothing to a table within the limits. From any other it evicts all
+// expired entries, and then the worst, until the table is below the limits by
+// their buffer. It returns how many entries it evicted.
 func (t *Table) Evict(e Eviction) int {
 	if !e.Limits.Exceeded(t.Totals()) {
 		return 0
 	}
-	return t.evict(e, e.Limits.goal(t.Totals()).Exceeded)
+	goal := e.Limits.evictionGoal(t.Totals())
+	return t.evictWhile(e, goal.Exceeded)
 }
 
-// Thin is Evict for a part of a cache: it takes the buffer's share of the rows, and at least one.
-func (t *Table) Thin(e Eviction) int {
-	goal := int64(t.Len() - max(int(float64(t.Len())*e.Limits.Buffer), 1))
-	return t.evict(e, func(entries, _ int64) bool { return entries > goal })
+// EvictShare is Evict for one shard, which cannot tell whether the whole cache is
+// within the limits. It evicts the buffer's share of the entries, and at least one.
+func (t *Table) EvictShare(e Eviction) int {
+	share := max(int(float64(t.Len())*e.Limits.Buffer), 1)
+	goal := int64(t.Len() - share)
+	return t.evictWhile(e, func(entries, _ int64) bool { return entries > goal })
 }
 
-func (t *Table) evict(e Eviction, tooMuch func(entries, bytes int64) bool) int {
+// evictWhile evicts entries, worst first, for as long as the totals are too large
+// and there is an entry left to try. It returns how many it evicted.
+func (t *Table) evictWhile(e Eviction, tooLarge func(entries, bytes int64) bool) int {
 	before := t.Len()
-	order := slices.DeleteFunc(t.order(e), func(r ranked) bool { return r.id == e.Spare })
-	for len(order) > 0 && tooMuch(t.Totals()) {
-		var victims []uint64
-		for entries, bytes := t.Totals(); len(order) > 0 && (order[0].expired || tooMuch(entries, bytes)); order = order[1:] {
-			victims = append(victims, order[0].id)
-			entries, bytes = entries-1, bytes-t.Find(order[0].id).Size
-			if !order[0].expired {
-				t.floor = max(t.floor, order[0].rank)
-			}
-		}
-		kept := slices.Sorted(slices.Values(e.Remove(victims)))
+	queue := t.worstFirst(e)
+	for len(queue) > 0 && tooLarge(t.Totals()) {
+		victims := t.chooseVictims(queue, tooLarge)
+		queue = queue[len(victims):]
+		kept := e.Remove(victims)
+		slices.Sort(kept)
 		for _, id := range victims {
-			if _, stays := slices.BinarySearch(kept, id); !stays {
-				t.drop(id, true)
+			if _, isKept := slices.BinarySearch(kept, id); !isKept {
+				t.dropEvicted(id)
 			}
 		}
 	}
 	return before - t.Len()
 }
 
-type ranked struct {
+// chooseVictims returns the start of the queue: all expired entries, and as many
+// others as must go. It raises the table's floor to the ranks of those others.
+func (t *Table) chooseVictims(queue []rankedRow, tooLarge func(entries, bytes int64) bool) (victims []uint64) {
+	entries, bytes := t.Totals()
+	for _, next := range queue {
+		if !next.expired {
+			if !tooLarge(entries, bytes) {
+				break
+			}
+			t.floor = max(t.floor, next.rank)
+		}
+		victims = append(victims, next.id)
+		entries--
+		bytes -= t.Find(next.id).Size
+	}
+	return victims
+}
+
+// rankedRow is what a row is sorted by for eviction.
+type rankedRow struct {
 	id      uint64
 	rank    float64
 	lastUse int64
 	expired bool
 }
 
-func (t *Table) order(e Eviction) []ranked {
-	policy := e.Policies[e.Leader]
-	if ranker := hash64.Of(policy.Name); ranker != t.ranker { // another policy's ranks mean nothing
-		t.ranker, t.floor = ranker, 0
-		for i := range t.rows {
-			t.rows[i].Floor = 0
-		}
-	}
-	order := make([]ranked, len(t.rows))
+// worstFirst returns all entries but the incoming one, in the order in which the leader would evict them.
+func (t *Table) worstFirst(e Eviction) []rankedRow {
+	leader := e.Policies[e.Leader]
+	t.resetFloorsUnlessOf(leader)
+	t.capacity = t.Len()
+
+	ranked := make([]rankedRow, len(t.rows))
 	for i := range t.rows {
 		row := &t.rows[i]
-		if order[i] = (ranked{id: row.ID, lastUse: row.LastUse, expired: row.Expires <= e.Now}); policy.Remembering == nil {
-			order[i].rank = policy.Rank(row)
+		ranked[i] = rankedRow{id: row.ID, lastUse: row.LastUse, expired: row.Expires <= e.Now}
+		if leader.Remembering == nil {
+			ranked[i].rank = leader.Rank(row)
 		}
 	}
-	t.room = t.Len()
-	t.forgetIdle(e.Policies)
-	for i, each := range e.Policies {
-		if each.Remembering == nil {
-			continue
-		}
-		for place, id := range t.recall(each, e.Limits, e.Spare) { // those that do not lead must keep their bounds too
-			if row, ok := t.index[id]; ok && i == e.Leader {
-				order[row].rank = float64(place)
-			}
+	// A Remembering leader gives an order and no ranks, so an entry's position is its rank.
+	for position, id := range t.consultMemories(e) {
+		if i, found := t.index[id]; found {
+			ranked[i].rank = float64(position)
 		}
 	}
-	slices.SortFunc(order, func(a, b ranked) int {
-		switch {
-		case a.expired && !b.expired:
-			return -1
-		case b.expired && !a.expired:
-			return 1
-		case a.rank != b.rank:
-			return cmp.Compare(a.rank, b.rank)
-		}
-		return cmp.Compare(a.lastUse, b.lastUse)
-	})
-	return order
+	slices.SortFunc(ranked, compareWorstFirst)
+	return slices.DeleteFunc(ranked, func(r rankedRow) bool { return r.id == e.Incoming })
+}
+
+// resetFloorsUnlessOf clears the floors if they are ranks of another policy, which mean nothing to this one.
+func (t *Table) resetFloorsUnlessOf(policy Policy) {
+	id := policy.id()
+	if id == t.floorPolicy {
+		return
+	}
+	t.floorPolicy = id
+	t.floor = 0
+	for i := range t.rows {
+		t.rows[i].Floor = 0
+	}
+}
+
+// compareWorstFirst puts expired entries first, then the lowest ranks, then the least recently used.
+func compareWorstFirst(a, b rankedRow) int {
+	switch {
+	case a.expired && !b.expired:
+		return -1
+	case b.expired && !a.expired:
+		return 1
+	case a.rank != b.rank:
+		return cmp.Compare(a.rank, b.rank)
+	}
+	return cmp.Compare(a.lastUse, b.lastUse)
 }

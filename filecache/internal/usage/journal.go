@@ -2,9 +2,6 @@ package usage
 
 import (
 	"cmp"
-	"errors"
-	"os"
-	"time"
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/hash64"
@@ -13,150 +10,113 @@ import (
 )
 
 const (
-	logFile      = "usage.log"
 	snapshotFile = "usage"
-	// A log is long once it passes both leastLog and the snapshot's size, so
-	// that folding costs each event the same however many entries there are.
-	leastLog = 256 << 10
-	maxFile  = 1 << 30
-	// appending is the byte of the log that appenders share, past any content.
-	appending = 1 << 60
+	// maxFileSize is the most that is read of a snapshot or a log.
+	maxFileSize = 1 << 30
 )
 
-// Journal is a cache's usage files.
+// Journal is a cache's usage files: the log, the snapshot, and those of the shards.
+// Whoever rewrites a snapshot holds the usage lock. Appending and reading need no lock.
 type Journal struct {
-	Dir     *cachedir.Dir
-	Contest Contest
-	// Prune may forget rows of entries that are gone, whenever a log has been folded into a State.
+	Dir   *cachedir.Dir
+	Rules Rules
+	// Prune may drop the rows of entries that are gone. It is called on a State
+	// that a long log has been folded into, before that State is saved.
 	Prune func(*State)
 }
 
-// Append adds encoded events to the log, and reports whether it is time to
-// Compact. It never waits.
-func (j Journal) Append(events []byte) (long bool, err error) {
-	for range 3 {
-		log, err := j.Dir.Open(logFile, os.O_RDWR|os.O_APPEND|os.O_CREATE)
-		if err != nil {
-			return false, err
-		}
-		held, _ := log.Lock(appending, osfs.TryShared)
-		stat, err := log.Stat()
-		if err == nil && !stat.Mode.IsRegular() {
-			err = j.Dir.Remove(logFile)
-		} else if err == nil && held && stat.Links > 0 {
-			_, err = log.Write(events)
-			return j.isLong(stat.Size + int64(len(events))), errors.Join(err, log.Close())
-		}
-		// This log is being folded, and the next open starts a new one.
-		if err = errors.Join(err, log.Close()); err != nil {
-			return false, err
-		}
-	}
-	return false, nil
-}
-
-func (j Journal) isLong(size int64) bool {
-	if size < leastLog {
-		return false
-	}
-	snapshot, _ := osfs.Lstat(j.Dir.MetaPath(snapshotFile))
-	return size > snapshot.Size
-}
-
-// Read returns the state and changes nothing, so it works on a read-only cache.
+// Read returns the state with all its rows. It changes nothing, so it works on a read-only cache.
 func (j Journal) Read() *State {
 	state := j.Summary()
-	j.gather(state)
+	j.mergeShards(state)
 	return state
 }
 
-// Summary is Read, but may leave out the rows.
+// Summary is Read for a caller that needs no rows. It leaves a sharded cache's rows unread.
 func (j Journal) Summary() *State {
-	state := j.snapshot()
-	log, _ := j.Dir.ReadFile(logFile, maxFile)
-	state.Fold(log, j.Contest)
+	state := j.readSnapshot(snapshotFile)
+	log, _ := j.Dir.ReadFile(logFile, maxFileSize)
+	state.Fold(log, j.Rules)
 	return state
 }
 
-func (j Journal) snapshot() *State {
-	data, _ := j.Dir.ReadFile(snapshotFile, maxFile)
+// readSnapshot returns an empty state if the file is absent or damaged.
+func (j Journal) readSnapshot(name string) *State {
+	data, _ := j.Dir.ReadFile(name, maxFileSize)
 	return Decode(data)
 }
 
-// Update folds the log, lets change alter the state, its number of Parts too,
-// and saves it. change is called even if the files cannot be used.
+// Update folds the log, lets change alter the state with all its rows, and saves
+// the result. change may set the number of Shards. It is called once, even if the
+// files cannot be locked or saved.
 func (j Journal) Update(change func(*State)) error {
-	return j.locked(func(root *State) error {
-		j.gather(root)
-		change(root)
-		return j.scatter(root)
-	}, func() { change(j.Read()) })
-}
-
-// ResetCounters leaves the rows alone.
-func (j Journal) ResetCounters() error {
-	return j.locked(func(root *State) error { root.Counters = Counters{}; return nil }, func() {})
-}
-
-func (j Journal) locked(change func(*State) error, otherwise func()) error {
-	release, err := lock.Acquire(j.Dir, lock.Meta, hash64.Of(snapshotFile))
+	release, err := j.acquireLock()
 	if err != nil {
-		otherwise()
+		change(j.Read())
 		return err
 	}
 	defer release()
-	return j.rewrite(change)
+	return j.rewrite(func(root *State) error {
+		j.mergeShards(root)
+		change(root)
+		return j.splitIntoShards(root)
+	})
 }
 
-// Compact folds the log, unless someone else is at it.
+// ResetCounters sets the statistics to zero, and leaves the rows alone.
+func (j Journal) ResetCounters() error {
+	release, err := j.acquireLock()
+	if err != nil {
+		return err
+	}
+	defer release()
+	return j.rewrite(func(root *State) error {
+		root.Counters = Counters{}
+		return nil
+	})
+}
+
+// Compact folds the log into the snapshot, unless another caller holds the usage lock.
 func (j Journal) Compact() {
 	locks, err := lock.Open(j.Dir)
 	if err != nil {
 		return
 	}
 	defer locks.Close()
-	if held, _ := locks.Try(lock.Meta, hash64.Of(snapshotFile)); held {
-		_ = j.rewrite(func(root *State) error { j.Prune(root); return nil }) // costs statistics only
+	if held, _ := locks.Try(lock.Meta, hash64.Of(snapshotFile)); !held {
+		return
 	}
+	// A failure costs statistics only.
+	_ = j.rewrite(func(root *State) error {
+		j.Prune(root)
+		return nil
+	})
 }
 
-// Tidy clears away the draft of a snapshot whose writer was killed.
-func (j Journal) Tidy() {
+// ClearDraft gets rid of the half-written snapshot that a killed writer left, if there is one.
+func (j Journal) ClearDraft() {
 	if _, err := osfs.Lstat(j.Dir.MetaPath(snapshotFile + cachedir.DraftSuffix)); err == nil {
-		j.Compact()
+		j.Compact() // which writes a draft of the same name, and renames it
 	}
 }
 
-func (j Journal) rewrite(change func(*State) error) error {
-	root := j.snapshot()
-	root.Fold(j.takeLog(), j.Contest)
-	err := change(root)
-	for _, part := range j.deliver(root) {
-		state := j.readPart(root, part)
-		j.Prune(state)
-		err = cmp.Or(err, j.savePart(part, state))
-	}
-	return cmp.Or(j.Dir.Replace(snapshotFile, root.Encode(), false), err)
+// acquireLock waits for the usage lock.
+func (j Journal) acquireLock() (release func(), err error) {
+	return lock.Acquire(j.Dir, lock.Meta, hash64.Of(snapshotFile))
 }
 
-// takeLog removes the log before reading it: a kill then loses its events,
-// where the other order would count them twice.
-func (j Journal) takeLog() []byte {
-	log, err := j.Dir.Open(logFile, os.O_RDWR)
-	if err != nil {
-		return nil
-	}
-	defer log.Close()
-	if j.Dir.Remove(logFile) != nil {
-		return nil
-	}
-	// Let appends in flight land, but do not wait on a stopped process.
-	for range 50 {
-		if held, err := log.Lock(appending, osfs.TryExclusive); held || err != nil {
-			break
-		}
-		time.Sleep(time.Millisecond)
-	}
-	data, _ := log.ReadAll(maxFile)
-	return data
+// rewrite folds the log into the root State, lets change alter it, and saves it even
+// if change fails. The caller holds the usage lock.
+func (j Journal) rewrite(change func(root *State) error) error {
+	root := j.readSnapshot(snapshotFile)
+	root.Fold(j.takeLog(), j.Rules)
+	changeErr := change(root)
+	shardErr := j.flushShardEvents(root)
+	saveErr := j.writeSnapshot(snapshotFile, root)
+	return cmp.Or(saveErr, changeErr, shardErr)
+}
+
+// writeSnapshot does not wait for the disk, since usage is not worth that.
+func (j Journal) writeSnapshot(name string, state *State) error {
+	return j.Dir.Replace(name, state.Encode(), false)
 }

@@ -10,130 +10,261 @@ import (
 	"fcache/filecache/internal/rows"
 )
 
-// Version 1 lacks the second record of the state and of each table, and the memories.
+// A snapshot is a series of checksummed rows, as package rows encodes them:
+//
+//	the state's header, and its extension
+//	for the real table, and then for each shadow:
+//		the table's header, and its extension
+//		one row for each entry
+//		for each policy's memory: its header, and one row for each note
+//
+// Version 1, of the first release, has no extensions and no memories.
+const snapshotVersion = 2
+
+// How many fields each kind of row has.
 const (
-	snapshotVersion = 2
-	stateWords      = 11
-	tableWords      = 5
-	rowWords        = 8
-	noteWords       = 4
-	sparedBit       = 1 << 63 // of a row's hits
+	stateHeaderFields  = 11
+	tableHeaderFields  = 5
+	extensionFields    = 3
+	entryFields        = 8
+	memoryHeaderFields = 2
+	noteFields         = 4
 )
 
-// Encode returns the state as a snapshot: two records for the state, then for each
-// table two records, its rows, and each memory with its notes.
+const (
+	// skipNextWriteBit shares a field with an entry's hits.
+	skipNextWriteBit = 1 << 63
+	// A note's last field has these flags.
+	evictedBit = 1
+	hotBit     = 2
+	// maxCapacity keeps a garbled capacity from overflowing the sums that are made of it.
+	maxCapacity = math.MaxInt32 / 4
+)
+
+// Encode returns the state as a snapshot.
 func (s *State) Encode() []byte {
-	data := make([]byte, 0, (s.Len()+4)*rows.Size(rowWords))
-	data = rows.Append(data, snapshotVersion, uint64(s.Hits), uint64(s.Misses), uint64(s.Evictions), uint64(s.Saved),
-		uint64(s.Checked), uint64(s.clock),
-		s.trial.contest, s.trial.halved, math.Float64bits(s.trial.lookups), uint64(len(s.trial.shadows)))
-	data = rows.Append(data, uint64(s.Parts), uint64(s.trial.leader), math.Float64bits(s.trial.regret))
-	data = (&shadow{Table: s.Table}).encode(data)
+	const headerRows = 4
+	data := make([]byte, 0, (s.Len()+headerRows)*rows.Size(entryFields))
+	data = rows.Append(data,
+		snapshotVersion,
+		uint64(s.Hits),
+		uint64(s.Misses),
+		uint64(s.Evictions),
+		uint64(s.Saved),
+		uint64(s.CheckedRows),
+		uint64(s.clock),
+		s.trial.rulesID,
+		s.trial.halvings,
+		math.Float64bits(s.trial.lookups),
+		uint64(len(s.trial.shadows)))
+	data = rows.Append(data, uint64(s.Shards), uint64(s.trial.leader), math.Float64bits(s.trial.regret))
+	// The real table is stored like a shadow that has no hits and no penalty.
+	data = appendTable(data, &shadow{Table: s.Table})
 	for i := range s.trial.shadows {
-		data = s.trial.shadows[i].encode(data)
+		data = appendTable(data, &s.trial.shadows[i])
 	}
 	return data
 }
 
-func bit(set bool, value uint64) uint64 {
-	if set {
-		return value
+func appendTable(data []byte, t *shadow) []byte {
+	data = rows.Append(data,
+		uint64(len(t.rows)),
+		uint64(t.accesses),
+		math.Float64bits(t.floor),
+		t.floorPolicy,
+		math.Float64bits(t.hits))
+	data = rows.Append(data, uint64(t.capacity), uint64(len(t.memories)), math.Float64bits(t.penalty))
+	for i := range t.rows {
+		data = appendEntry(data, &t.rows[i])
 	}
-	return 0
+	for _, memory := range t.memories {
+		data = appendMemory(data, memory)
+	}
+	return data
 }
 
-func (s *shadow) encode(data []byte) []byte {
-	data = rows.Append(data, uint64(len(s.rows)), uint64(s.accesses), math.Float64bits(s.floor), s.ranker, math.Float64bits(s.hits))
-	data = rows.Append(data, uint64(s.room), uint64(len(s.memories)), math.Float64bits(s.doubt))
-	for i := range s.rows {
-		r := &s.rows[i]
-		data = rows.Append(data, r.ID, uint64(r.Size), uint64(r.Expires), uint64(r.Cost),
-			uint64(r.LastUse), uint64(r.Hits)|bit(r.spared, sparedBit), math.Float64bits(r.Frequency), math.Float64bits(r.Floor))
+func appendEntry(data []byte, row *Row) []byte {
+	hitsAndFlag := uint64(row.Hits)
+	if row.skipNextWrite {
+		hitsAndFlag |= skipNextWriteBit
 	}
-	for _, m := range s.memories {
-		data = rows.Append(data, m.policy, uint64(len(m.notes)))
-		for _, id := range slices.Sorted(maps.Keys(m.notes)) {
-			n := m.notes[id]
-			data = rows.Append(data, id, uint64(n.Used), uint64(n.Mark), bit(n.Evicted, 1)|bit(n.Hot, 2))
+	return rows.Append(data,
+		row.ID,
+		uint64(row.Size),
+		uint64(row.Expires),
+		uint64(row.Cost),
+		uint64(row.LastUse),
+		hitsAndFlag,
+		math.Float64bits(row.Frequency),
+		math.Float64bits(row.Floor))
+}
+
+func appendMemory(data []byte, memory *policyMemory) []byte {
+	data = rows.Append(data, memory.policyID, uint64(len(memory.notes)))
+	for _, id := range slices.Sorted(maps.Keys(memory.notes)) {
+		note := memory.notes[id]
+		var flags uint64
+		if note.Evicted {
+			flags |= evictedBit
 		}
+		if note.Hot {
+			flags |= hotBit
+		}
+		data = rows.Append(data, id, uint64(note.Used), uint64(note.Mark), flags)
 	}
 	return data
 }
 
-// Decode returns the state in a snapshot, or an empty one if it is not whole.
+// Decode returns the state in a snapshot. It returns an empty state if the snapshot
+// is damaged, cut short or of an unknown version.
 func Decode(data []byte) *State {
-	in := decoder{data: data}
-	var w [stateWords]uint64
-	if !in.next(w[:]) || w[0] != 1 && w[0] != snapshotVersion {
+	d := decoder{rest: data}
+	var header [stateHeaderFields]uint64
+	d.readRow(header[:])
+	d.version = header[0]
+	knownVersion := d.version == 1 || d.version == snapshotVersion
+	if d.failed || !knownVersion {
 		return new(State)
 	}
-	in.released = w[0] == 1
-	more := in.more()
+	shadows := header[10]
+	extension := d.readExtension()
+	shards, leader := extension[0], extension[1]
+	leaderExists := leader == 0 || leader < shadows
+	if shards > MaxShards || !leaderExists {
+		return new(State)
+	}
 	s := &State{
-		Counters: Counters{Hits: int64(w[1]), Misses: int64(w[2]), Evictions: int64(w[3]), Saved: time.Duration(w[4])},
-		Checked:  int(w[5]), clock: int64(w[6]), Parts: int(more[0]),
-		trial: trial{contest: w[7], halved: w[8], lookups: math.Float64frombits(w[9]), leader: int(more[1]), regret: math.Float64frombits(more[2])},
+		Counters: Counters{
+			Hits:      int64(header[1]),
+			Misses:    int64(header[2]),
+			Evictions: int64(header[3]),
+			Saved:     time.Duration(header[4]),
+		},
+		CheckedRows: int(header[5]),
+		clock:       int64(header[6]),
+		Shards:      int(shards),
+		trial: trial{
+			rulesID:  header[7],
+			halvings: header[8],
+			lookups:  math.Float64frombits(header[9]),
+			leader:   int(leader),
+			regret:   math.Float64frombits(extension[2]),
+		},
 	}
-	s.Table = in.table().Table
-	for i := uint64(0); i < w[10] && !in.failed; i++ {
-		s.trial.shadows = append(s.trial.shadows, in.table())
+	s.Table = d.readTable().Table
+	for range shadows {
+		if d.failed {
+			break
+		}
+		s.trial.shadows = append(s.trial.shadows, d.readTable())
 	}
-	if in.failed || more[0] > MostParts || more[1] > 0 && more[1] >= w[10] {
+	if d.failed {
 		return new(State)
 	}
 	return s
 }
 
+// decoder reads a snapshot's rows in order. After one failure, every read fails.
 type decoder struct {
-	data     []byte
-	failed   bool
-	released bool // it is of version 1
+	rest    []byte
+	version uint64
+	failed  bool
 }
 
-func (d *decoder) next(record []uint64) bool {
-	if d.failed = d.failed || !rows.Read(d.data, record); !d.failed {
-		d.data = d.data[rows.Size(len(record)):]
+// readRow fills fields from the next row, and reports whether it could.
+func (d *decoder) readRow(fields []uint64) bool {
+	if d.failed || !rows.Read(d.rest, fields) {
+		d.failed = true
+		return false
+	}
+	d.rest = d.rest[rows.Size(len(fields)):]
+	return true
+}
+
+// readExtension reads the row that follows a header. In version 1 there is none, and its fields are zero.
+func (d *decoder) readExtension() (fields [extensionFields]uint64) {
+	if d.version > 1 {
+		d.readRow(fields[:])
+	}
+	return fields
+}
+
+// expectRows fails unless there are bytes left for so many rows, so that no count leads to a huge allocation.
+func (d *decoder) expectRows(count uint64, fields int) bool {
+	rowsLeft := len(d.rest) / rows.Size(fields)
+	if count > uint64(rowsLeft) {
+		d.failed = true
 	}
 	return !d.failed
 }
 
-// more reads a second record.
-func (d *decoder) more() (record [3]uint64) {
-	if !d.released {
-		d.next(record[:])
+func (d *decoder) readTable() shadow {
+	var header [tableHeaderFields]uint64
+	d.readRow(header[:])
+	extension := d.readExtension()
+	entries, memories := header[0], extension[1]
+	if !d.expectRows(entries, entryFields) {
+		return shadow{}
 	}
-	return record
-}
-
-// fits fails unless there is room for so many records.
-func (d *decoder) fits(count uint64, recordWords int) bool {
-	d.failed = d.failed || count > uint64(len(d.data)/rows.Size(recordWords))
-	return !d.failed
-}
-
-func (d *decoder) table() (t shadow) {
-	var head [tableWords]uint64
-	d.next(head[:])
-	more := d.more()
-	if !d.fits(head[0], rowWords) {
-		return t
+	t := shadow{
+		Table: Table{
+			rows:        make([]Row, 0, entries+entries/4), // with room for the entries that the log adds
+			index:       make(map[uint64]int, entries),
+			accesses:    int64(header[1]),
+			floor:       math.Float64frombits(header[2]),
+			floorPolicy: header[3],
+			capacity:    int(min(extension[0], maxCapacity)),
+		},
+		hits:    math.Float64frombits(header[4]),
+		penalty: math.Float64frombits(extension[2]),
 	}
-	t = shadow{hits: math.Float64frombits(head[4]), doubt: math.Float64frombits(more[2]), Table: Table{
-		rows: make([]Row, 0, head[0]+head[0]/4), index: make(map[uint64]int, head[0]),
-		accesses: int64(head[1]), floor: math.Float64frombits(head[2]), ranker: head[3], room: int(min(more[0], math.MaxInt32/4)),
-	}}
-	var w [rowWords]uint64
-	for i := uint64(0); i < head[0] && d.next(w[:]); i++ {
-		row := t.put(Facts{ID: w[0], Size: int64(w[1]), Expires: int64(w[2]), Cost: time.Duration(w[3])})
-		row.LastUse, row.Hits, row.spared = int64(w[4]), int64(w[5]&^sparedBit), w[5]&sparedBit != 0
-		row.Frequency, row.Floor = math.Float64frombits(w[6]), math.Float64frombits(w[7])
+	for range entries {
+		d.readEntry(&t.Table)
 	}
-	for i := uint64(0); i < more[1] && d.next(w[:2]) && d.fits(w[1], noteWords); i++ {
-		m := &memory{policy: w[0], notes: make(evict.Memory, w[1])}
-		for left := w[1]; left > 0 && d.next(w[:noteWords]); left-- {
-			m.notes[w[0]] = evict.Note{Used: int64(w[1]), Mark: int64(w[2]), Evicted: w[3]&1 != 0, Hot: w[3]&2 != 0}
+	for range memories {
+		if d.failed {
+			break
 		}
-		t.memories = append(t.memories, m)
+		d.readMemory(&t.Table)
 	}
 	return t
+}
+
+// readEntry adds the next entry's row to a table.
+func (d *decoder) readEntry(t *Table) {
+	var fields [entryFields]uint64
+	if !d.readRow(fields[:]) {
+		return
+	}
+	row := t.put(Facts{ID: fields[0], Size: int64(fields[1]), Expires: int64(fields[2]), Cost: time.Duration(fields[3])})
+	row.LastUse = int64(fields[4])
+	row.Hits = int64(fields[5] &^ skipNextWriteBit)
+	row.skipNextWrite = fields[5]&skipNextWriteBit != 0
+	row.Frequency = math.Float64frombits(fields[6])
+	row.Floor = math.Float64frombits(fields[7])
+}
+
+// readMemory adds the next policy's memory to a table.
+func (d *decoder) readMemory(t *Table) {
+	var header [memoryHeaderFields]uint64
+	d.readRow(header[:])
+	policyID, notes := header[0], header[1]
+	if !d.expectRows(notes, noteFields) {
+		return
+	}
+	memory := &policyMemory{policyID: policyID, notes: make(evict.Memory, notes)}
+	for range notes {
+		var fields [noteFields]uint64
+		if !d.readRow(fields[:]) {
+			return
+		}
+		id, flags := fields[0], fields[3]
+		memory.notes[id] = evict.Note{
+			Used:    int64(fields[1]),
+			Mark:    int64(fields[2]),
+			Evicted: flags&evictedBit != 0,
+			Hot:     flags&hotBit != 0,
+		}
+	}
+	t.memories = append(t.memories, memory)
 }

@@ -1,162 +1,136 @@
 package usage
 
-import (
-	"maps"
-	"math"
-
-	"fcache/filecache/evict"
-	"fcache/filecache/internal/hash64"
+const (
+	// maxShadowRows bounds a shadow. When one grows past it, the trial goes on with
+	// half of the keys and half of the limits, which leaves hit rates much the same.
+	maxShadowRows = 2048
+	// fallback is the index of the policy that the real cache must not fall far
+	// behind. Only the policies up to this index may lead during the warm-up.
+	fallback = 1
+	// leadMargin is the share of recent lookups by which a policy must be ahead to
+	// take the lead. A leader loses the lead when the real cache is as far behind the fallback.
+	leadMargin = 0.025
+	// penaltyWindows is how many times more slowly a penalty fades than a hit.
+	penaltyWindows = 10
 )
 
-// maxShadowRows bounds a shadow. Past it, the trial follows half as many keys
-// with half the limits, which leaves hit rates much the same.
-const maxShadowRows = 2048
-
-// Contest is the policies that a cache with limits may follow. Several are compared.
-type Contest struct {
-	Policies []Policy
-	Limits   Limits
-}
-
-func (c Contest) id() uint64 {
-	id := hash64.Mix(hash64.Mix(uint64(c.Limits.Bytes))+uint64(c.Limits.Entries)) + math.Float64bits(c.Limits.Buffer)
-	for _, policy := range c.Policies {
-		id = hash64.Mix(id + hash64.Of(policy.Name))
-	}
-	return id
-}
-
-// trial plays the real accesses against one keys-only cache per policy.
+// trial compares policies by playing the real accesses against a shadow of each.
+// A lookup is a Hit or a Miss. Lookups and hits fade, so their counts are of recent ones.
 type trial struct {
-	contest uint64
-	halved  uint64  // one key in 2^halved is followed
-	lookups float64 // recent ones, like the shadows' hits
-	leader  int
+	rulesID  uint64   // of the Rules that the trial runs under
+	shadows  []shadow // one for each of the Policies
+	leader   int      // the index of the policy that the real cache follows
+	halvings uint64   // how often the sample of keys was halved
+	lookups  float64
 	// regret is how many hits the real cache has lately lost to the fallback's shadow, under this leader.
-	regret  float64
-	shadows []shadow
+	regret float64
 }
 
-type shadow struct {
-	Table
-	hits  float64
-	doubt float64 // hits that it must make up for, having led badly
+func newTrial(rules Rules) trial {
+	return trial{rulesID: rules.id(), shadows: make([]shadow, len(rules.Policies))}
 }
 
-func (t *trial) follows(id uint64) bool { return id&(1<<t.halved-1) == 0 }
-
-func (t *trial) matches(c Contest) bool {
-	return t.contest == c.id() && len(t.shadows) == len(c.Policies)
+func (t *trial) ranUnder(rules Rules) bool {
+	return t.rulesID == rules.id() && len(t.shadows) == len(rules.Policies)
 }
 
-// memory is how many lookups the hit rates reach back: the pace at which use counts fade.
-func (t *trial) memory() float64 {
-	rows := period
+// inSample reports whether the shadows see a key. Each halving asks for one more low bit of its ID to be zero.
+func (t *trial) inSample(id uint64) bool {
+	lowBits := uint64(1)<<t.halvings - 1
+	return id&lowBits == 0
+}
+
+func (t *trial) largestShadow() (rows int) {
 	for i := range t.shadows {
 		rows = max(rows, t.shadows[i].Len())
 	}
-	return float64(period * rows)
+	return rows
 }
 
-// seasoned reports whether the hit rates rest on at least half of that. An
-// earlier lead is often luck, and following it throws away what the others kept.
-func (t *trial) seasoned() bool { return t.lookups >= t.memory()/2 }
+// window is how many lookups the hit rates reach back. It is as long as the period in which frequencies halve.
+func (t *trial) window() float64 {
+	const leastRows = 10 // so that a nearly empty cache does not forget at once
+	return float64(agingPeriod * max(t.largestShadow(), leastRows))
+}
 
-func (t *trial) play(c Contest, e Event, clock int64) {
-	if !t.follows(e.ID) || e.Kind == Again {
+// warmedUp reports whether the hit rates rest on at least half a window. An earlier
+// lead is often luck, and following it would evict what the other policies have kept.
+func (t *trial) warmedUp() bool { return t.lookups >= t.window()/2 }
+
+// play shows one event to every shadow, and then lets the lead change.
+func (t *trial) play(rules Rules, e Event, clock int64) {
+	if !t.inSample(e.ID) || e.Kind == MoreHits {
 		return
 	}
-	limits := c.Limits
-	for _, limit := range []*int64{&limits.Bytes, &limits.Entries} {
-		if *limit > 0 {
-			*limit = max(*limit>>t.halved, 1)
-		}
-	}
-	largest, fallbackHad := 0, t.shadows[fallback].hits
+	sampleLimits := rules.Limits.halved(t.halvings)
+	fallbackHitsBefore := t.shadows[fallback].hits
 	for i := range t.shadows {
-		own := Contest{c.Policies[i : i+1], limits}
-		t.shadows[i].play(own, e, clock)
-		t.shadows[i].Evict(Eviction{Contest: own, Now: e.At, Spare: e.ID, Remove: func([]uint64) []uint64 { return nil }})
-		largest = max(largest, t.shadows[i].Len())
+		ownRules := Rules{Policies: rules.Policies[i : i+1], Limits: sampleLimits}
+		t.shadows[i].play(ownRules, e, clock)
 	}
 	if e.Kind == Hit || e.Kind == Miss {
-		if t.regret += t.shadows[fallback].hits - fallbackHad; e.Kind == Hit {
+		t.regret += t.shadows[fallback].hits - fallbackHitsBefore
+		if e.Kind == Hit {
 			t.regret = max(t.regret-1, 0)
 		}
-		fade := 1 - 1/t.memory()
-		t.lookups = (t.lookups + 1) * fade
-		for i := range t.shadows {
-			t.shadows[i].hits *= fade
-			t.shadows[i].doubt *= 1 - 1/(grudge*t.memory())
-		}
-		t.elect()
+		t.countLookup()
+		t.electLeader()
 	}
-	if largest > maxShadowRows {
-		t.halved++
-		for i := range t.shadows {
-			t.shadows[i].narrow(t.follows)
-		}
+	if t.largestShadow() > maxShadowRows {
+		t.halveSample()
 	}
 }
 
-const (
-	// fallback is the index of the last policy that may lead before the trial is
-	// seasoned, and of the one that the real cache must not fall far behind.
-	fallback = 1
-	// margin is the share of recent lookups by which a policy must be ahead to
-	// take the lead, or the real cache behind the fallback to give it back.
-	margin = 0.025
-	// grudge is how many times longer a doubt lasts than a hit.
-	grudge = 10
-)
+// countLookup adds one lookup, and lets the lookups, hits and penalties so far fade a little.
+func (t *trial) countLookup() {
+	window := t.window()
+	fade := 1 - 1/window
+	penaltyFade := 1 - 1/(penaltyWindows*window)
+	t.lookups = (t.lookups + 1) * fade
+	for i := range t.shadows {
+		t.shadows[i].hits *= fade
+		t.shadows[i].penalty *= penaltyFade
+	}
+}
 
-// elect changes the leader only for a clear gain: the cache holds what the old
-// one chose, so a new one may never do as well as its shadow.
-func (t *trial) elect() {
-	was := t.leader
-	if led := &t.shadows[was]; was != fallback && t.regret > margin*t.memory() {
-		led.doubt = 2*led.doubt + max(led.hits-t.shadows[fallback].hits, 0) + t.regret
-		t.leader = fallback
+// electLeader changes the leader only for a clear gain. The real cache holds what
+// the old leader chose, so a new leader may never do as well as its shadow.
+func (t *trial) electLeader() {
+	oldLeader := t.leader
+	ledBadly := t.leader != fallback && t.regret > leadMargin*t.window()
+	if ledBadly {
+		t.demoteLeader()
 	}
-	candidates := t.shadows
-	if !t.seasoned() {
-		candidates = candidates[:fallback+1]
+	eligible := t.shadows
+	if !t.warmedUp() {
+		eligible = t.shadows[:fallback+1]
 	}
-	most := t.shadows[t.leader].hits + margin*t.lookups
-	for i := range candidates {
-		if score := candidates[i].hits - candidates[i].doubt; score > most {
-			t.leader, most = i, score
+	scoreToBeat := t.shadows[t.leader].hits + leadMargin*t.lookups
+	for i := range eligible {
+		score := eligible[i].hits - eligible[i].penalty
+		if score > scoreToBeat {
+			t.leader = i
+			scoreToBeat = score
 		}
 	}
-	if t.leader != was {
+	if t.leader != oldLeader {
 		t.regret = 0
 	}
 }
 
-// narrow keeps half of the keys.
-func (s *shadow) narrow(follows func(id uint64) bool) {
-	s.Retain(follows)
-	s.room /= 2
-	for _, m := range s.memories {
-		m.follow = nil
-		maps.DeleteFunc(m.notes, func(id uint64, _ evict.Note) bool { return !follows(id) })
-	}
+// demoteLeader gives the lead to the fallback. So that the old leader does not win
+// it straight back, its penalty doubles, and grows by the advantage that its shadow
+// promised and by the hits that the real cache lost.
+func (t *trial) demoteLeader() {
+	old := &t.shadows[t.leader]
+	promised := max(old.hits-t.shadows[fallback].hits, 0)
+	old.penalty = 2*old.penalty + promised + t.regret
+	t.leader = fallback
 }
 
-func (s *shadow) play(own Contest, e Event, clock int64) {
-	row := s.Find(e.ID)
-	switch {
-	case e.Kind == Remove:
-		s.Drop(e.ID)
-	case e.Kind == Write && row != nil && row.spared:
-		s.put(e.Facts).spared = false
-	case e.Kind != Write && row != nil && row.Expires > e.At:
-		s.hits++
-		row.spared = e.Kind == Miss
-		s.use(own, row.Facts, clock, true)
-	case e.Kind != Miss:
-		// After a real hit no write follows, but the shadow's user would have made one, which lives that much longer.
-		e.Expires += min(max(e.Age, 0), math.MaxInt64-max(e.Expires, 0))
-		s.use(own, e.Facts, clock, false)
+func (t *trial) halveSample() {
+	t.halvings++
+	for i := range t.shadows {
+		t.shadows[i].halve(t.inSample)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"fcache/filecache/internal/hash64"
 )
 
-var contest = Contest{Limits: Limits{Entries: 3}, Policies: []Policy{
+var threePolicies = Rules{Limits: Limits{Entries: 3}, Policies: []Policy{
 	{Name: "lru", Rank: func(*Row) float64 { return 0 }},
 	{Name: "lirs", Remembering: evict.LIRS.(evict.Remembering)},
 	{Name: "lfu", Rank: func(r *Row) float64 { return r.Frequency }},
@@ -32,7 +32,7 @@ func TestGarbageCostsOnlyTheEventsItCovers(t *testing.T) {
 }
 
 func TestShadowsStayBounded(t *testing.T) {
-	roomy := Contest{Limits: Limits{Entries: 1e6}, Policies: contest.Policies}
+	roomy := Rules{Limits: Limits{Entries: 1e6}, Policies: threePolicies.Policies}
 	var s State
 	s.Fold(hits(10*maxShadowRows), roomy)
 	s.Fold(hits(10*maxShadowRows), roomy)
@@ -46,30 +46,34 @@ func TestShadowsStayBounded(t *testing.T) {
 
 func FuzzRecords(f *testing.F) {
 	var s State
-	s.Fold(hits(5), contest)
+	s.Fold(hits(5), threePolicies)
 	f.Add(s.Encode(), hits(2))
 	f.Fuzz(func(t *testing.T, snapshot, log []byte) {
 		s := Decode(snapshot)
-		s.Fold(log, contest)
-		s.Standings(contest)
+		s.Fold(log, threePolicies)
+		s.Standings(threePolicies)
 		if encoded := s.Encode(); !bytes.Equal(Decode(encoded).Encode(), encoded) {
 			t.Fatal("the state does not survive a snapshot")
 		}
 	})
 }
 
-func TestOnePartMoreMovesOnlyHalfOfOne(t *testing.T) {
-	for parts := 2; parts < 40; parts++ {
+func TestOneShardMoreMovesOnlyHalfOfOne(t *testing.T) {
+	for shards := 2; shards < 40; shards++ {
 		moved := 0
 		for i := range uint64(2000) {
-			if before, after := PartOf(hash64.Mix(i), parts-1), PartOf(hash64.Mix(i), parts); before != after {
-				if moved++; before != Halved(parts) || after != parts-1 {
-					t.Fatalf("of %d parts, %d gave to %d", parts, before, after)
-				}
+			before := ShardOf(hash64.Mix(i), shards-1)
+			after := ShardOf(hash64.Mix(i), shards)
+			if before == after {
+				continue
+			}
+			moved++
+			if before != SplitShard(shards) || after != shards-1 {
+				t.Fatalf("of %d shards, %d gave to %d", shards, before, after)
 			}
 		}
 		if moved == 0 {
-			t.Fatalf("part %d is empty", parts-1)
+			t.Fatalf("shard %d is empty", shards-1)
 		}
 	}
 }

@@ -12,7 +12,7 @@ import (
 	"fcache/filecache/evict"
 )
 
-// large is enough entries for a cache to have parts.
+// large is enough entries for a cache to have shards.
 const large = 2400
 
 // crowd returns a directory with so many entries of ten bytes, that no fcache has seen.
@@ -55,7 +55,7 @@ func TestALoopSurvivesInShortLivedProcesses(t *testing.T) {
 	}
 }
 
-func TestALargeCacheEvictsAPartAtATime(t *testing.T) {
+func TestALargeCacheEvictsAShardAtATime(t *testing.T) {
 	t.Parallel()
 	dir := crowd(t, large-1)
 	c := open(t, filecache.Options{Dir: dir, MaxEntries: large})
@@ -68,7 +68,8 @@ func TestALargeCacheEvictsAPartAtATime(t *testing.T) {
 		t.Fatalf("%d entries after one eviction", n)
 	}
 	for i := range 500 {
-		if set(t, c, fmt.Sprint("new", i), "v"); i%50 == 0 && countFiles(t, dir) > large {
+		set(t, c, fmt.Sprint("new", i), "v")
+		if i%50 == 0 && countFiles(t, dir) > large {
 			t.Fatal("the limit is passed")
 		}
 	}
@@ -81,7 +82,7 @@ func TestALargeCacheEvictsAPartAtATime(t *testing.T) {
 	}
 }
 
-func TestPartsKeepASizeLimitThroughGrowthRemovalsAndDamage(t *testing.T) {
+func TestShardsKeepASizeLimitThroughGrowthRemovalsAndDamage(t *testing.T) {
 	t.Parallel()
 	const limit = 30_000
 	dir, random := crowd(t, 2040), rand.New(rand.NewPCG(1, 1))
@@ -121,7 +122,7 @@ func TestPartsKeepASizeLimitThroughGrowthRemovalsAndDamage(t *testing.T) {
 	}
 }
 
-func TestPartsAreRecountedNowAndThen(t *testing.T) {
+func TestShardsAreRecountedNowAndThen(t *testing.T) {
 	t.Parallel()
 	c := open(t, filecache.Options{Dir: crowd(t, 2100), MaxSize: 25_000})
 	set(t, c, "k", "v")
