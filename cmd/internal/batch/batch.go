@@ -23,7 +23,9 @@ const (
 	maxRequestFields = 16
 )
 
-// flushingReader sends the answers so far whenever more input has to be waited for.
+var errLongLine = errors.New("the line is over the limit of 16 MiB; use fcache set for a value that large")
+
+// flushingReader calls flush before each read, since a read may have to wait for the client.
 type flushingReader struct {
 	io.Reader
 	flush func() error
@@ -39,67 +41,79 @@ func (r flushingReader) Read(p []byte) (int, error) {
 // Serve answers requests until they end. It fails only if it cannot read or write.
 func Serve(cache *filecache.Cache, requests io.Reader, answers io.Writer) error {
 	out := bufio.NewWriterSize(answers, 64<<10)
-	in := textin.NewReader(flushingReader{requests, func() error {
+	flush := func() error {
 		defer cache.Flush()
 		return out.Flush()
-	}})
-	fields := bufio.NewReader(nil)
+	}
+	in := textin.NewReader(flushingReader{Reader: requests, flush: flush})
+
+	// Every request uses these buffers again.
 	var line, answer []byte
+	lineReader := bufio.NewReader(nil)
 	for number := 1; ; number++ {
 		var err error
-		if line, err = readLine(in, line[:0]); errors.Is(err, io.EOF) {
+		line, err = readLine(in, line[:0])
+		switch {
+		case errors.Is(err, io.EOF):
 			return out.Flush()
-		} else if err != nil && !errors.Is(err, errLongLine) {
+		case errors.Is(err, errLongLine): // it is answered below, as any bad request is
+		case err != nil:
 			return errors.Join(err, out.Flush())
-		}
-		if err == nil && len(bytes.TrimSpace(line)) == 0 {
+		case len(bytes.TrimSpace(line)) == 0:
 			continue
-		}
-		if err == nil {
-			fields.Reset(bytes.NewReader(line))
-			answer, err = answerRequest(cache, fields, append(answer[:0], `{"ok":true`...))
+		default:
+			lineReader.Reset(bytes.NewReader(line))
+			answer = append(answer[:0], `{"ok":true`...)
+			answer, err = answerRequest(cache, lineReader, answer)
 		}
 		if err != nil {
-			answer = jsontext.AppendString(append(answer[:0], `{"ok":false,"error":`...), fmt.Appendf(nil, "line %d: %v", number, err))
+			answer = append(answer[:0], `{"ok":false,"error":`...)
+			answer = jsontext.AppendString(answer, fmt.Appendf(nil, "line %d: %v", number, err))
 		}
-		if _, err := out.Write(append(answer, "}\n"...)); err != nil {
+		answer = append(answer, "}\n"...)
+		if _, err := out.Write(answer); err != nil {
 			return err
 		}
 	}
 }
 
-var errLongLine = errors.New("the line is over the limit of 16 MiB; use fcache set for a value that large")
-
-// readLine reads to the end of an over-long line without keeping it.
+// readLine appends the next line to line. It reads a line that is
+// too long to its end without keeping it, and returns errLongLine.
 func readLine(in *bufio.Reader, line []byte) ([]byte, error) {
-	for length := 0; ; {
+	length := 0
+	for {
 		piece, err := in.ReadSlice('\n')
-		if length += len(piece); length <= maxLine {
-			line = grow(line, piece)
+		length += len(piece)
+		if length <= maxLine {
+			line = appendPiece(line, piece)
 		}
+		endsWithoutNewline := errors.Is(err, io.EOF) && length > 0
 		switch {
 		case errors.Is(err, bufio.ErrBufferFull):
-		case err != nil && (length == 0 || !errors.Is(err, io.EOF)):
+			continue
+		case err != nil && !endsWithoutNewline:
 			return line, err
 		case length > maxLine:
 			return line, errLongLine
-		default:
-			return line, nil
 		}
+		return line, nil
 	}
 }
 
-// grow appends, and leaves less garbage than append, which grows a large slice by quarters.
-func grow(line, piece []byte) []byte {
+// appendPiece leaves less garbage than append, which grows a large slice by only a quarter at a time.
+func appendPiece(line, piece []byte) []byte {
+	const largeLine = 1 << 20
 	if need := len(line) + len(piece); need > cap(line) {
-		if need > 1<<20 {
-			need = maxLine / 2 // untouched pages cost nothing
+		capacity := 2 * need
+		if need > largeLine {
+			capacity = maxLine // the pages that stay untouched cost nothing
 		}
-		line = append(make([]byte, 0, 2*need), line...)
+		line = append(make([]byte, 0, capacity), line...)
 	}
 	return append(line, piece...)
 }
 
+// answerRequest carries out the request in line, and appends the fields of its result to answer.
 func answerRequest(cache *filecache.Cache, line *bufio.Reader, answer []byte) ([]byte, error) {
 	scanner := jsontext.NewScanner(line, maxLine)
 	members, err := scanner.Object(maxRequestFields)
@@ -110,12 +124,12 @@ func answerRequest(cache *filecache.Cache, line *bufio.Reader, answer []byte) ([
 		return answer, errors.New("more follows the request; write one a line")
 	}
 	fields := jsontext.NewFields(members)
-	operation, err := readOperation(cache, fields)
-	if err == nil {
-		err = fields.Err()
-	}
+	carryOut, err := readOperation(cache, fields)
 	if err != nil {
 		return answer, err
 	}
-	return operation(answer)
+	if err := fields.Err(); err != nil {
+		return answer, err
+	}
+	return carryOut(answer)
 }

@@ -11,83 +11,59 @@ import (
 	"fcache/internal/jsontext"
 )
 
-// An operation carries out a request, and appends its fields to the answer.
+// An operation carries out a request, and appends the fields of its result to the answer.
 type operation func(answer []byte) ([]byte, error)
 
-// readOperation only reads, so that a request with a bad field changes nothing.
-func readOperation(cache *filecache.Cache, f *jsontext.Fields) (operation, error) {
-	op, _ := f.Text("op")
-	key := func() string { return f.Required("key", jsontext.Text) }
-	value := func() string { return f.Required("value", jsontext.Value) }
-	ttl := func() filecache.WriteOption { return filecache.TTL(f.Duration("ttl")) }
+// readOperation reads a request's fields, and does not yet touch the cache.
+// So the caller can check fields.Err first, and a request with a bad field changes nothing.
+func readOperation(cache *filecache.Cache, fields *jsontext.Fields) (operation, error) {
+	op, _ := fields.Text("op")
 	switch op {
 	case "get":
-		return get(cache, key(), f), nil
+		return readGet(cache, fields), nil
 	case "set":
-		return set(cache, key(), value(), ttl(), f.Bool("if_absent")), nil
+		return readSet(cache, fields), nil
 	case "has":
-		key, maxAge := key(), filecache.MaxAge(f.Duration("max_age"))
-		return func(answer []byte) ([]byte, error) {
-			hit, err := cache.Has(key, maxAge)
-			return strconv.AppendBool(append(answer, `,"hit":`...), hit), err
-		}, nil
+		return readHas(cache, fields), nil
 	case "remove":
-		key := key()
-		return func(answer []byte) ([]byte, error) { return answer, cache.Remove(key) }, nil
+		return readRemove(cache, fields), nil
 	case "touch":
-		key, ttl := key(), ttl()
-		return func(answer []byte) ([]byte, error) { return appendHit(answer, cache.Touch(key, ttl)) }, nil
+		return readTouch(cache, fields), nil
 	case "incr":
-		return incr(cache, key(), ttl(), f), nil
+		return readIncr(cache, fields), nil
 	case "exchange":
-		key, value, ttl := key(), value(), ttl()
-		return func(answer []byte) ([]byte, error) {
-			old, err := cache.ExchangeFrom(key, strings.NewReader(value), ttl)
-			return appendValue(answer, old, err)
-		}, nil
+		return readExchange(cache, fields), nil
 	case "remove-all":
-		return removeAll(cache, f), nil
+		return readRemoveAll(cache, fields), nil
 	}
 	return nil, fmt.Errorf(`"op" is %q; it must be get, set, has, remove, touch, incr, exchange or remove-all`, op)
 }
 
-func appendHit(answer []byte, err error) ([]byte, error) {
-	if errors.Is(err, filecache.ErrMiss) {
-		return append(answer, `,"hit":false`...), nil
-	}
-	return append(answer, `,"hit":true`...), err
-}
-
-func appendValue(answer []byte, r *filecache.Reader, err error) ([]byte, error) {
-	if err != nil {
-		return appendHit(answer, err)
-	}
-	defer r.Close()
-	size := r.Info().Size
-	if size > maxLine {
-		return answer, errors.New("the value found is over the limit of 16 MiB; use fcache get for one that large")
-	}
-	value := make([]byte, size)
-	_, err = io.ReadFull(r, value)
-	return jsontext.AppendField(append(answer, `,"hit":true,`...), "value", value), err
-}
-
-func get(cache *filecache.Cache, key string, f *jsontext.Fields) operation {
-	options := []filecache.ReadOption{filecache.MaxAge(f.Duration("max_age"))}
-	if f.Bool("peek") {
+func readGet(cache *filecache.Cache, fields *jsontext.Fields) operation {
+	key := fields.Required("key", jsontext.Text)
+	options := []filecache.ReadOption{filecache.MaxAge(fields.Duration("max_age"))}
+	if fields.Bool("peek") {
 		options = append(options, filecache.Peek())
 	}
-	fallback, hasFallback := f.Bytes("default", jsontext.Value)
+	defaultValue, hasDefault := fields.Bytes("default", jsontext.Value)
 	return func(answer []byte) ([]byte, error) {
-		r, err := cache.Open(key, options...)
-		if hasFallback && errors.Is(err, filecache.ErrMiss) {
-			return jsontext.AppendField(append(answer, `,"hit":false,`...), "value", []byte(fallback)), nil
+		value, err := cache.Open(key, options...)
+		if hasDefault && errors.Is(err, filecache.ErrMiss) {
+			answer = append(answer, `,"hit":false,`...)
+			return jsontext.AppendField(answer, "value", []byte(defaultValue)), nil
 		}
-		return appendValue(answer, r, err)
+		if err != nil {
+			return appendHitOrMiss(answer, err)
+		}
+		return appendValue(answer, value)
 	}
 }
 
-func set(cache *filecache.Cache, key, value string, ttl filecache.WriteOption, ifAbsent bool) operation {
+func readSet(cache *filecache.Cache, fields *jsontext.Fields) operation {
+	key := fields.Required("key", jsontext.Text)
+	value := fields.Required("value", jsontext.Value)
+	ttl := filecache.TTL(fields.Duration("ttl"))
+	ifAbsent := fields.Bool("if_absent")
 	return func(answer []byte) ([]byte, error) {
 		if !ifAbsent {
 			return answer, cache.Set(key, []byte(value), ttl)
@@ -100,44 +76,112 @@ func set(cache *filecache.Cache, key, value string, ttl filecache.WriteOption, i
 	}
 }
 
-func incr(cache *filecache.Cache, key string, ttl filecache.WriteOption, f *jsontext.Fields) operation {
-	by, given := f.Int("by")
+func readHas(cache *filecache.Cache, fields *jsontext.Fields) operation {
+	key := fields.Required("key", jsontext.Text)
+	maxAge := filecache.MaxAge(fields.Duration("max_age"))
+	return func(answer []byte) ([]byte, error) {
+		hit, err := cache.Has(key, maxAge)
+		return strconv.AppendBool(append(answer, `,"hit":`...), hit), err
+	}
+}
+
+func readRemove(cache *filecache.Cache, fields *jsontext.Fields) operation {
+	key := fields.Required("key", jsontext.Text)
+	return func(answer []byte) ([]byte, error) { return answer, cache.Remove(key) }
+}
+
+func readTouch(cache *filecache.Cache, fields *jsontext.Fields) operation {
+	key := fields.Required("key", jsontext.Text)
+	ttl := filecache.TTL(fields.Duration("ttl"))
+	return func(answer []byte) ([]byte, error) { return appendHitOrMiss(answer, cache.Touch(key, ttl)) }
+}
+
+func readIncr(cache *filecache.Cache, fields *jsontext.Fields) operation {
+	key := fields.Required("key", jsontext.Text)
+	ttl := filecache.TTL(fields.Duration("ttl"))
+	by, given := fields.Int("by")
 	if !given {
 		by = 1
 	}
 	return func(answer []byte) ([]byte, error) {
 		total, err := cache.Incr(key, by, ttl)
-		return append(strconv.AppendInt(append(answer, `,"value":"`...), total, 10), '"'), err
+		// The total is a string, as get would give it.
+		answer = append(answer, `,"value":"`...)
+		answer = strconv.AppendInt(answer, total, 10)
+		return append(answer, '"'), err
 	}
 }
 
-func removeAll(cache *filecache.Cache, f *jsontext.Fields) operation {
-	filterText := func(name string) string {
-		text, given := f.Bytes(name, jsontext.Text)
+func readExchange(cache *filecache.Cache, fields *jsontext.Fields) operation {
+	key := fields.Required("key", jsontext.Text)
+	value := fields.Required("value", jsontext.Value)
+	ttl := filecache.TTL(fields.Duration("ttl"))
+	return func(answer []byte) ([]byte, error) {
+		old, err := cache.ExchangeFrom(key, strings.NewReader(value), ttl)
+		if err != nil {
+			return appendHitOrMiss(answer, err)
+		}
+		return appendValue(answer, old)
+	}
+}
+
+// readRemoveAll refuses a filter that is empty or null. That is most likely an
+// unset variable in the client, and to take it for "no filter" would remove everything.
+func readRemoveAll(cache *filecache.Cache, fields *jsontext.Fields) operation {
+	nonEmptyText := func(name string) string {
+		text, given := fields.Bytes(name, jsontext.Text)
 		if given && text == "" {
-			f.Fail(name, errors.New("is empty, which does not mean everything"))
+			fields.Fail(name, errors.New("is empty, which does not mean everything"))
 		}
 		return text
 	}
-	if f.IsNull("older_than") {
-		f.Fail("older_than", errors.New("is null, which does not mean everything"))
+	if fields.IsNull("older_than") {
+		fields.Fail("older_than", errors.New("is null, which does not mean everything"))
 	}
 	filter := filecache.Filter{
-		Expired: f.Bool("expired"), KeyCached: f.Bool("key_cached"), Untouched: f.Bool("untouched"),
-		Prefix: filterText("prefix"), Scope: filterText("scope"), Command: filterText("command"), OlderThan: f.Duration("older_than"),
+		Expired:   fields.Bool("expired"),
+		KeyCached: fields.Bool("key_cached"),
+		Untouched: fields.Bool("untouched"),
+		Prefix:    nonEmptyText("prefix"),
+		Scope:     nonEmptyText("scope"),
+		Command:   nonEmptyText("command"),
+		OlderThan: fields.Duration("older_than"),
 	}
-	opts := filecache.RemoveOptions{DryRun: f.Bool("dry_run"), AlsoRemote: f.Bool("also_remote")}
+	opts := filecache.RemoveOptions{DryRun: fields.Bool("dry_run"), AlsoRemote: fields.Bool("also_remote")}
 	return func(answer []byte) ([]byte, error) {
 		report, err := cache.RemoveAll(filter, opts)
-		return append(append(answer, ','), ReportFields(report)...), err
+		return append(answer, ","+ReportFields(report)...), err
 	}
+}
+
+// appendHitOrMiss takes the cache's error. A miss is an answer, and any other error is returned.
+func appendHitOrMiss(answer []byte, err error) ([]byte, error) {
+	if errors.Is(err, filecache.ErrMiss) {
+		return append(answer, `,"hit":false`...), nil
+	}
+	return append(answer, `,"hit":true`...), err
+}
+
+// appendValue appends a hit with its value, and closes the value.
+func appendValue(answer []byte, value *filecache.Reader) ([]byte, error) {
+	defer value.Close()
+	size := value.Info().Size
+	if size > maxLine {
+		return answer, errors.New("the value found is over the limit of 16 MiB; use fcache get for one that large")
+	}
+	data := make([]byte, size)
+	if _, err := io.ReadFull(value, data); err != nil {
+		return answer, err
+	}
+	answer = append(answer, `,"hit":true,`...)
+	return jsontext.AppendField(answer, "value", data), nil
 }
 
 // ReportFields returns a removal's outcome as the members of a JSON object.
 func ReportFields(report filecache.Report) string {
-	faults := make([]string, len(report.Errors))
+	messages := make([]string, len(report.Errors))
 	for i, err := range report.Errors {
-		faults[i] = string(jsontext.AppendString(nil, []byte(err.Error())))
+		messages[i] = string(jsontext.AppendString(nil, []byte(err.Error())))
 	}
-	return fmt.Sprintf(`"removed":%d,"bytes":%d,"errors":[%s]`, report.Removed, report.Bytes, strings.Join(faults, ","))
+	return fmt.Sprintf(`"removed":%d,"bytes":%d,"errors":[%s]`, report.Removed, report.Bytes, strings.Join(messages, ","))
 }
