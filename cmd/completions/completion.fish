@@ -1,4 +1,7 @@
 # Tab completion for fcache in fish.
+#
+# fcache __complete prints what kind of thing may stand at the cursor, and then
+# a candidate on each line. A tab and a label may follow a candidate.
 function __fcache_complete
     set -l answer (command fcache __complete --rich -- (commandline -cp | string collect) 2>/dev/null)
     set -l typed (commandline -ct)
@@ -8,8 +11,10 @@ function __fcache_complete
         case commands
             __fish_complete_command
         case wrapped
+            # Complete the command after -- as if it stood alone.
             complete --do-complete (commandline -cp | string collect | string replace -r '(?s)^.*? -- +' '' | string collect)
         case words
+            # fish shows the candidate itself, so drop the short key that begins its label.
             string replace -r '\t\S+  ' \t -- $answer[2..]
     end
 end

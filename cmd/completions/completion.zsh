@@ -1,10 +1,13 @@
 #compdef fcache
 # Tab completion for fcache in zsh.
 _fcache() {
-  local -a answer shown
+  local -a answer labels
   answer=("${(@f)$(command fcache __complete --rich -- "${(j: :)words[1,CURRENT-1]} $QIPREFIX$PREFIX" 2>/dev/null)}")
   case $answer[1] in
-    files) compset -P '--*='; _files ;;
+    files)
+      compset -P '--*='
+      _files
+      ;;
     commands) _command_names -e ;;
     wrapped)
       local dashes=$words[(i)--]
@@ -14,8 +17,12 @@ _fcache() {
       ;;
     words)
       shift answer
-      shown=("${(@)answer#*$'\t'}")
-      if [[ $answer == *$'\t'* ]]; then compadd -l -d shown -- "${(@)answer%%$'\t'*}"; else compadd -- "$answer[@]"; fi
+      labels=("${(@)answer#*$'\t'}")
+      if [[ $answer == *$'\t'* ]]; then
+        compadd -l -d labels -- "${(@)answer%%$'\t'*}"
+      else
+        compadd -- "$answer[@]"
+      fi
       ;;
   esac
 }

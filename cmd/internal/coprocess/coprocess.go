@@ -1,9 +1,14 @@
-// Package coprocess is the shell functions, and the process that answers their
-// hits so that a loop need not start one each time.
+// Package coprocess holds the shell functions fcache_get, fcache_set and
+// fcache_run, and the process that answers their hits.
 //
-// It knows the shells, the pipes and the framing, and nothing of the cache. A
-// Handler may decline any request. The functions then make a plain call of
-// fcache, which is always right, and they do so too if the coprocess dies.
+// The coprocess is one fcache process that lives as long as a shell, and takes
+// that shell's requests over two named pipes. A plain call is an ordinary start
+// of fcache for one command line, which is slower and always right. The functions
+// make a plain call whenever the coprocess declines a request, or has died.
+//
+// The package knows the shells, the pipes and the framing, and nothing of the
+// cache: a [Handler] does that work. function.go is for a plain call of
+// fcache_run whose command is itself a shell function.
 package coprocess
 
 import (
@@ -28,69 +33,91 @@ var (
 	zshFunctions string
 )
 
-// protocol changes with the framing. A shell that has older functions loaded
-// then gets no coprocess, and makes plain calls.
+// protocol must change whenever the framing in serve.go does. A shell that has
+// older functions loaded then gets no coprocess, and makes plain calls.
 const protocol = "2"
 
-// Functions returns a shell's functions, which send these variables with every request.
+// Functions returns the source of a shell's functions, which send these variables with every request.
 func Functions(shell string, variables []string) (string, error) {
-	// Each variable that is set becomes one word: its name, attributes and value.
-	var script, word string
+	// expansion gives the field "NAME attributes value" if the variable NAME is set, and no field otherwise.
+	var script, expansion string
 	switch shell {
 	case "bash":
-		script, word = bashFunctions, `${N+"N ${N@a} $N"}`
+		script = bashFunctions
+		expansion = `${NAME+"NAME ${NAME@a} $NAME"}`
 	case "zsh":
-		script, word = zshFunctions, `${N+"N ${(t)N} $N"}`
+		script = zshFunctions
+		expansion = `${NAME+"NAME ${(t)NAME} $NAME"}`
 	default:
 		return "", fmt.Errorf("there are no functions for %q; choose bash or zsh", shell)
 	}
-	var words []string
+	var expansions []string
 	for _, name := range variables {
-		words = append(words, strings.ReplaceAll(word, "N", name))
+		expansions = append(expansions, strings.ReplaceAll(expansion, "NAME", name))
 	}
-	self, _ := os.Executable() // without it they look on PATH
-	// Comments are left out: an interactive zsh would run them.
+	script = strings.Replace(script, "@VARIABLES@", strings.Join(expansions, " "), 1)
+	return preamble() + withoutComments(sharedFunctions+script), nil
+}
+
+// preamble sets the shell variables that tell the functions about this program and this shell.
+func preamble() string {
+	self, _ := os.Executable() // if the path is empty, the functions look for fcache on PATH
+	return "_fcache_path=" + quote.Word(self) + " _fcache_protocol=" + protocol + "\n" +
+		"_fcache_stdin=" + stdinIdentity() + " _fcache_system=" + runtime.GOOS + "\n"
+}
+
+// withoutComments drops blank lines and lines of comment, which an interactive zsh would take for commands.
+func withoutComments(script string) string {
 	var out strings.Builder
-	out.WriteString("_fcache_path=" + quote.Word(self) + " _fcache_protocol=" + protocol + "\n")
-	out.WriteString("_fcache_stdin=" + identity(os.Stdin.Stat()) + " _fcache_system=" + runtime.GOOS + "\n")
-	for line := range strings.Lines(sharedFunctions + strings.Replace(script, "@VARIABLES@", strings.Join(words, " "), 1)) {
-		if code := strings.TrimSpace(line); code != "" && code[0] != '#' {
+	for line := range strings.Lines(script) {
+		if code := strings.TrimSpace(line); code != "" && !strings.HasPrefix(code, "#") {
 			out.WriteString(line)
 		}
 	}
-	return out.String(), nil
+	return out.String()
 }
 
-// makePipes returns a private folder that holds named pipes.
+// makePipes makes a private folder that holds named pipes, and returns its absolute path.
 func makePipes(names ...string) (string, error) {
 	dir, err := os.MkdirTemp("", "fcache")
-	if err == nil {
-		dir, err = filepath.Abs(dir)
+	if err != nil {
+		return "", err
 	}
-	for i := 0; i < len(names) && err == nil; i++ {
-		if err = proc.MakePipe(filepath.Join(dir, names[i])); err != nil {
+	dir, err = filepath.Abs(dir)
+	if err != nil {
+		return "", err
+	}
+	for _, name := range names {
+		if err := proc.MakePipe(filepath.Join(dir, name)); err != nil {
 			_ = os.RemoveAll(dir)
+			return "", err
 		}
 	}
-	return dir, err
+	return dir, nil
 }
 
-// Start starts this program as "__serve FOLDER SHELL PID", and returns the folder of its pipes.
+// Start starts a coprocess for the shell that has this process ID, and returns the folder of its pipes.
 func Start(shellsProtocol, shell, pid string) (dir string, err error) {
 	if shellsProtocol != protocol {
 		return "", errors.New("the shell's functions are of another version")
 	}
-	if dir, err = makePipes(requestPipe, replyPipe); err != nil {
+	dir, err = makePipes(requestPipe, replyPipe)
+	if err != nil {
 		return "", err
 	}
-	// The coprocess holds this end from birth, so an end of file there always means its death.
-	replies, err := os.OpenFile(filepath.Join(dir, replyPipe), os.O_RDWR, 0)
-	if err == nil {
-		defer replies.Close()
-		err = proc.Background([]string{"__serve", dir, shell, pid}, nil, replies)
-	}
-	if err != nil {
+	if err := startServer(dir, shell, pid); err != nil {
 		return "", errors.Join(err, os.RemoveAll(dir))
 	}
 	return dir, nil
+}
+
+// startServer gives the coprocess the reply pipe for its stdin. So that pipe has a
+// writer from the start, and an end of file on it always means that the coprocess has died.
+func startServer(dir, shell, pid string) error {
+	replies, err := os.OpenFile(filepath.Join(dir, replyPipe), os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	defer replies.Close()
+	return proc.Background([]string{"__serve", dir, shell, pid}, nil, replies)
 }

@@ -14,87 +14,142 @@ var ErrDeclined = errors.New("this needs a plain call")
 // A Handler carries out a request and returns its exit status, or else ErrDeclined.
 type Handler func(*Request) (status int, err error)
 
-// Request is one call of a shell function.
+// Request is one call of fcache_get, fcache_set or fcache_run.
 type Request struct {
 	Args []string // fcache's arguments
-	// Command is what fcache_run took for the command's name. It is empty for the other functions.
+	// Command is the name of the command that fcache_run is to run. It is empty for the other two functions.
 	Command        string
 	Stdout, Stderr bytes.Buffer
-	// After is called once the shell has its reply, so that it overlaps with the shell's own work.
+	// After is called once the shell has its reply. Work that is put off until then does not keep the shell waiting.
 	After func()
 
 	server    *server
-	function  string   // the source of Command, if that is a function
-	variables []string // each "NAME attributes value", or "NAME " if it is unset
-	wanted    []string // the variables to ask again with
+	function  string // the source of Command, if that is a shell function
+	variables []variable
+	needed    []string // if not nil, the shell must repeat the request with these variables too
 }
 
-// AdoptEnvironment gives this process the shell's directory, and the variables that it
-// exports of those that are always sent, of keyedOn and of alsoRead, which may
-// have globs. A function also sees those of keyedOn that are not exported. The
-// only error is ErrDeclined.
+// variable is a shell variable as a request has it.
+type variable struct {
+	name       string
+	attributes string // bash's letters, such as "ax", or zsh's type, such as "scalar-export"
+	value      string
+	isSet      bool
+}
+
+// parseVariable reads "NAME attributes value", or "NAME " for a variable that is unset.
+func parseVariable(field string) variable {
+	name, rest, _ := strings.Cut(field, " ")
+	attributes, value, isSet := strings.Cut(rest, " ")
+	return variable{name: name, attributes: attributes, value: value, isSet: isSet}
+}
+
+// isExported finds bash's "x", and the "x" of zsh's "export".
+func (v variable) isExported() bool { return strings.Contains(v.attributes, "x") }
+
+// isArray finds bash's "a" or "A", and zsh's "array" or "association".
+func (v variable) isArray() bool { return strings.HasPrefix(strings.ToLower(v.attributes), "a") }
+
+// AdoptEnvironment gives this process the working directory and the environment that a plain call would have.
+//
+// The environment holds only variables that the shell has sent. keyedOn names those
+// that go into the key, and alsoRead others that the handler reads. Either may hold globs.
+// If the shell has not sent them all, it is asked for them. The only error is ErrDeclined.
 func (r *Request) AdoptEnvironment(keyedOn, alsoRead []string) error {
-	var wanted []string
-	for _, name := range slices.Concat(keyedOn, alsoRead) {
-		if end := strings.IndexAny(name, "*?[{"); end >= 0 && strings.Trim(name, letters+digits+"*?[]{},") == "" {
-			name = name[:end] + "*"
-		}
-		if !isIdentifier(strings.TrimSuffix(name, "*")) { // the shell expands these, so nothing else may pass for one
-			return ErrDeclined
-		}
-		wanted = append(wanted, name)
-	}
-	if slices.ContainsFunc(wanted, func(name string) bool { _, sent := r.value(name); return !sent }) {
-		r.wanted = wanted
+	patterns, ok := shellPatterns(slices.Concat(keyedOn, alsoRead))
+	if !ok {
 		return ErrDeclined
 	}
-	isKeyedOn := func(name string) bool {
-		return slices.ContainsFunc(wanted[:len(keyedOn)], func(w string) bool {
-			prefix, isPrefix := strings.CutSuffix(w, "*")
-			return name == w || isPrefix && strings.HasPrefix(name, prefix)
-		})
-	}
-	if dir, _ := r.value("PWD"); os.Chdir(dir) != nil {
-		return ErrDeclined
-	}
-	var env []string
-	for _, variable := range r.variables {
-		name, rest, _ := strings.Cut(variable, " ")
-		attributes, value, set := strings.Cut(rest, " ")
-		// Only a plain call gets all of an array. bash says a or A first, and zsh "array" or "association".
-		if isKeyedOn(name) && strings.HasPrefix(strings.ToLower(attributes), "a") {
+	for _, pattern := range patterns {
+		if !r.wasSent(pattern) {
+			r.needed = patterns
 			return ErrDeclined
 		}
-		if set && (strings.Contains(attributes, "x") || r.function != "" && isKeyedOn(name)) {
-			env = append(env, name, value)
-		}
 	}
-	if r.server.env == nil || !slices.Equal(env, r.server.env) {
-		os.Clearenv()
-		for pair := range slices.Chunk(env, 2) {
-			_ = os.Setenv(pair[0], pair[1])
-		}
-		r.server.env = env
+	dir, _ := r.lookUp("PWD")
+	if err := os.Chdir(dir.value); err != nil {
+		return ErrDeclined
 	}
+	env, ok := r.environment(patterns[:len(keyedOn)])
+	if !ok {
+		return ErrDeclined
+	}
+	r.server.setEnvironment(env)
 	if r.function != "" {
-		r.server.env = nil // so that the next request clears it
 		_ = os.Setenv(functionVariable, r.function)
+		r.server.env = nil // so that the next request clears the function away
 	}
 	return nil
 }
 
-func (r *Request) value(name string) (value string, sent bool) {
-	for _, variable := range r.variables {
-		if rest, ok := strings.CutPrefix(variable, name+" "); ok {
-			_, value, _ = strings.Cut(rest, " ")
-			return value, true
+// environment returns the variables that a plain call would be given. It fails if one
+// that goes into the key is an array, since a request has only an array's first element.
+func (r *Request) environment(keyedOn []string) (env []variable, ok bool) {
+	env = make([]variable, 0, len(r.variables))
+	for _, v := range r.variables {
+		isKeyedOn := matchesAny(keyedOn, v.name)
+		if isKeyedOn && v.isArray() {
+			return nil, false
+		}
+		// A shell function also sees variables that are not exported, so its key must count them.
+		seenByFunction := isKeyedOn && r.function != ""
+		if v.isSet && (v.isExported() || seenByFunction) {
+			env = append(env, v)
 		}
 	}
-	return "", slices.Contains(r.server.always, name)
+	return env, true
 }
 
-const letters, digits = "_abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ", "0123456789"
+func (r *Request) lookUp(name string) (v variable, found bool) {
+	i := slices.IndexFunc(r.variables, func(v variable) bool { return v.name == name })
+	if i < 0 {
+		return variable{}, false
+	}
+	return r.variables[i], true
+}
+
+// wasSent reports whether the request tells all about a pattern.
+// A variable that the shell always sends is left out only if it is unset.
+func (r *Request) wasSent(pattern string) bool {
+	_, found := r.lookUp(pattern)
+	return found || slices.Contains(r.server.alwaysSent, pattern)
+}
+
+const (
+	letters   = "_abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+	digits    = "0123456789"
+	globChars = "*?[]{},"
+)
+
+// shellPatterns turns names and globs into what a shell can be asked for: "NAME",
+// or "PREFIX*" for all that start so. It fails for any other text, because the shell evaluates a pattern as code.
+func shellPatterns(globs []string) (patterns []string, ok bool) {
+	for _, glob := range globs {
+		pattern := glob
+		prefixEnd := strings.IndexAny(glob, "*?[{")
+		isPlainGlob := prefixEnd >= 0 && strings.Trim(glob, letters+digits+globChars) == ""
+		if isPlainGlob {
+			pattern = glob[:prefixEnd] + "*"
+		}
+		if !isIdentifier(strings.TrimSuffix(pattern, "*")) {
+			return nil, false
+		}
+		patterns = append(patterns, pattern)
+	}
+	return patterns, true
+}
+
+func matchesAny(patterns []string, name string) bool {
+	for _, pattern := range patterns {
+		prefix, isPrefix := strings.CutSuffix(pattern, "*")
+		if name == pattern || isPrefix && strings.HasPrefix(name, prefix) {
+			return true
+		}
+	}
+	return false
+}
 
 func isIdentifier(name string) bool {
-	return name != "" && strings.Contains(letters, name[:1]) && strings.Trim(name, letters+digits) == ""
+	startsWithLetter := name != "" && strings.Contains(letters, name[:1])
+	return startsWithLetter && strings.Trim(name, letters+digits) == ""
 }

@@ -1,15 +1,19 @@
 package coprocess
 
-// A request is fields that each end in NUL: the variables ("NAME attributes
-// value"), an empty field, a count, and that many words. The first word is the
-// command that fcache_run is to run, and the rest are fcache's arguments. If the
-// first is not empty, one more field has its source, if it is a function.
+// A request is a series of fields, each ended by a NUL:
 //
-// A reply is one such field:
+//	VARIABLE…    each "NAME attributes value", or "NAME " for one that was asked for and is unset
+//	(empty)      the end of the variables
+//	COUNT        how many fields COMMAND and ARG… are
+//	COMMAND      the name of the command that fcache_run is to run; empty for the other functions
+//	ARG…         fcache's arguments
+//	SOURCE       only if COMMAND is not empty: its source if it is a shell function, or else empty
 //
-//	0=VALUE, 1=VALUE       the status, and a short, plain value
-//	long STATUS OUT ERR    followed by that many bytes of stdout and of stderr
-//	need NAME…             ask again, with these variables too; PREFIX* is all that start so, and is sent back too
+// A reply is one field:
+//
+//	0=VALUE, 1=VALUE       the exit status, and a short value in ASCII
+//	long STATUS OUT ERR    followed by OUT bytes of stdout and ERR bytes of stderr
+//	need PATTERN…          ask again, with these variables too; for PREFIX*, send all that start so, and "PREFIX* " itself
 //	plain                  make a plain call
 
 import (
@@ -20,6 +24,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -30,120 +35,185 @@ import (
 const (
 	requestPipe = "requests"
 	replyPipe   = "replies"
-	// bash reads a short reply a byte at a time, which past this length costs more than a second read.
-	shortReply = 96
+	// shortValue is the longest value of a short reply. bash reads that reply a byte
+	// at a time, which beyond this length costs more than the second read of a long reply.
+	shortValue = 96
+	// shellCheckInterval is how often the coprocess looks whether its shell is still there.
+	shellCheckInterval = 2 * time.Second
 )
 
-// Serve answers the shell with this process ID, over the pipes in dir, for as
-// long as that lives. always names the variables of every request.
-func Serve(dir, shell, pid string, always []string, handle Handler) error {
+// Serve answers the shell that has this process ID, over the pipes in dir, until that
+// shell ends or closes them. alwaysSent names the variables of every request.
+func Serve(dir, shell, pid string, alwaysSent []string, handle Handler) error {
 	id, err := strconv.Atoi(pid)
 	if err != nil {
 		return err
 	}
-	go exitWith(id, dir)
+	go exitAfterShell(id, dir)
 	requests, replies, err := connect(dir)
 	if err != nil {
 		return err
 	}
-	s := &server{in: bufio.NewReader(requests), keepsNUL: shell == "zsh", pid: pid, always: always, handle: handle}
+	s := &server{
+		requests:   bufio.NewReader(requests),
+		handle:     handle,
+		shellPID:   pid,
+		keepsNUL:   shell == "zsh",
+		alwaysSent: alwaysSent,
+	}
+	// Any failure ends the coprocess quietly. The shell starts another if it wants one.
 	for err == nil {
-		err = s.serve(replies)
+		err = s.serveOne(replies)
 	}
 	return nil
 }
 
-// exitWith covers for the end of file that never comes if a child of the shell keeps its pipes.
-func exitWith(shell int, dir string) {
-	for proc.Alive(shell) {
-		time.Sleep(2 * time.Second)
+// exitAfterShell ends this process once the shell has gone. An end of file on the
+// request pipe is not enough, because a child of the shell may keep that pipe open.
+func exitAfterShell(pid int, dir string) {
+	for proc.Alive(pid) {
+		time.Sleep(shellCheckInterval)
 	}
 	removePipes(dir)
 	os.Exit(0)
 }
 
+// removePipes does not use os.RemoveAll, because dir comes from the command line and could be any folder.
 func removePipes(dir string) {
-	for _, name := range [...]string{requestPipe, replyPipe, ""} {
-		_ = os.Remove(filepath.Join(dir, name))
-	}
+	_ = os.Remove(filepath.Join(dir, requestPipe))
+	_ = os.Remove(filepath.Join(dir, replyPipe))
+	_ = os.Remove(dir)
 }
 
+// connect waits until the shell has opened both pipes, and then removes their names.
 func connect(dir string) (requests, replies *os.File, err error) {
 	defer removePipes(dir)
-	// The shell opens this one last.
-	if requests, err = os.Open(filepath.Join(dir, requestPipe)); err != nil {
+	// This open waits for the shell, which opens the request pipe last.
+	requests, err = os.Open(filepath.Join(dir, requestPipe))
+	if err != nil {
 		return nil, nil, err
 	}
-	if replies, err = os.OpenFile(filepath.Join(dir, replyPipe), os.O_WRONLY, 0); err != nil {
+	replies, err = os.OpenFile(filepath.Join(dir, replyPipe), os.O_WRONLY, 0)
+	if err != nil {
 		return nil, nil, err
 	}
-	// Asking for the descriptors makes them block, which spares each request a trip through the poller.
-	_, _ = requests.Fd(), replies.Fd()
+	// Fd puts a file into blocking mode, which spares each request a trip through Go's poller.
+	_ = requests.Fd()
+	_ = replies.Fd()
+	// stdin has held the reply pipe open until now; see startServer.
 	return requests, replies, os.Stdin.Close()
 }
 
+// server is what the coprocess keeps from one request to the next.
 type server struct {
-	in       *bufio.Reader
-	handle   Handler
-	pid      string   // the shell's
-	pipe     string   // the last that it had on stdin
-	keepsNUL bool     // zsh variables can hold it; bash drops it
-	always   []string // the variables of every request
-	env      []string // the names and values in force
-	err      error
+	requests   *bufio.Reader
+	readErr    error // set once a read of requests has failed
+	handle     Handler
+	shellPID   string
+	keepsNUL   bool     // a variable can hold a NUL in zsh, and not in bash
+	alwaysSent []string // the variables of every request
+
+	env           []variable // this process's environment, or nil if it must be set anew
+	lastStdinPipe string     // the identity of the pipe that the shell last had on stdin
 }
 
-func (s *server) field() string {
-	text, err := s.in.ReadString(0)
+// serveOne reads one request and writes its reply.
+func (s *server) serveOne(replies io.Writer) error {
+	request, err := s.readRequest()
 	if err != nil {
-		s.err = err
-		return ""
+		return err
 	}
-	return text[:len(text)-1]
-}
-
-func (s *server) serve(replies io.Writer) error {
-	r := &Request{server: s, After: func() {}}
-	for variable := s.field(); variable != ""; variable = s.field() {
-		r.variables = append(r.variables, variable)
-	}
-	for n, _ := strconv.Atoi(s.field()); n > 0 && s.err == nil; n-- {
-		r.Args = append(r.Args, s.field())
-	}
-	if len(r.Args) < 2 {
-		return errors.Join(s.err, errors.New("the request is cut short"))
-	}
-	if r.Command, r.Args = r.Args[0], r.Args[1:]; r.Command != "" {
-		r.function = s.field()
-	}
-	if s.err != nil {
-		return s.err
-	}
-	_, err := replies.Write(s.answer(r))
-	r.After()
-	_ = os.Chdir("/") // so as not to keep a volume busy
+	_, err = replies.Write(s.answer(request))
+	request.After()
+	_ = os.Chdir("/") // an idle coprocess must not keep a volume from being unmounted
 	return err
 }
 
-func (s *server) answer(r *Request) []byte {
-	status, err := s.handle(r)
-	if r.wanted != nil {
-		return []byte("need " + strings.Join(r.wanted, " ") + "\x00")
+func (s *server) readRequest() (*Request, error) {
+	request := &Request{server: s, After: func() {}, variables: make([]variable, 0, usualVariables)}
+	for {
+		field := s.readField()
+		if field == "" {
+			break
+		}
+		request.variables = append(request.variables, parseVariable(field))
+	}
+	count, _ := strconv.Atoi(s.readField())
+	if count < 2 { // there must be a COMMAND and an ARG
+		return nil, errors.Join(s.readErr, errors.New("the request is cut short"))
+	}
+	request.Command = s.readField()
+	for len(request.Args) < count-1 && s.readErr == nil {
+		request.Args = append(request.Args, s.readField())
+	}
+	if request.Command != "" {
+		request.function = s.readField()
+	}
+	return request, s.readErr
+}
+
+// usualVariables is room for the variables of most requests.
+const usualVariables = 8
+
+// readField returns "" and sets readErr if it fails.
+func (s *server) readField() string {
+	field, err := s.requests.ReadString(0)
+	if err != nil {
+		s.readErr = err
+		return ""
+	}
+	return strings.TrimSuffix(field, "\x00")
+}
+
+// answer has the Handler carry out a request, and returns the reply.
+func (s *server) answer(request *Request) []byte {
+	status, err := s.handle(request)
+	if request.needed != nil {
+		return []byte("need " + strings.Join(request.needed, " ") + "\x00")
 	}
 	if err != nil {
 		return []byte("plain\x00")
 	}
-	value, errorText := r.Stdout.Bytes(), r.Stderr.Bytes()
+	stdout := request.Stdout.Bytes()
+	stderr := request.Stderr.Bytes()
 	if !s.keepsNUL {
-		value, errorText = bytes.ReplaceAll(value, []byte{0}, nil), bytes.ReplaceAll(errorText, []byte{0}, nil)
+		stdout = bytes.ReplaceAll(stdout, []byte{0}, nil)
+		stderr = bytes.ReplaceAll(stderr, []byte{0}, nil)
 	}
-	if r.Command != "" {
-		value = bytes.TrimRight(value, "\n")
+	if request.Command != "" { // fcache_run drops the newlines at the end, as $(…) does
+		stdout = bytes.TrimRight(stdout, "\n")
 	}
-	// Under a multibyte locale, bash can take the closing NUL for part of a character.
-	if status <= 1 && len(errorText) == 0 && len(value) <= shortReply &&
-		!bytes.ContainsFunc(value, func(r rune) bool { return r < '\t' || r > '~' }) {
-		return append(append([]byte{byte('0' + status), '='}, value...), 0)
+	return encodeResult(status, stdout, stderr)
+}
+
+// encodeResult returns a short reply where the result allows one, and otherwise a long reply.
+func encodeResult(status int, stdout, stderr []byte) []byte {
+	isHitOrMiss := status <= 1 && len(stderr) == 0
+	// Under a multibyte locale, bash could take the closing NUL for a part of a character that is not ASCII.
+	if isHitOrMiss && len(stdout) <= shortValue && isPlainASCII(stdout) {
+		reply := strconv.AppendInt(make([]byte, 0, len("0=\x00")+len(stdout)), int64(status), 10)
+		reply = append(reply, '=')
+		reply = append(reply, stdout...)
+		return append(reply, 0)
 	}
-	return append(append(fmt.Appendf(nil, "long %d %d %d\x00", status, len(value), len(errorText)), value...), errorText...)
+	reply := fmt.Appendf(nil, "long %d %d %d\x00", status, len(stdout), len(stderr))
+	reply = append(reply, stdout...)
+	return append(reply, stderr...)
+}
+
+// isPlainASCII excludes NUL, and the control characters that bash uses for itself.
+func isPlainASCII(text []byte) bool {
+	return !bytes.ContainsFunc(text, func(r rune) bool { return r < '\t' || r > '~' })
+}
+
+// setEnvironment makes env this process's whole environment. Most requests bring the same as the one before.
+func (s *server) setEnvironment(env []variable) {
+	if s.env != nil && slices.Equal(env, s.env) {
+		return
+	}
+	os.Clearenv()
+	for _, v := range env {
+		_ = os.Setenv(v.name, v.value)
+	}
+	s.env = env
 }

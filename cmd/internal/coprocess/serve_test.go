@@ -4,33 +4,39 @@ import (
 	"bufio"
 	"bytes"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 )
 
-// reply returns the answer to a request of these fields, from a handler that prints the variable A.
-func reply(t *testing.T, keyedOn []string, fields ...string) string {
+// replies returns the answers to the requests in these fields. The handler prints the variable A.
+func replies(t *testing.T, keyedOn []string, fields ...string) string {
 	t.Helper()
+	// The server changes the directory and clears the environment. These calls have both put back after the test.
 	t.Chdir(t.TempDir())
-	for _, variable := range os.Environ() { // so that they are put back
+	for _, variable := range os.Environ() {
 		if name, value, _ := strings.Cut(variable, "="); name != "" {
 			t.Setenv(name, value)
 		}
 	}
-	var out bytes.Buffer
-	s := &server{in: bufio.NewReader(strings.NewReader("PWD x /\x00" + strings.Join(fields, "\x00") + "\x00")), handle: func(r *Request) (int, error) {
-		err := r.AdoptEnvironment(keyedOn, nil)
-		r.Stdout.WriteString(os.Getenv("A"))
+	printA := func(request *Request) (int, error) {
+		err := request.AdoptEnvironment(keyedOn, nil)
+		request.Stdout.WriteString(os.Getenv("A"))
 		return 0, err
-	}}
-	if err := s.serve(&out); err != nil {
-		return err.Error()
 	}
-	return out.String()
+	requests := "PWD x /\x00" + strings.Join(fields, "\x00") + "\x00"
+	s := &server{requests: bufio.NewReader(strings.NewReader(requests)), handle: printA}
+	var out bytes.Buffer
+	for {
+		if err := s.serveOne(&out); err != nil {
+			return out.String()
+		}
+	}
 }
 
 func TestReplies(t *testing.T) {
 	keyed := []string{"A"}
+	long := strings.Repeat("a", shortValue+1)
 	for _, c := range []struct {
 		name    string
 		keyedOn []string
@@ -45,12 +51,41 @@ func TestReplies(t *testing.T) {
 		{"a glob", []string{"A[BC]*"}, []string{"", "2", "", "get"}, "need A*\x00"},
 		{"a glob, sent", []string{"A*"}, []string{"A* ", "A  a", "", "2", "f", "run", "f() { :; }"}, "0=a\x00"},
 		{"no name for a shell to expand", []string{"a[$(x)]"}, []string{"", "2", "", "get"}, "plain\x00"},
-		{"cut short", nil, []string{"", "3", "", "get"}, "EOF"},
+		{"cut short", nil, []string{"", "3", "", "get"}, ""},
+		{"a bash array", keyed, []string{"A ax a", "", "2", "", "get"}, "plain\x00"},
+		{"a zsh array", keyed, []string{"A array a", "", "2", "", "get"}, "plain\x00"},
+		{"too long for a short reply", keyed, []string{"A x " + long, "", "2", "", "get"}, "long 0 97 0\x00" + long},
+		{"exported, and then unset", keyed, []string{"A x a", "", "2", "", "get", "PWD x /", "A ", "", "2", "", "get"}, "0=a\x000=\x00"},
+		{"a directory that is gone", nil, []string{"", "2", "", "get", "PWD x /absent/folder", "", "2", "", "get"}, "0=\x00plain\x00"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if got := reply(t, c.keyedOn, c.fields...); got != c.want {
+			if got := replies(t, c.keyedOn, c.fields...); got != c.want {
 				t.Errorf("got %q, want %q", got, c.want)
 			}
 		})
+	}
+}
+
+func TestAShortReplyIsOnlyForAQuietHitOrMiss(t *testing.T) {
+	for want, got := range map[string][]byte{
+		"1=\x00":           encodeResult(1, nil, nil),
+		"long 2 1 0\x00v":  encodeResult(2, []byte("v"), nil),
+		"long 0 1 1\x00ve": encodeResult(0, []byte("v"), []byte("e")),
+	} {
+		if string(got) != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestTheFunctionsSendTheVariablesAndHaveNoComments(t *testing.T) {
+	for shell, want := range map[string]string{"bash": `${HOME+"HOME ${HOME@a} $HOME"}`, "zsh": `${HOME+"HOME ${(t)HOME} $HOME"}`} {
+		script, err := Functions(shell, []string{"HOME"})
+		if err != nil || !strings.Contains(script, want) {
+			t.Errorf("%s does not send HOME: %v", shell, err)
+		}
+		if comment := regexp.MustCompile(`(?m)(^|\s)# .*`).FindString(script); comment != "" {
+			t.Errorf("%s is given the comment %q", shell, comment)
+		}
 	}
 }

@@ -10,45 +10,54 @@ import (
 	"fcache/cmd/internal/proc"
 )
 
-// To fcache, a shell function's stdin is always its parent's. So a pipe that was
-// set up for one call, as by <<<, looks like a loop's, and is withheld. Where
-// that may be so, a hit must give the hint too.
+// A pipe that is redirected into fcache_run, as by <<<, becomes the stdin of the
+// shell too. To fcache it then looks like the input of a surrounding loop, which
+// run withholds from the command. This file finds the calls in which that may
+// have happened, so that they get a hint even on a hit.
 
-// stdinVariable tells a plain call what the shell's stdin was when it loaded the functions.
+// stdinVariable tells a plain call which stdin the shell had when it loaded the functions.
 const stdinVariable = "FCACHE_SHELL_STDIN"
 
 // StdinRedirected reports whether a shell function made this call with another stdin than its shell began with.
 func StdinRedirected() bool {
-	first, fromFunction := proc.TakeVariable(stdinVariable)
-	return fromFunction && first != identity(os.Stdin.Stat())
+	original, calledByFunction := proc.TakeVariable(stdinVariable)
+	return calledByFunction && original != stdinIdentity()
 }
 
-func identity(info fs.FileInfo, err error) string {
+// stdinIdentity is empty if this process has no stdin.
+func stdinIdentity() string {
+	info, err := os.Stdin.Stat()
 	if err != nil {
 		return ""
 	}
-	return strconv.FormatUint(proc.Inode(info), 10)
+	return identity(info)
 }
 
-// HasNewInput reports whether the shell's stdin needs a plain call to judge it: a
-// file that nobody has begun, or a pipe that no call has met. On other systems
-// than Linux the functions look for themselves.
+// identity tells one pipe from another.
+func identity(info fs.FileInfo) string { return strconv.FormatUint(proc.Inode(info), 10) }
+
+// HasNewInput reports whether the shell's stdin may be meant for the command, which
+// only a plain call can judge. That is so for a file that nobody has begun to read,
+// and for a pipe that the last request did not have.
+// Only Linux shows another process's stdin. Elsewhere the functions look for themselves.
 func (r *Request) HasNewInput() bool {
 	if runtime.GOOS != "linux" {
 		return false
 	}
-	shell := "/proc/" + r.server.pid
-	info, err := os.Stat(shell + "/fd/0")
+	shellDir := "/proc/" + r.server.shellPID
+	info, err := os.Stat(shellDir + "/fd/0")
 	switch {
 	case err != nil:
 		return true
 	case info.Mode().IsRegular():
-		state, _ := os.ReadFile(shell + "/fdinfo/0")
-		return info.Size() > 0 && strings.HasPrefix(string(state), "pos:\t0\n")
-	case info.Mode()&fs.ModeDevice != 0:
+		fdinfo, _ := os.ReadFile(shellDir + "/fdinfo/0")
+		isAtStart := strings.HasPrefix(string(fdinfo), "pos:\t0\n")
+		return info.Size() > 0 && isAtStart
+	case info.Mode()&fs.ModeDevice != 0: // a terminal, or /dev/null
 		return false
 	}
-	last := r.server.pipe
-	r.server.pipe = identity(info, nil)
-	return r.server.pipe != last
+	pipe := identity(info)
+	isNew := pipe != r.server.lastStdinPipe
+	r.server.lastStdinPipe = pipe
+	return isNew
 }
