@@ -4,21 +4,25 @@
 package headstart
 
 func init() {
-	growStack(false)
+	const useFrame = false
+	growStack(useFrame)
 	touchHeap()
 }
 
-// growStack has the runtime move the stack once, while it is shallow. Left to
-// itself it would do so three times, each time reading the tables of every frame.
+// growStack makes the runtime enlarge the stack once, now that it is shallow. Left
+// alone, the runtime would do so three times, and read the tables of every frame each time.
+//
+// The runtime makes room for a function's whole frame on entry, so the frame need not
+// be used. The branch that is never taken only keeps the compiler from dropping it.
 //
 //go:noinline
-func growStack(never bool) byte {
-	if never {
+func growStack(useFrame bool) byte {
+	if useFrame {
 		var frame [24 << 10]byte
-		return first(frame[:])
+		return firstByte(frame[:])
 	}
 	return 0
 }
 
 //go:noinline
-func first(frame []byte) byte { return frame[0] }
+func firstByte(frame []byte) byte { return frame[0] }

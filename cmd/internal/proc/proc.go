@@ -1,4 +1,5 @@
-// Package proc is what the commands need of each OS to start and end processes.
+// Package proc hides how each OS starts a process in the background, ends one by
+// a signal, and makes a named pipe. It has only what package cmd needs.
 package proc
 
 import (
@@ -6,8 +7,8 @@ import (
 	"os/exec"
 )
 
-// Background starts this program again, in a session of its own and with none of
-// this process's descriptors but stdin, if that is not nil.
+// Background starts this program again with args, and does not wait for it. The child has
+// env added to its environment, and no terminal. Its only open file is stdin, which may be nil.
 func Background(args, env []string, stdin *os.File) error {
 	self, err := os.Executable()
 	if err != nil {
@@ -15,7 +16,8 @@ func Background(args, env []string, stdin *os.File) error {
 	}
 	withholdDescriptors()
 	child := exec.Command(self, args...)
-	child.Env, child.SysProcAttr = append(os.Environ(), env...), Detached()
+	child.Env = append(os.Environ(), env...)
+	child.SysProcAttr = Detached()
 	if stdin != nil {
 		child.Stdin = stdin
 	}
@@ -25,11 +27,11 @@ func Background(args, env []string, stdin *os.File) error {
 	return child.Process.Release()
 }
 
-// TakeVariable reads a variable that this process's children must not inherit.
-func TakeVariable(name string) (string, bool) {
-	value, set := os.LookupEnv(name)
-	if set {
+// TakeVariable reads an environment variable and unsets it, so that this process's children do not inherit it.
+func TakeVariable(name string) (value string, isSet bool) {
+	value, isSet = os.LookupEnv(name)
+	if isSet {
 		_ = os.Unsetenv(name)
 	}
-	return value, set
+	return value, isSet
 }

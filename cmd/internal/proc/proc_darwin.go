@@ -5,8 +5,9 @@ import (
 	"syscall"
 )
 
-// restoreDefault can do so only for the signals of which Go dies quietly.
-func restoreDefault(s syscall.Signal) bool {
-	signal.Reset(s)
-	return s == syscall.SIGINT || s == syscall.SIGTERM || s == syscall.SIGHUP || s == syscall.SIGKILL
+// restoreDefault gives a signal its default action, and reports whether it could. Here
+// Go's runtime keeps its own handler, which ends the process quietly only for these signals.
+func restoreDefault(sig syscall.Signal) bool {
+	signal.Reset(sig)
+	return sig == syscall.SIGINT || sig == syscall.SIGTERM || sig == syscall.SIGHUP || sig == syscall.SIGKILL
 }

@@ -16,30 +16,39 @@ import (
 // Detached returns the attributes of a process that the terminal's signals do not reach.
 func Detached() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setsid: true} }
 
-// withholdDescriptors stops inherited descriptors from passing on. A caller may be
-// waiting for any of them to close, as with 3>&1 or a flock.
+// withholdDescriptors keeps the descriptors that this process inherited from its children.
+// The caller of fcache may be waiting for one of them to close, as with 3>&1 or a flock.
 func withholdDescriptors() {
+	const (
+		firstAfterStderr = 3
+		usualLimit       = 1024
+	)
 	open, err := os.ReadDir("/dev/fd")
 	for _, entry := range open {
-		if fd, _ := strconv.Atoi(entry.Name()); fd > 2 {
+		if fd, _ := strconv.Atoi(entry.Name()); fd >= firstAfterStderr {
 			unix.CloseOnExec(fd)
 		}
 	}
-	for fd := 3; err != nil && fd < 1024; fd++ {
-		unix.CloseOnExec(fd)
+	if err != nil { // with no full list, try each descriptor that is likely to be open
+		for fd := firstAfterStderr; fd < usualLimit; fd++ {
+			unix.CloseOnExec(fd)
+		}
 	}
 }
 
 // Die ends this process by a signal, so that its parent sees what became of the
 // command. It returns if it cannot.
-func Die(s syscall.Signal) {
-	_ = unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{}) // the command's core is the one of interest
-	if restoreDefault(s) && unix.Kill(os.Getpid(), s) == nil {
-		time.Sleep(100 * time.Millisecond) // another thread may be the one to take it
+func Die(sig syscall.Signal) {
+	_ = unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{}) // a core dump of fcache could overwrite the command's
+	if !restoreDefault(sig) {
+		return
+	}
+	if err := unix.Kill(os.Getpid(), sig); err == nil {
+		time.Sleep(100 * time.Millisecond) // the signal may go to another thread, and so take a moment
 	}
 }
 
-// Inode tells one pipe from another.
+// Inode returns a file's inode number.
 func Inode(info fs.FileInfo) uint64 { return info.Sys().(*syscall.Stat_t).Ino }
 
 // Alive reports whether a process exists.

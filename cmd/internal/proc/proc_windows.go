@@ -20,7 +20,7 @@ func withholdDescriptors() {}
 // Die returns at once: a Windows process has only its exit code.
 func Die(syscall.Signal) {}
 
-// Inode is zero, since there is none.
+// Inode is zero, since Windows has no inode numbers.
 func Inode(fs.FileInfo) uint64 { return 0 }
 
 // Alive reports whether a process exists.
