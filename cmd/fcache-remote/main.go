@@ -1,5 +1,6 @@
-// Command fcache-remote is the part of fcache that talks to Redis. fcache starts
-// it when it needs the remote, so that a local hit pays nothing for network code.
+// Command fcache-remote is the part of fcache that talks to a remote: Redis, S3 or
+// an HTTP server. fcache starts it when it needs the remote, so that a local hit
+// pays nothing for network code. Package remotepipe has the protocol between the two.
 package main
 
 import (
@@ -17,23 +18,31 @@ import (
 	"fcache/internal/version"
 )
 
+const exitError = 2
+
 func main() {
 	switch args := os.Args[1:]; {
 	case slices.Equal(args, []string{"--version"}):
 		fmt.Println(remotepipe.Program, version.Number)
-	case slices.Equal(args, []string{remotepipe.Serving}):
-		logging.Disable()
-		signal.Ignore(syscall.SIGPIPE) // fcache may be gone, with a lease still to free
-		open := func(url, prefix string, timeout time.Duration) (remotepipe.Backend, error) {
-			return remote.OpenWith(url, remote.Options{Prefix: prefix, Timeout: timeout, Token: os.Getenv(remotepipe.TokenVariable)})
-		}
-		requests := os.Stdin
-		os.Stdin, _ = os.Open(os.DevNull) // an AWS profile's credential_process is given that
-		if err := remotepipe.Serve(requests, os.Stdout, open); err != nil {
-			os.Exit(2)
+	case slices.Equal(args, []string{remotepipe.ServeFlag}):
+		if err := serve(); err != nil {
+			os.Exit(exitError)
 		}
 	default:
 		fmt.Fprintln(os.Stderr, remotepipe.Program+": fcache starts this program itself; set FCACHE_REMOTE and run fcache")
-		os.Exit(2)
+		os.Exit(exitError)
 	}
+}
+
+func serve() error {
+	logging.Disable()              // the Redis client's own log; its errors reach fcache in replies
+	signal.Ignore(syscall.SIGPIPE) // fcache may be gone while a lease is still to be freed
+	// The AWS library passes os.Stdin on to a profile's credential_process, which must not read fcache's requests.
+	requests := os.Stdin
+	os.Stdin, _ = os.Open(os.DevNull)
+	return remotepipe.Serve(requests, os.Stdout, openRemote)
+}
+
+func openRemote(url, prefix string, timeout time.Duration) (remotepipe.Backend, error) {
+	return remote.OpenWith(url, remote.Options{Prefix: prefix, Timeout: timeout, Token: os.Getenv(remotepipe.TokenVariable)})
 }

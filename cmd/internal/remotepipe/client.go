@@ -1,9 +1,9 @@
 package remotepipe
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,37 +14,43 @@ import (
 	"fcache/internal/version"
 )
 
-// The helper bounds its own waits. These are for one that is broken itself.
+// fcache-remote limits its own waits for the server. These limits are for an fcache-remote that hangs itself.
 const (
 	helloTimeout = 2 * time.Second
 	replyTimeout = time.Minute
+	// serverWaitsPerReply is how many times Client.Timeout is added to replyTimeout, since one op may ask the server many things.
+	serverWaitsPerReply = 20
+	// storeTimePerMiB is added while an entry is stored, since a server may be slow to join the pieces of a large one.
+	storeTimePerMiB = 100 * time.Millisecond
 )
 
-// Client is a filecache.Remote that starts the helper when it is first used. It
-// serves one goroutine, and a fetched body is valid until the next call.
+// Client is a filecache.ObjectRemote that starts fcache-remote when it is first
+// used, and again after that process has failed. Only one goroutine may use a
+// Client. The body of a fetched entry can be read only until the next call.
 type Client struct {
 	URL, Prefix string
-	Timeout     time.Duration // zero for the default
+	Timeout     time.Duration // how long the server may be silent; zero for the default
 
-	*wire
-	patience        time.Duration
-	process         *exec.Cmd
-	input, response *os.File
+	process           *exec.Cmd // nil while fcache-remote is not running
+	requests, replies *os.File  // the pipes to its stdin and from its stdout
+	wire              *wire
+	extraWait         time.Duration // added to the wait for each reply of the op under way
 }
 
-// notSetUp is a fault of the installation or the URL, which the cache does not
-// remember as it does an outage.
-type notSetUp struct{ error }
+// setupError is a fault of the installation or of the URL. It matches
+// errors.ErrUnsupported, so the cache does not remember it as an outage.
+type setupError struct{ error }
 
-func (notSetUp) Is(target error) bool { return target == errors.ErrUnsupported }
+func (setupError) Is(target error) bool { return target == errors.ErrUnsupported }
 
-// notOffered is filecache.ErrNotOffered in the helper's words.
-type notOffered string
+// notOfferedError matches filecache.ErrNotOffered, and has the message that fcache-remote sent.
+type notOfferedError string
 
-func (e notOffered) Error() string      { return string(e) }
-func (notOffered) Is(target error) bool { return target == filecache.ErrNotOffered }
+func (e notOfferedError) Error() string      { return string(e) }
+func (notOfferedError) Is(target error) bool { return target == filecache.ErrNotOffered }
 
-func find() (string, error) {
+// findProgram prefers the fcache-remote beside this program, which is the likeliest to be of the same version.
+func findProgram() (string, error) {
 	if self, err := os.Executable(); err == nil {
 		if path, err := exec.LookPath(filepath.Join(filepath.Dir(self), Program)); err == nil {
 			return path, nil
@@ -57,73 +63,87 @@ func find() (string, error) {
 	return path, nil
 }
 
-// start sends the URL down the pipe, where no other process can see its password.
+// start leaves fcache-remote running and ready for requests, or else not running.
 func (c *Client) start() error {
-	path, err := find()
-	if err == nil {
-		err = c.spawn(path)
-	}
-	if err != nil {
-		return notSetUp{err}
-	}
-	defer c.within(helloTimeout)()
-	var hello reply
-	if err = send(c.wire, request{Op: opHello, Version: version.Number, URL: []byte(c.URL), Prefix: []byte(c.Prefix), Timeout: c.Timeout}); err == nil {
-		hello, err = receive[reply](c.wire)
-	}
-	switch {
-	case err != nil:
-		err = fmt.Errorf("%s does not answer as version %s does; install the two together", path, version.Number)
-	case hello.Version != version.Number:
-		err = fmt.Errorf("%s is version %s, and fcache is %s; install the two together", path, hello.Version, version.Number)
-	case hello.Error != "":
-		err = errors.New(hello.Error)
-	default:
-		return nil
-	}
-	c.kill()
-	return notSetUp{err}
-}
-
-// within bounds the wait for a reply. Pipes on Windows have no deadlines, so there the helper is killed, which ends the read.
-func (c *Client) within(d time.Duration) (done func()) {
-	if c.response.SetReadDeadline(time.Now().Add(d)) == nil {
-		return func() {}
-	}
-	helper := c.process.Process
-	timer := time.AfterFunc(d, func() { _ = helper.Kill() })
-	return func() { timer.Stop() }
-}
-
-func (c *Client) spawn(path string) error {
-	stdin, input, err := os.Pipe()
+	path, err := findProgram()
 	if err != nil {
 		return err
 	}
-	defer stdin.Close()
-	response, stdout, err := os.Pipe()
-	if err != nil {
-		return errors.Join(err, input.Close())
+	if err := c.spawn(path); err != nil {
+		return err
 	}
-	defer stdout.Close()
-	process := exec.Command(path, Serving)
-	// Out of reach of Ctrl-C, it lives to release the lease.
-	process.Stdin, process.Stdout, process.SysProcAttr = stdin, stdout, proc.Detached()
-	if err := process.Start(); err != nil {
-		return errors.Join(err, input.Close(), response.Close())
+	if err := c.greet(path); err != nil {
+		c.kill()
+		return err
 	}
-	c.process, c.input, c.response = process, input, response
-	c.wire = &wire{in: bufio.NewReader(response), out: input}
 	return nil
 }
 
-// Close hangs up. The helper then exits by itself.
-func (c *Client) Close() {
-	if process := c.process; process != nil {
-		_, _ = c.input.Close(), c.response.Close()
-		go func() { _ = process.Wait() }()
-		c.process = nil
+func (c *Client) spawn(path string) error {
+	childsStdin, requests, err := os.Pipe()
+	if err != nil {
+		return err
 	}
+	defer childsStdin.Close()
+	replies, childsStdout, err := os.Pipe()
+	if err != nil {
+		return errors.Join(err, requests.Close())
+	}
+	defer childsStdout.Close()
+	process := exec.Command(path, ServeFlag)
+	process.Stdin = childsStdin
+	process.Stdout = childsStdout
+	process.SysProcAttr = proc.Detached() // Ctrl-C must not end it before it has released its leases
+	if err := process.Start(); err != nil {
+		return errors.Join(err, requests.Close(), replies.Close())
+	}
+	c.process = process
+	c.requests = requests
+	c.replies = replies
+	c.wire = newWire(replies, requests)
+	return nil
+}
+
+// greet sends the hello. The URL goes in it, and not in an argument, so that no other process can see its password.
+func (c *Client) greet(path string) error {
+	hello := request{Op: opHello, Version: version.Number, URL: []byte(c.URL), Prefix: []byte(c.Prefix), Timeout: c.Timeout}
+	var greeting reply
+	err := sendMessage(c.wire, hello)
+	if err == nil {
+		greeting, err = c.receiveWithin(helloTimeout)
+	}
+	switch {
+	case err != nil:
+		return fmt.Errorf("%s does not answer as version %s does; install the two together", path, version.Number)
+	case greeting.Version != version.Number:
+		return fmt.Errorf("%s is version %s, and fcache is %s; install the two together", path, greeting.Version, version.Number)
+	case greeting.Error != "":
+		return errors.New(greeting.Error)
+	}
+	return nil
+}
+
+// receiveWithin fails if no reply comes in time.
+func (c *Client) receiveWithin(limit time.Duration) (reply, error) {
+	if err := c.replies.SetReadDeadline(time.Now().Add(limit)); err != nil {
+		// A pipe on Windows has no deadline. Killing fcache-remote ends the read too.
+		process := c.process.Process
+		timer := time.AfterFunc(limit, func() { _ = process.Kill() })
+		defer timer.Stop()
+	}
+	return receiveMessage[reply](c.wire)
+}
+
+// Close closes the pipes, on which fcache-remote exits by itself. Close does not wait for that.
+func (c *Client) Close() {
+	process := c.process
+	if process == nil {
+		return
+	}
+	c.process = nil
+	_ = c.requests.Close()
+	_ = c.replies.Close()
+	go func() { _ = process.Wait() }()
 }
 
 func (c *Client) kill() {
@@ -131,40 +151,41 @@ func (c *Client) kill() {
 	c.Close()
 }
 
-func (c *Client) broke(err error) error {
+// abort kills fcache-remote after an op has broken off midway, and returns the error for the caller.
+// That error does not wrap cause, because an io.EOF would pass for the end of a body.
+func (c *Client) abort(cause error) error {
 	c.kill()
-	return fmt.Errorf("%s broke off: %w", Program, noEOF(err))
+	return errors.New(Program + " broke off: " + cause.Error())
 }
 
-// noEOF keeps a helper's death from passing for the end of a body.
-func noEOF(err error) error { return errors.New(err.Error()) }
-
+// call sends a request, and returns its first reply.
 func (c *Client) call(req request) (reply, error) {
 	if c.process == nil {
 		if err := c.start(); err != nil {
-			return reply{}, err
+			return reply{}, setupError{err}
 		}
 	}
-	if err := send(c.wire, req); err != nil {
-		return reply{}, c.broke(err)
+	if err := sendMessage(c.wire, req); err != nil {
+		return reply{}, c.abort(err)
 	}
-	return c.await()
+	return c.nextReply()
 }
 
-func (c *Client) await() (reply, error) {
-	defer c.within(replyTimeout + c.patience + 20*min(c.Timeout, 24*time.Hour))()
-	r, err := receive[reply](c.wire)
+// nextReply returns the backend's error, if the reply has one, as its own.
+func (c *Client) nextReply() (reply, error) {
+	serverWait := min(c.Timeout, 24*time.Hour) // a timeout of "never" would overflow
+	result, err := c.receiveWithin(replyTimeout + serverWaitsPerReply*serverWait + c.extraWait)
 	switch {
 	case err != nil:
-		return r, c.broke(err)
-	case r.Miss:
-		return r, filecache.ErrMiss
-	case r.NotOffered:
-		return r, notOffered(r.Error)
-	case r.Error != "":
-		return r, errors.New(r.Error)
+		return result, c.abort(err)
+	case result.Miss:
+		return result, filecache.ErrMiss
+	case result.NotOffered:
+		return result, notOfferedError(result.Error)
+	case result.Error != "":
+		return result, errors.New(result.Error)
 	}
-	return r, nil
+	return result, nil
 }
 
 // Address implements filecache.Remote.
@@ -172,37 +193,47 @@ func (c *Client) Address() string { return c.URL + os.Getenv(TokenVariable) }
 
 // Fetch implements filecache.Remote.
 func (c *Client) Fetch(key string) (filecache.RemoteEntry, error) {
-	r, err := c.call(request{Op: opFetch, Key: []byte(key)})
-	return filecache.RemoteEntry{Head: r.Head, Version: r.Version, Body: &pulled{next: c.read}}, err
+	result, err := c.call(request{Op: opFetch, Key: []byte(key)})
+	body := &pieceReader{nextPiece: c.askForPiece}
+	return filecache.RemoteEntry{Head: result.Head, Version: result.Version, Body: body}, err
 }
 
-func (c *Client) read() ([]byte, error) {
+// askForPiece gets the next piece of the body last fetched.
+func (c *Client) askForPiece() ([]byte, error) {
 	if _, err := c.call(request{Op: opRead}); err != nil {
 		return nil, err
 	}
-	piece, err := c.receive()
+	piece, err := c.wire.receiveFrame()
 	if err != nil {
-		return nil, c.broke(err)
+		return nil, c.abort(err)
 	}
 	return piece, nil
 }
 
 // Store implements filecache.Remote.
-func (c *Client) Store(key string, e filecache.RemoteEntry, ifVersion *string) (bool, error) {
-	r, err := c.call(request{Op: opStore, Key: []byte(key), Head: e.Head, TTL: e.TTL, Size: e.Size, IfVersion: ifVersion})
-	c.patience = time.Duration(e.Size>>20) * 100 * time.Millisecond // a server may take a while to put a large value together
-	defer func() { c.patience = 0 }()
-	buffer := make([]byte, dataSize)
-	for ; err == nil && r.More; r, err = c.await() {
-		piece, err := fill(buffer, e.Body)
-		if err == nil {
-			err = c.send(piece)
+func (c *Client) Store(key string, entry filecache.RemoteEntry, ifVersion *string) (bool, error) {
+	result, err := c.call(request{
+		Op: opStore, Key: []byte(key), Head: entry.Head, TTL: entry.TTL, Size: entry.Size, IfVersion: ifVersion,
+	})
+	const mebibyte = 1 << 20
+	c.extraWait = time.Duration(entry.Size/mebibyte) * storeTimePerMiB
+	defer func() { c.extraWait = 0 }()
+	buffer := make([]byte, pieceSize)
+	for err == nil && result.More {
+		if err := c.sendPiece(entry.Body, buffer); err != nil {
+			return false, c.abort(err)
 		}
-		if err != nil {
-			return false, c.broke(err)
-		}
+		result, err = c.nextReply()
 	}
-	return r.Stored, err
+	return result.Stored, err
+}
+
+func (c *Client) sendPiece(body io.Reader, buffer []byte) error {
+	piece, err := readPiece(body, buffer)
+	if err != nil {
+		return err
+	}
+	return c.wire.sendFrame(piece)
 }
 
 // Delete implements filecache.Remote.
@@ -213,22 +244,23 @@ func (c *Client) Delete(key string) error {
 
 // Heads implements filecache.Remote.
 func (c *Client) Heads(visit func(head []byte)) error {
-	r, err := c.call(request{Op: opHeads})
-	for ; err == nil && r.More; r, err = c.await() {
-		visit(r.Head)
+	result, err := c.call(request{Op: opHeads})
+	for err == nil && result.More {
+		visit(result.Head)
+		result, err = c.nextReply()
 	}
 	return err
 }
 
 // Lease implements filecache.Remote.
 func (c *Client) Lease(key string) (filecache.Lease, error) {
-	r, err := c.call(request{Op: opLease, Key: []byte(key)})
-	return r.Lease, err
+	result, err := c.call(request{Op: opLease, Key: []byte(key)})
+	return result.Lease, err
 }
 
 // Release implements filecache.Remote.
 func (c *Client) Release(key string, finished bool) {
-	if c.process != nil {
+	if c.process != nil { // a new fcache-remote would hold no lease
 		_, _ = c.call(request{Op: opRelease, Key: []byte(key), Finished: finished})
 	}
 }

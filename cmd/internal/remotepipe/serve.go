@@ -1,7 +1,6 @@
 package remotepipe
 
 import (
-	"bufio"
 	"errors"
 	"io"
 	"strings"
@@ -11,78 +10,82 @@ import (
 	"fcache/internal/version"
 )
 
-// Backend is the remote that a helper serves.
+// Backend is the driver whose methods Serve calls.
 type Backend interface {
 	filecache.ObjectRemote
 	io.Closer
 }
 
-// Serve answers fcache until it hangs up, however that came about, and then
-// closes the backend, which frees its leases.
+// Serve opens the backend that fcache's hello names, and answers requests until
+// fcache closes the pipe. It then closes the backend, which frees its leases.
 func Serve(in io.Reader, out io.Writer, open func(url, prefix string, timeout time.Duration) (Backend, error)) error {
-	s := &server{wire: &wire{in: bufio.NewReader(in), out: out}, body: strings.NewReader("")}
-	hello, err := receive[request](s.wire)
+	s := &server{wire: newWire(in, out), fetchedBody: strings.NewReader("")}
+	hello, err := receiveMessage[request](s.wire)
 	if err != nil {
 		return err
 	}
-	if s.backend, err = open(string(hello.URL), string(hello.Prefix), hello.Timeout); err != nil {
-		return s.reply(reply{Version: version.Number}, err)
+	greeting := reply{Version: version.Number}
+	s.backend, err = open(string(hello.URL), string(hello.Prefix), hello.Timeout)
+	if err != nil {
+		return s.reply(greeting, err)
 	}
 	defer s.backend.Close()
-	for err = s.reply(reply{Version: version.Number}, nil); err == nil; {
-		var req request
-		if req, err = receive[request](s.wire); err == nil {
-			err = s.answer(req)
+	if err := s.reply(greeting, nil); err != nil {
+		return err
+	}
+	for {
+		req, err := receiveMessage[request](s.wire)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		if err := s.answer(req); err != nil {
+			return err
 		}
 	}
-	if errors.Is(err, io.EOF) {
-		return nil
-	}
-	return err
 }
 
+// server is the side of fcache-remote. Its methods send the backend's errors to
+// fcache in replies, and return an error only if the pipe has failed.
 type server struct {
-	*wire
-	backend Backend
-	body    io.Reader
-	buffer  []byte
+	wire        *wire
+	backend     Backend
+	fetchedBody io.Reader // what opRead reads
+	pieceBuffer []byte
 }
 
-func (s *server) reply(r reply, err error) error {
-	if err != nil {
-		r.Error, r.Miss, r.NotOffered = err.Error(), errors.Is(err, filecache.ErrMiss), errors.Is(err, filecache.ErrNotOffered)
+// reply sends result, with backendErr in it if that is not nil.
+func (s *server) reply(result reply, backendErr error) error {
+	if backendErr != nil {
+		result.Error = backendErr.Error()
+		result.Miss = errors.Is(backendErr, filecache.ErrMiss)
+		result.NotOffered = errors.Is(backendErr, filecache.ErrNotOffered)
 	}
-	return send(s.wire, r)
+	return sendMessage(s.wire, result)
 }
 
 func (s *server) answer(req request) error {
 	key := string(req.Key)
 	switch req.Op {
 	case opFetch:
-		e, err := s.backend.Fetch(key)
-		if e.Body != nil {
-			s.body = e.Body
+		entry, err := s.backend.Fetch(key)
+		if entry.Body != nil {
+			s.fetchedBody = entry.Body
 		}
-		return s.reply(reply{Head: e.Head, Version: e.Version}, err)
+		return s.reply(reply{Head: entry.Head, Version: entry.Version}, err)
 	case opRead:
-		return s.read()
+		return s.sendPiece()
 	case opStore:
-		body := &pulled{next: func() ([]byte, error) {
-			if err := s.reply(reply{More: true}, nil); err != nil {
-				return nil, err
-			}
-			piece, err := s.receive()
-			if err != nil {
-				err = errors.New("fcache hung up") // never io.EOF, which would pass for the body's end
-			}
-			return piece, err
-		}}
-		stored, err := s.backend.Store(key, filecache.RemoteEntry{Head: req.Head, Body: body, TTL: req.TTL, Size: req.Size}, req.IfVersion)
+		body := &pieceReader{nextPiece: s.askForPiece}
+		entry := filecache.RemoteEntry{Head: req.Head, Body: body, TTL: req.TTL, Size: req.Size}
+		stored, err := s.backend.Store(key, entry, req.IfVersion)
 		return s.reply(reply{Stored: stored}, err)
 	case opDelete:
 		return s.reply(reply{}, s.backend.Delete(key))
 	case opHeads:
-		return s.reply(reply{}, s.backend.Heads(func(head []byte) { _ = s.reply(reply{More: true, Head: head}, nil) }))
+		return s.reply(reply{}, s.backend.Heads(s.sendHead))
 	case opLease:
 		lease, err := s.backend.Lease(key)
 		return s.reply(reply{Lease: lease}, err)
@@ -93,18 +96,37 @@ func (s *server) answer(req request) error {
 		return s.reply(reply{}, s.backend.CheckConditions())
 	case opTidy:
 		return s.reply(reply{}, s.backend.Tidy())
-	case opHello:
+	default:
+		return s.reply(reply{}, errors.New("unknown request"))
 	}
-	return s.reply(reply{}, errors.New("unknown request"))
 }
 
-func (s *server) read() error {
-	if s.buffer == nil {
-		s.buffer = make([]byte, dataSize)
+// sendHead ignores a failed pipe, on which the last reply of opHeads will fail too.
+func (s *server) sendHead(head []byte) { _ = s.reply(reply{More: true, Head: head}, nil) }
+
+// sendPiece answers opRead.
+func (s *server) sendPiece() error {
+	if s.pieceBuffer == nil {
+		s.pieceBuffer = make([]byte, pieceSize)
 	}
-	piece, err := fill(s.buffer, s.body)
-	if sendErr := s.reply(reply{}, err); sendErr != nil || err != nil {
-		return sendErr
+	piece, err := readPiece(s.fetchedBody, s.pieceBuffer)
+	if err != nil {
+		return s.reply(reply{}, err)
 	}
-	return s.send(piece)
+	if err := s.reply(reply{}, nil); err != nil {
+		return err
+	}
+	return s.wire.sendFrame(piece)
+}
+
+// askForPiece gets the next piece of the body that is being stored.
+func (s *server) askForPiece() ([]byte, error) {
+	if err := s.reply(reply{More: true}, nil); err != nil {
+		return nil, err
+	}
+	piece, err := s.wire.receiveFrame()
+	if err != nil {
+		return nil, errors.New("fcache hung up") // never io.EOF, which would pass for the body's end
+	}
+	return piece, nil
 }

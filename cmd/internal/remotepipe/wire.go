@@ -1,5 +1,14 @@
-// Package remotepipe lets fcache use a remote without linking a network stack: it
-// starts fcache-remote, and calls the filecache.Remote there over its stdin and stdout.
+// Package remotepipe lets fcache use a remote without linking a network stack.
+// A [Client] in fcache starts the program fcache-remote, and sends each call of a
+// filecache.Remote to its stdin. There [Serve] makes the call on a real driver,
+// for Redis, S3 or HTTP, and writes the result to stdout.
+//
+// The pipes carry frames. A frame is a 32-bit length and that many bytes, which
+// are either a message or a piece. A message is a request or a reply, in JSON.
+// A piece is the next bytes of an entry's body, and an empty piece ends the body.
+//
+// The first request is a hello, which makes sure that both programs are of one
+// version. When fcache ends, however that comes about, fcache-remote frees its leases and exits.
 package remotepipe
 
 import (
@@ -13,76 +22,92 @@ import (
 	"fcache/filecache"
 )
 
-// Program is the helper's name, and Serving the argument that makes it serve.
 const (
+	// Program is the name of the program that talks to the remote.
 	Program = "fcache-remote"
-	Serving = "--serve"
+	// ServeFlag is the argument with which fcache starts Program.
+	ServeFlag = "--serve"
+	// TokenVariable holds an HTTP server's bearer token. The token has no flag, because a list of processes would show it.
+	TokenVariable = "FCACHE_REMOTE_TOKEN"
 )
 
-// TokenVariable holds an HTTP server's bearer token. It has no flag, which process lists would show.
-const TokenVariable = "FCACHE_REMOTE_TOKEN"
-
-// A frame is a 32-bit length and that many bytes: a message in JSON, or data.
 const (
-	maxFrame = 1 << 20
-	dataSize = 256 << 10
+	maxFrame  = 1 << 20
+	pieceSize = 256 << 10
 )
 
+// An op names what a request asks for. Most are methods of filecache.ObjectRemote.
 type op string
 
 const (
 	opHello      op = "hello"
 	opFetch      op = "fetch"
-	opRead       op = "read"  // more of the body last fetched; a data frame follows the reply
-	opStore      op = "store" // the helper then asks for each piece of the body
+	opRead       op = "read"  // the next piece of the body last fetched, which follows the reply unless that has an Error
+	opStore      op = "store" // each reply that has More set asks for the next piece of the body
 	opDelete     op = "delete"
-	opHeads      op = "heads" // one reply for each head, then a last one
+	opHeads      op = "heads" // each reply that has More set brings one head
 	opLease      op = "lease"
 	opRelease    op = "release"
 	opConditions op = "conditions"
 	opTidy       op = "tidy"
 )
 
-// request and reply must keep Version as it is, for the hello of any two versions.
+// request has the arguments of every op. Text is []byte, because JSON would change a string that is not UTF-8.
+// The field Version must never change, here or in reply: any two versions must understand each other's hello.
 type request struct {
-	Op          op
-	Version     string        `json:",omitempty"`
-	URL, Prefix []byte        `json:",omitempty"`
-	Key, Head   []byte        `json:",omitempty"`
-	TTL         time.Duration `json:",omitempty"`
-	Timeout     time.Duration `json:",omitempty"`
-	Size        int64         `json:",omitempty"`
-	IfVersion   *string       `json:",omitempty"`
-	Finished    bool          `json:",omitempty"`
+	Op op
+
+	// For opHello.
+	Version string        `json:",omitempty"` // of fcache
+	URL     []byte        `json:",omitempty"`
+	Prefix  []byte        `json:",omitempty"`
+	Timeout time.Duration `json:",omitempty"`
+
+	Key []byte `json:",omitempty"`
+
+	// For opStore.
+	Head      []byte        `json:",omitempty"`
+	TTL       time.Duration `json:",omitempty"`
+	Size      int64         `json:",omitempty"`
+	IfVersion *string       `json:",omitempty"`
+
+	// For opRelease.
+	Finished bool `json:",omitempty"`
 }
 
+// reply has the results of every op.
 type reply struct {
 	Error      string `json:",omitempty"`
-	Miss       bool   `json:",omitempty"`
-	NotOffered bool   `json:",omitempty"`
-	More       bool   `json:",omitempty"` // the operation goes on
-	Version    string `json:",omitempty"`
-	Head       []byte `json:",omitempty"`
-	Stored     bool   `json:",omitempty"`
-	Lease      filecache.Lease
+	Miss       bool   `json:",omitempty"` // the error matches filecache.ErrMiss
+	NotOffered bool   `json:",omitempty"` // the error matches filecache.ErrNotOffered
+
+	More    bool   `json:",omitempty"` // the op goes on, and another reply will follow
+	Version string `json:",omitempty"` // of fcache-remote for opHello, and of the entry for opFetch
+	Head    []byte `json:",omitempty"`
+	Stored  bool   `json:",omitempty"`
+	Lease   filecache.Lease
 }
 
+// wire is one program's ends of the two pipes.
 type wire struct {
-	in    *bufio.Reader
-	out   io.Writer
-	frame []byte
+	in     *bufio.Reader
+	out    io.Writer
+	buffer []byte // holds the frame last received
 }
 
-func (w *wire) send(data []byte) error {
-	_, err := w.out.Write(binary.LittleEndian.AppendUint32(nil, uint32(len(data))))
+func newWire(in io.Reader, out io.Writer) *wire { return &wire{in: bufio.NewReader(in), out: out} }
+
+func (w *wire) sendFrame(data []byte) error {
+	length := binary.LittleEndian.AppendUint32(nil, uint32(len(data)))
+	_, err := w.out.Write(length)
 	if err == nil && len(data) > 0 {
 		_, err = w.out.Write(data)
 	}
 	return err
 }
 
-// receive returns a frame that is valid until the next call.
-func (w *wire) receive() ([]byte, error) {
+// receiveFrame returns bytes that are valid until its next call.
+func (w *wire) receiveFrame() ([]byte, error) {
 	var length [4]byte
 	if _, err := io.ReadFull(w.in, length[:]); err != nil {
 		return nil, err
@@ -91,31 +116,33 @@ func (w *wire) receive() ([]byte, error) {
 	if size > maxFrame {
 		return nil, errors.New("a message is too long")
 	}
-	if size > cap(w.frame) {
-		w.frame = make([]byte, size)
+	if size > cap(w.buffer) {
+		w.buffer = make([]byte, size)
 	}
-	_, err := io.ReadFull(w.in, w.frame[:size])
-	return w.frame[:size], err
+	frame := w.buffer[:size]
+	_, err := io.ReadFull(w.in, frame)
+	return frame, err
 }
 
-func send[T request | reply](w *wire, message T) error {
+func sendMessage[T request | reply](w *wire, message T) error {
 	data, err := json.Marshal(message)
 	if err != nil {
 		return err
 	}
-	return w.send(data)
+	return w.sendFrame(data)
 }
 
-func receive[T request | reply](w *wire) (message T, err error) {
-	data, err := w.receive()
-	if err == nil {
-		err = json.Unmarshal(data, &message)
+func receiveMessage[T request | reply](w *wire) (message T, err error) {
+	data, err := w.receiveFrame()
+	if err != nil {
+		return message, err
 	}
+	err = json.Unmarshal(data, &message)
 	return message, err
 }
 
-// fill reads the next piece of a body; an empty one is its end.
-func fill(buffer []byte, body io.Reader) ([]byte, error) {
+// readPiece reads the next piece of a body into buffer. At the body's end the piece is empty.
+func readPiece(body io.Reader, buffer []byte) ([]byte, error) {
 	n, err := io.ReadFull(body, buffer)
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		err = nil
@@ -123,23 +150,24 @@ func fill(buffer []byte, body io.Reader) ([]byte, error) {
 	return buffer[:n], err
 }
 
-// pulled is a body that comes a piece at a time; an empty piece is its end.
-type pulled struct {
-	next   func() ([]byte, error)
-	unread []byte
-	err    error
+// pieceReader reads a body that the other program sends a piece at a time.
+type pieceReader struct {
+	nextPiece func() ([]byte, error)
+	unread    []byte
+	err       error // once set, every Read returns it
 }
 
-func (p *pulled) Read(dst []byte) (int, error) {
-	if len(p.unread) == 0 && p.err == nil {
-		if p.unread, p.err = p.next(); p.err == nil && len(p.unread) == 0 {
-			p.err = io.EOF
+func (r *pieceReader) Read(p []byte) (int, error) {
+	if len(r.unread) == 0 && r.err == nil {
+		r.unread, r.err = r.nextPiece()
+		if r.err == nil && len(r.unread) == 0 {
+			r.err = io.EOF
 		}
 	}
-	if p.err != nil {
-		return 0, p.err
+	if r.err != nil {
+		return 0, r.err
 	}
-	n := copy(dst, p.unread)
-	p.unread = p.unread[n:]
+	n := copy(p, r.unread)
+	r.unread = r.unread[n:]
 	return n, nil
 }
