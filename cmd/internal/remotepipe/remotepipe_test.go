@@ -68,7 +68,10 @@ type memoryEntry struct {
 }
 
 // bodyErrors holds the keys whose fetched body fails after its first bytes.
-var bodyErrors = map[string]error{"evicted": fmt.Errorf("a chunk is gone: %w", filecache.ErrMiss)}
+var bodyErrors = map[string]error{
+	"evicted":   fmt.Errorf("a chunk is gone: %w", filecache.ErrMiss),
+	"cut short": io.ErrUnexpectedEOF,
+}
 
 func openMemoryBackend(url, prefix string, timeout time.Duration) (Backend, error) {
 	if url != "memory://" {
@@ -207,6 +210,19 @@ func TestAnErrorKeepsItsKind(t *testing.T) {
 	check(t, err)
 	if _, err := io.ReadAll(entry.Body); !errors.Is(err, filecache.ErrMiss) {
 		t.Errorf("a lost chunk became %v", err)
+	}
+}
+
+func TestABodyThatIsCutShortDoesNotPassForAWholeOne(t *testing.T) {
+	client := newClient(t)
+	stored, err := client.Store("k", filecache.RemoteEntry{Body: failingBody(io.ErrUnexpectedEOF)}, nil)
+	if stored || err == nil {
+		t.Errorf("the upload gave %v, %v", stored, err)
+	}
+	entry, err := client.Fetch("cut short")
+	check(t, err)
+	if got, err := io.ReadAll(entry.Body); err == nil {
+		t.Errorf("the download gave %q and no error", got)
 	}
 }
 

@@ -142,12 +142,20 @@ func receiveMessage[T request | reply](w *wire) (message T, err error) {
 }
 
 // readPiece reads the next piece of a body into buffer. At the body's end the piece is empty.
+// io.ReadFull would not do: it gives the same error for a short last piece as a body does that was cut short.
 func readPiece(body io.Reader, buffer []byte) ([]byte, error) {
-	n, err := io.ReadFull(body, buffer)
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		err = nil
+	filled := 0
+	for filled < len(buffer) {
+		n, err := body.Read(buffer[filled:])
+		filled += n
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
-	return buffer[:n], err
+	return buffer[:filled], nil
 }
 
 // pieceReader reads a body that the other program sends a piece at a time.
