@@ -39,6 +39,16 @@ func example(t *testing.T, page, text string) string {
 	return ""
 }
 
+// typedCommands returns the commands of a console block, without their prompts and their output.
+func typedCommands(console string) (script string) {
+	for line := range strings.Lines(console) {
+		if command, isCommand := strings.CutPrefix(line, "$ "); isCommand {
+			script += command
+		}
+	}
+	return script
+}
+
 // newcomer is a box in which fcache is not installed, and nothing is set.
 func newcomer(t *testing.T) *box {
 	b := newBox(t)
@@ -53,10 +63,13 @@ func newcomer(t *testing.T) *box {
 func TestReadmeExamples(t *testing.T) {
 	t.Parallel()
 	b := newcomer(t)
+	install := example(t, "README.md", "scripts/build")
+	firstRuns := typedCommands(blocks(t, "README.md", "console")[0])
+	tour := example(t, "README.md", "fcache set greeting")
 	// A smaller tree keeps the test short, and is readable by any user.
-	examples := strings.ReplaceAll(strings.Join(blocks(t, "README.md", "sh"), ""), "du -s /usr", "du -s docs")
+	examples := strings.ReplaceAll(install+"{\n"+firstRuns+"} 2>&1\n"+tour, "du -s /usr", "du -s docs")
 	out := b.sh("set -eu; cd " + root + "\n" + examples).output()
-	for _, want := range []string{"hello1\n", "hit: recorded", "  du -s docs\n", "of 500 MB", "2 hits", b.sh("uname -r").output()} {
+	for _, want := range []string{"fcache: miss, ran in", "fcache: hit, age", "hello1\n", "hit: recorded", "  du -s docs\n", "of 500 MB", "2 hits", b.sh("uname -r").output()} {
 		if !strings.Contains(out, want) {
 			t.Errorf("no %q in:\n%s", want, out)
 		}
