@@ -95,8 +95,10 @@ func BenchmarkOutputs(t *testing.B) {
 	b.theTree()
 	hit := b.restoreOf("a hit", "tree")
 	b.sh("tar --zstd -cf made.tar.zst made").is(0, "")
-	archive, _ := os.Stat(b.path("made.tar.zst"))
-	stored, _ := os.Stat(b.glob("*.cache")[0])
+	archive, err := os.Stat(b.path("made.tar.zst"))
+	check(t, err)
+	stored, err := os.Stat(b.glob("*.cache")[0])
+	check(t, err)
 	fmt.Printf("\nThe record has %d bytes, %.3fx tar --zstd's\n", stored.Size(), float64(stored.Size())/float64(archive.Size()))
 
 	// The old tree is moved aside: ext4 is slow to reuse the inodes of one that was just removed.

@@ -43,7 +43,12 @@ func BenchmarkRemoteRequests(t *testing.B) {
 		s, requests := objectServers[name](t).logged()
 		fmt.Println("\nRequests to", name)
 		for _, c := range costed {
-			machine(t, s.url).sh(c[1])
+			o := machine(t, s.url).sh(c[1])
+			if name == "nginx" && c[0] == "incr" {
+				o.says(2, "", "it ignores conditional writes")
+			} else {
+				o.output()
+			}
 			fmt.Printf("  %-20s %s\n", c[0], requests.take())
 		}
 	}

@@ -59,6 +59,9 @@ func (d driver) store(key, head, body string, ifVersion *string) bool {
 	d.t.Helper()
 	stored, err := d.Store(key, filecache.RemoteEntry{Head: []byte(head), Body: strings.NewReader(body), Size: int64(len(body))}, ifVersion)
 	check(d.t, err)
+	if ifVersion == nil && !stored {
+		d.t.Fatalf("%.20q was not stored, though there was no condition", key)
+	}
 	return stored
 }
 
@@ -103,9 +106,10 @@ func keepsEntries(a, b driver) {
 func hidesFailedUploads(a, b driver) {
 	a.store("k", "old", "old", nil)
 	for _, size := range []int64{10, int64(a.large)} {
-		for _, fault := range []error{errors.New("the disk failed"), io.ErrUnexpectedEOF} {
+		for message, fault := range map[string]error{"the disk failed": errors.New("the disk failed"), "cut short": io.ErrUnexpectedEOF} {
 			body := io.MultiReader(strings.NewReader(noise(int(size))), iotest.ErrReader(fault))
-			if stored, err := a.Store("k", filecache.RemoteEntry{Head: []byte("new"), Body: body, Size: size + 1}, nil); stored || err == nil {
+			stored, err := a.Store("k", filecache.RemoteEntry{Head: []byte("new"), Body: body, Size: size + 1}, nil)
+			if stored || !strings.Contains(fmt.Sprint(err), message) {
 				a.t.Errorf("after %d bytes and %v: stored %v, %v", size, fault, stored, err)
 			}
 			b.has("k", "old", "old")

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -65,7 +66,9 @@ func TestReadOnlyDirectory(t *testing.T) {
 	b.sh("fcache set a 1; fcache set b 2; fcache run -- echo hi; chmod -R a-w $FCACHE_DIR").is(0, "hi\n")
 	defer b.sh("chmod -R u+w $FCACHE_DIR")
 	b.sh("fcache get a; fcache run -- echo hi; fcache list --prefix b; fcache purge; fcache verify").is(0, "1hi\nb\n")
-	b.stats()
+	if entries := b.stats().Entries; entries != 3 {
+		t.Errorf("stats counts %d entries, want 3", entries)
+	}
 	o := b.fcache("remove-all", "--json")
 	if o.code != 2 || strings.Count(o.stderr, ".cache") != 3 || strings.Count(o.stdout, ".cache") != 3 {
 		t.Errorf("each of three files should be named: %v", o)
@@ -117,25 +120,49 @@ func TestRootPurgesAUsersCacheAndLeavesItTheirs(t *testing.T) {
 	b.fcache("purge", "--max-entries", "2").is(0, "")
 	b.fcache("verify", "--repair").is(0, "")
 	check(t, filepath.Walk(b.dir, func(path string, info fs.FileInfo, err error) error {
+		if err != nil {
+			return err
+		}
 		if stat, _ := info.Sys().(*syscall.Stat_t); stat.Uid != owner {
 			t.Errorf("%s belongs to %d", path, stat.Uid)
 		}
-		return err
+		return nil
 	}))
 	user.sh("fcache set --max-entries 3 c v; fcache list --all").is(0, "a\nb\nc\n")
+}
 
-	// No symlink leads root's housekeeping out of the directory.
-	b.sh("mkdir -p outside/tmp; echo keep >outside/tmp/file; touch -t 200001010000 outside/tmp/file").is(0, "")
-	for _, link := range []string{".fcache/tmp", ".fcache/jobs", ".fcache/lock", ".fcache/totals", ".fcache/usage.new", ".fcache"} {
-		target := b.path("outside/tmp")
-		if link == ".fcache" {
-			target = b.path("outside")
-		} else if !strings.HasSuffix(link, "tmp") && !strings.HasSuffix(link, "jobs") {
-			target += "/file"
-		}
-		user.sh("cd $FCACHE_DIR; rm -rf "+link+"; ln -s "+target+" "+link).is(0, "")
-		b.fcache("purge", "--max-entries", "2")
-		b.sh("find outside; cat outside/tmp/file").is(0, "outside\noutside/tmp\noutside/tmp/file\nkeep\n")
+func TestNoSymlinkLeadsRootsPurgeOutOfTheCache(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	for link, c := range map[string]struct {
+		target  string
+		refused bool // The purge cannot do without this path, so it fails.
+	}{
+		".fcache":           {target: "outside", refused: true},
+		".fcache/lock":      {target: "outside/tmp/file", refused: true},
+		".fcache/totals":    {target: "outside/tmp/file", refused: true},
+		".fcache/tmp":       {target: "outside/tmp"},
+		".fcache/jobs":      {target: "outside/tmp"},
+		".fcache/usage.new": {target: "outside/tmp/file"},
+	} {
+		t.Run(link, func(t *testing.T) {
+			b := newBox(t)
+			// The file is old enough to pass for a dead writer's, or for an idle job's.
+			b.sh("mkdir -p outside/tmp; echo keep >outside/tmp/file; touch -t 200001010000 outside/tmp/file").is(0, "")
+			user := b.as(owner)
+			user.sh("fcache set old v; for key in a b c; do fcache set --ttl 1d $key v; done").is(0, "")
+			b.age(time.Hour)
+			user.sh("cd $FCACHE_DIR; rm -rf "+link+"; ln -s "+b.path(c.target)+" "+link).is(0, "")
+
+			o := b.fcache("purge", "--max-entries", "2")
+			if !c.refused {
+				o.is(0, "")
+				b.fcache("list", "--all").is(0, "b\nc\n")
+			} else if o.code != 2 || !strings.Contains(o.stderr, "path escapes") {
+				t.Errorf("the purge should refuse the symlink: %v", o)
+			}
+			b.sh("find outside; cat outside/tmp/file").is(0, "outside\noutside/tmp\noutside/tmp/file\nkeep\n")
+		})
 	}
 }
 
@@ -151,7 +178,7 @@ func TestRootLeavesNothingInAnotherUsersHome(t *testing.T) {
 	// Root's home is in the box too, by a password file that only these processes see.
 	const defaults = "unset FCACHE_DIR; export HOME=$PWD/home; "
 	asRoot := func(script string) outcome {
-		return b.sh(defaults + "unshare --mount sh -c 'mount --bind passwd /etc/passwd; " + script + "'")
+		return b.sh(defaults + "unshare --mount sh -ec 'mount --bind passwd /etc/passwd; " + script + "'")
 	}
 	asRoot("fcache set k root; fcache config timeout 1h; fcache run -- echo hi; fcache purge; fcache get k").is(0, "hi\nroot")
 	asRoot("XDG_CACHE_HOME=$HOME/xdg fcache set k v").is(0, "")
@@ -175,9 +202,9 @@ func TestSettingsAndLocksOutliveACleanerThatGoesByAge(t *testing.T) {
 		user       uint32
 	}{
 		"writes":           {"", "fcache set k v", owner},
-		"reads":            {"", "fcache has old; true", owner},
+		"reads":            {"", "! fcache has old", owner},
 		"a linked config":  {"mv $FCACHE_DIR/.fcache/config $FCACHE_DIR.config; ln -s $FCACHE_DIR.config $FCACHE_DIR/.fcache/config", "fcache list", owner},
-		"a group's member": {"chgrp -R 60000 $FCACHE_DIR; chmod -R g=u $FCACHE_DIR", "fcache has --shared absent; true", stranger},
+		"a group's member": {"chgrp -R 60000 $FCACHE_DIR; chmod -R g=u $FCACHE_DIR", "! fcache has --shared absent", stranger},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -196,7 +223,9 @@ func TestSettingsAndLocksOutliveACleanerThatGoesByAge(t *testing.T) {
 		cache := b.library(filecache.Options{})
 		b.sh(backdate).is(0, "")
 		b.until("its reads have renewed the files", func() bool {
-			_, _ = cache.Get("absent")
+			if _, err := cache.Get("absent"); !errors.Is(err, filecache.ErrMiss) {
+				t.Fatalf("an absent key gives %v", err)
+			}
 			return b.sh("find $FCACHE_DIR/.fcache -type f -mtime +30").output() == ""
 		})
 		b.sh(clean).is(0, "config\nlock\n2\n")
@@ -212,6 +241,12 @@ func (b *box) mount(script string) {
 	b.t.Cleanup(func() { check(b.t, exec.Command("umount", "-l", b.dir).Run()) })
 }
 
+// fillVolume leaves no space on the volume that mount made.
+func (b *box) fillVolume() {
+	b.t.Helper()
+	b.sh("cat /dev/zero 2>&1 >$FCACHE_DIR/filler | grep -c 'No space'").is(0, "1\n")
+}
+
 func TestFullDisk(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
@@ -223,7 +258,8 @@ func TestFullDisk(t *testing.T) {
 	flaky := "fcache run --stale-if-error 1d -- sh -c '[ ! -e big ] || seq 500000' | grep -c ''"
 	b.sh(flaky).is(1, "0\n")
 	b.age(time.Hour)
-	b.sh("fcache set k old; touch big; cat /dev/zero >$FCACHE_DIR/filler 2>/dev/null; true").is(0, "")
+	b.sh("fcache set k old; touch big").is(0, "")
+	b.fillVolume()
 
 	b.fcache("set", "k", "new").says(2, "", "no space")
 	b.fcache("incr", "k").says(2, "", "no space")

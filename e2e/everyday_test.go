@@ -24,7 +24,7 @@ func TestTheTableFitsTheTerminal(t *testing.T) {
 		fcache run -- ls; cd ../a-very/*/*/*/*/b; fcache run -- ls; fcache run --cache-exit 1 -- false || :`).is(0, "")
 	table := b.screen("fcache list -l")
 	for line := range strings.Lines(table) {
-		if quote.Width(line) > 81 {
+		if quote.Width(strings.TrimSuffix(line, "\n")) > 80 {
 			t.Errorf("too wide: %s", line)
 		}
 	}
@@ -55,8 +55,8 @@ func TestDrainStoresWhatTheReaderLeft(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
 	b.sh(`set -o pipefail; c() { fcache run "$@" -- sh -c 'seq 200000 && echo >>n'; }
-		c -v 2>said | head -n 1; grep -c -e --drain said; c --drain | head -n 1 && c --drain | head -n 1 && c | tail -n 1; grep -c '' n`).
-		is(0, "1\n1\n1\n1\n200000\n1\n")
+		c -v 2>said | head -n 1 || echo $?; grep -c -e --drain said; c --drain | head -n 1; c --drain | head -n 1; c | tail -n 1; grep -c '' n`).
+		is(0, "1\n141\n1\n1\n1\n200000\n1\n")
 }
 
 func TestAFailedRefreshIsReported(t *testing.T) {

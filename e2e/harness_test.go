@@ -150,7 +150,11 @@ func (b *box) lines(name string) int {
 // age backdates every entry, in place of a wait.
 func (b *box) age(by time.Duration) {
 	b.t.Helper()
-	for _, file := range b.glob("*.cache") {
+	files := b.glob("*.cache")
+	if len(files) == 0 {
+		b.t.Fatal("there is no entry to backdate")
+	}
+	for _, file := range files {
 		check(b.t, os.Chtimes(file, time.Time{}, time.Now().Add(-by)))
 	}
 }

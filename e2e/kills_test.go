@@ -13,6 +13,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -60,7 +61,7 @@ func (k *killer) try(b *box, name, stdin string, args ...string) bool {
 	switch {
 	case !measured:
 		k.lives[name] = time.Since(started)
-	case o.signal != 0:
+	case o.signal == syscall.SIGKILL:
 		k.kills.Add(1)
 		k.lives[name] = life * 21 / 20
 		return false
@@ -95,7 +96,8 @@ func (l *killLane) step() {
 		}
 	case "incr":
 		done := l.try(l.plain, op, "", "incr", l.key+"-count")
-		now, _ := strconv.ParseInt(l.plain.fcache("get", "--default=0", l.key+"-count").output(), 10, 64)
+		now, err := strconv.ParseInt(l.plain.fcache("get", "--default=0", l.key+"-count").output(), 10, 64)
+		check(t, err)
 		if now != l.count+1 && (done || now != l.count) {
 			t.Errorf("the counter went from %d to %d; acknowledged: %v", l.count, now, done)
 		}
@@ -109,7 +111,7 @@ func (l *killLane) step() {
 		key := strconv.Itoa(l.random.IntN(40))
 		l.try(l.limited, op, sealed(key, l.version, size), "set", ttl, key)
 	case "purge":
-		l.plain.sh(`cd $FCACHE_DIR; for i in {10..40}; do echo x >$i.cache; done; touch -t 200001010000 ??.cache`)
+		l.plain.sh(`cd $FCACHE_DIR; for i in {10..40}; do echo x >$i.cache; done; touch -t 200001010000 ??.cache`).is(0, "")
 		l.try(l.plain, op, "", "purge")
 		l.try(l.limited, "shrink", "", "purge", "--max-entries=5")
 	}

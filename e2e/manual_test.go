@@ -98,7 +98,7 @@ func TestTokenRecipeOutlivesItsServer(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write([]byte("t0ken")) }))
 	defer server.Close()
 	b := newBox(t).with("TOKEN_URL=" + server.URL)
-	recipe := example(t, "docs/recipes.md", "--stale-if-error") + `echo "$? $token"`
+	recipe := "set +e\n" + example(t, "docs/recipes.md", "--stale-if-error") + `echo "$? $token"`
 	b.sh(recipe).is(0, "0 t0ken\n")
 	server.Close()
 	for age, want := range map[time.Duration]string{45 * time.Minute: "0 t0ken\n", 52 * time.Minute: "0 t0ken\n", 56 * time.Minute: "7 \n"} {
@@ -159,7 +159,7 @@ func TestReleasePackages(t *testing.T) {
 	b.sh(`modules=$(go version -m archive/fcache archive/fcache-remote | awk '$1 == "dep" { print $2 "@" $3 }'); [ "$modules" ] || echo none
 		for module in 'Go go' $modules; do grep -qF "== $module" archive/NOTICES || echo "$module"; done`).is(0, "")
 	// fcache has no maintainer's address to give.
-	b.sh("lintian dist/*.deb >said 2>&1; [ $? != 1 ] || cat said; ! grep ^E: said | grep -v 'contact Maintainer'").is(0, "")
+	b.sh("lintian dist/*.deb >said 2>&1 || [ $? != 1 ] || cat said; ! grep ^E: said | grep -v 'contact Maintainer'").is(0, "")
 	r := startRedis(t)
 	for _, bin := range []string{"archive", "deb/usr/bin"} {
 		installed := b.with("PATH="+b.path(bin)+":/usr/bin:/bin", "FCACHE_REMOTE="+r.url())

@@ -98,7 +98,9 @@ func (b *box) start(args ...string) *process { return b.command("fcache", args..
 
 func (b *box) fcache(args ...string) outcome { return b.start(args...).wait() }
 
-func (b *box) sh(script string) outcome { return b.command("bash", "-c", script).start().wait() }
+// sh runs a bash script, which stops at the first command that fails. Without -e,
+// a miss in the middle of a script would go unseen, because a miss prints nothing.
+func (b *box) sh(script string) outcome { return b.command("bash", "-ec", script).start().wait() }
 
 // runArgs returns the arguments that cache a script.
 func runArgs(script string, flags ...string) []string {

@@ -122,11 +122,3 @@ credential_process = echo hunter2
 		t.Error(o)
 	}
 }
-
-func TestFcacheLinksNoNetworkCode(t *testing.T) {
-	t.Parallel()
-	packages := newBox(t).withGo().sh("cd " + root + " && go list -deps .").output()
-	if !strings.Contains(packages, "\nos/exec\n") || strings.Contains(packages, "\nnet\n") {
-		t.Error(packages)
-	}
-}

@@ -57,6 +57,9 @@ func TestAWriteWhoseAnswerIsLostCountsOnce(t *testing.T) {
 			}
 			server.ServeHTTP(w, r)
 		}).url).fcache("incr", "n").is(0, "2\n")
+		if !lost.Load() {
+			t.Error("no answer was lost")
+		}
 		machine(t, s.url).fcache("get", "n").is(0, "2")
 	}
 }
@@ -85,11 +88,13 @@ func TestALeaseIsTakenOverOnceTheServerDatesItTooLongAgo(t *testing.T) {
 	t.Parallel()
 	s, shared := startLighttpd(t), newBox(t)
 	args := runArgs("cd "+shared.work+"; echo >>n; "+gate, "--portable")
-	machine(t, s.url).start(args...)
+	holder := machine(t, s.url).start(args...)
 	shared.untilLines("n", 1)
-	machine(t, s.later(time.Hour).url).start(args...)
+	successor := machine(t, s.later(time.Hour).url).start(args...)
 	shared.untilLines("n", 2)
 	shared.open()
+	holder.wait().is(0, "")
+	successor.wait().is(0, "")
 }
 
 func TestAServerIsTriedWithAConditionThatHoldsToo(t *testing.T) {

@@ -5,6 +5,7 @@ package e2e
 import (
 	"bufio"
 	"io"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -101,7 +102,9 @@ func TestAWriteOutlivesAnIdleConnectionThatWasClosed(t *testing.T) {
 	ask := session(machine(t, url))
 	for _, request := range []string{`{"op":"set","key":"k","value":"1"}`, `{"op":"set","key":"k","value":"7"}`, `{"op":"incr","key":"k"}`} {
 		ask(request)
-		if killed := r.cli("client", "kill", "type", "normal"); killed == "0" {
+		closed, err := strconv.Atoi(r.cli("client", "kill", "type", "normal"))
+		check(t, err)
+		if closed == 0 {
 			t.Fatal("there was no connection")
 		}
 	}

@@ -35,8 +35,8 @@ func TestASecondMachineHitsInOneRequestAndAtTheTrueAge(t *testing.T) {
 func TestACutOrAlteredObjectIsAMiss(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
 		machine(t, s.url).sh("seq 100000 | fcache set k; fcache set other v").is(0, "")
-		_, whole := s.object("GET", "k", ".bin", nil)
-		_, other := s.object("GET", "other", ".bin", nil)
+		whole := s.getObject("k")
+		other := s.getObject("other")
 		spoilt := [][]byte{other, {}, whole[:20], whole[:300], whole[:len(whole)-1]}
 		for _, at := range []int{0, 24, 25, 28, 29 + int(whole[24]) + 20, len(whole) / 2, len(whole) - 1} {
 			altered := bytes.Clone(whole)
@@ -45,11 +45,11 @@ func TestACutOrAlteredObjectIsAMiss(t *testing.T) {
 		}
 		b := machine(t, s.url)
 		for _, content := range spoilt {
-			s.object("PUT", "k", ".bin", content)
+			s.putObject("k", content)
 			b.fcache("get", "k").is(1, "")
 			wantNoRecord(b)
 		}
-		s.object("PUT", "k", ".bin", whole)
+		s.putObject("k", whole)
 		b.sh("fcache get k | cmp - <(seq 100000)").is(0, "")
 	})
 }
@@ -96,6 +96,9 @@ func TestAFailingServerCostsOneWarningWhereverItFails(t *testing.T) {
 		methods := strings.Fields(requests.take())
 		if !strings.HasSuffix(t.Name(), "nginx") { // a lease that cannot be released just runs out
 			methods = methods[:len(methods)-2]
+		}
+		if len(methods) == 0 {
+			t.Fatal("a miss made no request that could fail")
 		}
 		type trial struct {
 			*process
@@ -193,12 +196,17 @@ func TestAListingOfS3GoesOnPastAPage(t *testing.T) {
 	t.Parallel()
 	s := startS3(t)
 	machine(t, s.url).sh("for k in $(seq 7); do fcache set $k v; done").is(0, "")
+	var pages atomic.Int32
 	machine(t, s.behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		if r.URL.Query().Has("list-type") {
+			pages.Add(1)
 			r.URL.RawQuery += "&max-keys=3"
 		}
 		server.ServeHTTP(w, r)
 	}).url).fcache("list", "--also-remote").is(0, "1\n2\n3\n4\n5\n6\n7\n")
+	if pages.Load() != 3 {
+		t.Errorf("the listing took %d pages, want 3", pages.Load())
+	}
 }
 
 func TestAFrozenObjectStillOpens(t *testing.T) {

@@ -94,9 +94,14 @@ func TestRemoteEntryKeepsItsAgeAndExpiresThere(t *testing.T) {
 	written := time.Now().Add(-30 * time.Minute).UTC().Format(time.RFC3339)
 	machine(t, r.url()).sh(`printf '{"key":"k","value":"%0600000d","ttl":"1h","written_at":"`+written+`"}' 0 | fcache import --also-remote`).is(0, "")
 	keys := r.keys("fcache:*")
+	if len(keys) != 3 {
+		t.Fatalf("want a head and two chunks, got %v", keys)
+	}
 	for _, key := range keys {
-		if left, _ := strconv.Atoi(r.cli("ttl", key)); len(keys) != 3 || left > 30*60 || left < 28*60 {
-			t.Errorf("%s, one of %d keys, lives %d s more", key, len(keys), left)
+		secondsLeft, err := strconv.Atoi(r.cli("ttl", key))
+		check(t, err)
+		if secondsLeft > 30*60 || secondsLeft < 28*60 {
+			t.Errorf("%s lives %d s more", key, secondsLeft)
 		}
 	}
 	b := machine(t, r.url())
@@ -167,6 +172,9 @@ func TestRedisEvictingChunksGivesWholeValuesOrMisses(t *testing.T) {
 	source := newBox(t)
 	source.sh("head -c 2000000 /dev/urandom >value").is(0, "")
 	value := source.sh("cat value").output()
+	// While Redis has room, a value of this size does come back.
+	machine(t, r.url()).sh("fcache set first <"+source.path("value")).is(0, "")
+	machine(t, r.url()).fcache("get", "first").is(0, value)
 	for key := range 8 {
 		if o := machine(t, r.url()).sh("fcache set " + strconv.Itoa(key) + " <" + source.path("value")); o.code != 0 {
 			t.Fatal(o)
@@ -229,7 +237,10 @@ func TestLeaseIsRenewedWhileTheCommandRuns(t *testing.T) {
 	p := b.start(runArgs("echo >>n; " + gate)...)
 	b.untilLines("n", 1)
 	lease := r.keys("*:lease")[0]
-	r.cli("persist", lease)
+	// Only a renewal can give the lease an expiry again.
+	if answer := r.cli("persist", lease); answer != "1" {
+		t.Fatalf("the lease's expiry was not removed: %s", answer)
+	}
 	b.until("the lease is renewed", func() bool { time.Sleep(100 * time.Millisecond); return r.cli("ttl", lease) != "-1" })
 	b.open()
 	p.wait().is(0, "")

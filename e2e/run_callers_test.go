@@ -75,7 +75,7 @@ func TestOneWaiterTakesOverFromAKilledHolder(t *testing.T) {
 	b.untilLines("n", 2)
 	b.open()
 	for _, waiter := range waiters {
-		if o := waiter.wait(); o.stdout != "ok\n" {
+		if o := waiter.wait(); o.code != 0 || o.stdout != "ok\n" {
 			t.Error(o)
 		}
 	}

@@ -18,7 +18,7 @@ var refusals = map[string]string{
 	"--output ~": "the home directory", "--output ../home": "the home directory", "--output '../h*'": "the home directory",
 	"--output held": "the cache", "--output held/cache": "the cache", "--output held/cache/x": "the cache",
 	"--output absent --dir absent/cache": "the cache",
-	"--output .git":                      ".git", "--output .git/hooks": ".git", "--output repo": ".git", "--output module": ".git", "--output '.*'": ".git",
+	"--output .git":                      "a .git", "--output .git/hooks": "a .git", "--output repo": "a .git", "--output module": "a .git", "--output '.*'": "a .git",
 	"--output './*'": "all of a folder", "--output real/out --file real": "all that the input", "--output real >>real/out/f": "output goes to",
 	"--output src --file src": "the input src", "--output src --modtime src/deep/b.c": "the input src/deep/b.c",
 	"--output src --file 'src/**/*.c'": "the input", "--output src --file '**/*.c'": "the input", "--output 'src/*.c' --file 'src/*.c'": "the input",
@@ -64,8 +64,10 @@ func TestCleanRefusesTheSameWhateverKeepsACallFromTheCache(t *testing.T) {
 			defer b.sh("chmod -R u+rwx p")
 			b.sh("cd p; "+c.setUp).is(0, "")
 			accepted := b.sh("cd p; touch old; fcache run --clean --output 'ol*' " + c.flags + " -- tools/t " + c.args + " && test ! -e old")
-			if accepted.code != 0 || !strings.Contains(accepted.stderr, c.warns) {
-				t.Fatalf("a call that may clean: %v", accepted)
+			if c.warns == "" {
+				accepted.is(0, "")
+			} else {
+				accepted.says(0, "", c.warns)
 			}
 			wantRefusals(b, c.flags, c.args)
 		})
@@ -77,7 +79,9 @@ func TestCleanRefusesOnAFullDisk(t *testing.T) {
 	needRoot(t)
 	b := cleanProject(newBox(t))
 	check(t, os.RemoveAll(b.dir))
-	b.mount(`mount -t tmpfs -o size=64k,mode=700 tmpfs "$1"; mkdir "$1/x"; cat /dev/zero >"$1/filler"; true`)
+	b.mount(`mount -t tmpfs -o size=64k,mode=700 tmpfs "$1"`)
+	b.sh("mkdir $FCACHE_DIR/x").is(0, "")
+	b.fillVolume()
 	b.fcache("run", "--", "echo", "hi").says(0, "hi\n", "no space")
 	wantRefusals(b, "", "")
 }
@@ -107,7 +111,7 @@ func TestCleanRemovesNothingForACommandThatCannotStart(t *testing.T) {
 func TestEveryKindOfReplayRefusesToCleanToo(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.sh("fcache run --clean --output new -- mkdir new; mkdir new/.git; fcache run --clean --output new -- mkdir new").says(125, "", ".git")
+	b.sh("fcache run --clean --output new -- mkdir new; mkdir new/.git; fcache run --clean --output new -- mkdir new").says(125, "", "a .git")
 
 	// A record stands in for a failed run only if the run has left nothing precious.
 	args := runArgs("mkdir out; [ ! -e broken ] || { mkdir out/.git; exit 3; }", "--clean", "--output", "out", "--force", "--stale-if-error", "1h")
@@ -125,7 +129,7 @@ func TestEveryKindOfReplayRefusesToCleanToo(t *testing.T) {
 	b.sh("mkdir o/.git").is(0, "")
 	b.open()
 	holder.wait().is(0, "")
-	if o := waiter.wait(); o.code != 125 || !strings.Contains(o.stderr, ".git") {
+	if o := waiter.wait(); o.code != 125 || !strings.Contains(o.stderr, "a .git") {
 		t.Error(o)
 	}
 }

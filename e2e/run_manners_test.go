@@ -156,7 +156,9 @@ func TestCommandCanPromptOnTheTerminal(t *testing.T) {
 	term.expect("name? ")
 	term.press("a\nb\n")
 	term.expect("hello a b")
-	term.finish()
+	if o := term.finish(); o.code != 0 {
+		t.Error(o)
+	}
 	b.fcache(args...).is(0, "hello a b\n")
 }
 

@@ -86,7 +86,7 @@ func TestAnInterruptedRestoreLeavesNothing(t *testing.T) {
 		})
 		// Another step sees none of it, and the next call removes it.
 		b.sh(`fcache run --explain --file . -- true | grep -c '^file.*\(absent\|0 files\)'`).is(0, "1\n")
-		b.sh(`fcache run --output . --key other -- true; grep -ac fcache-restore "$(fcache path other)"; fcache remove other`).is(0, "0\n")
+		b.sh(`fcache run --output . --key other -- true; grep -ac fcache-restore "$(fcache path other)" || true; fcache remove other`).is(0, "0\n")
 		b.fcache(args...).is(0, "")
 		b.sh("find . -mindepth 1 -printf '%p\\n'; wc -c <o/big").is(0, "./o\n./o/big\n100000000\n")
 	}

@@ -161,3 +161,22 @@ func (s *objectServer) object(method, key, suffix string, content []byte) (statu
 	check(s.t, err)
 	return response.StatusCode, answer
 }
+
+// getObject returns the object that holds a key's entry.
+func (s *objectServer) getObject(key string) []byte {
+	s.t.Helper()
+	status, content := s.object(http.MethodGet, key, ".bin", nil)
+	if status != http.StatusOK {
+		s.t.Fatalf("GET of the object for %q: status %d", key, status)
+	}
+	return content
+}
+
+// putObject replaces the object that holds a key's entry.
+func (s *objectServer) putObject(key string, content []byte) {
+	s.t.Helper()
+	status, _ := s.object(http.MethodPut, key, ".bin", content)
+	if status >= http.StatusMultipleChoices {
+		s.t.Fatalf("PUT of the object for %q: status %d", key, status)
+	}
+}

@@ -200,7 +200,9 @@ func TestShellFunctionsSurviveCtrlC(t *testing.T) {
 			enter("fcache_get v b", "B")
 		}
 		term.press("exit\n")
-		term.finish()
+		if o := term.finish(); o.code != 0 {
+			t.Error(o)
+		}
 		b.until("the coprocess is gone", func() bool { return b.sh(`pgrep -f "__serve .* `+strconv.Itoa(term.Process.Pid)+`$"`).code == 1 })
 	})
 }

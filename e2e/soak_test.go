@@ -143,6 +143,7 @@ func (s *soak) runCommands() {
 		defer file.Close()
 		defer writer.Close()
 		spec := memo.Spec{Args: []string{"echo", s.key("run", i%12)}, Stdout: new(bytes.Buffer)}
+		var wantErr error
 		switch i % 12 {
 		case 0:
 			spec.Stdin = silent
@@ -155,6 +156,7 @@ func (s *soak) runCommands() {
 		case 4:
 			spec.Args = []string{"sleep", "60"}
 			time.AfterFunc(10*time.Millisecond, cancel)
+			wantErr = context.Canceled
 		case 5:
 			spec.Args = []string{"sh", "-c", "cp in/f out", spec.Args[1]}
 			spec.Files, spec.Outputs = []string{"in"}, []string{"out"}
@@ -163,8 +165,8 @@ func (s *soak) runCommands() {
 		case 7:
 			spec.Args = []string{"sh", "-c", "head -c 300000 /dev/zero >&2", spec.Args[1]}
 		}
-		if _, err := memo.Run(ctx, s.cache, spec); !errors.Is(err, context.Canceled) {
-			return err
+		if _, err := memo.Run(ctx, s.cache, spec); !errors.Is(err, wantErr) {
+			return errors.Join(fmt.Errorf("%q did not end as expected", spec.Args), err)
 		}
 		return nil
 	})

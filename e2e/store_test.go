@@ -34,6 +34,7 @@ func TestRacingRemoversGivePlainMisses(t *testing.T) {
 	for _, p := range purges {
 		p.wait().is(0, "")
 	}
+	wantNoRecord(b)
 }
 
 func TestPurgeClearsAKilledWritersFileAndSparesALiveOnes(t *testing.T) {

@@ -22,7 +22,9 @@ func typescript(t testing.TB) string {
 
 // usedBy returns the project's files that strace sees a command name.
 func usedBy(b *box, command string) (files []string) {
-	b.sh("cd p; rm -f out; strace -f -qq -y -e trace=%file -o ../strace " + command + " >/dev/null")
+	if o := b.sh("cd p; rm -f out; strace -f -qq -y -e trace=%file -o ../strace " + command + " >/dev/null"); o.code != 0 {
+		b.t.Fatalf("under strace: %v", o)
+	}
 	log, err := os.ReadFile(b.path("strace"))
 	check(b.t, err)
 	for _, match := range regexp.MustCompile(`["<]([^"<>]+)[">]`).FindAllStringSubmatch(string(log), -1) {
@@ -80,7 +82,7 @@ func TestTraceFollowsAllThatStraceSees(t *testing.T) {
 				check(t, errors.Join(err, os.Chmod(b.path("p/"+file), 0o644)))
 				b.write("p/"+file, strings.Replace(string(original), "v1", "v2", 1)+"\n")
 				missed, cached := call(" --check").code == 1, call("")
-				if plain := b.sh("cd p; rm -f out; " + c.command); !missed || cached.String() != plain.String() {
+				if plain := b.sh("cd p; rm -f out; " + c.command); !missed || cached != plain {
 					t.Errorf("after an edit of %s: missed %v\n%v\nwant %v", file, missed, cached, plain)
 				}
 				b.write("p/"+file, string(original))
