@@ -13,27 +13,27 @@ import (
 	"time"
 )
 
-// theTree copies Go's own source into the box, as "tree".
-func (b *box) theTree() {
+// copyGoSource copies Go's own source into the box, as "tree".
+func (b *box) copyGoSource() {
 	goroot, err := exec.Command("go", "env", "GOROOT").Output()
 	check(b.t, err)
-	b.with("FROM="+strings.TrimSpace(string(goroot))).sh(`cp -R "$FROM/src" tree; chmod -R u+w tree; sync; sleep 0.2`).is(0, "")
+	b.with("FROM="+strings.TrimSpace(string(goroot))).sh(`cp -R "$FROM/src" tree; chmod -R u+w tree; sync; sleep 0.2`).want(0, "")
 }
 
-// manyFiles makes a tree of n small files.
-func (b *box) manyFiles(name string, n int) {
+// makeFiles makes a tree of n small files.
+func (b *box) makeFiles(name string, n int) {
 	for i := range n {
 		dir := b.path(fmt.Sprintf("%s/%d/%d", name, i/1000, i/10%100))
 		check(b.t, os.MkdirAll(dir, 0o755))
 		check(b.t, os.WriteFile(fmt.Sprintf("%s/file-%d.txt", dir, i), strconv.AppendInt(hundredBytes[:100:100], int64(i), 10), 0o644))
 	}
-	b.sh("sync; sleep 0.2").is(0, "")
+	b.sh("sync; sleep 0.2").want(0, "")
 }
 
 // hit is a side that is known to hit: its command fails if it runs again.
-func (b *box) hit(name string, flags ...string) side {
+func (b *box) hit(name string, flags ...string) contender {
 	args := hitArgs(name, flags)
-	b.fcache(args...).is(0, "")
+	b.fcache(args...).want(0, "")
 	return b.program(name, "fcache", args...)
 }
 
@@ -43,8 +43,8 @@ func hitArgs(name string, flags []string) []string {
 
 func BenchmarkInputs(t *testing.B) {
 	b := newBox(t)
-	b.theTree()
-	sides := []side{
+	b.copyGoSource()
+	contenders := []contender{
 		b.program("find tree -size +1G", "find", "tree", "-size", "+1G"),
 		b.hit("--file tree", "--file", "tree"),
 		b.hit("--file 'tree/**'", "--file", "tree/**"),
@@ -52,84 +52,84 @@ func BenchmarkInputs(t *testing.B) {
 		b.hit("--file tree --exclude '*.log'", "--file", "tree", "--exclude", "*.log"),
 	}
 	// The repository is above the tree, so that find does not pay for .git.
-	b.sh(`git init -q; printf '%s\n' '*.o' '*.log' '*.test' /bin/ node_modules/ '.*.sw?' '**/tmp/*' >.gitignore; git add tree; sync`).is(0, "")
-	compare("A hit on the tree as input", 41, append(sides, b.hit("--file tree --gitignore", "--file", "tree", "--gitignore"))...)
+	b.sh(`git init -q; printf '%s\n' '*.o' '*.log' '*.test' /bin/ node_modules/ '.*.sw?' '**/tmp/*' >.gitignore; git add tree; sync`).want(0, "")
+	compare("A hit on the tree as input", 41, append(contenders, b.hit("--file tree --gitignore", "--file", "tree", "--gitignore"))...)
 }
 
 func BenchmarkInputsAgainstRelease(t *testing.B) {
 	b := newBox(t)
-	b.theTree()
-	released := b.released()
+	b.copyGoSource()
+	released := b.buildLastRelease()
 	for _, flags := range [][]string{{"--file", "tree"}, {"--file", "tree/**"}, {"--file", "tree", "--output", "*.o", "--clean"}} {
 		name := strings.Join(flags, " ")
 		now := b.hit(name, flags...)
-		compare("A hit with "+name+", against the last release", 101, b.program("released", released, hitArgs(name, flags)...), side{"now", now.run})
+		compare("A hit with "+name+", against the last release", 101, b.program("released", released, hitArgs(name, flags)...), contender{"now", now.run})
 	}
 }
 
 func BenchmarkManyInputs(t *testing.B) {
 	b := newBox(t)
-	b.manyFiles("10k", 10_000)
-	b.manyFiles("100k", 100_000)
+	b.makeFiles("10k", 10_000)
+	b.makeFiles("100k", 100_000)
 	for _, glob := range []string{"", "/**"} {
 		compare("A hit on many input files", 11, b.hit("--file 10k"+glob, "--file", "10k"+glob), b.hit("--file 100k"+glob, "--file", "100k"+glob))
 		for _, call := range []string{"a miss", "a hit"} {
 			for _, tree := range []string{"10k", "100k"} {
-				b.sh(measured("peak")+"fcache run --dir other --file '"+tree+glob+"' -- true").is(0, "")
+				b.sh(withPeakMemory("peak")+"fcache run --dir other --file '"+tree+glob+"' -- true").want(0, "")
 				b.printPeak(call+" on "+tree+glob, "peak")
 			}
 		}
 	}
 }
 
-// restoreOf is a side that restores the tree "made" by a hit. The command would fail if it ran again.
-func (b *box) restoreOf(name, source string, flags ...string) side {
+// restoringHit is a side that restores the tree "made" by a hit. The command would fail if it ran again.
+func (b *box) restoringHit(name, source string, flags ...string) contender {
 	args := runArgs("set -C; : >'ran "+name+"' && cp -R "+source+" made", append(flags, "--ttl", "1d", "--output", "made")...)
-	b.sh("rm -rf made").is(0, "")
-	b.fcache(args...).is(0, "")
+	b.sh("rm -rf made").want(0, "")
+	b.fcache(args...).want(0, "")
 	return b.program(name, "fcache", args...)
 }
 
 func BenchmarkOutputs(t *testing.B) {
 	b := newBox(t)
-	b.theTree()
-	hit := b.restoreOf("a hit", "tree")
-	b.sh("tar --zstd -cf made.tar.zst made").is(0, "")
+	b.copyGoSource()
+	hit := b.restoringHit("a hit", "tree")
+	b.sh("tar --zstd -cf made.tar.zst made").want(0, "")
 	archive, err := os.Stat(b.path("made.tar.zst"))
 	check(t, err)
-	stored, err := os.Stat(b.glob("*.cache")[0])
+	stored, err := os.Stat(b.cacheFiles("*.cache")[0])
 	check(t, err)
 	fmt.Printf("\nThe record has %d bytes, %.3fx tar --zstd's\n", stored.Size(), float64(stored.Size())/float64(archive.Size()))
 
 	// The old tree is moved aside: ext4 is slow to reuse the inodes of one that was just removed.
 	rounds := 0
-	intoNothing := func(s side) side {
-		return side{s.name, func() time.Duration {
+	intoNothing := func(s contender) contender {
+		return contender{s.name, func() time.Duration {
 			rounds++
-			b.sh(fmt.Sprintf("mv made aside%d; sync", rounds)).is(0, "")
+			b.sh(fmt.Sprintf("mv made aside%d; sync", rounds)).want(0, "")
 			return s.run()
 		}}
 	}
 	compare("Restoring the tree into nothing", 11, intoNothing(b.program("tar --zstd -xf", "tar", "--zstd", "-xf", "made.tar.zst")), intoNothing(hit))
-	b.sh("diff -r tree made; rm -r aside*").is(0, "")
+	b.sh("diff -r tree made; rm -r aside*").want(0, "")
 
-	clean := b.restoreOf("a hit with --clean", "tree", "--clean")
-	b.sh("sync; sleep 0.2").is(0, "")
+	clean := b.restoringHit("a hit with --clean", "tree", "--clean")
+	b.sh("sync; sleep 0.2").want(0, "")
 	compare("The tree as output, all in place", 41, b.program("find made -size +1G", "find", "made", "-size", "+1G"), hit, clean)
 }
 
 func BenchmarkOutputMemory(t *testing.B) {
 	b := newBox(t)
-	b.manyFiles("100k", 100_000)
-	b.sh("mkdir 1G; seq 200000000 | head -c 1G >1G/file").is(0, "")
+	b.makeFiles("100k", 100_000)
+	b.sh("mkdir 1G; seq 200000000 | head -c 1G >1G/file").want(0, "")
 	fmt.Println("\nOutputs of one 1 GiB file, and of 100,000 files")
 	for _, source := range []string{"1G", "100k"} {
-		call := measured("peak") + "fcache run --ttl 1d --output made FLAGS -- cp -RT " + source + " made"
+		call := withPeakMemory("peak") + "fcache run --ttl 1d --output made FLAGS -- cp -RT " + source + " made"
 		for _, step := range [][3]string{
 			{"a miss", "rm -rf made", ""}, {"a restore", "rm -r made; rm peak", ""}, {"a hit in place", ":", ""},
 			{"a hit with --clean", ":", "--clean"}, {"a miss over the last outputs", ":", "--force"},
 		} {
-			b.sh(step[1]+"; "+strings.Replace(call, "FLAGS", step[2], 1)+" && diff -r made "+source).is(0, "")
+			b.sh(step[1]+"; "+strings.Replace(call, "FLAGS", step[2], 1)+" && diff -r made "+source).want(0, "")
 			b.printPeak(source+": "+step[0], "peak")
 		}
 	}

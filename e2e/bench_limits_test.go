@@ -62,7 +62,7 @@ func printHitRates(t testing.TB, name string, keys []string, capacity int) {
 	percent := func(hits int) float64 { return 100 * float64(hits) / float64(len(keys)) }
 	fmt.Printf("  %-18s %6d entries: exact LRU %.1f", name, capacity, percent(exactLRU(keys, capacity)))
 	for _, policy := range policies {
-		cache, hits := newBox(t).library(filecache.Options{MaxEntries: int64(capacity), Policy: policy}), 0
+		cache, hits := newBox(t).openCache(filecache.Options{MaxEntries: int64(capacity), Policy: policy}), 0
 		for _, key := range keys {
 			if _, err := cache.Get(key); err == nil {
 				hits++
@@ -115,7 +115,7 @@ func BenchmarkTimeSaved(t *testing.B) {
 			costs[i], sizes[i] = time.Duration(1e7*math.Pow(1e4, random.Float64())), int(1e3*math.Pow(100, random.Float64()))
 			room += sizes[i] / 10
 		}
-		cache := newBox(t).library(filecache.Options{MaxSize: int64(room), Policy: policy})
+		cache := newBox(t).openCache(filecache.Options{MaxSize: int64(room), Policy: policy})
 		zipf, output := rand.NewZipf(random, 1.01, 5, uint64(len(costs)-1)), make([]byte, 1e5)
 		var total time.Duration
 		for range 20_000 {
@@ -140,22 +140,22 @@ func BenchmarkTimeSaved(t *testing.B) {
 // BenchmarkEvictingSet takes rounds that each thin every part of the larger cache.
 func BenchmarkEvictingSet(t *testing.B) {
 	for _, policy := range []evict.Policy{evict.LRU, evict.Auto} {
-		var sides []side
+		var contenders []contender
 		var longest [3]time.Duration
 		var large *box
 		for i, n := range []int{1000, 100_000} {
 			large = newBox(t)
-			large.fill(n-1, 0)
-			cache := large.library(filecache.Options{MaxEntries: int64(n), Policy: policy})
+			large.fillCache(n-1, 0)
+			cache := large.openCache(filecache.Options{MaxEntries: int64(n), Policy: policy})
 			fmt.Printf("\nThe first Set under a limit, which counts %d entries: %v", n, timed(func() { check(t, cache.Set("first", hundredBytes)) }))
-			sides = append(sides, each(fmt.Sprint("at ", n, " entries"), 10_001, func(call int) {
+			contenders = append(contenders, meanOfCalls(fmt.Sprint("at ", n, " entries"), 10_001, func(call int) {
 				longest[i] = max(longest[i], timed(func() { check(t, cache.Set(fmt.Sprint("new", call), hundredBytes)) }))
 			}))
 		}
-		compare("Mean Set with a limit on and evicting, sync off, policy "+policy.Name(), 5, sides...)
+		compare("Mean Set with a limit on and evicting, sync off, policy "+policy.Name(), 5, contenders...)
 		large = large.with("FCACHE_MAX_ENTRIES=100000", "FCACHE_TIMEOUT=1d", "FCACHE_SYNC=false", "FCACHE_POLICY="+policy.Name())
 		for call := range 1000 {
-			longest[2] = max(longest[2], timed(func() { large.fcache("set", fmt.Sprint("process", call), "v").is(0, "") }))
+			longest[2] = max(longest[2], timed(func() { large.fcache("set", fmt.Sprint("process", call), "v").want(0, "") }))
 		}
 		fmt.Printf("  longest single Set: %v and %v; longest of 1,000 fcache set at 100,000: %v\n", longest[0], longest[1], longest[2])
 	}
@@ -164,25 +164,25 @@ func BenchmarkEvictingSet(t *testing.B) {
 // BenchmarkTidying has processes write until they have cleared away 100,000 entries that ended two days ago.
 func BenchmarkTidying(t *testing.B) {
 	b := newBox(t).with("FCACHE_SYNC=false")
-	past := b.library(filecache.Options{Now: func() time.Time { return time.Now().Add(-48 * time.Hour) }})
+	past := b.openCache(filecache.Options{Now: func() time.Time { return time.Now().Add(-48 * time.Hour) }})
 	for i := range 100_000 {
 		check(t, past.Set(strconv.Itoa(i), hundredBytes, filecache.TTL(time.Minute)))
 	}
 	check(t, past.Close())
-	b.sh("sync").is(0, "")
+	b.sh("sync").want(0, "")
 	idle := newBox(t).with("FCACHE_SYNC=false")
-	sides := []side{idle.program("with nothing to tidy", "fcache", "set", "k", "v"), b.program("tidying", "fcache", "set", "k", "v")}
+	contenders := []contender{idle.program("with nothing to tidy", "fcache", "set", "k", "v"), b.program("tidying", "fcache", "set", "k", "v")}
 	var times [2][]time.Duration
 	for passing := true; passing; {
-		for i, s := range sides {
+		for i, s := range contenders {
 			times[i] = append(times[i], s.run())
 		}
-		state, err := os.Stat(filepath.Join(b.dir, ".fcache", "tidied"))
+		state, err := os.Stat(filepath.Join(b.cacheDir, ".fcache", "tidied"))
 		check(t, err)
 		passing = state.Size() > 0
 	}
-	fmt.Printf("\n%d of fcache set, sync off, which left %d entries\n", len(times[0]), len(b.glob("*.cache")))
-	for i, s := range sides {
+	fmt.Printf("\n%d of fcache set, sync off, which left %d entries\n", len(times[0]), len(b.cacheFiles("*.cache")))
+	for i, s := range contenders {
 		slices.Sort(times[i])
 		fmt.Printf("  %-40s median %v, longest %v\n", s.name, times[i][len(times[i])/2], slices.Max(times[i]))
 	}
@@ -190,12 +190,12 @@ func BenchmarkTidying(t *testing.B) {
 
 func BenchmarkBulk(t *testing.B) {
 	few, many := newBox(t).with("FCACHE_TIMEOUT=1d"), newBox(t).with("FCACHE_TIMEOUT=1d")
-	few.fill(10_000, 0)
-	many.fill(100_000, 0)
+	few.fillCache(10_000, 0)
+	many.fillCache(100_000, 0)
 	for _, command := range []string{"list", "stats", "export", "purge"} {
-		sides := []side{few.program("at 10,000 entries", "fcache", command), many.program("at 100,000 entries", "fcache", command)}
-		compare("fcache "+command, 7, sides...)
-		many.sh(measured("peak")+"fcache "+command+" >/dev/null").is(0, "")
+		contenders := []contender{few.program("at 10,000 entries", "fcache", command), many.program("at 100,000 entries", "fcache", command)}
+		compare("fcache "+command, 7, contenders...)
+		many.sh(withPeakMemory("peak")+"fcache "+command+" >/dev/null").want(0, "")
 		many.printPeak("at 100,000 entries", "peak")
 	}
 }

@@ -16,22 +16,22 @@ import (
 
 func BenchmarkRemoteLargeValue(t *testing.B) {
 	source := newBox(t)
-	source.sh("head -c 600M /dev/urandom >big").is(0, "")
+	source.sh("head -c 600M /dev/urandom >big").want(0, "")
 	for _, server := range [][2]string{{"Redis", startRedis(t).url()}, {"S3", startS3(t).url}, {"lighttpd", startLighttpd(t).url}, {"nginx", startNginx(t).url}} {
 		fmt.Println("\n600 MiB of random bytes through", server[0])
 		for _, c := range [][2]string{{"set", "fcache set k <" + source.path("big")}, {"get", "fcache get k | cmp - " + source.path("big")}} {
-			b := withSpy(hasty(t, server[1]), "exec "+measured("helper")+binDir+`/fcache-remote "$@"`)
-			took := timed(func() { b.sh(measured("peak")+c[1]).is(0, "") })
-			b.untilLines("helper", 1)
+			b := withFakeRemoteProgram(newMachineWithDefaultTimeout(t, server[1]), "exec "+withPeakMemory("helper")+binDir+`/fcache-remote "$@"`)
+			took := timed(func() { b.sh(withPeakMemory("peak")+c[1]).want(0, "") })
+			b.waitForLines("helper", 1)
 			b.printPeak(fmt.Sprintf("%s, in %v: fcache", c[0], took.Round(100*time.Millisecond)), "peak")
 			b.printPeak("fcache-remote", "helper")
-			check(t, os.RemoveAll(b.dir))
+			check(t, os.RemoveAll(b.cacheDir))
 		}
 	}
 }
 
-// costed are the operations whose requests are counted, in an order that makes each what it says.
-var costed = [][2]string{
+// countedOperations are the operations whose requests are counted, in an order that makes each what it says.
+var countedOperations = [][2]string{
 	{"the first write", "fcache set first 1"},
 	{"run, a miss", "fcache run --portable -- uname"}, {"run, a remote hit", "fcache run --portable -- uname"},
 	{"set", "fcache set k 1"}, {"get", "fcache get k"}, {"incr", "fcache incr k"}, {"remove", "fcache remove k"},
@@ -40,14 +40,14 @@ var costed = [][2]string{
 
 func BenchmarkRemoteRequests(t *testing.B) {
 	for _, name := range slices.Sorted(maps.Keys(objectServers)) {
-		s, requests := objectServers[name](t).logged()
+		s, requests := objectServers[name](t).withRequestLog()
 		fmt.Println("\nRequests to", name)
-		for _, c := range costed {
-			o := machine(t, s.url).sh(c[1])
+		for _, c := range countedOperations {
+			o := newMachine(t, s.url).sh(c[1])
 			if name == "nginx" && c[0] == "incr" {
-				o.says(2, "", "it ignores conditional writes")
+				o.wantMessage(2, "", "it ignores conditional writes")
 			} else {
-				o.output()
+				o.wantSuccess()
 			}
 			fmt.Printf("  %-20s %s\n", c[0], requests.take())
 		}
@@ -58,9 +58,9 @@ func BenchmarkRemoteCosts(t *testing.B) {
 	r := startRedis(t)
 	fmt.Println("\nRedis commands, those inside scripts included")
 	calls := regexp.MustCompile(`cmdstat_(\w+):calls=(\d+)`)
-	for _, c := range costed {
+	for _, c := range countedOperations {
 		r.cli("config", "resetstat")
-		machine(t, r.url()).sh(c[1]).output()
+		newMachine(t, r.url()).sh(c[1]).wantSuccess()
 		fmt.Printf("  %-20s", c[0])
 		for _, match := range calls.FindAllStringSubmatch(r.cli("info", "commandstats"), -1) {
 			fmt.Printf(" %s %s", match[2], match[1])
@@ -74,7 +74,7 @@ func BenchmarkRemoteCosts(t *testing.B) {
 	for _, c := range []struct{ size, count int }{{100, 5000}, {10_000, 1000}} {
 		r.cli("flushall")
 		before := used()
-		machine(t, r.url()).sh(fmt.Sprintf(`for i in $(seq %d); do printf '{"op":"set","key":"%%068d","value":"%%0%dd"}\n' $i 0; done | fcache batch --sync=false`, c.count, c.size)).output()
+		newMachine(t, r.url()).sh(fmt.Sprintf(`for i in $(seq %d); do printf '{"op":"set","key":"%%068d","value":"%%0%dd"}\n' $i 0; done | fcache batch --sync=false`, c.count, c.size)).output()
 		fmt.Printf("  a %d-byte value under a 68-byte key takes %d bytes\n", c.size, (used()-before)/c.count)
 	}
 }
@@ -90,7 +90,11 @@ func BenchmarkRemoteHung(t *testing.B) {
 		})
 	}
 	compare("A miss with Redis hung", 3,
-		side{"no remote", func() time.Duration { return call(newBox(t), "first") }},
-		side{"the first call", func() time.Duration { return call(hasty(t, r.url()), "first") }},
-		side{"the next call", func() time.Duration { b := hasty(t, r.url()); call(b, "first"); return call(b, "next") }})
+		contender{"no remote", func() time.Duration { return call(newBox(t), "first") }},
+		contender{"the first call", func() time.Duration { return call(newMachineWithDefaultTimeout(t, r.url()), "first") }},
+		contender{"the next call", func() time.Duration {
+			b := newMachineWithDefaultTimeout(t, r.url())
+			call(b, "first")
+			return call(b, "next")
+		}})
 }

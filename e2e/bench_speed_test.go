@@ -21,40 +21,40 @@ import (
 
 func BenchmarkHit(t *testing.B) {
 	b := newBox(t)
-	check(t, exec.Command(root+"/scripts/build", binDir).Run()) // earlier benchmarks may have pushed it out of the page cache
-	b.sh("fcache set k hello; fcache run -- uname").output()
-	empty, libraries := b.floor("empty"), b.floor("libraries")
-	sides := []side{
+	check(t, exec.Command(repoRoot+"/scripts/build", binDir).Run()) // earlier benchmarks may have pushed it out of the page cache
+	b.sh("fcache set k hello; fcache run -- uname").wantSuccess()
+	empty, libraries := b.buildBaseline("empty"), b.buildBaseline("libraries")
+	contenders := []contender{
 		b.program("empty Go program", empty),
 		b.program("the required libraries alone", libraries),
 		b.program("fcache get", "fcache", "get", "k"),
 		b.program("fcache run", "fcache", "run", "--", "uname"),
 		b.with("FCACHE_REMOTE=redis://127.0.0.1:"+freePort(t)).program("fcache run, with a remote set", "fcache", "run", "--", "uname"),
 	}
-	if installed("bkt") {
-		sides = append(sides, b.program("bkt", "bkt", "--cache-dir", b.work, "--ttl", "1h", "--", "uname"))
+	if isInstalled("bkt") {
+		contenders = append(contenders, b.program("bkt", "bkt", "--cache-dir", b.workDir, "--ttl", "1h", "--", "uname"))
 	}
-	if installed("cachecmd") {
-		sides = append(sides, b.program("cachecmd", "cachecmd", "-cache_dir", b.path("cc"), "-ttl", "1h", "uname"))
+	if isInstalled("cachecmd") {
+		contenders = append(contenders, b.program("cachecmd", "cachecmd", "-cache_dir", b.path("cc"), "-ttl", "1h", "uname"))
 	}
-	compare("A small hit, as installed", 501, sides...)
-	b.sh("sync; for p in "+empty+" "+libraries+" $(type -P fcache bkt cachecmd); do dd if=$p iflag=nocache count=0 status=none; done").is(0, "")
-	compare("The same after the programs have been dropped from the page cache, as by a reboot", 501, sides...)
+	compare("A small hit, as installed", 501, contenders...)
+	b.sh("sync; for p in "+empty+" "+libraries+" $(type -P fcache bkt cachecmd); do dd if=$p iflag=nocache count=0 status=none; done").want(0, "")
+	compare("The same after the programs have been dropped from the page cache, as by a reboot", 501, contenders...)
 }
 
 func BenchmarkHitAgainstRelease(t *testing.B) {
 	b := newBox(t)
 	// Each is copied anew, since where a program lies in the page cache moves it by more than is measured here.
-	built := map[string]string{"released": b.released(), "now": filepath.Join(binDir, "fcache")}
+	built := map[string]string{"released": b.buildLastRelease(), "now": filepath.Join(binDir, "fcache")}
 	const copies = 8
-	copied := func(name string, args ...string) side {
-		var sides []side
+	copied := func(name string, args ...string) contender {
+		var contenders []contender
 		for i := range copies {
 			path := b.path(fmt.Sprint(name, args[0], i))
-			b.sh("dd bs=16M status=none if=" + built[name] + " of=" + path + "; chmod +x " + path + "; " + path + " set k hello; " + path + " run -- uname").output()
-			sides = append(sides, b.program(name, path, args...))
+			b.sh("dd bs=16M status=none if=" + built[name] + " of=" + path + "; chmod +x " + path + "; " + path + " set k hello; " + path + " run -- uname").wantSuccess()
+			contenders = append(contenders, b.program(name, path, args...))
 		}
-		return side{name, func() time.Duration { return sides[rand.IntN(copies)].run() }}
+		return contender{name, func() time.Duration { return contenders[rand.IntN(copies)].run() }}
 	}
 	for _, args := range [][]string{{"run", "--", "uname"}, {"get", "k"}} {
 		compare("A "+args[0]+" hit, against the last release", 2001, copied("released", args...), copied("now", args...))
@@ -64,8 +64,8 @@ func BenchmarkHitAgainstRelease(t *testing.B) {
 func BenchmarkShellLoop(t *testing.B) {
 	b := newBox(t)
 	for _, shell := range []string{"bash", "zsh"} {
-		loop := func(name, body string, n int) side {
-			return side{name, func() time.Duration {
+		loop := func(name, body string, n int) contender {
+			return contender{name, func() time.Duration {
 				script := fmt.Sprintf(`[ -z "$ZSH_NAME" ] || zmodload zsh/datetime; eval "$(fcache shell %[1]s)"; fcache_set k hello; %[2]s; %[2]s
 					start=$EPOCHREALTIME; for ((i = 0; i < %[3]d; i++)); do %[2]s || exit; done; echo $start $EPOCHREALTIME`, shell, body, n)
 				var start, end float64
@@ -74,25 +74,25 @@ func BenchmarkShellLoop(t *testing.B) {
 				return time.Duration((end - start) * 1e9 / float64(n))
 			}}
 		}
-		compare("A hit in a "+shell+" loop", 7, loop("v=$(empty Go program)", "v=$("+b.floor("empty")+")", 200),
+		compare("A hit in a "+shell+" loop", 7, loop("v=$(empty Go program)", "v=$("+b.buildBaseline("empty")+")", 200),
 			loop("fcache_get", "fcache_get v k", 2000), loop("fcache_run", "fcache_run v -- uname", 2000))
 	}
 }
 
 func BenchmarkLargeHit(t *testing.B) {
 	b := newBox(t)
-	b.sh("head -c 256M /dev/urandom >big; fcache run -- cat big >/dev/null; sync").is(0, "")
+	b.sh("head -c 256M /dev/urandom >big; fcache run -- cat big >/dev/null; sync").want(0, "")
 	commands := [][2]string{{"cat", "cat big"}, {"fcache run", "fcache run -- cat big"}}
-	if installed("bkt") {
+	if isInstalled("bkt") {
 		commands = append(commands, [2]string{"bkt", "bkt --cache-dir . --ttl 1h -- cat big"})
 	}
-	var sides []side
+	var contenders []contender
 	for _, c := range commands {
-		sides = append(sides, b.program(c[0], "sh", "-c", c[1]+" | cat"))
+		contenders = append(contenders, b.program(c[0], "sh", "-c", c[1]+" | cat"))
 	}
-	compare("256 MiB into a pipe", 11, sides...)
+	compare("256 MiB into a pipe", 11, contenders...)
 	for _, c := range commands {
-		b.sh(measured("peak")+c[1]+" | wc -c").is(0, "268435456\n")
+		b.sh(withPeakMemory("peak")+c[1]+" | wc -c").want(0, "268435456\n")
 		b.printPeak(c[0], "peak")
 	}
 }
@@ -102,14 +102,14 @@ func BenchmarkMemory(t *testing.B) {
 	fmt.Println("\n1 GiB in and out")
 	const gib = "head -c 1G /dev/zero"
 	for _, c := range [][3]string{
-		{"set", gib + " | " + measured("peak") + "fcache set --ttl 1h k", ""},
-		{"get", measured("peak") + "fcache get k | cmp - <(" + gib + ")", ""},
-		{"export", measured("peak") + "fcache export >saved; fcache remove k", ""},
-		{"import", measured("peak") + "fcache import saved; fcache get k | cmp - <(" + gib + ")", ""},
-		{"run, a miss", measured("peak") + "fcache run -- " + gib + " | wc -c", "1073741824\n"},
-		{"run, a hit", "fcache run --check -- " + gib + " && " + measured("peak") + "fcache run -- " + gib + " | wc -c", "1073741824\n"},
+		{"set", gib + " | " + withPeakMemory("peak") + "fcache set --ttl 1h k", ""},
+		{"get", withPeakMemory("peak") + "fcache get k | cmp - <(" + gib + ")", ""},
+		{"export", withPeakMemory("peak") + "fcache export >saved; fcache remove k", ""},
+		{"import", withPeakMemory("peak") + "fcache import saved; fcache get k | cmp - <(" + gib + ")", ""},
+		{"run, a miss", withPeakMemory("peak") + "fcache run -- " + gib + " | wc -c", "1073741824\n"},
+		{"run, a hit", "fcache run --check -- " + gib + " && " + withPeakMemory("peak") + "fcache run -- " + gib + " | wc -c", "1073741824\n"},
 	} {
-		b.sh(c[1]).is(0, c[2])
+		b.sh(c[1]).want(0, c[2])
 		b.printPeak(c[0], "peak")
 	}
 }
@@ -117,7 +117,7 @@ func BenchmarkMemory(t *testing.B) {
 func BenchmarkLibraryGet(t *testing.B) {
 	const keys, calls = 1000, 20_000
 	b := newBox(t)
-	cache := b.library(filecache.Options{})
+	cache := b.openCache(filecache.Options{})
 	var names, paths [keys]string
 	for i := range names {
 		names[i] = strconv.Itoa(i)
@@ -129,15 +129,15 @@ func BenchmarkLibraryGet(t *testing.B) {
 			t.Fatal(err)
 		}
 	}
-	sides := []side{
-		each("open, fstat, read, close: package os", calls, func(i int) {
+	contenders := []contender{
+		meanOfCalls("open, fstat, read, close: package os", calls, func(i int) {
 			f, err := os.Open(paths[i%keys])
 			must(err)
 			info, _ := f.Stat()
 			_, _ = f.Read(make([]byte, info.Size()))
 			must(f.Close())
 		}),
-		each("the same as raw system calls", calls, func(i int) {
+		meanOfCalls("the same as raw system calls", calls, func(i int) {
 			fd, err := syscall.Open(paths[i%keys], syscall.O_RDONLY, 0)
 			must(err)
 			var stat syscall.Stat_t
@@ -145,22 +145,22 @@ func BenchmarkLibraryGet(t *testing.B) {
 			_, _ = syscall.Read(fd, make([]byte, stat.Size))
 			must(syscall.Close(fd))
 		}),
-		each("Get, usage recorded", calls, func(i int) {
+		meanOfCalls("Get, usage recorded", calls, func(i int) {
 			_, err := cache.Get(names[i%keys])
 			must(err)
 		}),
 	}
 	for _, python := range []string{"python3", "/usr/bin/python3"} {
 		if exec.Command(python, "-c", "import diskcache").Run() == nil {
-			sides = append(sides, b.diskcache(python))
+			contenders = append(contenders, b.diskcache(python))
 			break
 		}
 	}
-	compare("Library Get of 100 bytes", 15, sides...)
+	compare("Library Get of 100 bytes", 15, contenders...)
 }
 
-func (b *box) diskcache(python string) side {
-	return side{"python-diskcache, LRU", func() time.Duration {
+func (b *box) diskcache(python string) contender {
+	return contender{"python-diskcache, LRU", func() time.Duration {
 		nanos, err := strconv.Atoi(strings.TrimSpace(b.command(python, "-c", `
 import diskcache, time
 cache = diskcache.Cache("diskcache", eviction_policy="least-recently-used")
@@ -176,8 +176,8 @@ print((time.perf_counter_ns() - start) // 2000)`).start().wait().output()))
 
 func BenchmarkMemoryTier(t *testing.B) {
 	b := newBox(t)
-	b.fill(1000, 0)
-	cache := b.library(filecache.Options{})
+	b.fillCache(1000, 0)
+	cache := b.openCache(filecache.Options{})
 	tier, err := memory.New(cache, 1<<20)
 	check(t, err)
 	defer tier.Close()
@@ -193,20 +193,20 @@ func BenchmarkMemoryTier(t *testing.B) {
 		}
 	}
 	compare("Get of 100 bytes, among 1,000 keys", 9,
-		each("from memory", 2_000_000, reads(tier.Get)),
-		each("from the file", 20_000, reads(func(key string) ([]byte, error) { return cache.Get(key) })))
+		meanOfCalls("from memory", 2_000_000, reads(tier.Get)),
+		meanOfCalls("from the file", 20_000, reads(func(key string) ([]byte, error) { return cache.Get(key) })))
 }
 
 func BenchmarkLibrarySet(t *testing.B) {
 	for title, keys := range map[string]int{"new keys": 1 << 30, "existing keys": 100} {
 		b, bare := newBox(t), newBox(t)
-		cache := b.library(filecache.Options{})
+		cache := b.openCache(filecache.Options{})
 		compare("Library Set of 100 bytes, sync off, "+title, 21,
-			each("create, write, rename", 1000, func(i int) {
+			meanOfCalls("create, write, rename", 1000, func(i int) {
 				draft := bare.path("draft" + strconv.Itoa(i))
 				check(t, errors.Join(os.WriteFile(draft, hundredBytes, 0o600), os.Rename(draft, bare.path(strconv.Itoa(i%keys)))))
 			}),
-			each("Set", 1000, func(i int) { check(t, cache.Set(strconv.Itoa(i%keys), hundredBytes)) }))
+			meanOfCalls("Set", 1000, func(i int) { check(t, cache.Set(strconv.Itoa(i%keys), hundredBytes)) }))
 	}
 }
 
@@ -217,28 +217,28 @@ func BenchmarkPurge(t *testing.B) {
 
 func comparePurge(t *testing.B, entries, rounds int) {
 	b := newBox(t)
-	refilled := func(s side) side {
-		return side{s.name, func() time.Duration {
-			check(t, os.RemoveAll(b.dir))
-			b.fill(entries, time.Hour)
+	refilled := func(s contender) contender {
+		return contender{s.name, func() time.Duration {
+			check(t, os.RemoveAll(b.cacheDir))
+			b.fillCache(entries, time.Hour)
 			took := s.run()
-			if left := len(b.glob("*.cache")); left > 0 {
+			if left := len(b.cacheFiles("*.cache")); left > 0 {
 				t.Fatalf("%s left %d", s.name, left)
 			}
 			return took
 		}}
 	}
 	compare(fmt.Sprint("Removing ", entries, " expired entries"), rounds,
-		refilled(b.program("find -mmin +10 -delete", "find", b.dir, "-type", "f", "-mmin", "+10", "-delete")),
+		refilled(b.program("find -mmin +10 -delete", "find", b.cacheDir, "-type", "f", "-mmin", "+10", "-delete")),
 		refilled(b.program("fcache purge", "fcache", "purge")))
 }
 
 func BenchmarkCrowdedGet(t *testing.B) {
 	few, many := newBox(t).with("FCACHE_TIMEOUT=1d"), newBox(t).with("FCACHE_TIMEOUT=1d")
-	few.fill(1000, 0)
-	many.fill(1_000_000, 0)
-	among := func(b *box, n int) side {
-		return side{fmt.Sprint("among ", n), func() time.Duration { return b.program("", "fcache", "get", strconv.Itoa(rand.IntN(n))).run() }}
+	few.fillCache(1000, 0)
+	many.fillCache(1_000_000, 0)
+	among := func(b *box, n int) contender {
+		return contender{fmt.Sprint("among ", n), func() time.Duration { return b.program("", "fcache", "get", strconv.Itoa(rand.IntN(n))).run() }}
 	}
 	compare("fcache get of a random key", 401, among(few, 1000), among(many, 1_000_000))
 }

@@ -21,7 +21,7 @@ import (
 // TestEveryDriverKeepsTheContract goes through the doc comments of filecache.Remote.
 func TestEveryDriverKeepsTheContract(t *testing.T) {
 	t.Parallel()
-	servers := maps.Clone(withConditions)
+	servers := maps.Clone(conditionalServers)
 	servers["nginx"] = func(t testing.TB) string { return startNginx(t).url }
 	for name, start := range servers {
 		t.Run(name, func(t *testing.T) {
@@ -33,7 +33,7 @@ func TestEveryDriverKeepsTheContract(t *testing.T) {
 			} {
 				t.Run(rule, func(t *testing.T) {
 					open := func() driver {
-						r, err := remote.OpenWith(url, remote.Options{Prefix: "fcache:" + rule + "/é*", Timeout: patience / 4})
+						r, err := remote.OpenWith(url, remote.Options{Prefix: "fcache:" + rule + "/é*", Timeout: hangTimeout / 4})
 						check(t, err)
 						t.Cleanup(func() { _ = r.Close() })
 						if strings.HasPrefix(url, "redis") {

@@ -12,8 +12,8 @@ import (
 	"fcache/internal/quote"
 )
 
-// screen runs a script on a terminal of 80 columns, and returns what that shows.
-func (b *box) screen(script string) string {
+// showOnTerminal runs a script on a terminal of 80 columns, and returns what that shows.
+func (b *box) showOnTerminal(script string) string {
 	return strings.ReplaceAll(b.onTerminal("bash", "-c", "stty cols 80; "+script).finish().stdout, "\r\n", "\n")
 }
 
@@ -21,8 +21,8 @@ func TestTheTableFitsTheTerminal(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
 	b.sh(`mkdir -p a a-very/long/way/down/to/b; fcache set "$(seq -s - 40)" v; cd a; fcache run --scope one -- echo 漢字漢字漢字漢字漢字漢字漢字漢字漢字漢字漢字漢字 >/dev/null
-		fcache run -- ls; cd ../a-very/*/*/*/*/b; fcache run -- ls; fcache run --cache-exit 1 -- false || :`).is(0, "")
-	table := b.screen("fcache list -l")
+		fcache run -- ls; cd ../a-very/*/*/*/*/b; fcache run -- ls; fcache run --cache-exit 1 -- false || :`).want(0, "")
+	table := b.showOnTerminal("fcache list -l")
 	for line := range strings.Lines(table) {
 		if quote.Width(strings.TrimSuffix(line, "\n")) > 80 {
 			t.Errorf("too wide: %s", line)
@@ -32,7 +32,7 @@ func TestTheTableFitsTheTerminal(t *testing.T) {
 		t.Fatal(table)
 	}
 	key := regexp.MustCompile(`(run:\S+) +false`).FindStringSubmatch(table)[1]
-	if got := b.screen("fcache remove " + key + "; fcache remove " + key + "; fcache run --forget -- true"); !regexp.MustCompile(
+	if got := b.showOnTerminal("fcache remove " + key + "; fcache remove " + key + "; fcache run --forget -- true"); !regexp.MustCompile(
 		`\Afcache: found nothing for ` + key + `\nfcache: found nothing to forget.*\n\z`).MatchString(got) {
 		t.Error(got)
 	}
@@ -41,22 +41,22 @@ func TestTheTableFitsTheTerminal(t *testing.T) {
 func TestTheCommandGetsATerminalOfTheCallersWidth(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.write("count", counter)
+	b.write("count", countScript)
 	const call = `fcache run --tty -- sh -c 'test -t 1 && stty size <&1; echo $PAGER; ./count'; `
-	if got := b.screen(call + "v=$(" + call + `); echo "$v"; stty cols 50; ` + call); got != "24 80\ncat\n1\n24 80\ncat\n1\n24 50\ncat\n2\n" {
+	if got := b.showOnTerminal(call + "v=$(" + call + `); echo "$v"; stty cols 50; ` + call); got != "24 80\ncat\n1\n24 80\ncat\n1\n24 50\ncat\n2\n" {
 		t.Errorf("%q", got)
 	}
 	b.sh(`{ printf 'a\r\nb\n\t\0\4\3'; seq 50000; } >bytes
 		for flag in --force --no-run --disable; do fcache run --tty $flag -- cat bytes | cmp - bytes; done
-		fcache run --check -- cat bytes || fcache run --tty -- yes | head -n 1`).is(0, "y\n")
+		fcache run --check -- cat bytes || fcache run --tty -- yes | head -n 1`).want(0, "y\n")
 }
 
 func TestDrainStoresWhatTheReaderLeft(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.sh(`set -o pipefail; c() { fcache run "$@" -- sh -c 'seq 200000 && echo >>n'; }
-		c -v 2>said | head -n 1 || echo $?; grep -c -e --drain said; c --drain | head -n 1; c --drain | head -n 1; c | tail -n 1; grep -c '' n`).
-		is(0, "1\n141\n1\n1\n1\n200000\n1\n")
+	b.sh(`set -o pipefail; call() { fcache run "$@" -- sh -c 'seq 200000 && echo >>tally'; }
+		call -v 2>said | head -n 1 || echo $?; grep -c -e --drain said; call --drain | head -n 1; call --drain | head -n 1; call | tail -n 1; grep -c '' tally`).
+		want(0, "1\n141\n1\n1\n1\n200000\n1\n")
 }
 
 func TestAFailedRefreshIsReported(t *testing.T) {
@@ -65,15 +65,15 @@ func TestAFailedRefreshIsReported(t *testing.T) {
 	call := func(flags ...string) outcome {
 		return b.fcache(runArgs("test ! -e broken || exit 7", append(flags, "--ttl", "1h", "--stale", "1m")...)...)
 	}
-	call().is(0, "")
-	b.age(5 * time.Minute)
+	call().want(0, "")
+	b.backdateEntries(5 * time.Minute)
 	b.write("broken", "")
-	call().is(0, "")
+	call().want(0, "")
 	const report = "the last background refresh failed with exit code 7, "
-	b.until("--explain tells of it", func() bool { return strings.Contains(call("--explain").output(), report) })
+	b.waitUntil("--explain tells of it", func() bool { return strings.Contains(call("--explain").output(), report) })
 	check(t, os.Remove(b.path("broken")))
 	if said := call("-v", "--force").stderr; !strings.Contains(said, report) {
 		t.Error(said)
 	}
-	call("-v").says(0, "", "hit")
+	call("-v").wantMessage(0, "", "hit")
 }

@@ -24,14 +24,14 @@ var (
 	seed = flag.Uint64("seed", 1, "seed of the fault tests")
 
 	// binDir holds the release build; root is the checkout.
-	binDir, root string
+	binDir, repoRoot string
 )
 
-// patience bounds every wait. It is no speed target: only a hang reaches it.
-const patience = 60 * time.Second
+// hangTimeout bounds every wait. It is no speed target: only a hang reaches it.
+const hangTimeout = 60 * time.Second
 
-// aloneVariable is set in a process that was started to run one test by itself.
-const aloneVariable = "FCACHE_TEST_ALONE"
+// ownProcessVariable is set in a process that was started to run one test by itself.
+const ownProcessVariable = "FCACHE_TEST_ALONE"
 
 func TestMain(m *testing.M) {
 	if role := os.Getenv(workerVariable); role != "" {
@@ -47,10 +47,10 @@ func TestMain(m *testing.M) {
 }
 
 func buildAndRun(m *testing.M) int {
-	if os.Getenv(aloneVariable) != "" { // such a test needs no program
+	if os.Getenv(ownProcessVariable) != "" { // such a test needs no program
 		return m.Run()
 	}
-	root, _ = filepath.Abs("..")
+	repoRoot, _ = filepath.Abs("..")
 	for _, variable := range staticAWS { // for the tests that use the library
 		name, value, _ := strings.Cut(variable, "=")
 		_ = os.Setenv(name, value)
@@ -58,7 +58,7 @@ func buildAndRun(m *testing.M) int {
 	var err error
 	if binDir, err = os.MkdirTemp("", "fcache-bin"); err == nil {
 		defer os.RemoveAll(binDir)
-		build := exec.Command(filepath.Join(root, "scripts/build"), binDir)
+		build := exec.Command(filepath.Join(repoRoot, "scripts/build"), binDir)
 		build.Stderr = os.Stderr
 		if err = build.Run(); err == nil {
 			err = os.Chmod(binDir, 0o755) // for the tests that change user
@@ -78,8 +78,8 @@ func check(t testing.TB, err error) {
 	}
 }
 
-// missing skips a test for want of something, except in CI, which must have it.
-func missing(t testing.TB, what string) {
+// skipForLackOf skips a test for want of something, except in CI, which must have it.
+func skipForLackOf(t testing.TB, what string) {
 	t.Helper()
 	if os.Getenv("CI") != "" {
 		t.Fatal("CI lacks " + what)
@@ -91,17 +91,17 @@ func need(t testing.TB, programs ...string) {
 	t.Helper()
 	for _, program := range programs {
 		if _, err := exec.LookPath(program); err != nil {
-			missing(t, program)
+			skipForLackOf(t, program)
 		}
 	}
 }
 
 // box is a working directory and a cache, and the environment that leads to them.
 type box struct {
-	t         testing.TB
-	work, dir string
-	env       []string
-	user      *syscall.Credential
+	t                 testing.TB
+	workDir, cacheDir string
+	env               []string
+	user              *syscall.Credential
 }
 
 func newBox(t testing.TB) *box {
@@ -109,10 +109,10 @@ func newBox(t testing.TB) *box {
 	base, err := os.MkdirTemp("", "fcache-test")
 	check(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(base) })
-	b := &box{t: t, work: filepath.Join(base, "work"), dir: filepath.Join(base, "cache")}
-	check(t, os.Mkdir(b.work, 0o755))
+	b := &box{t: t, workDir: filepath.Join(base, "work"), cacheDir: filepath.Join(base, "cache")}
+	check(t, os.Mkdir(b.workDir, 0o755))
 	check(t, os.Chmod(base, 0o755))
-	b.env = []string{"PATH=" + binDir + ":" + os.Getenv("PATH"), "FCACHE_DIR=" + b.dir, "HOME=" + b.work, "LC_ALL=C.UTF-8"}
+	b.env = []string{"PATH=" + binDir + ":" + os.Getenv("PATH"), "FCACHE_DIR=" + b.cacheDir, "HOME=" + b.workDir, "LC_ALL=C.UTF-8"}
 	return b
 }
 
@@ -134,23 +134,23 @@ func (b *box) withGo() *box {
 	return b.with(names...)
 }
 
-func (b *box) path(name string) string { return filepath.Join(b.work, name) }
+func (b *box) path(name string) string { return filepath.Join(b.workDir, name) }
 
 func (b *box) write(name, content string) {
 	b.t.Helper()
 	check(b.t, os.WriteFile(b.path(name), []byte(content), 0o755))
 }
 
-// lines counts those of a file that commands append to.
-func (b *box) lines(name string) int {
+// countLines counts those of a file that commands append to.
+func (b *box) countLines(name string) int {
 	data, _ := os.ReadFile(b.path(name))
 	return bytes.Count(data, []byte{'\n'})
 }
 
-// age backdates every entry, in place of a wait.
-func (b *box) age(by time.Duration) {
+// backdateEntries backdates every entry, in place of a wait.
+func (b *box) backdateEntries(by time.Duration) {
 	b.t.Helper()
-	files := b.glob("*.cache")
+	files := b.cacheFiles("*.cache")
 	if len(files) == 0 {
 		b.t.Fatal("there is no entry to backdate")
 	}
@@ -159,26 +159,26 @@ func (b *box) age(by time.Duration) {
 	}
 }
 
-func (b *box) glob(pattern string) []string {
-	files, _ := filepath.Glob(filepath.Join(b.dir, pattern))
+func (b *box) cacheFiles(pattern string) []string {
+	files, _ := filepath.Glob(filepath.Join(b.cacheDir, pattern))
 	return files
 }
 
-func (b *box) until(what string, done func() bool) {
+func (b *box) waitUntil(what string, done func() bool) {
 	b.t.Helper()
 	for start := time.Now(); !done(); time.Sleep(5*time.Millisecond + min(time.Since(start)/8, 100*time.Millisecond)) {
-		if time.Since(start) > patience {
+		if time.Since(start) > hangTimeout {
 			b.t.Fatal("gave up waiting until " + what)
 		}
 	}
 }
 
-func (b *box) untilLines(name string, n int) {
+func (b *box) waitForLines(name string, n int) {
 	b.t.Helper()
-	b.until(fmt.Sprintf("%s has %d lines", name, n), func() bool { return b.lines(name) >= n })
+	b.waitUntil(fmt.Sprintf("%s has %d lines", name, n), func() bool { return b.countLines(name) >= n })
 }
 
-// gate is a shell command that waits until the test calls open, or is over.
-const gate = `until [ -e open ] || [ ! -d "$PWD" ]; do sleep 0.05; done`
+// waitAtGate is a shell command that waits until the test calls open, or is over.
+const waitAtGate = `until [ -e open ] || [ ! -d "$PWD" ]; do sleep 0.05; done`
 
-func (b *box) open() { b.write("open", "") }
+func (b *box) openGate() { b.write("open", "") }

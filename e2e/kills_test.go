@@ -20,17 +20,17 @@ import (
 	"fcache/filecache"
 )
 
-// sealed returns a value that shows its own version, key and wholeness.
-func sealed(key string, version int64, size int) string {
+// checkedValue returns a value that shows its own version, key and wholeness.
+func checkedValue(key string, version int64, size int) string {
 	body := fmt.Sprintf("%s %d %s", key, version, strings.Repeat(strconv.FormatInt(version%10, 10), size))
 	return fmt.Sprintf("%08x%s", crc32.ChecksumIEEE([]byte(body)), body)
 }
 
-func unseal(key, value string) (version int64, err error) {
+func versionOf(key, value string) (version int64, err error) {
 	fields := strings.SplitN(value[min(len(value), 8):], " ", 3)
 	if len(fields) == 3 {
 		version, _ = strconv.ParseInt(fields[1], 10, 64)
-		if value == sealed(key, version, len(fields[2])) {
+		if value == checkedValue(key, version, len(fields[2])) {
 			return version, nil
 		}
 	}
@@ -44,9 +44,9 @@ type killer struct {
 	kills  *atomic.Int64
 }
 
-// try reports whether the process finished first, and so acknowledged its work.
+// runAndKill reports whether the process finished first, and so acknowledged its work.
 // An operation's first run is spared and timed: on a busy machine a guess would kill them all at start-up.
-func (k *killer) try(b *box, name, stdin string, args ...string) bool {
+func (k *killer) runAndKill(b *box, name, stdin string, args ...string) bool {
 	p := b.command("fcache", args...)
 	p.Stdin = strings.NewReader(stdin)
 	life, measured := k.lives[name]
@@ -88,14 +88,14 @@ func (l *killLane) step() {
 	t := l.plain.t
 	l.version++
 	size := []int{10, 5000, 300_000}[l.random.IntN(3)]
-	value, ttl := sealed(l.key, l.version, size), []string{"--ttl=1h", "--timeout=1h"}[l.random.IntN(2)]
+	value, ttl := checkedValue(l.key, l.version, size), []string{"--ttl=1h", "--timeout=1h"}[l.random.IntN(2)]
 	switch op := []string{"set", "incr", "run", "evict", "purge"}[l.random.IntN(5)]; op {
 	case "set":
-		if done := l.try(l.plain, op, value, "set", ttl, l.key); done {
+		if done := l.runAndKill(l.plain, op, value, "set", ttl, l.key); done {
 			l.acked.Store(l.version)
 		}
 	case "incr":
-		done := l.try(l.plain, op, "", "incr", l.key+"-count")
+		done := l.runAndKill(l.plain, op, "", "incr", l.key+"-count")
 		now, err := strconv.ParseInt(l.plain.fcache("get", "--default=0", l.key+"-count").output(), 10, 64)
 		check(t, err)
 		if now != l.count+1 && (done || now != l.count) {
@@ -103,17 +103,17 @@ func (l *killLane) step() {
 		}
 		l.count = now
 	case "run":
-		l.plain.write(l.key, sealed(l.key+"-run", l.version, size))
-		if done := l.try(l.plain, op, "", "run", "--force", "--key", l.key+"-run", "--", "cat", l.key); done {
-			l.plain.fcache("run", "--key", l.key+"-run", "--", "false").is(0, sealed(l.key+"-run", l.version, size))
+		l.plain.write(l.key, checkedValue(l.key+"-run", l.version, size))
+		if done := l.runAndKill(l.plain, op, "", "run", "--force", "--key", l.key+"-run", "--", "cat", l.key); done {
+			l.plain.fcache("run", "--key", l.key+"-run", "--", "false").want(0, checkedValue(l.key+"-run", l.version, size))
 		}
 	case "evict":
 		key := strconv.Itoa(l.random.IntN(40))
-		l.try(l.limited, op, sealed(key, l.version, size), "set", ttl, key)
+		l.runAndKill(l.limited, op, checkedValue(key, l.version, size), "set", ttl, key)
 	case "purge":
-		l.plain.sh(`cd $FCACHE_DIR; for i in {10..40}; do echo x >$i.cache; done; touch -t 200001010000 ??.cache`).is(0, "")
-		l.try(l.plain, op, "", "purge")
-		l.try(l.limited, "shrink", "", "purge", "--max-entries=5")
+		l.plain.sh(`cd $FCACHE_DIR; for i in {10..40}; do echo x >$i.cache; done; touch -t 200001010000 ??.cache`).want(0, "")
+		l.runAndKill(l.plain, op, "", "purge")
+		l.runAndKill(l.limited, "shrink", "", "purge", "--max-entries=5")
 	}
 }
 
@@ -124,7 +124,7 @@ func (l *killLane) read(plain, limited *filecache.Cache) (reads int64, err error
 		value, fault := cache.Get(key)
 		if fault == nil {
 			reads++
-			version, fault = unseal(key, string(value))
+			version, fault = versionOf(key, string(value))
 		}
 		if !errors.Is(fault, filecache.ErrMiss) || errors.Is(fault, filecache.ErrDamaged) {
 			err = errors.Join(err, fault)
@@ -148,7 +148,7 @@ func TestKills(t *testing.T) {
 		goal = 10_000
 	}
 	plain, limited := newBox(t).with("FCACHE_TIMEOUT=1d"), newBox(t).with("FCACHE_MAX_ENTRIES=10", "FCACHE_POLICY=auto")
-	plain.fcache("set", "first", "v").is(0, "")
+	plain.fcache("set", "first", "v").want(0, "")
 	var kills, reads atomic.Int64
 	var group sync.WaitGroup
 	var lanes []*killLane
@@ -163,7 +163,7 @@ func TestKills(t *testing.T) {
 			}
 		})
 	}
-	plainCache, limitedCache := plain.library(filecache.Options{}), limited.library(filecache.Options{})
+	plainCache, limitedCache := plain.openCache(filecache.Options{}), limited.openCache(filecache.Options{})
 	for ; going(); time.Sleep(10 * time.Millisecond) {
 		for _, lane := range lanes {
 			n, err := lane.read(plainCache, limitedCache)
@@ -176,16 +176,16 @@ func TestKills(t *testing.T) {
 
 	for _, b := range []*box{plain, limited} {
 		for _, lane := range lanes { // a stuck lock would hang these
-			b.sh("fcache incr " + lane.key + "-count && fcache set " + lane.key + " v && fcache remove " + lane.key + "-run && fcache run --key " + lane.key + "-run -- true").output()
+			b.sh("fcache incr " + lane.key + "-count && fcache set " + lane.key + " v && fcache remove " + lane.key + "-run && fcache run --key " + lane.key + "-run -- true").wantSuccess()
 		}
-		b.sh("fcache purge; fcache verify").is(0, "")
+		b.sh("fcache purge; fcache verify").want(0, "")
 		known := []string{"lock", "tidied", "tmp", "totals", "usage", "usage.log"}
-		litter := slices.DeleteFunc(b.glob(".fcache/*"), func(path string) bool { return slices.Contains(known, filepath.Base(path)) })
-		if litter = append(litter, b.glob(".fcache/tmp/*")...); len(litter) > 0 {
+		litter := slices.DeleteFunc(b.cacheFiles(".fcache/*"), func(path string) bool { return slices.Contains(known, filepath.Base(path)) })
+		if litter = append(litter, b.cacheFiles(".fcache/tmp/*")...); len(litter) > 0 {
 			t.Errorf("left after a purge: %v", litter)
 		}
 	}
-	if n := len(limited.glob("*.cache")); n > 10 || reads.Load() == 0 {
+	if n := len(limited.cacheFiles("*.cache")); n > 10 || reads.Load() == 0 {
 		t.Errorf("%d entries under a limit of 10; %d values read", n, reads.Load())
 	}
 	t.Logf("seed %d: %d kills in %d operations, %d values checked", *seed, kills.Load(), lanes[0].version+lanes[1].version, reads.Load())

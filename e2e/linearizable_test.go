@@ -31,8 +31,8 @@ type step struct {
 	Call, Return   int64
 }
 
-// monotonic is one clock for all the processes.
-func monotonic() int64 {
+// monotonicNanos is one clock for all the processes.
+func monotonicNanos() int64 {
 	var now unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
 	return now.Nano()
@@ -53,12 +53,12 @@ func work(role string) int {
 	for ; steps > 0 && err == nil; steps-- {
 		s := step{
 			Op:  operations[random.IntN(len(operations))],
-			Key: strconv.Itoa(random.IntN(2)), Value: strconv.Itoa(1000 * random.IntN(1e6)), Call: monotonic(),
+			Key: strconv.Itoa(random.IntN(2)), Value: strconv.Itoa(1000 * random.IntN(1e6)), Call: monotonicNanos(),
 		}
 		if s.Result, err = s.perform(cache, tier); errors.Is(err, filecache.ErrMiss) {
 			err = nil
 		}
-		s.Return = monotonic()
+		s.Return = monotonicNanos()
 		err = errors.Join(err, out.Encode(s))
 	}
 	if err != nil {
@@ -96,8 +96,8 @@ func (s *step) perform(cache *filecache.Cache, tier *memory.Tier) (result string
 	return string(value), err
 }
 
-// register is one key. A purge must change nothing that can be seen.
-var register = porcupine.Model{
+// registerModel is one key. A purge must change nothing that can be seen.
+var registerModel = porcupine.Model{
 	Init: func() any { return "" },
 	Step: func(state, input, _ any) (bool, any) {
 		value, _ := state.(string)
@@ -148,7 +148,7 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 			}
 		}
 		for _, key := range []string{"0", "1"} {
-			if result := porcupine.CheckOperationsTimeout(register, histories[key], patience); result != porcupine.Ok || len(histories[key]) == 0 {
+			if result := porcupine.CheckOperationsTimeout(registerModel, histories[key], hangTimeout); result != porcupine.Ok || len(histories[key]) == 0 {
 				t.Fatalf("seed %d, round %d, key %s: %d operations are %s", *seed, round, key, len(histories[key]), result)
 			}
 		}

@@ -16,9 +16,9 @@ import (
 	"fcache/internal/skiplog"
 )
 
-// blocks returns the code blocks of one language on a page.
-func blocks(t *testing.T, page, language string) (code []string) {
-	text, err := os.ReadFile(filepath.Join(root, page))
+// codeBlocks returns the code blocks of one language on a page.
+func codeBlocks(t *testing.T, page, language string) (code []string) {
+	text, err := os.ReadFile(filepath.Join(repoRoot, page))
 	check(t, err)
 	for _, block := range strings.Split(string(text), "```"+language+"\n")[1:] {
 		block, _, _ = strings.Cut(block, "```")
@@ -30,7 +30,7 @@ func blocks(t *testing.T, page, language string) (code []string) {
 // example returns the shell block on a page that holds text.
 func example(t *testing.T, page, text string) string {
 	t.Helper()
-	for _, block := range blocks(t, page, "sh") {
+	for _, block := range codeBlocks(t, page, "sh") {
 		if strings.Contains(block, text) {
 			return block
 		}
@@ -49,26 +49,26 @@ func typedCommands(console string) (script string) {
 	return script
 }
 
-// newcomer is a box in which fcache is not installed, and nothing is set.
-func newcomer(t *testing.T) *box {
+// newBoxWithoutFcache is a box in which fcache is not installed, and nothing is set.
+func newBoxWithoutFcache(t *testing.T) *box {
 	b := newBox(t)
-	b.dir = b.path(".cache/fcache")
+	b.cacheDir = b.path(".cache/fcache")
 	if runtime.GOOS == "darwin" {
-		b.dir = b.path("Library/Caches/fcache")
+		b.cacheDir = b.path("Library/Caches/fcache")
 	}
-	b.env = []string{"HOME=" + b.work, "PATH=" + os.Getenv("PATH")}
+	b.env = []string{"HOME=" + b.workDir, "PATH=" + os.Getenv("PATH")}
 	return b.withGo()
 }
 
 func TestReadmeExamples(t *testing.T) {
 	t.Parallel()
-	b := newcomer(t)
+	b := newBoxWithoutFcache(t)
 	install := example(t, "README.md", "scripts/build")
-	firstRuns := typedCommands(blocks(t, "README.md", "console")[0])
+	firstRuns := typedCommands(codeBlocks(t, "README.md", "console")[0])
 	tour := example(t, "README.md", "fcache set greeting")
 	// A smaller tree keeps the test short, and is readable by any user.
 	examples := strings.ReplaceAll(install+"{\n"+firstRuns+"} 2>&1\n"+tour, "du -s /usr", "du -s docs")
-	out := b.sh("set -eu; cd " + root + "\n" + examples).output()
+	out := b.sh("set -eu; cd " + repoRoot + "\n" + examples).output()
 	for _, want := range []string{"fcache: miss, ran in", "fcache: hit, age", "hello1\n", "hit: recorded", "  du -s docs\n", "of 500 MB", "2 hits", b.sh("uname -r").output()} {
 		if !strings.Contains(out, want) {
 			t.Errorf("no %q in:\n%s", want, out)
@@ -76,19 +76,19 @@ func TestReadmeExamples(t *testing.T) {
 	}
 
 	// The manual's cron line and systemd unit, with as little environment as those give.
-	unit, err := os.ReadFile(root + "/packaging/fcache-purge.service")
+	unit, err := os.ReadFile(repoRoot + "/packaging/fcache-purge.service")
 	check(t, err)
 	field := func(name string) string {
 		_, rest, _ := strings.Cut(string(unit), "\n"+name+"=")
 		line, _, _ := strings.Cut(rest, "\n")
-		return strings.ReplaceAll(line, "%h", b.work)
+		return strings.ReplaceAll(line, "%h", b.workDir)
 	}
-	cron := strings.SplitN(blocks(t, "docs/setup.md", "text")[1], " ", 6)[5]
+	cron := strings.SplitN(codeBlocks(t, "docs/setup.md", "text")[1], " ", 6)[5]
 	for _, command := range []string{cron, field("Environment") + " " + field("ExecStart")} {
-		b.sh("~/.local/bin/fcache run -- uname").output()
-		b.age(30 * 24 * time.Hour)
-		b.command("env", "-i", "HOME="+b.work, "/bin/sh", "-c", command).start().wait().is(0, "")
-		wantNoRecord(b)
+		b.sh("~/.local/bin/fcache run -- uname").wantSuccess()
+		b.backdateEntries(30 * 24 * time.Hour)
+		b.command("env", "-i", "HOME="+b.workDir, "/bin/sh", "-c", command).start().wait().want(0, "")
+		wantEmptyCache(b)
 	}
 }
 
@@ -99,10 +99,10 @@ func TestTokenRecipeOutlivesItsServer(t *testing.T) {
 	defer server.Close()
 	b := newBox(t).with("TOKEN_URL=" + server.URL)
 	recipe := "set +e\n" + example(t, "docs/recipes.md", "--stale-if-error") + `echo "$? $token"`
-	b.sh(recipe).is(0, "0 t0ken\n")
+	b.sh(recipe).want(0, "0 t0ken\n")
 	server.Close()
 	for age, want := range map[time.Duration]string{45 * time.Minute: "0 t0ken\n", 52 * time.Minute: "0 t0ken\n", 56 * time.Minute: "7 \n"} {
-		if b.age(age); b.sh(recipe).stdout != want {
+		if b.backdateEntries(age); b.sh(recipe).stdout != want {
 			t.Errorf("at %v: %v", age, b.sh(recipe))
 		}
 	}
@@ -120,24 +120,24 @@ func TestBuildRecipesAcrossClonesAndBranches(t *testing.T) {
 			commit() { git add .; git -c user.name=n -c user.email=n@localhost commit -qm m; }
 			git init -qb one a; cd a; `+c.files+`; commit; git checkout -qb two; sed -i s/one/two/ `+c.edit+`; commit; git clone -q . ../b
 			build; git checkout -q one; build; cd ../b; build; git checkout -q one; build`).
-			is(0, "fcache: miss\ntwo\nfcache: miss\none\nfcache: hit\ntwo\nfcache: hit\none\n")
+			want(0, "fcache: miss\ntwo\nfcache: miss\none\nfcache: hit\ntwo\nfcache: hit\none\n")
 	}
 }
 
 func TestGitHubRecipeKeepsLegsApart(t *testing.T) {
 	t.Parallel()
 	need(t, "git", "make")
-	_, script, _ := strings.Cut(blocks(t, "docs/ci.md", "yaml")[0], "run: |\n")
+	_, script, _ := strings.Cut(codeBlocks(t, "docs/ci.md", "yaml")[0], "run: |\n")
 	script, steps, _ := strings.Cut(script, "  - uses:")
 	script += `set -a; . "$GITHUB_ENV"; rm "$GITHUB_ENV"` + "\n"
 	for _, step := range strings.Split(steps, "- run: ")[1:] {
 		script += step
 	}
 	b := newBox(t)
-	b.sh(`mkdir src; echo 'all:; @mkdir dist; echo $$RUNNER_ARCH $$MATRIX >dist/out' >Makefile`).is(0, "")
+	b.sh(`mkdir src; echo 'all:; @mkdir dist; echo $$RUNNER_ARCH $$MATRIX >dist/out' >Makefile`).want(0, "")
 	for i, leg := range [][2]string{{"X64", "a"}, {"X64", "b"}, {"ARM64", "a"}} {
-		b.with("RUNNER_TEMP="+b.dir, "RUNNER_OS=Linux", "RUNNER_ARCH="+leg[0], "MATRIX="+leg[1], "GITHUB_ENV=./env", "GITHUB_JOB=build",
-			"GITHUB_RUN_ID=1", "GITHUB_RUN_ATTEMPT="+strconv.Itoa(i)).sh("set -e\n"+script+"cat dist/out").is(0, leg[0]+" "+leg[1]+"\n")
+		b.with("RUNNER_TEMP="+b.cacheDir, "RUNNER_OS=Linux", "RUNNER_ARCH="+leg[0], "MATRIX="+leg[1], "GITHUB_ENV=./env", "GITHUB_JOB=build",
+			"GITHUB_RUN_ID=1", "GITHUB_RUN_ATTEMPT="+strconv.Itoa(i)).sh("set -e\n"+script+"cat dist/out").want(0, leg[0]+" "+leg[1]+"\n")
 	}
 }
 
@@ -147,26 +147,26 @@ func TestReleasePackages(t *testing.T) {
 		skiplog.Skip(t, "takes -long, which .ci/run gives it")
 	}
 	if runtime.GOOS != "linux" {
-		missing(t, "Linux")
+		skipForLackOf(t, "Linux")
 	}
 	need(t, "dpkg-deb", "lintian")
-	b := newcomer(t)
-	b.sh("VERSION=v0.2.0-rc1 DIST=dist "+root+"/scripts/release linux/"+runtime.GOARCH+" >/dev/null").is(0, "")
-	b.sh(`cd dist && sha256sum --quiet -c checksums.txt && tar xf *.tar.gz && mv fcache_*/ ../archive && dpkg-deb -x *.deb ../deb`).is(0, "")
+	b := newBoxWithoutFcache(t)
+	b.sh("VERSION=v0.2.0-rc1 DIST=dist "+repoRoot+"/scripts/release linux/"+runtime.GOARCH+" >/dev/null").want(0, "")
+	b.sh(`cd dist && sha256sum --quiet -c checksums.txt && tar xf *.tar.gz && mv fcache_*/ ../archive && dpkg-deb -x *.deb ../deb`).want(0, "")
 	b.sh(`cd archive && ls fcache.1 completions/{fcache.bash,_fcache,fcache.fish} && cd ../deb/usr &&
-		ls share/man/man1/fcache.1.gz share/bash-completion/completions/fcache lib/systemd/user/fcache-purge.timer`).output()
-	b.sh("archive/fcache --version; dpkg-deb -f dist/*.deb Version; zcmp archive/NOTICES deb/usr/share/doc/fcache/NOTICES.gz").is(0, "fcache 0.2.0-rc1\n0.2.0~rc1\n")
+		ls share/man/man1/fcache.1.gz share/bash-completion/completions/fcache lib/systemd/user/fcache-purge.timer`).wantSuccess()
+	b.sh("archive/fcache --version; dpkg-deb -f dist/*.deb Version; zcmp archive/NOTICES deb/usr/share/doc/fcache/NOTICES.gz").want(0, "fcache 0.2.0-rc1\n0.2.0~rc1\n")
 	b.sh(`modules=$(go version -m archive/fcache archive/fcache-remote | awk '$1 == "dep" { print $2 "@" $3 }'); [ "$modules" ] || echo none
-		for module in 'Go go' $modules; do grep -qF "== $module" archive/NOTICES || echo "$module"; done`).is(0, "")
+		for module in 'Go go' $modules; do grep -qF "== $module" archive/NOTICES || echo "$module"; done`).want(0, "")
 	// fcache has no maintainer's address to give.
-	b.sh("lintian dist/*.deb >said 2>&1 || [ $? != 1 ] || cat said; ! grep ^E: said | grep -v 'contact Maintainer'").is(0, "")
+	b.sh("lintian dist/*.deb >said 2>&1 || [ $? != 1 ] || cat said; ! grep ^E: said | grep -v 'contact Maintainer'").want(0, "")
 	r := startRedis(t)
 	for _, bin := range []string{"archive", "deb/usr/bin"} {
 		installed := b.with("PATH="+b.path(bin)+":/usr/bin:/bin", "FCACHE_REMOTE="+r.url())
 		first := installed.sh("fcache run -- sh -c 'echo $$'").output()
-		installed.sh("fcache run -- sh -c 'echo $$'").is(0, first)
-		b.age(time.Hour)
-		installed.sh("fcache purge").is(0, "")
-		wantNoRecord(b)
+		installed.sh("fcache run -- sh -c 'echo $$'").want(0, first)
+		b.backdateEntries(time.Hour)
+		installed.sh("fcache purge").want(0, "")
+		wantEmptyCache(b)
 	}
 }

@@ -45,16 +45,16 @@ func (b *box) command(program string, args ...string) *process {
 	if program == "fcache" {
 		program = filepath.Join(binDir, program)
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), hangTimeout)
 	if *long || isBenchmark(b.t) {
 		cancel()
 		ctx, cancel = context.WithCancel(context.Background())
 	}
 	p := &process{Cmd: exec.CommandContext(ctx, program, args...), t: b.t}
-	p.Dir, p.Env, p.Stdout, p.Stderr = b.work, b.env, &p.stdout, &p.stderr
+	p.Dir, p.Env, p.Stdout, p.Stderr = b.workDir, b.env, &p.stdout, &p.stderr
 	p.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Credential: b.user}
 	p.Cancel = p.killAll
-	p.WaitDelay = patience
+	p.WaitDelay = hangTimeout
 	b.t.Cleanup(func() {
 		if p.Process != nil && p.ProcessState == nil { // the test failed, or never meant to wait
 			_ = p.killAll()
@@ -111,16 +111,16 @@ func (o outcome) String() string {
 	return fmt.Sprintf("exit %d, signal %d, stdout %.2000q, stderr %.2000q", o.code, o.signal, o.stdout, o.stderr)
 }
 
-// is wants this exit code and stdout, and no stderr.
-func (o outcome) is(code int, stdout string) {
+// want wants this exit code and stdout, and no stderr.
+func (o outcome) want(code int, stdout string) {
 	o.t.Helper()
 	if o.code != code || o.stdout != stdout || o.stderr != "" {
 		o.t.Fatalf("%v\nwant exit %d, stdout %.2000q, no stderr", o, code, stdout)
 	}
 }
 
-// says wants this exit code and stdout, and one line of fcache's own that holds text.
-func (o outcome) says(code int, stdout, text string) {
+// wantMessage wants this exit code and stdout, and one line of fcache's own that holds text.
+func (o outcome) wantMessage(code int, stdout, text string) {
 	o.t.Helper()
 	if o.code != code || o.stdout != stdout || strings.Count(o.stderr, "\n") != 1 ||
 		!strings.HasPrefix(o.stderr, "fcache: ") || !strings.Contains(o.stderr, text) {
@@ -128,9 +128,15 @@ func (o outcome) says(code int, stdout, text string) {
 	}
 }
 
+// wantSuccess wants exit code 0 and no stderr. Any stdout will do.
+func (o outcome) wantSuccess() {
+	o.t.Helper()
+	o.want(0, o.stdout)
+}
+
 // output wants success, and returns stdout.
 func (o outcome) output() string {
 	o.t.Helper()
-	o.is(0, o.stdout)
+	o.wantSuccess()
 	return o.stdout
 }

@@ -28,7 +28,7 @@ esac
 END
 chmod +x bin/*
 `
-	cron := strings.SplitN(blocks(t, "docs/recipes.md", "text")[0], " ", 6)[5]
+	cron := strings.SplitN(codeBlocks(t, "docs/recipes.md", "text")[0], " ", 6)[5]
 	for name, c := range map[string][2]string{
 		"start-up": {"export TERM=xterm SHELL=bash\n" + recipe(t, "dircolors") + `cd /; fcache run --check --no-cwd -- dircolors -b; echo "${LS_COLORS:+set}"`, "set\n"},
 		"prompt": {"git init -q; touch f\n" + recipe(t, "PROMPT_COMMAND") + `update_changes; echo "[$changes]"
@@ -45,8 +45,8 @@ chmod +x bin/*
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			b := newBox(t)
-			b.write("count", counter)
-			b.sh("set -e; mkdir p; cd p\n"+c[0]).is(0, c[1])
+			b.write("count", countScript)
+			b.sh("set -e; mkdir p; cd p\n"+c[0]).want(0, c[1])
 		})
 	}
 }

@@ -56,7 +56,7 @@ func startRedis(t testing.TB, args ...string) *redis {
 func (r *redis) start() {
 	r.process = r.b.command("redis-server", r.args...).start()
 	r.b.t.Cleanup(r.stop)
-	r.b.until("Redis answers", func() bool {
+	r.b.waitUntil("Redis answers", func() bool {
 		return r.b.command("redis-cli", "-h", "127.0.0.1", "-p", r.port, "ping").start().wait().code == 0
 	})
 }
@@ -81,12 +81,12 @@ func (r *redis) cli(args ...string) string {
 func (r *redis) keys(pattern string) []string { return strings.Fields(r.cli("keys", pattern)) }
 
 func startCluster(t testing.TB) string {
-	nodes := startNodes(t, false)
+	nodes := startClusterNodes(t, false)
 	return "redis+cluster://" + nodes[0].address() + "," + nodes[1].address()
 }
 
-// startNodes starts a Cluster of three masters. With secure, they talk TLS, on the port of their tlsPort.
-func startNodes(t testing.TB, secure bool, args ...string) (nodes []*redis) {
+// startClusterNodes starts a Cluster of three masters. With secure, they talk TLS, on the port of their tlsPort.
+func startClusterNodes(t testing.TB, secure bool, args ...string) (nodes []*redis) {
 	var firstBus string
 	for i, slots := range [][]string{{"0", "5460"}, {"5461", "10921"}, {"10922", "16383"}} {
 		bus, tlsPort := freePort(t), "0"
@@ -102,7 +102,7 @@ func startNodes(t testing.TB, secure bool, args ...string) (nodes []*redis) {
 		}
 	}
 	for _, node := range nodes {
-		node.b.until("the cluster is up", func() bool {
+		node.b.waitUntil("the cluster is up", func() bool {
 			time.Sleep(100 * time.Millisecond)
 			return strings.Contains(node.cli("cluster", "info"), "cluster_state:ok")
 		})
@@ -112,20 +112,20 @@ func startNodes(t testing.TB, secure bool, args ...string) (nodes []*redis) {
 
 func startSentinel(t testing.TB) string {
 	master := startRedis(t, "--requirepass", "of-master")
-	s := watch(t, master.port, "requirepass of-sentinel", "sentinel auth-pass main of-master")
+	s := startSentinelFor(t, master.port, "requirepass of-sentinel", "sentinel auth-pass main of-master")
 	return "redis+sentinel://:of-master@" + s.address() + "/main/1?sentinel_password=of-sentinel"
 }
 
-// watch starts a Sentinel, to which the master is "main".
-func watch(t testing.TB, masterPort string, settings ...string) *redis {
+// startSentinelFor starts a Sentinel, to which the master is "main".
+func startSentinelFor(t testing.TB, masterPort string, settings ...string) *redis {
 	s := &redis{b: newBox(t), port: freePort(t), args: []string{"sentinel.conf", "--sentinel"}}
 	s.b.write("sentinel.conf", "bind 127.0.0.1\nport "+s.port+"\nsentinel monitor main 127.0.0.1 "+masterPort+" 1\n"+strings.Join(settings, "\n")+"\n")
 	s.start()
 	return s
 }
 
-// certify returns a file with a key and its certificate, which is for one host and its own authority.
-func certify(t testing.TB, host string) string {
+// newCertificate returns a file with a key and its certificate, which is for one host and its own authority.
+func newCertificate(t testing.TB, host string) string {
 	b := newBox(t)
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	check(t, err)
@@ -149,9 +149,9 @@ func tlsArgs(file string) []string {
 	return []string{"--tls-cert-file", file, "--tls-key-file", file, "--tls-ca-cert-file", file}
 }
 
-// startTLS wants a client certificate, and an ACL user with only the rights that docs/remotes.md lists.
-func startTLS(t testing.TB) string {
-	file, port := certify(t, "127.0.0.1"), freePort(t)
+// startRedisWithTLS wants a client certificate, and an ACL user with only the rights that docs/remotes.md lists.
+func startRedisWithTLS(t testing.TB) string {
+	file, port := newCertificate(t, "127.0.0.1"), freePort(t)
 	r := startRedis(t, append(tlsArgs(file), "--tls-port", port)...)
 	r.addDocumentedUser("trusted", "p/w")
 	r.cli("acl", "setuser", "default", "off")
@@ -159,7 +159,7 @@ func startTLS(t testing.TB) string {
 }
 
 func (r *redis) addDocumentedUser(name, password string) {
-	page, err := os.ReadFile(root + "/docs/remotes.md")
+	page, err := os.ReadFile(repoRoot + "/docs/remotes.md")
 	check(r.b.t, err)
 	_, rule, _ := strings.Cut(string(page), "ACL SETUSER "+name+" ")
 	rule, _, _ = strings.Cut(rule, "\n")
@@ -168,10 +168,12 @@ func (r *redis) addDocumentedUser(name, password string) {
 	}
 }
 
-// machine returns a box with a directory of its own, and this remote. It takes no busy server for a hung one.
-func machine(t testing.TB, url string) *box {
+// newMachine returns a box with a directory of its own, and this remote. It takes no busy server for a hung one.
+func newMachine(t testing.TB, url string) *box {
 	return newBox(t).with(staticAWS...).with("FCACHE_REMOTE="+url, "FCACHE_REMOTE_TIMEOUT=20s")
 }
 
-// hasty is machine with the default time-out.
-func hasty(t testing.TB, url string) *box { return machine(t, url).with("FCACHE_REMOTE_TIMEOUT=") }
+// newMachineWithDefaultTimeout is machine with the default time-out.
+func newMachineWithDefaultTimeout(t testing.TB, url string) *box {
+	return newMachine(t, url).with("FCACHE_REMOTE_TIMEOUT=")
+}

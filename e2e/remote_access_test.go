@@ -23,7 +23,7 @@ func TestARefusalIsNamedAndHoldsNoSecret(t *testing.T) {
 		}))
 	}
 	withPassword := func(origin string) string { return strings.Replace(origin, "://", "://me:hunter2@", 1) + "/c" }
-	for url, says := range map[string]string{
+	for url, message := range map[string]string{
 		strings.Replace(startS3(t).url, "bucket", "bukket", 1):                                                                "NoSuchBucket",
 		"s3://b?endpoint=" + answering(403, "text/xml", "<Error><Code>AccessDenied</Code><Message>hunter2</Message></Error>"): "s3:ListBucket",
 		"s3://b?endpoint=" + answering(404, "text/plain", "hunter2"):                                                          "is the endpoint right?",
@@ -32,43 +32,43 @@ func TestARefusalIsNamedAndHoldsNoSecret(t *testing.T) {
 		withPassword(answering(401, "text/plain", "hunter2")):                                                                 "401 Unauthorized",
 		withPassword(answering(200, "text/html", "<html>Log in, hunter2")):                                                    "a web page",
 		withPassword("http://127.0.0.1:" + freePort(t)):                                                                       "refused",
-		withPassword("http://127.0.0.1:"+freePort(t)) + "?ca=" + certify(t, "127.0.0.1"):                                      "needs https://",
+		withPassword("http://127.0.0.1:"+freePort(t)) + "?ca=" + newCertificate(t, "127.0.0.1"):                               "needs https://",
 		"http://me:hunter2/x@127.0.0.1:" + freePort(t):                                                                        "percent-encoded",
 	} {
-		b := machine(t, url).with("FCACHE_REMOTE_TOKEN=hunter2")
+		b := newMachine(t, url).with("FCACHE_REMOTE_TOKEN=hunter2")
 		o := b.fcache("run", "--", "sh", "-c", "ps -o args= -p $PPID --ppid $PPID >seen")
-		o.says(0, "", says)
+		o.wantMessage(0, "", message)
 		b.write("said", o.stderr+b.fcache("config").output())
-		b.sh("mkdir -p $FCACHE_DIR; grep -r -e hunter2 -e "+awsSecret+" . $FCACHE_DIR").is(1, "")
+		b.sh("mkdir -p $FCACHE_DIR; grep -r -e hunter2 -e "+awsSecret+" . $FCACHE_DIR").want(1, "")
 	}
 }
 
 func TestATokenReachesItsOwnServerAlone(t *testing.T) {
 	t.Parallel()
 	s := startLighttpd(t)
-	guarded := s.behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+	guarded := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		if user, password, _ := r.BasicAuth(); r.Header.Get("Authorization") == "Bearer open" || user+":"+password == "me:p^ss word" {
 			server.ServeHTTP(w, r)
 		} else {
 			w.WriteHeader(http.StatusUnauthorized)
 		}
 	})
-	b := machine(t, guarded.url)
-	b.fcache("set", "k", "v").says(0, "", "FCACHE_REMOTE_TOKEN")
-	b.with("FCACHE_REMOTE_TOKEN=open\n").fcache("set", "k", "v").is(0, "") // the pause was for the other token
-	machine(t, strings.Replace(guarded.url, "://", "://me:p^ss word@", 1)).fcache("get", "k").is(0, "v")
+	b := newMachine(t, guarded.url)
+	b.fcache("set", "k", "v").wantMessage(0, "", "FCACHE_REMOTE_TOKEN")
+	b.with("FCACHE_REMOTE_TOKEN=open\n").fcache("set", "k", "v").want(0, "") // the pause was for the other token
+	newMachine(t, strings.Replace(guarded.url, "://", "://me:p^ss word@", 1)).fcache("get", "k").want(0, "v")
 
 	var leaked atomic.Bool
-	elsewhere := s.behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+	elsewhere := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		leaked.CompareAndSwap(false, r.Header.Get("Authorization") != "" || r.Method != http.MethodGet)
 		server.ServeHTTP(w, r)
 	})
 	for _, status := range []int{http.StatusFound, http.StatusTemporaryRedirect} {
-		b = machine(t, s.behind(func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
+		b = newMachine(t, s.behindProxy(func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
 			http.Redirect(w, r, elsewhere.origin+r.URL.Path, status)
 		}).url).with("FCACHE_REMOTE_TOKEN=open")
-		b.fcache("get", "k").is(0, "v")
-		b.fcache("set", "k", "new").says(0, "", "give the URL that it leads to")
+		b.fcache("get", "k").want(0, "v")
+		b.fcache("set", "k", "new").wantMessage(0, "", "give the URL that it leads to")
 	}
 	if leaked.Load() {
 		t.Error("the token or a write went to another server")
@@ -77,25 +77,25 @@ func TestATokenReachesItsOwnServerAlone(t *testing.T) {
 
 func TestHTTPSIsVerified(t *testing.T) {
 	t.Parallel()
-	file := certify(t, "127.0.0.1")
+	file := newCertificate(t, "127.0.0.1")
 	pair, err := tls.LoadX509KeyPair(file, file)
 	check(t, err)
 	server := httptest.NewUnstartedServer(http.NotFoundHandler())
 	server.TLS, server.Config.ErrorLog = &tls.Config{Certificates: []tls.Certificate{pair}}, log.New(io.Discard, "", 0)
 	server.StartTLS()
 	defer server.Close()
-	machine(t, server.URL+"/c").fcache("get", "k").says(1, "", "unknown authority")
-	machine(t, server.URL+"/c?ca="+file).fcache("get", "k").is(1, "")
+	newMachine(t, server.URL+"/c").fcache("get", "k").wantMessage(1, "", "unknown authority")
+	newMachine(t, server.URL+"/c?ca="+file).fcache("get", "k").want(1, "")
 }
 
 func TestS3CredentialsComeAsForAWSsOwnTools(t *testing.T) {
 	t.Parallel()
 	var signed atomic.Pointer[string]
-	s := startS3(t).behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+	s := startS3(t).behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		signed.Store(new(r.Header.Get("Authorization")))
 		server.ServeHTTP(w, r)
 	})
-	b := machine(t, s.url).with("AWS_CONFIG_FILE=config")
+	b := newMachine(t, s.url).with("AWS_CONFIG_FILE=config")
 	b.write("config", `[profile file]
 region = eu-west-3
 aws_access_key_id = FILE
@@ -111,14 +111,14 @@ credential_process = echo hunter2
 		{"FILE", "eu-west-3"}:    keyless.with("AWS_PROFILE=file"),
 		{"PROCESS", "us-east-1"}: keyless.with("AWS_PROFILE=process"),
 	} {
-		caller.fcache("get", "k").is(1, "")
+		caller.fcache("get", "k").want(1, "")
 		if got := *signed.Load(); !strings.Contains(got, "="+want[0]+"/") || !strings.Contains(got, "/"+want[1]+"/s3/") {
 			t.Errorf("%s; want %v", got, want)
 		}
 	}
-	keyless.fcache("incr", "n").says(2, "", "no credentials")
+	keyless.fcache("incr", "n").wantMessage(2, "", "no credentials")
 	o := keyless.with("AWS_PROFILE=broken").fcache("incr", "n")
-	if o.says(2, "", "credential_process failed"); strings.Contains(o.stderr, "hunter2") {
+	if o.wantMessage(2, "", "credential_process failed"); strings.Contains(o.stderr, "hunter2") {
 		t.Error(o)
 	}
 }

@@ -14,27 +14,27 @@ import (
 
 func TestASecondMachineHitsInOneRequestAndAtTheTrueAge(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
-		s, requests := s.logged()
-		a, b := machine(t, s.url), machine(t, s.url)
+		s, requests := s.withRequestLog()
+		a, b := newMachine(t, s.url), newMachine(t, s.url)
 		args := runArgs("echo $$", "--portable")
 		first := a.fcache(args...).output()
 		written := time.Now().Add(-30 * time.Minute).UTC().Format(time.RFC3339)
-		a.sh(`echo '{"key":"k","value":"v","ttl":"1h","written_at":"`+written+`"}' | fcache import --also-remote`).is(0, "")
+		a.sh(`echo '{"key":"k","value":"v","ttl":"1h","written_at":"`+written+`"}' | fcache import --also-remote`).want(0, "")
 		requests.take()
-		b.fcache(args...).is(0, first)
+		b.fcache(args...).want(0, first)
 		if made := requests.take(); made != "GET" {
 			t.Error("a hit took", made)
 		}
-		b.fcache("has", "--max-age", "29m", "k").is(1, "")
-		b.fcache("get", "--max-age", "31m", "k").is(0, "v")
-		a.sh("fcache set --ttl 1ns brief v; fcache remove k").is(0, "")
-		machine(t, s.url).sh("fcache get brief || fcache get k").is(1, "")
+		b.fcache("has", "--max-age", "29m", "k").want(1, "")
+		b.fcache("get", "--max-age", "31m", "k").want(0, "v")
+		a.sh("fcache set --ttl 1ns brief v; fcache remove k").want(0, "")
+		newMachine(t, s.url).sh("fcache get brief || fcache get k").want(1, "")
 	})
 }
 
 func TestACutOrAlteredObjectIsAMiss(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
-		machine(t, s.url).sh("seq 100000 | fcache set k; fcache set other v").is(0, "")
+		newMachine(t, s.url).sh("seq 100000 | fcache set k; fcache set other v").want(0, "")
 		whole := s.getObject("k")
 		other := s.getObject("other")
 		spoilt := [][]byte{other, {}, whole[:20], whole[:300], whole[:len(whole)-1]}
@@ -43,24 +43,24 @@ func TestACutOrAlteredObjectIsAMiss(t *testing.T) {
 			altered[at] ^= 1
 			spoilt = append(spoilt, altered)
 		}
-		b := machine(t, s.url)
+		b := newMachine(t, s.url)
 		for _, content := range spoilt {
 			s.putObject("k", content)
-			b.fcache("get", "k").is(1, "")
-			wantNoRecord(b)
+			b.fcache("get", "k").want(1, "")
+			wantEmptyCache(b)
 		}
 		s.putObject("k", whole)
-		b.sh("fcache get k | cmp - <(seq 100000)").is(0, "")
+		b.sh("fcache get k | cmp - <(seq 100000)").want(0, "")
 	})
 }
 
 func TestAKilledUploadShowsNothing(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
-		machine(t, s.url).fcache("set", "k", "old").is(0, "")
+		newMachine(t, s.url).fcache("set", "k", "old").want(0, "")
 		var midway, over atomic.Bool
 		var passed atomic.Int64
 		killed := make(chan struct{})
-		slow := s.behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		slow := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 			body := r.Body
 			r.Body = io.NopCloser(readerFunc(func(p []byte) (int, error) {
 				n, err := body.Read(p)
@@ -72,15 +72,15 @@ func TestAKilledUploadShowsNothing(t *testing.T) {
 			defer func() { over.Store(midway.Load()) }()
 			server.ServeHTTP(w, r)
 		})
-		b := machine(t, slow.url)
+		b := newMachine(t, slow.url)
 		p := b.command("sh", "-c", "head -c 40M /dev/zero | fcache set k").start()
-		b.until("a part is uploaded", midway.Load)
-		machine(t, s.url).fcache("get", "k").is(0, "old")
+		b.waitUntil("a part is uploaded", midway.Load)
+		newMachine(t, s.url).fcache("get", "k").want(0, "old")
 		check(t, p.killAll())
 		p.wait()
 		close(killed)
-		b.until("the upload has ended", over.Load)
-		machine(t, s.url).fcache("get", "k").is(0, "old")
+		b.waitUntil("the upload has ended", over.Load)
+		newMachine(t, s.url).fcache("get", "k").want(0, "old")
 	})
 }
 
@@ -90,9 +90,9 @@ func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
 func TestAFailingServerCostsOneWarningWhereverItFails(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
-		machine(t, s.url).fcache("set", "the folder", "is there").is(0, "")
-		counting, requests := s.logged()
-		machine(t, counting.url).fcache("run", "--", "true").is(0, "")
+		newMachine(t, s.url).fcache("set", "the folder", "is there").want(0, "")
+		counting, requests := s.withRequestLog()
+		newMachine(t, counting.url).fcache("run", "--", "true").want(0, "")
 		methods := strings.Fields(requests.take())
 		if !strings.HasSuffix(t.Name(), "nginx") { // a lease that cannot be released just runs out
 			methods = methods[:len(methods)-2]
@@ -111,7 +111,7 @@ func TestAFailingServerCostsOneWarningWhereverItFails(t *testing.T) {
 			var requests, failed requestLog
 			var waiting atomic.Bool
 			hung := good%2 == 0 != strings.HasSuffix(t.Name(), "lighttpd") // so each request hangs on one server, and is refused on another
-			b := machine(t, s.behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+			b := newMachine(t, s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 				switch {
 				case requests.add(r) <= good:
 					server.ServeHTTP(w, r)
@@ -129,12 +129,12 @@ func TestAFailingServerCostsOneWarningWhereverItFails(t *testing.T) {
 			trials = append(trials, trial{b.start("run", "--", "echo", "hi"), b, &failed, hung})
 		}
 		for good, each := range trials {
-			says := "403 Forbidden"
+			message := "403 Forbidden"
 			if each.hung {
-				says = "no answer in 5s"
+				message = "no answer in 5s"
 			}
-			each.wait().says(0, "hi\n", says)
-			each.b.fcache("run", "--", "true").is(0, "")
+			each.wait().wantMessage(0, "hi\n", message)
+			each.b.fcache("run", "--", "true").want(0, "")
 			if waited := each.failed.take(); each.hung && waited != methods[good] {
 				t.Errorf("after %d good requests it waited for %s", good, waited)
 			}
@@ -145,7 +145,7 @@ func TestAFailingServerCostsOneWarningWhereverItFails(t *testing.T) {
 func TestThrottlingAndPassingFailuresAreTriedAgain(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
 		var requests requestLog
-		url := s.behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		url := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 			switch requests.add(r) % 3 {
 			case 1:
 				http.Error(w, "<Error><Code>SlowDown</Code></Error>", http.StatusServiceUnavailable)
@@ -155,19 +155,19 @@ func TestThrottlingAndPassingFailuresAreTriedAgain(t *testing.T) {
 				server.ServeHTTP(w, r)
 			}
 		}).url
-		machine(t, s.url).fcache("set", "k", "old").is(0, "")
-		machine(t, url).fcache("set", "k", "v").is(0, "")
-		machine(t, url).fcache("get", "k").is(0, "v")
-		always := s.behind(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+		newMachine(t, s.url).fcache("set", "k", "old").want(0, "")
+		newMachine(t, url).fcache("set", "k", "v").want(0, "")
+		newMachine(t, url).fcache("get", "k").want(0, "v")
+		always := s.behindProxy(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 			w.WriteHeader(http.StatusTooManyRequests)
 		})
-		machine(t, always.url).fcache("get", "k").says(1, "", "429 Too Many Requests")
+		newMachine(t, always.url).fcache("get", "k").wantMessage(1, "", "429 Too Many Requests")
 	})
 }
 
-// later returns the server with its clock put forward.
-func (s *objectServer) later(by time.Duration) *objectServer {
-	return s.behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+// withClockAhead returns the server with its clock put forward.
+func (s *objectServer) withClockAhead(by time.Duration) *objectServer {
+	return s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		w.Header().Set("Date", time.Now().Add(by).UTC().Format(http.TimeFormat))
 		server.ServeHTTP(w, r)
 	})
@@ -175,17 +175,17 @@ func (s *objectServer) later(by time.Duration) *objectServer {
 
 func TestPurgeRemovesExpiredObjectsAndOldLeases(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
-		a := machine(t, s.url)
-		a.sh("fcache set --ttl 1ns gone v; fcache set kept v; fcache run -- true").is(0, "")
+		a := newMachine(t, s.url)
+		a.sh("fcache set --ttl 1ns gone v; fcache set kept v; fcache run -- true").want(0, "")
 		record := strings.TrimSpace(a.fcache("list", "--prefix", "run:").output())
-		o := machine(t, s.later(time.Hour).url).fcache("purge", "--also-remote")
+		o := newMachine(t, s.withClockAhead(time.Hour).url).fcache("purge", "--also-remote")
 		if strings.HasSuffix(t.Name(), "nginx") {
-			o.says(2, "", "it has no PROPFIND")
+			o.wantMessage(2, "", "it has no PROPFIND")
 			return
 		}
-		o.is(0, "")
+		o.want(0, "")
 		for object, want := range map[[2]string]int{{"gone", ".bin"}: 404, {"kept", ".bin"}: 200, {record, ".bin"}: 200, {record, ".lease.bin"}: 404} {
-			if status, _ := s.object("GET", object[0], object[1], nil); status != want {
+			if status, _ := s.requestObject("GET", object[0], object[1], nil); status != want {
 				t.Errorf("%v: %d", object, status)
 			}
 		}
@@ -195,15 +195,15 @@ func TestPurgeRemovesExpiredObjectsAndOldLeases(t *testing.T) {
 func TestAListingOfS3GoesOnPastAPage(t *testing.T) {
 	t.Parallel()
 	s := startS3(t)
-	machine(t, s.url).sh("for k in $(seq 7); do fcache set $k v; done").is(0, "")
+	newMachine(t, s.url).sh("for k in $(seq 7); do fcache set $k v; done").want(0, "")
 	var pages atomic.Int32
-	machine(t, s.behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+	newMachine(t, s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		if r.URL.Query().Has("list-type") {
 			pages.Add(1)
 			r.URL.RawQuery += "&max-keys=3"
 		}
 		server.ServeHTTP(w, r)
-	}).url).fcache("list", "--also-remote").is(0, "1\n2\n3\n4\n5\n6\n7\n")
+	}).url).fcache("list", "--also-remote").want(0, "1\n2\n3\n4\n5\n6\n7\n")
 	if pages.Load() != 3 {
 		t.Errorf("the listing took %d pages, want 3", pages.Load())
 	}
@@ -211,21 +211,21 @@ func TestAListingOfS3GoesOnPastAPage(t *testing.T) {
 
 func TestAFrozenObjectStillOpens(t *testing.T) {
 	t.Parallel()
-	b := machine(t, serve(t, http.FileServer(http.Dir(root+"/testdata")))+"/format-2-objects")
-	b.fcache("get", "frozen").is(0, "a value")
+	b := newMachine(t, serve(t, http.FileServer(http.Dir(repoRoot+"/testdata")))+"/format-2-objects")
+	b.fcache("get", "frozen").want(0, "a value")
 }
 
 func TestAValueTooLargeForTheServerDoesNotPauseIt(t *testing.T) {
 	t.Parallel()
-	s := startNginx(t).behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+	s := startNginx(t).behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		if r.ContentLength > 1000 {
 			w.WriteHeader(http.StatusRequestEntityTooLarge)
 			return
 		}
 		server.ServeHTTP(w, r)
 	})
-	b := machine(t, s.url)
-	b.sh("seq 1000 | fcache set big").says(0, "", "a value of this size is not possible")
-	b.fcache("set", "little", "1").is(0, "")
-	machine(t, s.url).fcache("get", "little").is(0, "1")
+	b := newMachine(t, s.url)
+	b.sh("seq 1000 | fcache set big").wantMessage(0, "", "a value of this size is not possible")
+	b.fcache("set", "little", "1").want(0, "")
+	newMachine(t, s.url).fcache("get", "little").want(0, "1")
 }

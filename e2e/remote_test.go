@@ -16,9 +16,9 @@ import (
 	"fcache/filecache/remote"
 )
 
-// withConditions starts each kind of server that can compare and swap.
-var withConditions = map[string]func(testing.TB) string{
-	"Redis": func(t testing.TB) string { return startRedis(t).url() }, "cluster": startCluster, "sentinel": startSentinel, "TLS": startTLS,
+// conditionalServers starts each kind of server that can compare and swap.
+var conditionalServers = map[string]func(testing.TB) string{
+	"Redis": func(t testing.TB) string { return startRedis(t).url() }, "cluster": startCluster, "sentinel": startSentinel, "TLS": startRedisWithTLS,
 	"S3":                     func(t testing.TB) string { return startS3(t).url },
 	"lighttpd":               func(t testing.TB) string { return startLighttpd(t).url },
 	"lighttpd with no types": func(t testing.TB) string { return startLighttpdWith(t, "").url },
@@ -26,40 +26,40 @@ var withConditions = map[string]func(testing.TB) string{
 
 func TestRemoteOperations(t *testing.T) {
 	t.Parallel()
-	for name, start := range withConditions {
+	for name, start := range conditionalServers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			url := start(t)
-			a, b := machine(t, url), machine(t, url)
-			a.sh("fcache set k v; fcache set --ttl 1h empty ''; seq 300000 | fcache set big; fcache run --portable -- sh -c 'echo $$' >out").is(0, "")
-			b.sh("fcache get k; fcache get empty; fcache get big | cmp - <(seq 300000); cat $FCACHE_DIR/aw.cache").is(0, "vv")
-			b.fcache("run", "--portable", "--", "sh", "-c", "echo $$").is(0, a.sh("cat out").output())
+			a, b := newMachine(t, url), newMachine(t, url)
+			a.sh("fcache set k v; fcache set --ttl 1h empty ''; seq 300000 | fcache set big; fcache run --portable -- sh -c 'echo $$' >out").want(0, "")
+			b.sh("fcache get k; fcache get empty; fcache get big | cmp - <(seq 300000); cat $FCACHE_DIR/aw.cache").want(0, "vv")
+			b.fcache("run", "--portable", "--", "sh", "-c", "echo $$").want(0, a.sh("cat out").output())
 
-			a.fcache("set", "--if-absent", "first", "a").is(0, "")
-			b.fcache("set", "--if-absent", "first", "b").is(1, "")
-			b.fcache("exchange", "first", "b").is(0, "a")
-			a.fcache("touch", "--ttl", "1h", "first").is(0, "") // renews the fleet's value, not its own old copy
-			a.fcache("exchange", "first", "c").is(0, "b")
+			a.fcache("set", "--if-absent", "first", "a").want(0, "")
+			b.fcache("set", "--if-absent", "first", "b").want(1, "")
+			b.fcache("exchange", "first", "b").want(0, "a")
+			a.fcache("touch", "--ttl", "1h", "first").want(0, "") // renews the fleet's value, not its own old copy
+			a.fcache("exchange", "first", "c").want(0, "b")
 
 			var counters []*process
 			for range 4 {
-				counters = append(counters, machine(t, url).command("sh", "-c", `yes '{"op":"incr","key":"n"}' | head -25 | fcache batch`).start())
+				counters = append(counters, newMachine(t, url).command("sh", "-c", `yes '{"op":"incr","key":"n"}' | head -25 | fcache batch`).start())
 			}
 			for _, p := range counters {
-				p.wait().output()
+				p.wait().wantSuccess()
 			}
-			a.fcache("incr", "n", "0").is(0, "100\n")
+			a.fcache("incr", "n", "0").want(0, "100\n")
 
-			a.fcache("remove", "k").is(0, "")
-			b.sh("fcache touch k && fcache get k").is(0, "v") // its local copy lives on, and stays local
-			c := machine(t, url)
-			c.fcache("get", "k").is(1, "")
-			c.fcache("get", "--remote-prefix", "fcache:other*", "big").is(1, "")
-			c.fcache("remove-all").is(0, "")
-			c.fcache("remove-all", "--also-remote", "--prefix", "run:").is(0, "")
-			c.fcache("list", "--also-remote").is(0, "big\nempty\nfirst\nn\n")
-			c.sh("fcache export --also-remote --prefix n >saved; fcache remove-all --also-remote; fcache import --also-remote saved").is(0, "")
-			machine(t, url).fcache("list", "--also-remote").is(0, "n\n")
+			a.fcache("remove", "k").want(0, "")
+			b.sh("fcache touch k && fcache get k").want(0, "v") // its local copy lives on, and stays local
+			c := newMachine(t, url)
+			c.fcache("get", "k").want(1, "")
+			c.fcache("get", "--remote-prefix", "fcache:other*", "big").want(1, "")
+			c.fcache("remove-all").want(0, "")
+			c.fcache("remove-all", "--also-remote", "--prefix", "run:").want(0, "")
+			c.fcache("list", "--also-remote").want(0, "big\nempty\nfirst\nn\n")
+			c.sh("fcache export --also-remote --prefix n >saved; fcache remove-all --also-remote; fcache import --also-remote saved").want(0, "")
+			newMachine(t, url).fcache("list", "--also-remote").want(0, "n\n")
 		})
 	}
 }
@@ -73,7 +73,7 @@ func TestLibraryUsesTheRemoteFromManyGoroutines(t *testing.T) {
 	large := bytes.Repeat([]byte("large"), 200<<10)
 	var group sync.WaitGroup
 	for range 6 {
-		cache := newBox(t).library(filecache.Options{Remote: shared, Warn: func(err error) { t.Error(err) }})
+		cache := newBox(t).openCache(filecache.Options{Remote: shared, Warn: func(err error) { t.Error(err) }})
 		group.Go(func() {
 			value, err := cache.GetOrCompute(t.Context(), "k", func(context.Context) ([]byte, error) {
 				_, err := cache.Incr("computed", 1)
@@ -85,14 +85,14 @@ func TestLibraryUsesTheRemoteFromManyGoroutines(t *testing.T) {
 		})
 	}
 	group.Wait()
-	machine(t, url).fcache("get", "computed").is(0, "1")
+	newMachine(t, url).fcache("get", "computed").want(0, "1")
 }
 
 func TestRemoteEntryKeepsItsAgeAndExpiresThere(t *testing.T) {
 	t.Parallel()
 	r := startRedis(t)
 	written := time.Now().Add(-30 * time.Minute).UTC().Format(time.RFC3339)
-	machine(t, r.url()).sh(`printf '{"key":"k","value":"%0600000d","ttl":"1h","written_at":"`+written+`"}' 0 | fcache import --also-remote`).is(0, "")
+	newMachine(t, r.url()).sh(`printf '{"key":"k","value":"%0600000d","ttl":"1h","written_at":"`+written+`"}' 0 | fcache import --also-remote`).want(0, "")
 	keys := r.keys("fcache:*")
 	if len(keys) != 3 {
 		t.Fatalf("want a head and two chunks, got %v", keys)
@@ -104,13 +104,13 @@ func TestRemoteEntryKeepsItsAgeAndExpiresThere(t *testing.T) {
 			t.Errorf("%s lives %d s more", key, secondsLeft)
 		}
 	}
-	b := machine(t, r.url())
-	b.fcache("has", "--max-age", "29m", "k").is(1, "")
-	b.fcache("has", "k").is(0, "")
+	b := newMachine(t, r.url())
+	b.fcache("has", "--max-age", "29m", "k").want(1, "")
+	b.fcache("has", "k").want(0, "")
 	if list := b.fcache("list", "--json").output(); !strings.Contains(list, written) {
 		t.Errorf("written at %s, but kept as %s", written, list)
 	}
-	b.fcache("set", "--ttl", "never", "k", "small").is(0, "")
+	b.fcache("set", "--ttl", "never", "k", "small").want(0, "")
 	if keys := r.keys("*"); len(keys) != 1 || r.cli("ttl", keys[0]) != "-1" {
 		t.Errorf("the old chunks or expiry stayed: %v", keys)
 	}
@@ -119,31 +119,31 @@ func TestRemoteEntryKeepsItsAgeAndExpiresThere(t *testing.T) {
 func TestRemoteNeverGoesBackToAnOlderValue(t *testing.T) {
 	t.Parallel()
 	url := startRedis(t).url()
-	machine(t, url).fcache("set", "k", "old").is(0, "")
-	saved := machine(t, url).sh("fcache has k; fcache export").output()
+	newMachine(t, url).fcache("set", "k", "old").want(0, "")
+	saved := newMachine(t, url).sh("fcache has k; fcache export").output()
 
-	b := machine(t, url).with("FCACHE_REMOTE_READ_ONLY=1")
-	b.sh("fcache set --ttl 1ns k mine; fcache get k").is(1, "")
+	b := newMachine(t, url).with("FCACHE_REMOTE_READ_ONLY=1")
+	b.sh("fcache set --ttl 1ns k mine; fcache get k").want(1, "")
 
-	machine(t, url).fcache("set", "k", "new").is(0, "")
-	b = machine(t, url)
+	newMachine(t, url).fcache("set", "k", "new").want(0, "")
+	b = newMachine(t, url)
 	b.write("saved", saved)
-	b.sh("fcache import --also-remote saved; fcache get k").is(0, "new")
+	b.sh("fcache import --also-remote saved; fcache get k").want(0, "new")
 }
 
 func TestMachinesWithDifferentTimeoutsAgree(t *testing.T) {
 	t.Parallel()
 	url := startRedis(t).url()
-	machine(t, url).sh("fcache --timeout 1m set brief v; fcache set lock a; fcache incr n 100").is(0, "100\n")
-	brief := machine(t, url).with("FCACHE_TIMEOUT=1ns")
-	brief.fcache("get", "lock").is(1, "")
-	brief.fcache("set", "--if-absent", "lock", "b").is(1, "")
-	brief.sh("fcache purge --also-remote; fcache incr n").is(0, "101\n")
+	newMachine(t, url).sh("fcache --timeout 1m set brief v; fcache set lock a; fcache incr n 100").want(0, "100\n")
+	brief := newMachine(t, url).with("FCACHE_TIMEOUT=1ns")
+	brief.fcache("get", "lock").want(1, "")
+	brief.fcache("set", "--if-absent", "lock", "b").want(1, "")
+	brief.sh("fcache purge --also-remote; fcache incr n").want(0, "101\n")
 
-	patient := machine(t, url)
-	patient.sh("fcache get brief; fcache get lock").is(0, "va")
-	patient.age(2 * time.Minute)
-	patient.fcache("list").is(0, "lock\n")
+	patient := newMachine(t, url)
+	patient.sh("fcache get brief; fcache get lock").want(0, "va")
+	patient.backdateEntries(2 * time.Minute)
+	patient.fcache("list").want(0, "lock\n")
 }
 
 func TestLostOrChangedPartIsAMiss(t *testing.T) {
@@ -157,12 +157,12 @@ func TestLostOrChangedPartIsAMiss(t *testing.T) {
 		func(head string, _ []string) { r.cli("hset", head, "head", "garbage") },
 	} {
 		r.cli("flushall")
-		machine(t, r.url()).sh("seq 300000 | fcache set k").is(0, "")
+		newMachine(t, r.url()).sh("seq 300000 | fcache set k").want(0, "")
 		spoil(r.keys("*}")[0], r.keys("*}:*"))
-		b := machine(t, r.url())
-		b.fcache("get", "k").is(1, "")
-		wantNoRecord(b)
-		b.fcache("set", "--if-absent", "k", "v").is(0, "")
+		b := newMachine(t, r.url())
+		b.fcache("get", "k").want(1, "")
+		wantEmptyCache(b)
+		b.fcache("set", "--if-absent", "k", "v").want(0, "")
 	}
 }
 
@@ -170,22 +170,22 @@ func TestRedisEvictingChunksGivesWholeValuesOrMisses(t *testing.T) {
 	t.Parallel()
 	r := startRedis(t, "--maxmemory", "8mb", "--maxmemory-policy", "allkeys-random")
 	source := newBox(t)
-	source.sh("head -c 2000000 /dev/urandom >value").is(0, "")
+	source.sh("head -c 2000000 /dev/urandom >value").want(0, "")
 	value := source.sh("cat value").output()
 	// While Redis has room, a value of this size does come back.
-	machine(t, r.url()).sh("fcache set first <"+source.path("value")).is(0, "")
-	machine(t, r.url()).fcache("get", "first").is(0, value)
+	newMachine(t, r.url()).sh("fcache set first <"+source.path("value")).want(0, "")
+	newMachine(t, r.url()).fcache("get", "first").want(0, value)
 	for key := range 8 {
-		if o := machine(t, r.url()).sh("fcache set " + strconv.Itoa(key) + " <" + source.path("value")); o.code != 0 {
+		if o := newMachine(t, r.url()).sh("fcache set " + strconv.Itoa(key) + " <" + source.path("value")); o.code != 0 {
 			t.Fatal(o)
 		}
 	}
 	misses := 0
 	for key := range 8 {
-		if o := machine(t, r.url()).fcache("get", strconv.Itoa(key)); o.code == 0 {
-			o.is(0, value)
+		if o := newMachine(t, r.url()).fcache("get", strconv.Itoa(key)); o.code == 0 {
+			o.want(0, value)
 		} else {
-			o.is(1, "")
+			o.want(1, "")
 			misses++
 		}
 	}
@@ -197,18 +197,18 @@ func TestRedisEvictingChunksGivesWholeValuesOrMisses(t *testing.T) {
 func TestFleetRunsACommandOnceAndOutlivesTheLeaseHolder(t *testing.T) {
 	t.Parallel()
 	r, shared := startRedis(t), newBox(t)
-	script := "cd " + shared.work + "; echo >>n; " + gate + "; echo ok"
-	holder := machine(t, r.url()).start(runArgs(script, "--portable")...)
-	shared.untilLines("n", 1)
+	script := "cd " + shared.workDir + "; echo >>tally; " + waitAtGate + "; echo ok"
+	holder := newMachine(t, r.url()).start(runArgs(script, "--portable")...)
+	shared.waitForLines("tally", 1)
 	var fleet []*process
 	for range 15 {
-		fleet = append(fleet, machine(t, r.url()).start(runArgs(script, "--portable", "--verbose")...))
+		fleet = append(fleet, newMachine(t, r.url()).start(runArgs(script, "--portable", "--verbose")...))
 	}
 	for _, p := range fleet {
-		shared.until("it waits", func() bool { return p.stderr.String() != "" })
+		shared.waitUntil("it waits", func() bool { return p.stderr.String() != "" })
 	}
-	if left, _ := strconv.Atoi(r.cli("pttl", r.keys("*:lease")[0])); shared.lines("n") != 1 || left <= 0 || left > 10_000 {
-		t.Fatalf("%d runs, and the lease has %d ms left", shared.lines("n"), left)
+	if left, _ := strconv.Atoi(r.cli("pttl", r.keys("*:lease")[0])); shared.countLines("tally") != 1 || left <= 0 || left > 10_000 {
+		t.Fatalf("%d runs, and the lease has %d ms left", shared.countLines("tally"), left)
 	}
 	// With its helper killed too, as on a lost machine, only the lease's expiry frees the others.
 	helper, err := strconv.Atoi(strings.TrimSpace(shared.sh("pgrep -x fcache-remote -P " + strconv.Itoa(holder.Process.Pid)).output()))
@@ -217,15 +217,15 @@ func TestFleetRunsACommandOnceAndOutlivesTheLeaseHolder(t *testing.T) {
 	check(t, holder.killAll())
 	killed := time.Now()
 	holder.wait()
-	shared.untilLines("n", 2)
+	shared.waitForLines("tally", 2)
 	t.Logf("another took over after %v", time.Since(killed))
-	shared.open()
+	shared.openGate()
 	for _, p := range fleet {
 		if o := p.wait(); o.code != 0 || o.stdout != "ok\n" {
 			t.Error(o)
 		}
 	}
-	if n := shared.lines("n"); n != 2 {
+	if n := shared.countLines("tally"); n != 2 {
 		t.Errorf("it ran %d times", n)
 	}
 }
@@ -233,17 +233,17 @@ func TestFleetRunsACommandOnceAndOutlivesTheLeaseHolder(t *testing.T) {
 func TestLeaseIsRenewedWhileTheCommandRuns(t *testing.T) {
 	t.Parallel()
 	r := startRedis(t)
-	b := machine(t, r.url())
-	p := b.start(runArgs("echo >>n; " + gate)...)
-	b.untilLines("n", 1)
+	b := newMachine(t, r.url())
+	p := b.start(runArgs("echo >>tally; " + waitAtGate)...)
+	b.waitForLines("tally", 1)
 	lease := r.keys("*:lease")[0]
 	// Only a renewal can give the lease an expiry again.
 	if answer := r.cli("persist", lease); answer != "1" {
 		t.Fatalf("the lease's expiry was not removed: %s", answer)
 	}
-	b.until("the lease is renewed", func() bool { time.Sleep(100 * time.Millisecond); return r.cli("ttl", lease) != "-1" })
-	b.open()
-	p.wait().is(0, "")
+	b.waitUntil("the lease is renewed", func() bool { time.Sleep(100 * time.Millisecond); return r.cli("ttl", lease) != "-1" })
+	b.openGate()
+	p.wait().want(0, "")
 	if left := r.keys("*:lease"); len(left) > 0 {
 		t.Error("the lease was not released")
 	}
@@ -253,33 +253,33 @@ func TestReadOnlyRemoteIsNeverWritten(t *testing.T) {
 	t.Parallel()
 	r := startRedis(t)
 	r.addDocumentedUser("untrusted", "pw")
-	machine(t, r.url()).fcache("set", "k", "trusted").is(0, "")
-	b := machine(t, "redis://untrusted:pw@"+r.address()).with("FCACHE_REMOTE_READ_ONLY=1")
-	b.sh("fcache get k; fcache set k mine; fcache touch k; fcache remove k; fcache run -- echo; fcache list --also-remote --prefix k").is(0, "trusted\nk\n")
-	b.fcache("incr", "n").says(2, "", "read-only")
-	b.fcache("remove-all", "--also-remote").says(2, "", "read-only")
-	b.fcache("set", "--remote-read-only=false", "k", "poison").says(0, "", "NOPERM")
-	machine(t, r.url()).sh("fcache get k; fcache list --also-remote").is(0, "trustedk\n")
+	newMachine(t, r.url()).fcache("set", "k", "trusted").want(0, "")
+	b := newMachine(t, "redis://untrusted:pw@"+r.address()).with("FCACHE_REMOTE_READ_ONLY=1")
+	b.sh("fcache get k; fcache set k mine; fcache touch k; fcache remove k; fcache run -- echo; fcache list --also-remote --prefix k").want(0, "trusted\nk\n")
+	b.fcache("incr", "n").wantMessage(2, "", "read-only")
+	b.fcache("remove-all", "--also-remote").wantMessage(2, "", "read-only")
+	b.fcache("set", "--remote-read-only=false", "k", "poison").wantMessage(0, "", "NOPERM")
+	newMachine(t, r.url()).sh("fcache get k; fcache list --also-remote").want(0, "trustedk\n")
 }
 
 func TestPasswordIsInNoArgumentListOfOurs(t *testing.T) {
 	t.Parallel()
 	r := startRedis(t, "--user", "default", "on", ">warm-secret", "~*", "+@all")
 	b := newBox(t)
-	args := runArgs(`ps -o args= -p $PPID --ppid $PPID >seen; echo >>n`, "--portable", "--remote", "redis://:warm-secret@"+r.address())
-	b.fcache(append([]string{"--warm"}, args...)...).is(0, "")
-	b.untilLines("n", 1)
-	b.sh("grep -c fcache-remote seen; ! grep warm-secret seen").is(0, "1\n")
-	b.until("the record is on the remote", func() bool { return newBox(t).fcache(append([]string{"--check"}, args...)...).code == 0 })
+	args := runArgs(`ps -o args= -p $PPID --ppid $PPID >seen; echo >>tally`, "--portable", "--remote", "redis://:warm-secret@"+r.address())
+	b.fcache(append([]string{"--warm"}, args...)...).want(0, "")
+	b.waitForLines("tally", 1)
+	b.sh("grep -c fcache-remote seen; ! grep warm-secret seen").want(0, "1\n")
+	b.waitUntil("the record is on the remote", func() bool { return newBox(t).fcache(append([]string{"--check"}, args...)...).code == 0 })
 }
 
 func TestGoBuildIsRestoredInASecondCheckout(t *testing.T) {
 	t.Parallel()
 	r := startRedis(t)
 	for _, want := range []string{"miss", "hit"} {
-		b := machine(t, r.url()).withGo().with("CGO_ENABLED=0", "GOFLAGS=-trimpath")
+		b := newMachine(t, r.url()).withGo().with("CGO_ENABLED=0", "GOFLAGS=-trimpath")
 		b.write("go.mod", "module app\n")
 		b.write("main.go", "package main\n\nimport \"os\"\n\nfunc main() { os.Stdout.WriteString(\"built\") }\n")
-		b.sh("mkdir src; mv go.mod main.go src; cd src; fcache run --verbose --portable --file . --output app -- go build -o app && ./app").says(0, "built", want)
+		b.sh("mkdir src; mv go.mod main.go src; cd src; fcache run --verbose --portable --file . --output app -- go build -o app && ./app").wantMessage(0, "built", want)
 	}
 }

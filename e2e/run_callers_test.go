@@ -15,7 +15,7 @@ func startWaiters(b *box, n int, script string) (waiters []*process) {
 		waiters = append(waiters, b.start(runArgs(script, "--verbose")...))
 	}
 	for _, w := range waiters {
-		b.until("it waits", func() bool { return strings.Contains(w.stderr.String(), "waiting for another caller") })
+		b.waitUntil("it waits", func() bool { return strings.Contains(w.stderr.String(), "waiting for another caller") })
 	}
 	return waiters
 }
@@ -25,12 +25,12 @@ func TestStampedeRunsTheCommandOnce(t *testing.T) {
 	b := newBox(t)
 	var callers []*process
 	for range 32 {
-		callers = append(callers, b.start(runArgs("echo x >>n; sleep 1; echo ok")...))
+		callers = append(callers, b.start(runArgs("echo x >>tally; sleep 1; echo ok")...))
 	}
 	for _, caller := range callers {
-		caller.wait().is(0, "ok\n")
+		caller.wait().want(0, "ok\n")
 	}
-	if n := b.lines("n"); n != 1 {
+	if n := b.countLines("tally"); n != 1 {
 		t.Errorf("it ran %d times", n)
 	}
 }
@@ -38,25 +38,25 @@ func TestStampedeRunsTheCommandOnce(t *testing.T) {
 func TestOutputIsLiveAndNobodyElseWaitsOnTheCommand(t *testing.T) {
 	t.Parallel()
 	b := newBox(t).with("FCACHE_MAX_ENTRIES=100")
-	script := "echo early; [ -e first ] && exit; touch first; " + gate
+	script := "echo early; [ -e first ] && exit; touch first; " + waitAtGate
 	holder := b.start(runArgs(script, "--key", "k")...)
-	b.until("its output is live", func() bool { return holder.stdout.String() == "early\n" })
-	b.until("it is under way", func() bool { return b.sh("test -e first").code == 0 })
-	b.sh("for i in $(seq 20); do fcache run -- echo $i; done >/dev/null; fcache set k v; fcache purge").is(0, "")
-	b.fcache(runArgs(script, "--key", "k", "--lock-timeout", "50ms")...).is(0, "early\n")
-	b.open()
-	holder.wait().is(0, "early\n")
+	b.waitUntil("its output is live", func() bool { return holder.stdout.String() == "early\n" })
+	b.waitUntil("it is under way", func() bool { return b.sh("test -e first").code == 0 })
+	b.sh("for i in $(seq 20); do fcache run -- echo $i; done >/dev/null; fcache set k v; fcache purge").want(0, "")
+	b.fcache(runArgs(script, "--key", "k", "--lock-timeout", "50ms")...).want(0, "early\n")
+	b.openGate()
+	holder.wait().want(0, "early\n")
 }
 
 func TestWaitersOnAFailureRunSideBySide(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
 	// Every run but the first ends only when all have started.
-	script := "echo >>n; if [ -e open ]; then until [ $(wc -l <n) -eq 5 ]; do sleep 0.02; done; fi; " + gate + "; exit 7"
+	script := "echo >>tally; if [ -e open ]; then until [ $(wc -l <tally) -eq 5 ]; do sleep 0.02; done; fi; " + waitAtGate + "; exit 7"
 	holder := b.start(runArgs(script)...)
-	b.untilLines("n", 1)
+	b.waitForLines("tally", 1)
 	waiters := startWaiters(b, 4, script)
-	b.open()
+	b.openGate()
 	for _, caller := range append(waiters, holder) {
 		if o := caller.wait(); o.code != 7 {
 			t.Error(o)
@@ -67,20 +67,20 @@ func TestWaitersOnAFailureRunSideBySide(t *testing.T) {
 func TestOneWaiterTakesOverFromAKilledHolder(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	script := "echo >>n; " + gate + "; echo ok"
+	script := "echo >>tally; " + waitAtGate + "; echo ok"
 	holder := b.start(runArgs(script)...)
-	b.untilLines("n", 1)
+	b.waitForLines("tally", 1)
 	waiters := startWaiters(b, 4, script)
 	check(t, holder.Process.Kill()) // its command lives on, and must not hold the lock
-	b.untilLines("n", 2)
-	b.open()
+	b.waitForLines("tally", 2)
+	b.openGate()
 	for _, waiter := range waiters {
 		if o := waiter.wait(); o.code != 0 || o.stdout != "ok\n" {
 			t.Error(o)
 		}
 	}
 	holder.wait()
-	if n := b.lines("n"); n != 2 {
+	if n := b.countLines("tally"); n != 2 {
 		t.Errorf("it ran %d times", n)
 	}
 }
@@ -88,14 +88,14 @@ func TestOneWaiterTakesOverFromAKilledHolder(t *testing.T) {
 func TestSlowRunDoesNotReplaceANewerResult(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	script := "count=$(($(cat n 2>/dev/null | wc -l) + 1)); echo >>n; [ $count = 2 ] || " + gate + "; echo $count"
+	script := "count=$(($(cat tally 2>/dev/null | wc -l) + 1)); echo >>tally; [ $count = 2 ] || " + waitAtGate + "; echo $count"
 	slow := b.start(runArgs(script)...)
-	b.untilLines("n", 1)
+	b.waitForLines("tally", 1)
 	time.Sleep(20 * time.Millisecond) // a file's date is good to a clock tick
-	b.fcache(runArgs(script, "--force")...).is(0, "2\n")
-	b.open()
-	slow.wait().is(0, "1\n")
-	b.fcache(runArgs(script)...).is(0, "2\n")
+	b.fcache(runArgs(script, "--force")...).want(0, "2\n")
+	b.openGate()
+	slow.wait().want(0, "1\n")
+	b.fcache(runArgs(script)...).want(0, "2\n")
 }
 
 func TestARunThatIsStillPackingDoesNotReplaceANewerResult(t *testing.T) {
@@ -104,15 +104,15 @@ func TestARunThatIsStillPackingDoesNotReplaceANewerResult(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			b := newBox(t)
-			b.sh("mkdir older newer; head -c 30000000 /dev/urandom >older/big").is(0, "")
+			b.sh("mkdir older newer; head -c 30000000 /dev/urandom >older/big").want(0, "")
 			args := runArgs(`echo "$V"; cp big o 2>/dev/null || : >o`, append(flags, "--key", "k", "--output", "o")...)
 			older, newer := b.with("V=older"), b.with("V=newer")
-			older.work, newer.work = b.path("older"), b.path("newer")
+			older.workDir, newer.workDir = b.path("older"), b.path("newer")
 			var slow *process
-			b.until("a run is caught while it packs", func() bool {
-				b.fcache("remove", "k").is(0, "")
+			b.waitUntil("a run is caught while it packs", func() bool {
+				b.fcache("remove", "k").want(0, "")
 				slow = older.start(args...)
-				b.until("it packs", func() bool { return len(b.glob(".fcache/tmp/*"))+len(b.glob("aw.cache")) > 0 })
+				b.waitUntil("it packs", func() bool { return len(b.cacheFiles(".fcache/tmp/*"))+len(b.cacheFiles("aw.cache")) > 0 })
 				check(t, slow.Process.Signal(syscall.SIGSTOP))
 				if b.sh("find $FCACHE_DIR/.fcache/tmp -type f -size -20000k | grep -q .").code == 0 {
 					return true
@@ -122,10 +122,10 @@ func TestARunThatIsStillPackingDoesNotReplaceANewerResult(t *testing.T) {
 				return false
 			})
 			time.Sleep(20 * time.Millisecond) // a file's date is good to a clock tick
-			newer.fcache(append([]string{"--force"}, args...)...).is(0, "newer\n")
+			newer.fcache(append([]string{"--force"}, args...)...).want(0, "newer\n")
 			check(t, slow.Process.Signal(syscall.SIGCONT))
-			slow.wait().is(0, "older\n")
-			b.fcache("get", "k").is(0, "newer\n")
+			slow.wait().want(0, "older\n")
+			b.fcache("get", "k").want(0, "newer\n")
 		})
 	}
 }
@@ -135,17 +135,17 @@ func TestSlowRunDoesNotReplaceAnotherMachinesNewerResult(t *testing.T) {
 	for _, kind := range []string{"Redis", "S3", "lighttpd"} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
-			url := withConditions[kind](t)
-			args := runArgs("echo >>n; "+gate+`; echo "$V"`, "--portable")
-			older, newer := machine(t, url).with("V=older"), machine(t, url).with("V=newer")
+			url := conditionalServers[kind](t)
+			args := runArgs("echo >>tally; "+waitAtGate+`; echo "$V"`, "--portable")
+			older, newer := newMachine(t, url).with("V=older"), newMachine(t, url).with("V=newer")
 			slow := older.start(args...)
-			older.untilLines("n", 1)
-			newer.open()
-			newer.fcache(append([]string{"--force"}, args...)...).is(0, "newer\n")
-			older.open()
-			slow.wait().is(0, "older\n")
-			older.fcache(args...).is(0, "newer\n")
-			machine(t, url).fcache(args...).is(0, "newer\n")
+			older.waitForLines("tally", 1)
+			newer.openGate()
+			newer.fcache(append([]string{"--force"}, args...)...).want(0, "newer\n")
+			older.openGate()
+			slow.wait().want(0, "older\n")
+			older.fcache(args...).want(0, "newer\n")
+			newMachine(t, url).fcache(args...).want(0, "newer\n")
 		})
 	}
 }
@@ -154,23 +154,23 @@ func TestCommandThatCallsItselfDoesNotDeadlock(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
 	b.write("self", "#!/bin/sh\n[ -n \"$INNER\" ] && exec echo inner\nINNER=1 fcache run -- sh -c 'fcache run -- ./self'\necho outer\n")
-	b.fcache("run", "--", "./self").is(0, "inner\nouter\n")
+	b.fcache("run", "--", "./self").want(0, "inner\nouter\n")
 }
 
 func TestStaleAnswersAtOnceAndOneRefresherHoldsNoDescriptor(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.write("slow", "#!/bin/sh\necho >>n; "+gate+"; cat; grep -c '' n\n")
+	b.write("slow", "#!/bin/sh\necho >>tally; "+waitAtGate+"; cat; grep -c '' tally\n")
 	const call = "echo in | fcache run --stdin --ttl 1h --stale 1m -- ./slow"
-	b.open()
-	b.sh(call+"; rm open").is(0, "in\n1\n")
-	b.age(2 * time.Minute)
+	b.openGate()
+	b.sh(call+"; rm open").want(0, "in\n1\n")
+	b.backdateEntries(2 * time.Minute)
 	// The substitution ends only when every copy of its pipe is closed.
-	b.sh(`x=$(exec 3>&1 2>&1; for i in 1 2 3 4 5; do `+call+`; done); echo $x`).is(0, "in 1 in 1 in 1 in 1 in 1\n")
-	b.untilLines("n", 2)
-	b.open()
-	b.until("the record is new", func() bool { return b.sh(call).output() == "in\n2\n" })
-	if n := b.lines("n"); n != 2 {
+	b.sh(`x=$(exec 3>&1 2>&1; for i in 1 2 3 4 5; do `+call+`; done); echo $x`).want(0, "in 1 in 1 in 1 in 1 in 1\n")
+	b.waitForLines("tally", 2)
+	b.openGate()
+	b.waitUntil("the record is new", func() bool { return b.sh(call).output() == "in\n2\n" })
+	if n := b.countLines("tally"); n != 2 {
 		t.Errorf("it ran %d times", n)
 	}
 }
@@ -178,16 +178,16 @@ func TestStaleAnswersAtOnceAndOneRefresherHoldsNoDescriptor(t *testing.T) {
 func TestFailingRefresherBacksOffAndKeepsTheRecord(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	args := runArgs("echo >>n; echo good; [ ! -e broken ]", "--ttl", "1h", "--stale", "1m")
-	b.fcache(args...).is(0, "good\n")
+	args := runArgs("echo >>tally; echo good; [ ! -e broken ]", "--ttl", "1h", "--stale", "1m")
+	b.fcache(args...).want(0, "good\n")
 	b.write("broken", "")
-	b.age(2 * time.Minute)
+	b.backdateEntries(2 * time.Minute)
 	start := time.Now()
 	for range 30 {
-		b.fcache(args...).is(0, "good\n")
+		b.fcache(args...).want(0, "good\n")
 	}
-	b.untilLines("n", 2)
-	if refreshes, most := b.lines("n")-1, 1+int(time.Since(start).Seconds()); refreshes > most {
+	b.waitForLines("tally", 2)
+	if refreshes, most := b.countLines("tally")-1, 1+int(time.Since(start).Seconds()); refreshes > most {
 		t.Errorf("%d refreshes, where the back-off allows %d", refreshes, most)
 	}
 }
@@ -195,13 +195,13 @@ func TestFailingRefresherBacksOffAndKeepsTheRecord(t *testing.T) {
 func TestWarmReturnsAtOnce(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	script := "echo >>n; " + gate + "; echo warm; env | grep REFRESHER; true"
-	b.fcache(runArgs(script, "--warm")...).is(0, "")
-	b.untilLines("n", 1)
-	b.open()
-	b.fcache(runArgs(script)...).is(0, "warm\n")
-	if n := b.lines("n"); n != 1 {
+	script := "echo >>tally; " + waitAtGate + "; echo warm; env | grep REFRESHER; true"
+	b.fcache(runArgs(script, "--warm")...).want(0, "")
+	b.waitForLines("tally", 1)
+	b.openGate()
+	b.fcache(runArgs(script)...).want(0, "warm\n")
+	if n := b.countLines("tally"); n != 1 {
 		t.Errorf("it ran %d times", n)
 	}
-	b.fcache("run", "--warm", "--", "no-such-command").says(127, "", "not found")
+	b.fcache("run", "--warm", "--", "no-such-command").wantMessage(127, "", "not found")
 }

@@ -10,8 +10,8 @@ import (
 	"fcache/internal/skiplog"
 )
 
-// refusals has flags that --clean must refuse in the project of cleanProject, and a part of each refusal.
-var refusals = map[string]string{
+// cleanRefusals has flags that --clean must refuse in the project of cleanProject, and a part of each refusal.
+var cleanRefusals = map[string]string{
 	"--output .": "the working directory", "--output ..": "the working directory",
 	`--output "$PWD"`: "the working directory", "--output ../p/": "the working directory", "--output '**'": "the working directory",
 	"--output src/..": "the working directory", "--output . --force": "the working directory", "--output . --no-run": "the working directory",
@@ -30,14 +30,14 @@ var refusals = map[string]string{
 }
 
 // cleanProject makes a project in p, with the cache inside it. Every output of
-// refusals lies in the box, so that a refusal that fails costs nothing.
+// cleanRefusals lies in the box, so that a refusal that fails costs nothing.
 func cleanProject(b *box) *box {
-	check(b.t, os.Chmod(b.work, 0o777))
+	check(b.t, os.Chmod(b.workDir, 0o777))
 	b.sh(`mkdir -p home/me p/{src/deep,repo/sub/.git,module,held/cache/x,real/out,tools,.git/hooks,linked/gen}; cd p
 		touch src/{a.c,deep/b.c} module/.git real/out/f linked/gen/x top.h; cp /bin/true tools/t
-		ln -s real link; ln -s ../linked/gen src/gen; ln -s src alias`).is(0, "")
+		ln -s real link; ln -s ../linked/gen src/gen; ln -s src alias`).want(0, "")
 	inside := b.with("HOME="+b.path("home/me"), "FCACHE_DIR="+b.path("p/held/cache"))
-	inside.dir = b.path("p/held/cache")
+	inside.cacheDir = b.path("p/held/cache")
 	return inside
 }
 
@@ -60,14 +60,14 @@ func TestCleanRefusesTheSameWhateverKeepsACallFromTheCache(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			b := cleanProject(unprivileged(t))
+			b := cleanProject(newUnprivilegedBox(t))
 			defer b.sh("chmod -R u+rwx p")
-			b.sh("cd p; "+c.setUp).is(0, "")
+			b.sh("cd p; "+c.setUp).want(0, "")
 			accepted := b.sh("cd p; touch old; fcache run --clean --output 'ol*' " + c.flags + " -- tools/t " + c.args + " && test ! -e old")
 			if c.warns == "" {
-				accepted.is(0, "")
+				accepted.want(0, "")
 			} else {
-				accepted.says(0, "", c.warns)
+				accepted.wantMessage(0, "", c.warns)
 			}
 			wantRefusals(b, c.flags, c.args)
 		})
@@ -78,11 +78,11 @@ func TestCleanRefusesOnAFullDisk(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
 	b := cleanProject(newBox(t))
-	check(t, os.RemoveAll(b.dir))
-	b.mount(`mount -t tmpfs -o size=64k,mode=700 tmpfs "$1"`)
-	b.sh("mkdir $FCACHE_DIR/x").is(0, "")
+	check(t, os.RemoveAll(b.cacheDir))
+	b.mountCache(`mount -t tmpfs -o size=64k,mode=700 tmpfs "$1"`)
+	b.sh("mkdir $FCACHE_DIR/x").want(0, "")
 	b.fillVolume()
-	b.fcache("run", "--", "echo", "hi").says(0, "hi\n", "no space")
+	b.fcache("run", "--", "echo", "hi").wantMessage(0, "hi\n", "no space")
 	wantRefusals(b, "", "")
 }
 
@@ -91,44 +91,44 @@ func wantRefusals(b *box, moreFlags, args string) {
 	b.t.Helper()
 	const listing = "find . -path '*/cache/*' ! -name x -prune -o -name locked -prune -o -path ./p/absent -prune -o -print | sort"
 	before := b.sh(listing).output()
-	for flags, why := range refusals {
+	for flags, why := range cleanRefusals {
 		o := b.sh("cd p; fcache run --quiet --clean " + moreFlags + " " + flags + " -- tools/t " + args)
 		if o.code != 125 || strings.Count(o.stderr, "\n") != 1 || !strings.Contains(o.stderr, why) {
 			b.t.Errorf("%s: %v\nwant exit 125 and one line with %q", flags, o, why)
 		}
 	}
-	b.sh(listing).is(0, before)
+	b.sh(listing).want(0, before)
 }
 
 func TestCleanRemovesNothingForACommandThatCannotStart(t *testing.T) {
 	t.Parallel()
 	b := cleanProject(newBox(t))
-	b.sh("cd p; fcache run --clean --output real -- absent").says(127, "", "not found")
-	b.sh("cd p; fcache run --clean --output real --file '[' --disable -- true").says(125, "", "removes nothing")
-	b.sh("ls p/real/out").is(0, "f\n")
+	b.sh("cd p; fcache run --clean --output real -- absent").wantMessage(127, "", "not found")
+	b.sh("cd p; fcache run --clean --output real --file '[' --disable -- true").wantMessage(125, "", "removes nothing")
+	b.sh("ls p/real/out").want(0, "f\n")
 }
 
 func TestEveryKindOfReplayRefusesToCleanToo(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.sh("fcache run --clean --output new -- mkdir new; mkdir new/.git; fcache run --clean --output new -- mkdir new").says(125, "", "a .git")
+	b.sh("fcache run --clean --output new -- mkdir new; mkdir new/.git; fcache run --clean --output new -- mkdir new").wantMessage(125, "", "a .git")
 
 	// A record stands in for a failed run only if the run has left nothing precious.
 	args := runArgs("mkdir out; [ ! -e broken ] || { mkdir out/.git; exit 3; }", "--clean", "--output", "out", "--force", "--stale-if-error", "1h")
-	b.fcache(args...).is(0, "")
+	b.fcache(args...).want(0, "")
 	b.write("broken", "")
-	b.fcache(args...).is(3, "")
-	b.sh("ls -A out").is(0, ".git\n")
+	b.fcache(args...).want(3, "")
+	b.sh("ls -A out").want(0, ".git\n")
 
 	// The outputs may change while a caller waits for another one's run.
-	script := "mkdir o; echo >>n; " + gate
+	script := "mkdir o; echo >>tally; " + waitAtGate
 	holder := b.start(runArgs(script, "--clean", "--output", "o")...)
-	b.untilLines("n", 1)
+	b.waitForLines("tally", 1)
 	waiter := b.start(runArgs(script, "--clean", "--output", "o", "--verbose")...)
-	b.until("it waits", func() bool { return strings.Contains(waiter.stderr.String(), "waiting") })
-	b.sh("mkdir o/.git").is(0, "")
-	b.open()
-	holder.wait().is(0, "")
+	b.waitUntil("it waits", func() bool { return strings.Contains(waiter.stderr.String(), "waiting") })
+	b.sh("mkdir o/.git").want(0, "")
+	b.openGate()
+	holder.wait().want(0, "")
 	if o := waiter.wait(); o.code != 125 || !strings.Contains(o.stderr, "a .git") {
 		t.Error(o)
 	}
@@ -138,7 +138,7 @@ func TestCleanFindsEveryObstacleBeforeItRemovesAFile(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
 	need(t, "chattr")
-	for name, c := range map[string]struct{ setUp, undo, says string }{
+	for name, c := range map[string]struct{ setUp, undo, message string }{
 		"a volume":              {"mkdir o/m; mount -t tmpfs tmpfs o/m; touch o/m/f", "umount o/m", "mount point"},
 		"a bound folder":        {"mkdir o/m data; touch data/f; mount --bind data o/m", "umount o/m", "mount point"},
 		"a bound file":          {"touch o/m data; mount --bind data o/m", "umount o/m", "mount point"},
@@ -150,19 +150,19 @@ func TestCleanFindsEveryObstacleBeforeItRemovesAFile(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			b := newBox(t)
-			check(t, os.Chmod(b.work, 0o777))
-			user := b.as(owner)
+			check(t, os.Chmod(b.workDir, 0o777))
+			user := b.asUser(ownerUID)
 			args := runArgs("mkdir first o", "--clean", "--output", "first", "--output", "o")
-			user.fcache(args...).is(0, "")
-			user.sh("touch first/a o/a o/z").is(0, "")
+			user.fcache(args...).want(0, "")
+			user.sh("touch first/a o/a o/z").want(0, "")
 			if o := b.sh("set -e; " + c.setUp); o.code != 0 {
 				skiplog.Skip(t, "cannot set that up here: "+o.stderr)
 			}
 			defer b.sh(c.undo)
 			before := b.sh("find . | sort").output()
 			for _, mode := range []string{"--force=false", "--force", "--disable"} {
-				user.fcache(append([]string{mode}, args...)...).says(125, "", c.says)
-				b.sh("find . | sort").is(0, before)
+				user.fcache(append([]string{mode}, args...)...).wantMessage(125, "", c.message)
+				b.sh("find . | sort").want(0, before)
 			}
 		})
 	}
@@ -173,7 +173,7 @@ func TestCleanEmptiesAnOutputThatIsAMountPoint(t *testing.T) {
 	needRoot(t)
 	b := newBox(t)
 	volume := *b
-	volume.dir = b.path("o")
-	volume.mount(`mount -t tmpfs tmpfs "$1"`)
-	b.sh("for i in 1 2; do touch o/old; fcache run --clean --output o -- touch o/new; ls o; done").is(0, "new\nnew\n")
+	volume.cacheDir = b.path("o")
+	volume.mountCache(`mount -t tmpfs tmpfs "$1"`)
+	b.sh("for i in 1 2; do touch o/old; fcache run --clean --output o -- touch o/new; ls o; done").want(0, "new\nnew\n")
 }

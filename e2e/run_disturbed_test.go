@@ -20,30 +20,30 @@ func TestAResultOfInputsThatChangedBackIsNotStored(t *testing.T) {
 			t.Parallel()
 			b := newBox(t)
 			// The command looks at its inputs between the test's change and its undoing.
-			b.write("show", "#!/bin/sh\necho >>n; "+gate+"\nls in; cat in/f show; echo >>n\nuntil [ -e undone ]; do sleep 0.02; done\n")
-			b.sh("mkdir in; echo old >in/f").is(0, "")
+			b.write("show", "#!/bin/sh\necho >>tally; "+waitAtGate+"\nls in; cat in/f show; echo >>tally\nuntil [ -e undone ]; do sleep 0.02; done\n")
+			b.sh("mkdir in; echo old >in/f").want(0, "")
 			args := []string{"run", c.flag, c.input, "--", "./show"}
 			p := b.start(args...)
-			b.untilLines("n", 1)
-			b.sh(c.change).is(0, "")
-			b.open()
-			b.untilLines("n", 2)
-			b.sh(c.undo+"; touch undone").is(0, "")
+			b.waitForLines("tally", 1)
+			b.sh(c.change).want(0, "")
+			b.openGate()
+			b.waitForLines("tally", 2)
+			b.sh(c.undo+"; touch undone").want(0, "")
 			disturbed := p.wait()
-			disturbed.says(0, disturbed.stdout, changedBack)
+			disturbed.wantMessage(0, disturbed.stdout, changedBack)
 
 			want := b.sh("./show").output()
 			if disturbed.stdout == want {
 				t.Fatal("the command did not see the change")
 			}
-			b.fcache(args...).is(0, want)
-			b.fcache("run", "--no-run", c.flag, c.input, "--", "./show").is(0, want)
+			b.fcache(args...).want(0, want)
+			b.fcache("run", "--no-run", c.flag, c.input, "--", "./show").want(0, want)
 		})
 	}
 }
 
 func TestACommandsOwnChangesAmongItsInputsAreStored(t *testing.T) {
-	eachCaller(t, []callerCase{
+	runInBashAndDash(t, []scriptCase{
 		{"an output, on the first run", `mkdir -p src; touch src/a; for i in 1 2; do
 			fcache run --file . --output src/out/app -- sh -c 'touch tmp src/tmp; rm tmp src/tmp; mkdir -p src/out; ../count | tee src/out/app'; done`, "1\n1\n", nil},
 		{"a glob of outputs, on the first run", `mkdir src; touch src/a.c src/a.o; for i in 1 2; do
@@ -62,8 +62,8 @@ func TestScratchSpaceIsLearnedAcrossMachines(t *testing.T) {
 	t.Parallel()
 	url := startRedis(t).url()
 	const call = "mkdir in; fcache run --portable --file in -- sh -c 'touch in/tmp; rm in/tmp; echo $$'"
-	first := machine(t, url).sh(call)
-	first.says(0, first.stdout, changedBack)
-	second := machine(t, url).sh(call).output()
-	machine(t, url).sh(call).is(0, second)
+	first := newMachine(t, url).sh(call)
+	first.wantMessage(0, first.stdout, changedBack)
+	second := newMachine(t, url).sh(call).output()
+	newMachine(t, url).sh(call).want(0, second)
 }

@@ -9,23 +9,23 @@ import (
 	"testing"
 )
 
-// follows is a shell function: follows FILE FLAG… edits FILE between calls, and prints what they answer and how many ran.
-const follows = `follows() {
+// followsFunction is a shell function: follows FILE FLAG… edits FILE between calls, and prints what they answer and how many ran.
+const followsFunction = `follows() {
 	file=$1; shift; : >"$HOME/runs"
 	for v in v1 v1 v2; do echo $v >"$file"; fcache run "$@" -- sh -c 'echo >>"$HOME/runs"; cat "$0"' "$file"; done
 	grep -c '' "$HOME/runs"
 }
 `
 
-const followed = "v1\nv1\nv2\n2\n"
+const followsOutput = "v1\nv1\nv2\n2\n"
 
 // A callerCase is a script, its stdout, and what each line of its stderr holds.
-type callerCase struct {
+type scriptCase struct {
 	name, script, want string
-	says               []string
+	message            []string
 }
 
-func (o outcome) saysEach(stdout string, texts []string) {
+func (o outcome) wantMessages(stdout string, texts []string) {
 	o.t.Helper()
 	lines := slices.Collect(strings.Lines(o.stderr))
 	if o.code != 0 || o.stdout != stdout || !slices.EqualFunc(lines, texts, strings.Contains) {
@@ -33,7 +33,7 @@ func (o outcome) saysEach(stdout string, texts []string) {
 	}
 }
 
-func eachCaller(t *testing.T, cases []callerCase) {
+func runInBashAndDash(t *testing.T, cases []scriptCase) {
 	t.Parallel()
 	need(t, "dash", "git")
 	for _, c := range cases {
@@ -41,26 +41,26 @@ func eachCaller(t *testing.T, cases []callerCase) {
 			t.Run(c.name+"/"+shell, func(t *testing.T) {
 				t.Parallel()
 				b := newBox(t)
-				b.write("count", counter)
-				b.command(shell, "-ec", follows+"mkdir p; cd p\n"+c.script+"\n:").start().wait().saysEach(c.want, c.says)
+				b.write("count", countScript)
+				b.command(shell, "-ec", followsFunction+"mkdir p; cd p\n"+c.script+"\n:").start().wait().wantMessages(c.want, c.message)
 			})
 		}
 	}
 }
 
 func TestNamedInputs(t *testing.T) {
-	eachCaller(t, []callerCase{
+	runInBashAndDash(t, []scriptCase{
 		{"repeated scopes", `for s in dev prod; do S=$s fcache run --scope $s --scope v1 -- printenv S; done`, "dev\nprod\n", nil},
 		{"variable wildcard", `for s in dev prod; do APP_MODE=$s fcache run --env 'APP_*' -- printenv APP_MODE; done`, "dev\nprod\n", nil},
-		{"a variable appears and goes", `export APP_A=1; c() { fcache run --env '{APP,X}_*' -- ../count; }
-			c; (export OTHER=1; c; export APP_B=; c); c; APP_B=1 fcache run --explain --env '{APP,X}_*' -- ../count | grep -o 'differs.*'`,
+		{"a variable appears and goes", `export APP_A=1; call() { fcache run --env '{APP,X}_*' -- ../count; }
+			call; (export OTHER=1; call; export APP_B=; call); call; APP_B=1 fcache run --explain --env '{APP,X}_*' -- ../count | grep -o 'differs.*'`,
 			"1\n1\n2\n1\ndiffers in: env APP_B\n", nil},
 		{"a folder named like a glob", `mkdir -p 'app/[id]' app/i '{a,b}' 'c['; touch app/i/p.tsx
 			follows 'app/[id]/p.tsx' --file 'app/[id]/*.tsx'; follows app/i/p.tsx --file 'app/[id]'
-			follows '{a,b}/f' --file '{a,b}/*'; follows 'c[/f' --file 'c[/*'`, strings.Repeat(followed, 4), nil},
-		{"a file where a folder is expected", `mkdir -p m/a/test m/b; touch m/b/test; follows m/a/test/t.js --file 'm/*/{test,lib}/*.js'`, followed, nil},
-		{"a star goes through a symlink", `mkdir pk real; ln -s ../real pk/link; follows pk/link/x --file 'pk/*/x'`, followed, nil},
-		{"sequences and classes", `mkdir src; follows src/1.txt --file 'src/{1..3}.txt'; follows src/1.txt --file 'src/[[:digit:]].txt'`, followed + followed, nil},
+			follows '{a,b}/f' --file '{a,b}/*'; follows 'c[/f' --file 'c[/*'`, strings.Repeat(followsOutput, 4), nil},
+		{"a file where a folder is expected", `mkdir -p m/a/test m/b; touch m/b/test; follows m/a/test/t.js --file 'm/*/{test,lib}/*.js'`, followsOutput, nil},
+		{"a star goes through a symlink", `mkdir pk real; ln -s ../real pk/link; follows pk/link/x --file 'pk/*/x'`, followsOutput, nil},
+		{"sequences and classes", `mkdir src; follows src/1.txt --file 'src/{1..3}.txt'; follows src/1.txt --file 'src/[[:digit:]].txt'`, followsOutput + followsOutput, nil},
 		{"a symlink's text", `mkdir a b d; touch a/x b/x
 			for input in d/l 'd/*' 'd/*/x' d/l/x 'd/l/*'; do
 				for to in a b; do ln -sfn ../$to d/l; fcache run --file "$input" -- readlink d/l; done
@@ -71,13 +71,13 @@ func TestNamedInputs(t *testing.T) {
 			for i in 1 2; do fcache run --file '**/*.js' --output dist -- sh -c 'mkdir -p dist; ../count | tee dist/o.js'; done`, "1\n1\n", nil},
 		{"too many alternatives", `fcache run --file '` + strings.Repeat("{a,b}", 26) + `' -- true || echo $?`, "125\n", []string{"1,000"}},
 		{"excludes", `mkdir -p src/gen lib/gen src/deep; touch src/deep/a
-			c() { fcache run --file . --file 'src/**/*' --exclude '*.log' --exclude src/gen --exclude tmp/ -- ../count; }
-			c; mkdir src/tmp src/logs; touch src/deep/x.log src/gen/x src/tmp/x src/logs/y.log; c
-			touch lib/gen/x; c; touch tmp; c; follows src/a.log --file src/a.log --exclude '*.log'`, "1\n1\n2\n3\n" + followed, nil},
+			call() { fcache run --file . --file 'src/**/*' --exclude '*.log' --exclude src/gen --exclude tmp/ -- ../count; }
+			call; mkdir src/tmp src/logs; touch src/deep/x.log src/gen/x src/tmp/x src/logs/y.log; call
+			touch lib/gen/x; call; touch tmp; call; follows src/a.log --file src/a.log --exclude '*.log'`, "1\n1\n2\n3\n" + followsOutput, nil},
 		{"gitignore", `git init -q; echo '*.o' >.gitignore; touch kept.o; git add -f kept.o
-			c() { fcache run --file . --gitignore -- ../count; }
-			c; mkdir obj; touch obj/a.o; git add .; c; touch new.c; c
-			follows kept.o --file '**/*.o' --gitignore; follows named.o --file named.o --gitignore`, "1\n1\n2\n" + followed + followed, nil},
+			call() { fcache run --file . --gitignore -- ../count; }
+			call; mkdir obj; touch obj/a.o; git add .; call; touch new.c; call
+			follows kept.o --file '**/*.o' --gitignore; follows named.o --file named.o --gitignore`, "1\n1\n2\n" + followsOutput + followsOutput, nil},
 		{"edits that keep the size and mtime", `mkdir d; for i in $(seq 20); do touch d/$i; done; touch ../date
 			for v in 1 2 3 4 5 6; do
 				echo $v >d/f; if [ $v = 4 ]; then cp d/f d/g; mv d/g d/f; fi; touch -r ../date d/f
@@ -90,10 +90,10 @@ func TestNamedInputs(t *testing.T) {
 
 func TestPipedInput(t *testing.T) {
 	if runtime.GOOS != "linux" {
-		missing(t, "Linux")
+		skipForLackOf(t, "Linux")
 	}
 	const read, withheld = "add --stdin", "was not given the piped input"
-	eachCaller(t, []callerCase{
+	runInBashAndDash(t, []scriptCase{
 		{"late", `(sleep .3; echo 1) | fcache run -- cat; fcache list`, "1\n", []string{read}},
 		{"after a record without", `fcache run -- wc -l </dev/null; echo a | fcache run -- wc -l; (sleep .2; echo a) | fcache run -- wc -l
 			echo a | timeout 60 fcache run -- wc -l; echo a | fcache run --no-stdin -- wc -l`, "0\n1\n1\n1\n0\n", []string{read, read, read}},
@@ -109,8 +109,8 @@ func TestPipedInput(t *testing.T) {
 		{"a loop over a file", `seq 2 >f; for i in 1 2; do while read -r n; do fcache run -- sh -c 'cat; ../count' "$n"; done <f; done`, "1\n2\n1\n2\n", []string{withheld}},
 		{"inherited, and slow", `mkfifo f; cat f | { fcache run -- cat; : >f; }`, "", []string{withheld}},
 		{"a here-document is never passed over in silence", "fcache run -- wc -l\nfcache run -- wc -l 2>err >out <<EOF\na\nEOF\ngrep -c -e --stdin err", "0\n1\n", nil},
-		{"no stand-in for other input", `c() { fcache run --force --stale-if-error 1h -- sh -c 'cat; [ ! -e broken ]'; }
-			c; touch broken; echo a | fcache run --force --stale-if-error 1h -- sh -c 'cat; [ ! -e broken ]' || echo failed`, "a\nfailed\n", nil},
+		{"no stand-in for other input", `call() { fcache run --force --stale-if-error 1h -- sh -c 'cat; [ ! -e broken ]'; }
+			call; touch broken; echo a | fcache run --force --stale-if-error 1h -- sh -c 'cat; [ ! -e broken ]' || echo failed`, "a\nfailed\n", nil},
 		{"the background gets none", `echo a >f; fcache run --warm -- true <f`, "", []string{withheld}},
 	})
 }
@@ -119,22 +119,22 @@ func TestPipedInput(t *testing.T) {
 func TestCallersWithASilentPipeRunTheCommandOnce(t *testing.T) {
 	t.Parallel()
 	if runtime.GOOS != "linux" {
-		missing(t, "Linux")
+		skipForLackOf(t, "Linux")
 	}
 	b := newBox(t)
 	var callers []*process
 	for range 4 {
-		p := b.command("fcache", runArgs("echo >>n; "+gate+"; echo done")...)
+		p := b.command("fcache", runArgs("echo >>tally; "+waitAtGate+"; echo done")...)
 		_, err := p.StdinPipe()
 		check(t, err)
 		callers = append(callers, p.start())
 	}
-	b.untilLines("n", 1)
-	b.open()
+	b.waitForLines("tally", 1)
+	b.openGate()
 	for _, p := range callers {
-		p.wait().is(0, "done\n")
+		p.wait().want(0, "done\n")
 	}
-	if b.lines("n") != 1 {
-		t.Errorf("%d runs", b.lines("n"))
+	if b.countLines("tally") != 1 {
+		t.Errorf("%d runs", b.countLines("tally"))
 	}
 }

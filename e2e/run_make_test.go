@@ -14,8 +14,8 @@ import (
 	"testing"
 )
 
-// project is a make build in which each source has an object, and app has them all.
-const project = `objects := $(patsubst src/%.c,b/%.o,$(sort $(wildcard src/*.c)))
+// projectMakefile is a make build in which each source has an object, and app has them all.
+const projectMakefile = `objects := $(patsubst src/%.c,b/%.o,$(sort $(wildcard src/*.c)))
 b/app: $(objects) b/list; cat b/list $(objects) >$@
 b/%.o: src/%.c src/h; cat $^ >$@
 $(shell mkdir -p b; echo $(objects) | cmp -s - b/list || echo $(objects) >b/list)
@@ -97,11 +97,11 @@ func TestAMakeProjectOnTwoMachines(t *testing.T) {
 				history = append(history, commit)
 				fresh := r.IntN(4) == 0
 				if fresh {
-					b.sh("rm -rf b src").is(0, "")
+					b.sh("rm -rf b src").want(0, "")
 				} else if r.IntN(6) == 0 {
-					b.sh("rm -f b/z.o").is(0, "")
+					b.sh("rm -f b/z.o").want(0, "")
 				}
-				b.write("Makefile", project)
+				b.write("Makefile", projectMakefile)
 				b.checkOut(commit)
 				before := filesIn(t, b.path("b"))
 				o := b.fcache(args...)
@@ -134,8 +134,8 @@ func TestTheRemoteCarriesRecordsOfBothFormats(t *testing.T) {
 	t.Parallel()
 	for format, want := range map[string]string{"1": "built\n", "2": "5000\n"} {
 		remote := "FCACHE_REMOTE=" + startRedis(t).url()
-		newBox(t).with(remote, "FCACHE_TIMEOUT=never").fcache("import", "--also-remote", root+"/testdata/format-"+format+".jsonl").is(0, "")
+		newBox(t).with(remote, "FCACHE_TIMEOUT=never").fcache("import", "--also-remote", repoRoot+"/testdata/format-"+format+".jsonl").want(0, "")
 		outputs := map[string]string{"1": "", "2": "--output 'pk/*/o' --output '*.none'"}[format]
-		newBox(t).with(remote, "FCACHE_TIMEOUT=never").sh("fcache run --key build --output dist "+outputs+" -- false >/dev/null && tail -n 1 dist/link").is(0, want)
+		newBox(t).with(remote, "FCACHE_TIMEOUT=never").sh("fcache run --key build --output dist "+outputs+" -- false >/dev/null && tail -n 1 dist/link").want(0, want)
 	}
 }

@@ -13,9 +13,9 @@ import (
 	"github.com/creack/pty"
 )
 
-func wantNoRecord(b *box) {
+func wantEmptyCache(b *box) {
 	b.t.Helper()
-	if left := append(b.glob("*.cache"), b.glob(".fcache/tmp/*")...); len(left) > 0 {
+	if left := append(b.cacheFiles("*.cache"), b.cacheFiles(".fcache/tmp/*")...); len(left) > 0 {
 		b.t.Errorf("left behind: %v", left)
 	}
 }
@@ -24,13 +24,13 @@ func TestSignalReachesTheCommandAndEndsFcacheTheSameWay(t *testing.T) {
 	t.Parallel()
 	for _, s := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGUSR1} {
 		b := newBox(t)
-		p := b.start(runArgs("ulimit -c 0; echo >>n; exec sleep 100", "--cache-exit", "any")...)
-		b.untilLines("n", 1)
+		p := b.start(runArgs("ulimit -c 0; echo >>tally; exec sleep 100", "--cache-exit", "any")...)
+		b.waitForLines("tally", 1)
 		check(t, p.Process.Signal(s))
 		if o := p.wait(); o.signal != s || o.stderr != "" {
 			t.Errorf("%v: %v", s, o)
 		}
-		wantNoRecord(b)
+		wantEmptyCache(b)
 	}
 	b := newBox(t)
 	for _, s := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSEGV} {
@@ -38,22 +38,22 @@ func TestSignalReachesTheCommandAndEndsFcacheTheSameWay(t *testing.T) {
 			t.Errorf("%v: %v", s, o)
 		}
 	}
-	wantNoRecord(b)
+	wantEmptyCache(b)
 }
 
 func TestInterruptedRunIsNotStoredEvenIfItExitsZero(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	p := b.start(runArgs("trap 'echo cleaned up; exit 0' TERM; echo >>n; " + gate)...)
-	b.untilLines("n", 1)
+	p := b.start(runArgs("trap 'echo cleaned up; exit 0' TERM; echo >>tally; " + waitAtGate)...)
+	b.waitForLines("tally", 1)
 	check(t, p.Process.Signal(syscall.SIGTERM))
-	p.wait().is(0, "cleaned up\n")
-	wantNoRecord(b)
+	p.wait().want(0, "cleaned up\n")
+	wantEmptyCache(b)
 }
 
 func TestIgnoredSignalStaysIgnored(t *testing.T) {
 	t.Parallel()
-	newBox(t).sh(`trap '' HUP; fcache run -- sh -c 'kill -HUP $$ $PPID; echo alive'`).is(0, "alive\n")
+	newBox(t).sh(`trap '' HUP; fcache run -- sh -c 'kill -HUP $$ $PPID; echo alive'`).want(0, "alive\n")
 }
 
 func TestSignalEndsFcacheBehindAReaderThatDoesNotRead(t *testing.T) {
@@ -63,10 +63,10 @@ func TestSignalEndsFcacheBehindAReaderThatDoesNotRead(t *testing.T) {
 	check(t, err)
 	defer r.Close()
 	defer w.Close()
-	p := b.command("fcache", runArgs("head -c 100000 /dev/zero; echo >>n; exec yes")...)
+	p := b.command("fcache", runArgs("head -c 100000 /dev/zero; echo >>tally; exec yes")...)
 	p.Stdout = w
 	p.start()
-	b.untilLines("n", 1)
+	b.waitForLines("tally", 1)
 	check(t, p.Process.Signal(syscall.SIGTERM))
 	if o := p.wait(); o.signal != syscall.SIGTERM {
 		t.Error(o)
@@ -76,33 +76,33 @@ func TestSignalEndsFcacheBehindAReaderThatDoesNotRead(t *testing.T) {
 func TestReaderThatLeavesEarly(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.sh("fcache run -- seq 200000 | head -1").is(0, "1\n")
-	b.sh("fcache run -- yes | head -1; echo ${PIPESTATUS[0]}").is(0, "y\n141\n")
-	b.sh(`fcache run -- sh -c 'trap "" PIPE TERM; echo $$ >pid; while :; do echo y; done' | head -1; ! kill -0 $(cat pid) 2>/dev/null`).is(0, "y\n")
-	wantNoRecord(b)
-	b.sh("fcache run -- seq 200000 | grep -c ''").is(0, "200000\n")
-	b.sh("fcache run -- seq 200000 | head -1; fcache get $(fcache list) | head -1").is(0, "1\n1\n")
+	b.sh("fcache run -- seq 200000 | head -1").want(0, "1\n")
+	b.sh("fcache run -- yes | head -1; echo ${PIPESTATUS[0]}").want(0, "y\n141\n")
+	b.sh(`fcache run -- sh -c 'trap "" PIPE TERM; echo $$ >pid; while :; do echo y; done' | head -1; ! kill -0 $(cat pid) 2>/dev/null`).want(0, "y\n")
+	wantEmptyCache(b)
+	b.sh("fcache run -- seq 200000 | grep -c ''").want(0, "200000\n")
+	b.sh("fcache run -- seq 200000 | head -1; fcache get $(fcache list) | head -1").want(0, "1\n1\n")
 }
 
 func TestStdoutThatFailsIsAnErrorAndNoRecord(t *testing.T) {
 	t.Parallel()
 	if _, err := os.Stat("/dev/full"); err != nil {
-		missing(t, "/dev/full")
+		skipForLackOf(t, "/dev/full")
 	}
 	b := newBox(t)
-	b.sh("fcache run -- echo hi >/dev/full").says(125, "", "no space")
-	wantNoRecord(b)
-	b.sh("fcache set k v; fcache get k >/dev/full").says(2, "", "no space")
+	b.sh("fcache run -- echo hi >/dev/full").wantMessage(125, "", "no space")
+	wantEmptyCache(b)
+	b.sh("fcache set k v; fcache get k >/dev/full").wantMessage(2, "", "no space")
 }
 
 func TestGrandchildDoesNotHangTheCaller(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	defer b.open()
-	b.fcache(runArgs("(echo >>n; "+gate+"; echo >>n) & echo started")...).says(0, "started\n", "still holds its output")
-	wantNoRecord(b) // its output may not be whole
-	b.open()
-	b.untilLines("n", 2)
+	defer b.openGate()
+	b.fcache(runArgs("(echo >>tally; "+waitAtGate+"; echo >>tally) & echo started")...).wantMessage(0, "started\n", "still holds its output")
+	wantEmptyCache(b) // its output may not be whole
+	b.openGate()
+	b.waitForLines("tally", 2)
 }
 
 // terminal is a process on a pseudo-terminal of its own.
@@ -129,10 +129,10 @@ func (t *terminal) press(keys string) {
 	check(t.t, err)
 }
 
-func (t *terminal) expect(text string) {
+func (t *terminal) waitFor(text string) {
 	t.t.Helper()
 	defer t.showOnFailure()
-	t.b.until("the terminal shows "+text, func() bool { return strings.Contains(t.stdout.String(), text) })
+	t.b.waitUntil("the terminal shows "+text, func() bool { return strings.Contains(t.stdout.String(), text) })
 }
 
 func (t *terminal) showOnFailure() {
@@ -153,13 +153,13 @@ func TestCommandCanPromptOnTheTerminal(t *testing.T) {
 	b := newBox(t)
 	args := runArgs(`printf 'name? ' >/dev/tty; read -r name </dev/tty; read -r more; echo "hello $name $more"`)
 	term := b.onTerminal("fcache", args...)
-	term.expect("name? ")
+	term.waitFor("name? ")
 	term.press("a\nb\n")
-	term.expect("hello a b")
+	term.waitFor("hello a b")
 	if o := term.finish(); o.code != 0 {
 		t.Error(o)
 	}
-	b.fcache(args...).is(0, "hello a b\n")
+	b.fcache(args...).want(0, "hello a b\n")
 }
 
 func TestCtrlCAndKillEachReachTheCommandOnce(t *testing.T) {
@@ -170,15 +170,15 @@ func TestCtrlCAndKillEachReachTheCommandOnce(t *testing.T) {
 	} {
 		b := newBox(t)
 		// fcache passes signals on in order, so no second INT can come after the USR1.
-		term := b.onTerminal("fcache", runArgs("trap 'echo >>n' INT; trap 'exit 0' USR1; echo ready; while :; do sleep 0.02; done")...)
-		term.expect("ready")
+		term := b.onTerminal("fcache", runArgs("trap 'echo >>tally' INT; trap 'exit 0' USR1; echo ready; while :; do sleep 0.02; done")...)
+		term.waitFor("ready")
 		interrupt(term)
-		b.untilLines("n", 1)
+		b.waitForLines("tally", 1)
 		check(t, term.Process.Signal(syscall.SIGUSR1))
-		if o := term.finish(); o.code != 0 || b.lines("n") != 1 {
-			t.Errorf("%s: %d interrupts, %v", name, b.lines("n"), o)
+		if o := term.finish(); o.code != 0 || b.countLines("tally") != 1 {
+			t.Errorf("%s: %d interrupts, %v", name, b.countLines("tally"), o)
 		}
-		wantNoRecord(b)
+		wantEmptyCache(b)
 	}
 }
 
@@ -186,7 +186,7 @@ func TestCtrlCStopsAScriptsLoop(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
 	term := b.onTerminal("bash", "-c", "for i in 1 2; do fcache run -- sh -c 'echo ready; exec sleep 100'; done")
-	term.expect("ready")
+	term.waitFor("ready")
 	term.press("\x03")
 	if o := term.finish(); o.signal != syscall.SIGINT {
 		t.Error(o)
@@ -196,6 +196,6 @@ func TestCtrlCStopsAScriptsLoop(t *testing.T) {
 func TestRemovalSumsUpOnlyOnATerminal(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.fcache("set", "k", "value").is(0, "")
-	b.onTerminal("fcache", "remove-all").finish().is(0, "fcache: removed 1 entry, 5 B\r\n")
+	b.fcache("set", "k", "value").want(0, "")
+	b.onTerminal("fcache", "remove-all").finish().want(0, "fcache: removed 1 entry, 5 B\r\n")
 }

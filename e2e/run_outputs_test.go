@@ -17,7 +17,7 @@ b/%.o: %.c; mkdir -p b; cp $< $@
 func TestOutputs(t *testing.T) {
 	need(t, "make")
 	const build = `printf '%s' '` + makefile + `' >Makefile; touch a.c z.c; `
-	eachCaller(t, []callerCase{
+	runInBashAndDash(t, []scriptCase{
 		{"two steps share a folder", `echo a1 >a; echo b1 >b
 			both() { for f in a b; do fcache run --file $f --output dist -- sh -c "mkdir -p dist; cp $f dist"; done; cat dist/a dist/b; }
 			both; echo a2 >a; both; both; rm -r dist; both`, "a1\nb1\n" + strings.Repeat("a2\nb1\n", 3), nil},
@@ -69,12 +69,12 @@ func TestAnInterruptedRestoreLeavesNothing(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
 	args := runArgs("mkdir -p o; head -c 100000000 /dev/zero >o/big", "--output", "o")
-	b.fcache(args...).is(0, "")
+	b.fcache(args...).want(0, "")
 	for s, start := range map[syscall.Signal]string{syscall.SIGTERM: "rm -r o", syscall.SIGKILL: "rm -r o; mkdir o"} {
-		b.until("a restore is caught under way", func() bool {
-			b.sh(start).is(0, "")
+		b.waitUntil("a restore is caught under way", func() bool {
+			b.sh(start).want(0, "")
 			p := b.start(args...)
-			b.until("it has begun", func() bool {
+			b.waitUntil("it has begun", func() bool {
 				staged, _ := filepath.Glob(b.path("*/lock"))
 				within, _ := filepath.Glob(b.path("o/*/lock"))
 				_, err := os.Stat(b.path("o/big"))
@@ -85,20 +85,20 @@ func TestAnInterruptedRestoreLeavesNothing(t *testing.T) {
 			return b.sh("test ! -e o/big && find . -name lock | grep -q .").code == 0
 		})
 		// Another step sees none of it, and the next call removes it.
-		b.sh(`fcache run --explain --file . -- true | grep -c '^file.*\(absent\|0 files\)'`).is(0, "1\n")
-		b.sh(`fcache run --output . --key other -- true; grep -ac fcache-restore "$(fcache path other)" || true; fcache remove other`).is(0, "0\n")
-		b.fcache(args...).is(0, "")
-		b.sh("find . -mindepth 1 -printf '%p\\n'; wc -c <o/big").is(0, "./o\n./o/big\n100000000\n")
+		b.sh(`fcache run --explain --file . -- true | grep -c '^file.*\(absent\|0 files\)'`).want(0, "1\n")
+		b.sh(`fcache run --output . --key other -- true; grep -ac fcache-restore "$(fcache path other)" || true; fcache remove other`).want(0, "0\n")
+		b.fcache(args...).want(0, "")
+		b.sh("find . -mindepth 1 -printf '%p\\n'; wc -c <o/big").want(0, "./o\n./o/big\n100000000\n")
 	}
 }
 
 func TestReadOnlyOutputs(t *testing.T) {
 	t.Parallel()
-	b := unprivileged(t)
-	check(t, os.Chmod(b.work, 0o777))
+	b := newUnprivilegedBox(t)
+	check(t, os.Chmod(b.workDir, 0o777))
 	defer b.sh("chmod -R u+w o")
-	b.sh(`step() { fcache run "$@" --output o -- sh -c 'mkdir -p o/d; echo x >o/d/f; touch o/g; chmod -R a-w o; echo >>n'; }
+	b.sh(`step() { fcache run "$@" --output o -- sh -c 'mkdir -p o/d; echo x >o/d/f; touch o/g; chmod -R a-w o; echo >>tally'; }
 		set -e; step; chmod -R u+w o; rm -r o; step
 		chmod u+w o/d; rm -f o/d/f; touch o/d/extra; chmod u-w o/d; step; step --clean; step --clean --force
-		find o -printf '%p %m\n' | sort; grep -c '' n`).is(0, "o 555\no/d 555\no/d/f 444\no/g 444\n2\n")
+		find o -printf '%p %m\n' | sort; grep -c '' tally`).want(0, "o 555\no/d 555\no/d/f 444\no/g 444\n2\n")
 }

@@ -69,7 +69,7 @@ func startS3(t testing.TB) *objectServer {
 }
 
 func startLighttpd(t testing.TB) *objectServer {
-	return startLighttpdWith(t, `mimetype.assign = (".bin" => "application/octet-stream")`) // as Debian's config has it
+	return startLighttpdWith(t, `mimetype.assign = (".bin" => "application/octet-stream")`) // asUser Debian's config has it
 }
 
 func startLighttpdWith(t testing.TB, more string) *objectServer {
@@ -97,9 +97,9 @@ func startWebServer(t testing.TB, config, program string, args ...string) *objec
 	need(t, program)
 	b, port := newBox(t), freePort(t)
 	check(t, os.Mkdir(b.path("root"), 0o755))
-	b.write("conf", strings.NewReplacer("PORT", port, "WORK", b.work).Replace(config))
+	b.write("conf", strings.NewReplacer("PORT", port, "WORK", b.workDir).Replace(config))
 	p := b.command(program, args...).start()
-	b.until(program+" listens", func() bool {
+	b.waitUntil(program+" listens", func() bool {
 		if said := p.stderr.String(); strings.Contains(said, "emerg") || strings.Contains(said, "failed") {
 			t.Fatal(said)
 		}
@@ -110,8 +110,8 @@ func startWebServer(t testing.TB, config, program string, args ...string) *objec
 	return &objectServer{t, origin + "/bucket/team", origin}
 }
 
-// behind returns the same server, reached through a proxy that may fail in its place.
-func (s *objectServer) behind(proxy func(w http.ResponseWriter, r *http.Request, server http.Handler)) *objectServer {
+// behindProxy returns the same server, reached through a proxy that may fail in its place.
+func (s *objectServer) behindProxy(proxy func(w http.ResponseWriter, r *http.Request, server http.Handler)) *objectServer {
 	target, err := url.Parse(s.origin)
 	check(s.t, err)
 	server := httputil.NewSingleHostReverseProxy(target)
@@ -142,16 +142,16 @@ func (l *requestLog) take() string {
 	return methods
 }
 
-func (s *objectServer) logged() (*objectServer, *requestLog) {
+func (s *objectServer) withRequestLog() (*objectServer, *requestLog) {
 	requests := &requestLog{}
-	return s.behind(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+	return s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		requests.add(r)
 		server.ServeHTTP(w, r)
 	}), requests
 }
 
-// object goes round fcache, to the object that docs/format.md names for a key.
-func (s *objectServer) object(method, key, suffix string, content []byte) (status int, answer []byte) {
+// requestObject goes round fcache, to the object that docs/format.md names for a key.
+func (s *objectServer) requestObject(method, key, suffix string, content []byte) (status int, answer []byte) {
 	r, err := http.NewRequest(method, fmt.Sprintf("%s/bucket/team/%x%s", s.origin, sha256.Sum256([]byte(key)), suffix), bytes.NewReader(content))
 	check(s.t, err)
 	response, err := http.DefaultClient.Do(r)
@@ -165,7 +165,7 @@ func (s *objectServer) object(method, key, suffix string, content []byte) (statu
 // getObject returns the object that holds a key's entry.
 func (s *objectServer) getObject(key string) []byte {
 	s.t.Helper()
-	status, content := s.object(http.MethodGet, key, ".bin", nil)
+	status, content := s.requestObject(http.MethodGet, key, ".bin", nil)
 	if status != http.StatusOK {
 		s.t.Fatalf("GET of the object for %q: status %d", key, status)
 	}
@@ -175,7 +175,7 @@ func (s *objectServer) getObject(key string) []byte {
 // putObject replaces the object that holds a key's entry.
 func (s *objectServer) putObject(key string, content []byte) {
 	s.t.Helper()
-	status, _ := s.object(http.MethodPut, key, ".bin", content)
+	status, _ := s.requestObject(http.MethodPut, key, ".bin", content)
 	if status >= http.StatusMultipleChoices {
 		s.t.Fatalf("PUT of the object for %q: status %d", key, status)
 	}

@@ -12,12 +12,12 @@ import (
 )
 
 const (
-	// counter prints how many times it has run.
-	counter = "#!/bin/sh\necho >>\"$HOME/runs\"; grep -c '' \"$HOME/runs\"\n"
-	// noProgram makes any plain call fail, which shows that the coprocess answered.
-	noProgram = "_fcache_program() { echo 'a process was started' >&2; return 99; }\n"
-	// coprocess finds the one of this shell, by the process ID in its arguments.
-	coprocess = `$(pgrep -f "__serve .* $$\$")`
+	// countScript prints how many times it has run.
+	countScript = "#!/bin/sh\necho >>\"$HOME/runs\"; grep -c '' \"$HOME/runs\"\n"
+	// forbidPlainCalls makes any plain call fail, which shows that the coprocess answered.
+	forbidPlainCalls = "_fcache_program() { echo 'a process was started' >&2; return 99; }\n"
+	// coprocessID finds the one of this shell, by the process ID in its arguments.
+	coprocessID = `$(pgrep -f "__serve .* $$\$")`
 )
 
 var shellCases = []struct {
@@ -51,7 +51,7 @@ var shellCases = []struct {
 	{"a hit starts no process", `
 		f() { echo "f $1"; }; export A=1
 		fcache_run v -- ./count; fcache_run v --env A --file count -- ./count; fcache_run v -- f x
-		` + noProgram + `
+		` + forbidPlainCalls + `
 		fcache_set k v; fcache_get v k; echo "$v"; fcache_get v absent || echo miss
 		fcache_run v -- ./count; echo "$v"; fcache_run v --env A --file count -- ./count; echo "$v"; fcache_run v -- f x; echo "$v"
 		fcache_set k v # a hit is counted after its reply, and before the next request is read
@@ -93,7 +93,7 @@ var shellCases = []struct {
 	{"filtered inputs and globs of variables start no process", `
 		mkdir d; git init -q d; echo '*.o' >d/.gitignore; export APP_A=1
 		call() { fcache_run v --env 'APP_*' --file d --gitignore --exclude '*.log' --scope a --scope b -- ./count; echo "$v"; }
-		call; touch d/a.o d/a.log; ` + noProgram + `call; touch d/a.c; call 2>&1 >/dev/null || :`, "1\n1\na process was started\n", true},
+		call; touch d/a.o d/a.log; ` + forbidPlainCalls + `call; touch d/a.c; call 2>&1 >/dev/null || :`, "1\n1\na process was started\n", true},
 	{"input is passed on, or there is a hint", `
 		g() { ./count; }; h() { cat; }; echo text >in
 		for i in 1 2; do fcache_run v -- g <in; echo "$v"; done
@@ -123,8 +123,8 @@ var shellCases = []struct {
 		printf '#!/bin/sh\necho mine\n' >a/uname; chmod +x a/uname; fcache_run v -- uname; PATH=$HOME/a:$PATH; show -- uname`,
 		"a\na\nb\nc\nmiss\nfirst\nmiss\nmiss\n1\n2\n1\n3\nmine\n", false},
 	{"a dead coprocess", `
-		fcache_set k v; pid=` + coprocess + `; kill -9 "$pid"
-		fcache_get v k; echo "$v"; fcache_get v k; ` + noProgram + `fcache_get v k; echo "$v"`, "v\nv\n", true},
+		fcache_set k v; pid=` + coprocessID + `; kill -9 "$pid"
+		fcache_get v k; echo "$v"; fcache_get v k; ` + forbidPlainCalls + `fcache_get v k; echo "$v"`, "v\nv\n", true},
 	{"no room for a coprocess", `export TMPDIR=/absent; fcache_set k v; fcache_get v k; echo "$v"`, "v\n", false},
 }
 
@@ -141,7 +141,7 @@ func eachShell(t *testing.T, test func(t *testing.T, b *box, shell, load string,
 			t.Parallel()
 			need(t, shell[0], "pgrep")
 			b := newBox(t)
-			b.write("count", counter)
+			b.write("count", countScript)
 			test(t, b, shell[0], shell[1], name != "old bash")
 		})
 	}
@@ -154,9 +154,9 @@ func TestShellFunctions(t *testing.T) {
 			t.Parallel()
 			eachShell(t, func(_ *testing.T, b *box, shell, load string, hasCoprocess bool) {
 				if hasCoprocess || !c.needsCoprocess {
-					b.command(shell, "-c", "set -eu\n"+load+"\n"+c.script).start().wait().is(0, c.want)
+					b.command(shell, "-c", "set -eu\n"+load+"\n"+c.script).start().wait().want(0, c.want)
 				} else {
-					b.command(shell, "-c", load+"\nfcache_set k v; fcache_get v k; echo $v "+coprocess).start().wait().is(0, "v\n")
+					b.command(shell, "-c", load+"\nfcache_set k v; fcache_get v k; echo $v "+coprocessID).start().wait().want(0, "v\n")
 				}
 			})
 		})
@@ -172,20 +172,20 @@ func TestShellFunctionsSurviveCtrlC(t *testing.T) {
 		enter := func(line, want string) {
 			step++
 			term.press(line + "; echo \"<$v>$((" + strconv.Itoa(step) + "+0))\"\n")
-			term.expect("<" + want + ">" + strconv.Itoa(step))
+			term.waitFor("<" + want + ">" + strconv.Itoa(step))
 		}
 		interrupt := func() {
 			defer term.showOnFailure()
 			prompts := strings.Count(term.stdout.String(), prompt)
-			b.until("the prompt is back", func() bool {
+			b.waitUntil("the prompt is back", func() bool {
 				term.press("\x03")
 				time.Sleep(100 * time.Millisecond)
 				return strings.Count(term.stdout.String(), prompt) > prompts
 			})
 		}
-		enter(load+"; fcache_set a A; fcache_set b B; fcache_get v a; f() { echo part; echo >>n; sleep 100; }", "A")
+		enter(load+"; fcache_set a A; fcache_set b B; fcache_get v a; f() { echo part; echo >>tally; sleep 100; }", "A")
 		term.press("fcache_run v -- f\n")
-		b.untilLines("n", 1)
+		b.waitForLines("tally", 1)
 		interrupt()
 		enter("fcache_run v --check -- f || fcache_get v b", "B")
 		if hasCoprocess {
@@ -193,8 +193,8 @@ func TestShellFunctionsSurviveCtrlC(t *testing.T) {
 			pid, err := strconv.Atoi(strings.TrimSpace(b.sh(`pgrep -f "__serve .* ` + strconv.Itoa(term.Process.Pid) + `$"`).output()))
 			check(t, err)
 			check(t, syscall.Kill(pid, syscall.SIGSTOP))
-			term.press("echo >>n; fcache_get v a\n")
-			b.untilLines("n", 2)
+			term.press("echo >>tally; fcache_get v a\n")
+			b.waitForLines("tally", 2)
 			interrupt()
 			check(t, syscall.Kill(pid, syscall.SIGCONT))
 			enter("fcache_get v b", "B")
@@ -203,7 +203,7 @@ func TestShellFunctionsSurviveCtrlC(t *testing.T) {
 		if o := term.finish(); o.code != 0 {
 			t.Error(o)
 		}
-		b.until("the coprocess is gone", func() bool { return b.sh(`pgrep -f "__serve .* `+strconv.Itoa(term.Process.Pid)+`$"`).code == 1 })
+		b.waitUntil("the coprocess is gone", func() bool { return b.sh(`pgrep -f "__serve .* `+strconv.Itoa(term.Process.Pid)+`$"`).code == 1 })
 	})
 }
 
@@ -219,12 +219,12 @@ func TestCompletionInRealShells(t *testing.T) {
 			need(t, shell)
 			b := newBox(t)
 			b.write("a-file", "content")
-			b.sh(`fcache set user:one first; fcache set 'odd $(touch injected) '\''key' second; fcache set --dir other elsewhere third`).is(0, "")
+			b.sh(`fcache set user:one first; fcache set 'odd $(touch injected) '\''key' second; fcache set --dir other elsewhere third`).want(0, "")
 			term := b.onTerminal(shell, start[1])
 			b.write("tool", "#!/bin/sh\necho \"$1\"\n")
-			b.sh("fcache run -- echo one; fcache run -- echo two").output()
-			term.press(start[0] + "; " + start[2] + "; echo >>n\n")
-			b.untilLines("n", 1)
+			b.sh("fcache run -- echo one; fcache run -- echo two").wantSuccess()
+			term.press(start[0] + "; " + start[2] + "; echo >>tally\n")
+			b.waitForLines("tally", 1)
 			for i, c := range [][2]string{
 				{"fcache ge\tuser:o\t", "first"},
 				{"fcache get od\t", "second"},
@@ -236,15 +236,15 @@ func TestCompletionInRealShells(t *testing.T) {
 				{"fcache run --ttl 1m -- ./tool \t", "tool-2\n"},
 				{"fcache run -- touch injected \t\x15fcache remove-all -- \t\x15fcache get user:one", "first"},
 			} {
-				term.press(c[0] + " >out; echo >>n\n")
-				b.untilLines("n", i+2)
+				term.press(c[0] + " >out; echo >>tally\n")
+				b.waitForLines("tally", i+2)
 				if got, _ := os.ReadFile(b.path("out")); string(got) != c[1] {
 					t.Fatalf("%q gave %q, want %q; the screen: %q", c[0], got, c[1], term.stdout.String())
 				}
 			}
 			term.press("fcache get run:\t\t")
-			term.expect("echo two")
-			b.sh("test ! -e injected").is(0, "")
+			term.waitFor("echo two")
+			b.sh("test ! -e injected").want(0, "")
 		})
 	}
 }

@@ -24,17 +24,17 @@ import (
 
 // These tests count what a whole process holds, so each runs in a process of its own.
 
-// alone reports whether this is the test's own process. Otherwise it starts that
+// inOwnProcess reports whether this is the test's own process. Otherwise it starts that
 // one, with 1,024 descriptors at most, and wants the test to pass there.
-func alone(t *testing.T) bool {
-	if os.Getenv(aloneVariable) != "" {
+func inOwnProcess(t *testing.T) bool {
+	if os.Getenv(ownProcessVariable) != "" {
 		return true
 	}
 	t.Parallel()
 	self, err := os.Executable()
 	check(t, err)
 	script := fmt.Sprintf("ulimit -n 1024; exec %q -test.run '^%s$' -test.v -test.timeout 0 -long=%v", self, t.Name(), *long)
-	o := newBox(t).with(aloneVariable + "=1").sh(script)
+	o := newBox(t).with(ownProcessVariable + "=1").sh(script)
 	if o.code != 0 || !strings.Contains(o.stdout, "--- PASS: "+t.Name()) {
 		t.Fatalf("exit %d\n%s%s", o.code, o.stdout, o.stderr)
 	}
@@ -55,7 +55,7 @@ func measureFootprint(t *testing.T) footprint {
 	return footprint{int(stats.HeapAlloc >> 10), len(open), runtime.NumGoroutine()}
 }
 
-func together(t *testing.T, goroutines int, work func(i int) error) {
+func inGoroutines(t *testing.T, goroutines int, work func(i int) error) {
 	faults := make([]error, goroutines)
 	var group sync.WaitGroup
 	for i := range goroutines {
@@ -66,7 +66,7 @@ func together(t *testing.T, goroutines int, work func(i int) error) {
 }
 
 func TestThousandsOfGoroutinesThatMissTogetherComputeOnce(t *testing.T) {
-	if !alone(t) {
+	if !inOwnProcess(t) {
 		return
 	}
 	const callers = 2000
@@ -75,7 +75,7 @@ func TestThousandsOfGoroutinesThatMissTogetherComputeOnce(t *testing.T) {
 	defer cache.Close()
 	before := measureFootprint(t)
 	var started, computed atomic.Int32
-	together(t, callers, func(int) error {
+	inGoroutines(t, callers, func(int) error {
 		started.Add(1)
 		value, err := cache.GetOrCompute(t.Context(), "k", func(context.Context) ([]byte, error) {
 			computed.Add(1)
@@ -108,7 +108,7 @@ type soak struct {
 func (s *soak) key(kind string, i int) string { return fmt.Sprint(kind, s.round, "-", i) }
 
 func (s *soak) missManyKeys() {
-	together(s.t, 4, func(worker int) error {
+	inGoroutines(s.t, 4, func(worker int) error {
 		for i := range 10_000 {
 			if _, err := s.cache.Get(s.key("absent", 4*i+worker)); !errors.Is(err, filecache.ErrMiss) {
 				return fmt.Errorf("an absent key: %w", err)
@@ -119,7 +119,7 @@ func (s *soak) missManyKeys() {
 }
 
 func (s *soak) writeAndRead() {
-	together(s.t, 200, func(i int) error {
+	inGoroutines(s.t, 200, func(i int) error {
 		key := s.key("computed", i%50)
 		_, err := s.cache.GetOrCompute(s.t.Context(), key, func(context.Context) ([]byte, error) { return hundredBytes, nil })
 		_, incrErr := s.cache.Incr(s.key("counter", i%5), 1)
@@ -132,7 +132,7 @@ func (s *soak) writeAndRead() {
 
 // runCommands goes through hits, misses, waits, failures and cancellations, with each kind of stdin.
 func (s *soak) runCommands() {
-	together(s.t, 24, func(i int) error {
+	inGoroutines(s.t, 24, func(i int) error {
 		ctx, cancel := context.WithCancel(s.t.Context())
 		defer cancel()
 		silent, _ := io.Pipe()
@@ -173,7 +173,7 @@ func (s *soak) runCommands() {
 }
 
 func TestALongLivedCacheHoldsNoMoreAsTimeGoesOn(t *testing.T) {
-	if !alone(t) {
+	if !inOwnProcess(t) {
 		return
 	}
 	const warmUp, slackKiB, mostKiB = 2, 1 << 10, 16 << 10

@@ -14,14 +14,14 @@ import (
 
 func TestNoUpdateIsLost(t *testing.T) {
 	t.Parallel()
-	newBox(t).sh("seq 200 | xargs -P8 -I{} fcache incr n >/dev/null; fcache get n").is(0, "200")
+	newBox(t).sh("seq 200 | xargs -P8 -I{} fcache incr n >/dev/null; fcache get n").want(0, "200")
 }
 
 func TestRacingRemoversGivePlainMisses(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.fcache("set", "k", "v").is(0, "")
-	b.age(time.Hour)
+	b.fcache("set", "k", "v").want(0, "")
+	b.backdateEntries(time.Hour)
 	var gets, purges []*process
 	for i := range 20 {
 		if gets = append(gets, b.start("get", "k")); i%5 == 0 {
@@ -29,18 +29,18 @@ func TestRacingRemoversGivePlainMisses(t *testing.T) {
 		}
 	}
 	for _, p := range gets {
-		p.wait().is(1, "")
+		p.wait().want(1, "")
 	}
 	for _, p := range purges {
-		p.wait().is(0, "")
+		p.wait().want(0, "")
 	}
-	wantNoRecord(b)
+	wantEmptyCache(b)
 }
 
 func TestPurgeClearsAKilledWritersFileAndSparesALiveOnes(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.fcache("set", "k", "old").is(0, "")
+	b.fcache("set", "k", "old").want(0, "")
 	value := strings.Repeat("x", 1<<20)
 	begin := func(key string) (*process, *os.File) {
 		r, w, err := os.Pipe()
@@ -58,16 +58,16 @@ func TestPurgeClearsAKilledWritersFileAndSparesALiveOnes(t *testing.T) {
 	live, liveInput := begin("live")
 	check(t, doomed.Process.Kill())
 	doomed.wait()
-	b.fcache("get", "k").is(0, "old")
-	before := len(b.glob(".fcache/tmp/*"))
-	b.fcache("purge").is(0, "")
-	if after := len(b.glob(".fcache/tmp/*")); before != 2 || after != 1 {
+	b.fcache("get", "k").want(0, "old")
+	before := len(b.cacheFiles(".fcache/tmp/*"))
+	b.fcache("purge").want(0, "")
+	if after := len(b.cacheFiles(".fcache/tmp/*")); before != 2 || after != 1 {
 		t.Errorf("%d temp files, then %d", before, after)
 	}
-	b.fcache("set", "live", "meanwhile").is(0, "") // a writer that reads its input holds no lock
+	b.fcache("set", "live", "meanwhile").want(0, "") // a writer that reads its input holds no lock
 	check(t, liveInput.Close())
-	live.wait().is(0, "")
-	b.fcache("get", "live").is(0, value)
+	live.wait().want(0, "")
+	b.fcache("get", "live").want(0, value)
 }
 
 type statistics struct{ Entries, Bytes, Hits, Misses, Evictions int64 }
@@ -83,9 +83,9 @@ func TestEightWritersEndWithinTheLimits(t *testing.T) {
 	b := newBox(t).with("FCACHE_MAX_ENTRIES=100", "FCACHE_MAX_SIZE=30kB", "FCACHE_SYNC=false")
 	b.sh(`for w in 1 2 3 4 5 6 7 8; do
 		for i in $(seq 250); do printf '{"op":"set","key":"%s-%s","value":"%0*d"}\n' $w $i $((i * 3)) 0; done | fcache batch &
-	done | uniq`).is(0, `{"ok":true}`+"\n")
+	done | uniq`).want(0, `{"ok":true}`+"\n")
 	var entries, size int64
-	for _, file := range b.glob("*.cache") {
+	for _, file := range b.cacheFiles("*.cache") {
 		info, err := os.Stat(file)
 		check(t, err)
 		entries, size = entries+1, size+info.Size()
@@ -94,7 +94,7 @@ func TestEightWritersEndWithinTheLimits(t *testing.T) {
 		t.Errorf("%d entries of %d bytes; stats has %+v", entries, size, s)
 	}
 	// The running totals are the first two words of their file.
-	totals, err := os.ReadFile(b.dir + "/.fcache/totals")
+	totals, err := os.ReadFile(b.cacheDir + "/.fcache/totals")
 	check(t, err)
 	if e, s := binary.LittleEndian.Uint64(totals), binary.LittleEndian.Uint64(totals[8:]); int64(e) != entries || int64(s) != size {
 		t.Errorf("the totals say %d entries of %d bytes, and a recount %d of %d", e, s, entries, size)
@@ -105,7 +105,7 @@ func TestBatchAnswersAtOnceAndSeesOtherProcesses(t *testing.T) {
 	t.Parallel()
 	newBox(t).sh(`mkfifo in out; fcache batch <in >out & exec 3>in 4<out
 		ask() { echo '{"op":"get","key":"k"}' >&3; head -1 <&4; }
-		ask; fcache set k 1; ask; fcache set k 2; ask; rm -r "$FCACHE_DIR"; ask; fcache set k 3; ask`).is(0, `{"ok":true,"hit":false}
+		ask; fcache set k 1; ask; fcache set k 2; ask; rm -r "$FCACHE_DIR"; ask; fcache set k 3; ask`).want(0, `{"ok":true,"hit":false}
 {"ok":true,"hit":true,"value":"1"}
 {"ok":true,"hit":true,"value":"2"}
 {"ok":true,"hit":false}
@@ -118,28 +118,28 @@ func TestSharesADirectoryWithCache2file(t *testing.T) {
 	need(t, "node")
 	module := os.Getenv("CACHE2FILE")
 	if module == "" {
-		missing(t, "CACHE2FILE, the folder of the npm package cache2file 0.2.1")
+		skipForLackOf(t, "CACHE2FILE, the folder of the npm package cache2file 0.2.1")
 	}
 	b := newBox(t).with("CACHE2FILE="+module, "NODE_NO_WARNINGS=1")
 	b.write("peer.js", `const cache = new (require(process.env.CACHE2FILE))(process.env.FCACHE_DIR, 60000);
 		const [key, value] = process.argv.slice(2);
 		if (value) cache.set(key, value, 'utf8', err => process.exit(err ? 1 : 0));
 		else cache.get(key, (err, data) => process.stdout.write(data), 'utf8');`)
-	b.fcache("config", "naming", "cache2file").is(0, "")
+	b.fcache("config", "naming", "cache2file").want(0, "")
 	for _, key := range []string{"a", "bb", "user:1", "ÿ?>~ü/"} {
-		b.command("node", "peer.js", key, "from node é").start().wait().is(0, "")
-		b.fcache("get", key).is(0, "from node é")
-		b.fcache("set", key, "from fcache é").is(0, "")
-		b.command("node", "peer.js", key).start().wait().is(0, "from fcache é")
+		b.command("node", "peer.js", key, "from node é").start().wait().want(0, "")
+		b.fcache("get", key).want(0, "from node é")
+		b.fcache("set", key, "from fcache é").want(0, "")
+		b.command("node", "peer.js", key).start().wait().want(0, "from fcache é")
 	}
-	b.fcache("set", "--ttl", "1h", "a", "v").says(2, "", "bare files only")
-	b.fcache("list").says(0, "", "do not give their keys back")
+	b.fcache("set", "--ttl", "1h", "a", "v").wantMessage(2, "", "bare files only")
+	b.fcache("list").wantMessage(0, "", "do not give their keys back")
 }
 
 func TestFcacheLinksNoNetworkStack(t *testing.T) {
 	t.Parallel()
 	list := exec.Command("go", "list", "-deps", ".")
-	list.Dir = root
+	list.Dir = repoRoot
 	out, err := list.Output()
 	check(t, err)
 	if !strings.Contains(string(out), "fcache/filecache\n") {

@@ -14,17 +14,17 @@ import (
 	"testing"
 )
 
-// traceFunctions are for scripts. t is a traced call, which ends its output with
+// traceFunctions are for scripts. traced is a traced call, which ends its output with
 // "hit" or "ran". tracks FILE COMMAND… edits FILE between three of those.
-const traceFunctions = `t() {
+const traceFunctions = `traced() {
 	fcache run --trace --verbose "$@" 2>"$HOME/said" || echo "exit $?"
 	grep warning "$HOME/said" >&2 || :
 	if grep -q '^fcache: hit' "$HOME/said"; then echo hit; else echo ran; fi
 }
-tracks() { file=$1; shift; echo v1 >"$file"; t -- "$@"; t -- "$@"; echo v2 >"$file"; t -- "$@"; }
+tracks() { file=$1; shift; echo v1 >"$file"; traced -- "$@"; traced -- "$@"; echo v2 >"$file"; traced -- "$@"; }
 `
 
-const tracked = "v1 ran v1 hit v2 ran "
+const tracksOutput = "v1 ran v1 hit v2 ran "
 
 var buildCalls = sync.OnceValue(func() error {
 	out, err := exec.Command("cc", "-static", "-pthread", "-o", filepath.Join(binDir, "calls"), "testdata/calls.c").CombinedOutput()
@@ -34,12 +34,12 @@ var buildCalls = sync.OnceValue(func() error {
 	return nil
 })
 
-// eachUser runs the cases as this user and, if that is root, as another. Their stdout is compared as words.
-func eachUser(t *testing.T, cases []callerCase) {
+// runTracedAsEachUser runs the cases as this user and, if that is root, as another. Their stdout is compared as words.
+func runTracedAsEachUser(t *testing.T, cases []scriptCase) {
 	t.Parallel()
 	need(t, "cc", "git", "python3")
 	check(t, buildCalls())
-	users := map[string]func(*testing.T) *box{"unprivileged": unprivileged}
+	users := map[string]func(*testing.T) *box{"unprivileged": newUnprivilegedBox}
 	if os.Geteuid() == 0 {
 		users["root"] = func(t *testing.T) *box { return newBox(t) }
 	}
@@ -48,123 +48,123 @@ func eachUser(t *testing.T, cases []callerCase) {
 			t.Run(c.name+"/"+user, func(t *testing.T) {
 				t.Parallel()
 				b := open(t).with("PATH=" + binDir + ":/usr/local/bin:/usr/bin:/bin")
-				check(t, os.Chmod(b.work, 0o777))
+				check(t, os.Chmod(b.workDir, 0o777))
 				o := b.sh("set -e; " + traceFunctions + "mkdir p; cd p\n" + c.script + "\n:")
 				o.stdout = strings.Join(strings.Fields(o.stdout), " ")
-				o.saysEach(strings.TrimSpace(c.want), c.says)
+				o.wantMessages(strings.TrimSpace(c.want), c.message)
 			})
 		}
 	}
 }
 
 func TestTraceFindsInputs(t *testing.T) {
-	eachUser(t, []callerCase{
-		{"a script and its data", `echo 'print(open("d").read())' >s.py; tracks d python3 s.py; echo 'print(3)' >s.py; t -- python3 s.py`, tracked + "3 ran", nil},
-		{"absence", `c() { t -- sh -c 'cat etc/rc 2>/dev/null || echo default'; }; c; mkdir etc; c; echo mine >etc/rc; c`, "default ran default hit mine ran", nil},
-		{"a listing", `mkdir d; touch d/a; t -- ls d; echo edit >d/a; t -- ls d; touch d/b; t -- ls d`, "a ran a hit a b ran", nil},
-		{"going back", `for v in 1 2 1; do echo $v >f; t -- cat f; done; rm f; t -- cat f; echo 2 >f; t -- cat f`, "1 ran 2 ran 1 hit exit 1 ran 2 hit", nil},
-		{"going back to other paths", `echo A >a; echo B >b; for v in a b a b; do echo $v >f; t -- sh -c 'cat $(cat f)'; done`, "A ran B ran A hit B hit", nil},
+	runTracedAsEachUser(t, []scriptCase{
+		{"a script and its data", `echo 'print(open("d").read())' >s.py; tracks d python3 s.py; echo 'print(3)' >s.py; traced -- python3 s.py`, tracksOutput + "3 ran", nil},
+		{"absence", `step() { traced -- sh -c 'cat etc/rc 2>/dev/null || echo default'; }; step; mkdir etc; step; echo mine >etc/rc; step`, "default ran default hit mine ran", nil},
+		{"a listing", `mkdir d; touch d/a; traced -- ls d; echo edit >d/a; traced -- ls d; touch d/b; traced -- ls d`, "a ran a hit a b ran", nil},
+		{"going back", `for v in 1 2 1; do echo $v >f; traced -- cat f; done; rm f; traced -- cat f; echo 2 >f; traced -- cat f`, "1 ran 2 ran 1 hit exit 1 ran 2 hit", nil},
+		{"going back to other paths", `echo A >a; echo B >b; for v in a b a b; do echo $v >f; traced -- sh -c 'cat $(cat f)'; done`, "A ran B ran A hit B hit", nil},
 		{"a shim", `mkdir bin; printf '#!/bin/sh\nexec "$HOME/python$(cat .python-version)"\n' >bin/python3
 			for v in v1 v2; do printf '#!/bin/sh\necho %s\n' $v >~/python$v; done; chmod +x bin/* ~/python*
-			PATH=$PWD/bin:$PATH; tracks .python-version python3 -V`, tracked, nil},
-		{"an interpreter", `printf '#!./mine\n' >s; chmod +x s; cp /bin/true mine; t -- ./s; t -- ./s; cp /bin/false mine; t -- ./s`, "ran hit exit 1 ran", nil},
+			PATH=$PWD/bin:$PATH; tracks .python-version python3 -V`, tracksOutput, nil},
+		{"an interpreter", `printf '#!./mine\n' >s; chmod +x s; cp /bin/true mine; traced -- ./s; traced -- ./s; cp /bin/false mine; traced -- ./s`, "ran hit exit 1 ran", nil},
 		{"a loader", `cp "$(ldd /bin/true | grep -o '/[^ ]*/ld-[^ ]*' | tail -n 1)" ld; echo 'int main(){}' | cc -xc - -Wl,-I./ld
-			t -- ./a.out; t -- ./a.out; echo >>ld; t -- ./a.out`, "ran hit ran", nil},
+			traced -- ./a.out; traced -- ./a.out; echo >>ld; traced -- ./a.out`, "ran hit ran", nil},
 		{"a search along PATH", `mkdir a b; tool() { printf '#!/bin/sh\necho %s\n' $1 >$1/tool; chmod +x $1/tool; }; PATH=$PWD/a:$PWD/b:$PATH
-			both() { t -- env tool; t --portable -- tool; }; tool b; both; both; tool a; both`, "b ran b ran b hit b hit a ran a ran", nil},
-		{"only looked at", `echo 1 >f; c() { t "$@" -- stat -c %s f; }; c; c --portable; touch -t 200001010000 f; c; c --portable
-			echo 2 >f; touch -t 200001010000 f; c; c --portable; chmod +x f; c`, "2 ran 2 ran 2 ran 2 hit 2 hit 2 ran 2 ran", nil},
-		{"symlinks", `mkdir a b; echo same | tee a/f b/f >/dev/null; for to in a a b; do ln -sfn $to l; t -- cat l/f; done
-			mkdir a/in; ln -s a/in up; tracks a/g cat up/../g`, "same ran same hit same ran " + tracked, nil},
+			both() { traced -- env tool; traced --portable -- tool; }; tool b; both; both; tool a; both`, "b ran b ran b hit b hit a ran a ran", nil},
+		{"only looked at", `echo 1 >f; step() { traced "$@" -- stat -c %s f; }; step; step --portable; touch -t 200001010000 f; step; step --portable
+			echo 2 >f; touch -t 200001010000 f; step; step --portable; chmod +x f; step`, "2 ran 2 ran 2 ran 2 hit 2 hit 2 ran 2 ran", nil},
+		{"symlinks", `mkdir a b; echo same | tee a/f b/f >/dev/null; for to in a a b; do ln -sfn $to l; traced -- cat l/f; done
+			mkdir a/in; ln -s a/in up; tracks a/g cat up/../g`, "same ran same hit same ran " + tracksOutput, nil},
 		{"descriptors, directories and threads", `mkdir d; tracks d/f calls openat d f; tracks d/f calls fchdir d f; tracks d/f sh -c 'cd d; cat f'
-			tracks f calls thread f; tracks f calls openat2 f; tracks f calls page-end f; tracks f cat /proc/self/cwd/f`, strings.Repeat(tracked, 7), nil},
-		{"a program by its descriptor", `cp /bin/true x; t -- calls fexecve x; t -- calls fexecve x; cp /bin/false x; t -- calls fexecve x`, "ran hit exit 1 ran", nil},
+			tracks f calls thread f; tracks f calls openat2 f; tracks f calls page-end f; tracks f cat /proc/self/cwd/f`, strings.Repeat(tracksOutput, 7), nil},
+		{"a program by its descriptor", `cp /bin/true x; traced -- calls fexecve x; traced -- calls fexecve x; cp /bin/false x; traced -- calls fexecve x`, "ran hit exit 1 ran", nil},
 		{"links and folders of its own", `tracks f sh -c 'ln -s f l; cat l; rm l'; tracks f sh -c 'ln f h; cat h; rm h'
-			tracks f sh -c 'd=$(mktemp -d); mkdir $d/a; cp f $d/a; mv $d/a $d/b; cat $d/b/f; rm -r $d'`, strings.Repeat(tracked, 3), nil},
-		{"a file that cannot be read", `echo v1 >f; chmod 0 f; c() { t -- sh -c 'cat f 2>/dev/null || echo v1'; }; c; c; chmod 644 f; echo v2 >f; c`, tracked, nil},
-		{"what is no input", `mkdir tmp; c() { t --exclude '*.log' --exclude tmp -- sh -c 'cat /proc/uptime /sys/none x.log "$FCACHE_DIR"/* tmp/f >/dev/null 2>&1
-			head -c 1 /dev/urandom >/dev/null; ls . >/dev/null; cat f'; }; echo v1 >f; c; touch x.log tmp/f; c; echo v2 >f; c`, tracked, nil},
-		{"a symlink out of what is excluded", `mkdir x; ln -s ../f x/l; for v in v1 v1 v2; do echo $v >f; t --exclude x -- cat x/l; done`, tracked, nil},
-		{"a cached call inside", `tracks f fcache run --file f -- cat f`, tracked, nil},
+			tracks f sh -c 'd=$(mktemp -d); mkdir $d/a; cp f $d/a; mv $d/a $d/b; cat $d/b/f; rm -r $d'`, strings.Repeat(tracksOutput, 3), nil},
+		{"a file that cannot be read", `echo v1 >f; chmod 0 f; step() { traced -- sh -c 'cat f 2>/dev/null || echo v1'; }; step; step; chmod 644 f; echo v2 >f; step`, tracksOutput, nil},
+		{"what is no input", `mkdir tmp; step() { traced --exclude '*.log' --exclude tmp -- sh -c 'cat /proc/uptime /sys/none x.log "$FCACHE_DIR"/* tmp/f >/dev/null 2>&1
+			head -c 1 /dev/urandom >/dev/null; ls . >/dev/null; cat f'; }; echo v1 >f; step; touch x.log tmp/f; step; echo v2 >f; step`, tracksOutput, nil},
+		{"a symlink out of what is excluded", `mkdir x; ln -s ../f x/l; for v in v1 v1 v2; do echo $v >f; traced --exclude x -- cat x/l; done`, tracksOutput, nil},
+		{"a cached call inside", `tracks f fcache run --file f -- cat f`, tracksOutput, nil},
 	})
 }
 
 func TestTraceAndWhatTheCommandChanges(t *testing.T) {
 	const changed, left = "changed what it had looked at", "which a hit will not"
-	eachUser(t, []callerCase{
-		{"an input", `echo 0 >n; for i in 1 2; do t -- sh -c 'echo $(($(cat n) + 1)) >n; cat n'; done`, "1 ran 2 ran", []string{changed, changed}},
-		{"an input elsewhere", `for i in 1 2; do t -- sh -c 'echo >>../n; grep -c "" ../n'; done`, "1 ran 2 ran", []string{"/n changed while", "/n changed while"}},
-		{"a stamp", `for i in 1 2 3; do t -- sh -c 'test -e stamp && echo again || touch stamp'; done`, "ran again ran again hit", []string{changed}},
-		{"a rename", `echo a >a; echo b >b; t -- calls exchange a b; t -- sh -c 'mv a c; cat c'; mkdir d; t -- sh -c 'mv d e; mv e d'`,
+	runTracedAsEachUser(t, []scriptCase{
+		{"an input", `echo 0 >n; for i in 1 2; do traced -- sh -c 'echo $(($(cat n) + 1)) >n; cat n'; done`, "1 ran 2 ran", []string{changed, changed}},
+		{"an input elsewhere", `for i in 1 2; do traced -- sh -c 'echo >>../n; grep -c "" ../n'; done`, "1 ran 2 ran", []string{"/n changed while", "/n changed while"}},
+		{"a stamp", `for i in 1 2 3; do traced -- sh -c 'test -e stamp && echo again || touch stamp'; done`, "ran again ran again hit", []string{changed}},
+		{"a rename", `echo a >a; echo b >b; traced -- calls exchange a b; traced -- sh -c 'mv a c; cat c'; mkdir d; traced -- sh -c 'mv d e; mv e d'`,
 			"ran b ran ran", []string{changed, changed, "moved the folder d"}},
 		{"another process", `echo v1 >f; (until [ -e ../begun ]; do sleep 0.01; done; echo v2 >f; touch ../edited) &
-			t --exclude begun --exclude edited -- sh -c 'cat f; touch ../begun; until [ -e ../edited ]; do sleep 0.01; done'; wait`, "v1 ran", []string{"f changed while"}},
-		{"files left behind", `c() { t -- sh -c 'mkdir -p d; echo x >d/f; echo x >g; cat g; echo >>../log'; }; c; c`, "x ran x hit", []string{"wrote d, g, " + left}},
-		{"outputs", `c() { t --output b/out -- sh -c 'ls; mkdir -p b.tmp b; cp f b.tmp; rm -rf b/out; mv b.tmp b/out'; cat b/out/f; }
-			echo v1 >f; c; rm -r b; c; echo v2 >f; c; echo v1 >f; c`, "f ran v1 f hit v1 b f ran v2 f hit v1", nil},
-		{"an output that is edited in place", `for v in a b; do echo $v >f; t --output f -- sort -o f f; cat f; done`, "ran a ran b", []string{"among the inputs", "among the inputs"}},
+			traced --exclude begun --exclude edited -- sh -c 'cat f; touch ../begun; until [ -e ../edited ]; do sleep 0.01; done'; wait`, "v1 ran", []string{"f changed while"}},
+		{"files left behind", `step() { traced -- sh -c 'mkdir -p d; echo x >d/f; echo x >g; cat g; echo >>../log'; }; step; step`, "x ran x hit", []string{"wrote d, g, " + left}},
+		{"outputs", `step() { traced --output b/out -- sh -c 'ls; mkdir -p b.tmp b; cp f b.tmp; rm -rf b/out; mv b.tmp b/out'; cat b/out/f; }
+			echo v1 >f; step; rm -r b; step; echo v2 >f; step; echo v1 >f; step`, "f ran v1 f hit v1 b f ran v2 f hit v1", nil},
+		{"an output that is edited in place", `for v in a b; do echo $v >f; traced --output f -- sort -o f f; cat f; done`, "ran a ran b", []string{"among the inputs", "among the inputs"}},
 	})
 }
 
 func TestTraceFailsClosed(t *testing.T) {
 	twice := func(command string) string {
-		return "echo v1 >f; t -- " + command + "; t -- " + command + "; fcache list"
+		return "echo v1 >f; traced -- " + command + "; traced -- " + command + "; fcache list"
 	}
 	warned := func(text string) []string { return []string{text, text} }
-	cases := []callerCase{
+	cases := []scriptCase{
 		{"io_uring", twice("calls io_uring"), "ran ran", warned("io_uring")},
 		{"another root", twice("calls chroot"), "ran ran", warned("its root")},
 		{"an unknown call", twice("calls unknown"), "ran ran", warned("system call 9999")},
-		{"a named pipe", `mkfifo q; echo v1 >q & t -- cat q; wait`, "v1 ran", []string{"q, which is a pipe"}},
-		{"a call cut short by a signal", `t -- calls timer`, "ran", []string{"a signal may have cut short"}},
+		{"a named pipe", `mkfifo q; echo v1 >q & traced -- cat q; wait`, "v1 ran", []string{"q, which is a pipe"}},
+		{"a call cut short by a signal", `traced -- calls timer`, "ran", []string{"a signal may have cut short"}},
 		{"a sandbox", `for i in 1 2; do calls sandbox fcache run --trace -- echo hi; done; fcache list`, "hi hi", warned("forbids seccomp")},
 		{"a nested trace", `for v in v1 v2; do echo $v >f; fcache run --trace -- fcache run --trace -- cat f; done`, "v1 v2", warned("watched already")},
 		{"a function", `eval "$(fcache shell bash)"; f() { echo hi; }; fcache_run v --trace -- f; echo $v; fcache list`, "hi", []string{"a function cannot be traced"}},
 		{"a process that hides", `for v in v1 v2; do echo $v >f; fcache run --quiet --trace -- calls hidden f; done`, "v1 v2", nil},
 	}
 	if runtime.GOARCH == "amd64" {
-		cases = append(cases, callerCase{"x32", twice("calls x32"), "ran ran", warned("32-bit")})
+		cases = append(cases, scriptCase{"x32", twice("calls x32"), "ran ran", warned("32-bit")})
 		if check(t, buildCalls()); exec.Command(filepath.Join(binDir, "calls"), "i386").Run() == nil { // many kernels leave that out
-			cases = append(cases, callerCase{"i386", twice("calls i386"), "ran ran", warned("32-bit")})
+			cases = append(cases, scriptCase{"i386", twice("calls i386"), "ran ran", warned("32-bit")})
 		}
 	}
-	eachUser(t, cases)
+	runTracedAsEachUser(t, cases)
 }
 
 func TestTraceWithOtherFlags(t *testing.T) {
-	eachUser(t, []callerCase{
-		{"portable", `mkdir -p a/sub; git init -q a; echo v1 >a/f; cp -r a b; c() { (cd $1/sub; t --portable -- sh -c 'cat "$(dirname "$PWD")/f"'); }
-			c a; c b; echo v2 >b/f; c b; rm -r a/f; echo v1 >b/f; c b`, "v1 ran v1 hit v2 ran v1 hit", nil},
+	runTracedAsEachUser(t, []scriptCase{
+		{"portable", `mkdir -p a/sub; git init -q a; echo v1 >a/f; cp -r a b; step() { (cd $1/sub; traced --portable -- sh -c 'cat "$(dirname "$PWD")/f"'); }
+			step a; step b; echo v2 >b/f; step b; rm -r a/f; echo v1 >b/f; step b`, "v1 ran v1 hit v2 ran v1 hit", nil},
 		{"portable, above the directory", `mkdir -p a/sub b/sub; echo v1 >a/f; echo v2 >b/f
-			for d in a b; do (cd $d/sub; t --portable -- cat ../f; t --portable -- sh -c 'cat "$(dirname "$PWD")/f"'); done`, "v1 ran v1 ran v2 ran v2 ran", nil},
+			for d in a b; do (cd $d/sub; traced --portable -- cat ../f; traced --portable -- sh -c 'cat "$(dirname "$PWD")/f"'); done`, "v1 ran v1 ran v2 ran v2 ran", nil},
 		{"portable, with an absolute argument", `mkdir a b; echo v1 | tee a/f b/f >/dev/null; f=$PWD/a/f
-			cd a; t --portable -- cat $f; echo v2 >f; cd ../b; t --portable -- cat $f`, "v1 ran v2 ran", nil},
+			cd a; traced --portable -- cat $f; echo v2 >f; cd ../b; traced --portable -- cat $f`, "v1 ran v2 ran", nil},
 		{"no directory", `mkdir a b; echo A >a/f; echo B >b/f; echo v1 >../g
-			for d in a b; do (cd $d; t --no-cwd -- cat f; t --no-cwd -- cat ~/g); done`, "A ran v1 ran B ran v1 hit", nil},
-		{"a key", `for v in v1 v1 v2; do echo $v >f; t --key k -- cat f; done; fcache get k`, tracked + "v2", nil},
-		{"modes", `echo v1 >f; c() { t "$@" -- cat f; }; c; c --force; c --check; echo v2 >f; c; c --forget; c --check; c; echo v1 >f; c; c --disable`,
+			for d in a b; do (cd $d; traced --no-cwd -- cat f; traced --no-cwd -- cat ~/g); done`, "A ran v1 ran B ran v1 hit", nil},
+		{"a key", `for v in v1 v1 v2; do echo $v >f; traced --key k -- cat f; done; fcache get k`, tracksOutput + "v2", nil},
+		{"modes", `echo v1 >f; step() { traced "$@" -- cat f; }; step; step --force; step --check; echo v2 >f; step; step --forget; step --check; step; echo v1 >f; step; step --disable`,
 			"v1 ran v1 ran hit v2 ran ran exit 1 ran v2 ran v1 ran v1 ran", nil},
-		{"warm", `echo v1 >f; fcache run --trace --warm -- cat f; until fcache run --trace --check -- cat f; do sleep 0.02; done; t -- cat f`, "v1 hit", nil},
-		{"stdin", `echo v1 >f; for in in a a b; do echo $in | t --stdin -- cat - f; done`, "a v1 ran a v1 hit b v1 ran", nil},
-		{"a stand-in", `echo v1 >f; c() { t --force --stale-if-error 1h -- sh -c 'cat f; [ -z "$BROKEN" ]'; }; c; export BROKEN=1; c; echo v2 >f; c`,
+		{"warm", `echo v1 >f; fcache run --trace --warm -- cat f; until fcache run --trace --check -- cat f; do sleep 0.02; done; traced -- cat f`, "v1 hit", nil},
+		{"stdin", `echo v1 >f; for in in a a b; do echo $in | traced --stdin -- cat - f; done`, "a v1 ran a v1 hit b v1 ran", nil},
+		{"a stand-in", `echo v1 >f; step() { traced --force --stale-if-error 1h -- sh -c 'cat f; [ -z "$BROKEN" ]'; }; step; export BROKEN=1; step; echo v2 >f; step`,
 			"v1 ran v1 ran v2 exit 1 ran", []string{"last good output"}},
-		{"explain", `mkdir d; echo v1 >f; ln -s f l; c() { fcache run --trace "$@" -- sh -c 'cat l; ls d; test -e g || :'; }; c; echo v2 >f
-			c --explain | grep -E '^files| [dfgl]$'`, "v1 listed d read f absent g symlink l files changed f", nil},
-		{"untraced calls have their own records", `echo v1 >f; fcache run -- cat f; echo v2 >f; t -- cat f; fcache stats --json | grep -o '"hits":[0-9]*'
-			t -- cat f; fcache stats --json | grep -o '"hits":[0-9]*'`, `v1 v2 ran "hits":0 v2 hit "hits":1`, nil},
+		{"explain", `mkdir d; echo v1 >f; ln -s f l; step() { fcache run --trace "$@" -- sh -c 'cat l; ls d; test -e g || :'; }; step; echo v2 >f
+			step --explain | grep -E '^files| [dfgl]$'`, "v1 listed d read f absent g symlink l files changed f", nil},
+		{"untraced calls have their own records", `echo v1 >f; fcache run -- cat f; echo v2 >f; traced -- cat f; fcache stats --json | grep -o '"hits":[0-9]*'
+			traced -- cat f; fcache stats --json | grep -o '"hits":[0-9]*'`, `v1 v2 ran "hits":0 v2 hit "hits":1`, nil},
 		{"the shell function", `eval "$(fcache shell bash)"; for v in v1 v1 v2; do echo $v >f; fcache_run out --trace -- cat f; echo $out; done`, "v1 v1 v2", nil},
 	})
 }
 
 func TestTraceLeavesTheCommandAsItIs(t *testing.T) {
-	eachUser(t, []callerCase{
+	runTracedAsEachUser(t, []scriptCase{
 		{"exit codes", `printf '#!/absent\n' >bad; echo 'echo plain' >plain; chmod +x bad plain
-			t -- sh -c 'exit 7'; t -- ./bad; t -- ./plain; t -- ./plain; { t -- sh -c 'kill $$'; } 2>/dev/null`, "exit 7 ran exit 127 ran plain ran plain hit exit 143 ran", nil},
-		{"descriptors, limits and variables", `c() { "$@" sh -c 'ls /proc/$$/fd; ulimit -Sn; env | grep -vc "^FCACHE_HELD\|^_="; grep "^Sig[BI]" /proc/self/status' 3<&0 4>&1 6>&1; }
-			ulimit -Sn 500; trap '' HUP; [ "$(c fcache run --trace --)" = "$(c fcache run --)" ] && echo same`, "same", nil},
-		{"no new rights", `t -- grep NoNewPrivs /proc/self/status`, "NoNewPrivs: 1 ran", nil},
-		{"jobs that end while dash looks at files", `touch f; t -- dash -c 'for i in $(seq 300); do true & for j in 1 2 3 4 5; do [ -f f ] || echo lost; done; done; wait'`, "ran", nil},
-		{"a daemon goes on", `echo v1 >f; t --exclude go -- sh -c '(until [ -e ../go ]; do sleep 0.02; done; cat f >../seen; mv ../seen ../done) >/dev/null 2>&1 &'
+			traced -- sh -c 'exit 7'; traced -- ./bad; traced -- ./plain; traced -- ./plain; { traced -- sh -c 'kill $$'; } 2>/dev/null`, "exit 7 ran exit 127 ran plain ran plain hit exit 143 ran", nil},
+		{"descriptors, limits and variables", `step() { "$@" sh -c 'ls /proc/$$/fd; ulimit -Sn; env | grep -vc "^FCACHE_HELD\|^_="; grep "^Sig[BI]" /proc/self/status' 3<&0 4>&1 6>&1; }
+			ulimit -Sn 500; trap '' HUP; [ "$(step fcache run --trace --)" = "$(step fcache run --)" ] && echo same`, "same", nil},
+		{"no new rights", `traced -- grep NoNewPrivs /proc/self/status`, "NoNewPrivs: 1 ran", nil},
+		{"jobs that end while dash looks at files", `touch f; traced -- dash -c 'for i in $(seq 300); do true & for j in 1 2 3 4 5; do [ -f f ] || echo lost; done; done; wait'`, "ran", nil},
+		{"a daemon goes on", `echo v1 >f; traced --exclude go -- sh -c '(until [ -e ../go ]; do sleep 0.02; done; cat f >../seen; mv ../seen ../done) >/dev/null 2>&1 &'
 			touch ../go; until [ -e ../done ]; do sleep 0.02; done; cat ../done`, "ran v1", nil},
 		{"so does the command, if fcache is killed", `echo v1 >f; fcache run --trace -- sh -c 'exec >/dev/null 2>&1; touch ../begun; until [ -e ../go ]; do :; done; cp f ../seen; mv ../seen ../done' &
 			until [ -e ../begun ]; do sleep 0.02; done; { kill -9 $!; wait $!; } 2>/dev/null || :; touch ../go; until [ -e ../done ]; do sleep 0.02; done; cat ../done`, "v1", nil},
@@ -176,14 +176,14 @@ func TestTraceOnATerminal(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
 	term := b.onTerminal("fcache", runArgs(`printf 'name? ' >/dev/tty; read -r name; echo "hello $name"; exec sleep 100`, "--trace")...)
-	term.expect("name? ")
+	term.waitFor("name? ")
 	term.press("a\n")
-	term.expect("hello a")
+	term.waitFor("hello a")
 	term.press("\x03")
 	if o := term.finish(); o.signal != syscall.SIGINT {
 		t.Error(o)
 	}
-	wantNoRecord(b)
+	wantEmptyCache(b)
 }
 
 func TestTraceThroughARemote(t *testing.T) {
@@ -194,8 +194,8 @@ func TestTraceThroughARemote(t *testing.T) {
 		machine     int
 		name, wants string
 	}{{0, "a", "ran"}, {1, "a", "hit"}, {1, "b", "ran"}, {0, "b", "hit"}, {0, "c", "ran"}, {1, "c", "hit"}, {1, "a", "hit"}} {
-		machines[step.machine].sh(traceFunctions+`mkdir -p p; cd p; echo `+step.name+` | tee f >`+step.name+`; t --portable -- sh -c 'cat $(cat f)'`).
-			is(0, step.name+"\n"+step.wants+"\n")
+		machines[step.machine].sh(traceFunctions+`mkdir -p p; cd p; echo `+step.name+` | tee f >`+step.name+`; traced --portable -- sh -c 'cat $(cat f)'`).
+			want(0, step.name+"\n"+step.wants+"\n")
 	}
 }
 
@@ -203,6 +203,6 @@ func TestTraceHasALimit(t *testing.T) {
 	t.Parallel()
 	check(t, buildCalls())
 	b := newBox(t)
-	b.fcache("run", "--trace", "--", "calls", "many", "250001").says(0, "", "over 250,000 paths")
-	wantNoRecord(b)
+	b.fcache("run", "--trace", "--", "calls", "many", "250001").wantMessage(0, "", "over 250,000 paths")
+	wantEmptyCache(b)
 }

@@ -15,13 +15,13 @@ import (
 // typescript returns the compiler that scripts/test has installed.
 func typescript(t testing.TB) string {
 	if os.Getenv("TSC") == "" {
-		missing(t, "tsc (see scripts/test)")
+		skipForLackOf(t, "tsc (see scripts/test)")
 	}
 	return os.Getenv("TSC")
 }
 
-// usedBy returns the project's files that strace sees a command name.
-func usedBy(b *box, command string) (files []string) {
+// filesSeenByStrace returns the project's files that strace sees a command name.
+func filesSeenByStrace(b *box, command string) (files []string) {
 	if o := b.sh("cd p; rm -f out; strace -f -qq -y -e trace=%file -o ../strace " + command + " >/dev/null"); o.code != 0 {
 		b.t.Fatalf("under strace: %v", o)
 	}
@@ -64,7 +64,7 @@ func TestTraceFollowsAllThatStraceSees(t *testing.T) {
 			if name == "tsc" {
 				b = b.with("TSC=" + typescript(t))
 			}
-			b.sh("mkdir p; cd p; "+c.files).is(0, "")
+			b.sh("mkdir p; cd p; "+c.files).want(0, "")
 			call := func(flags string) outcome {
 				return b.sh("cd p; fcache run --trace --quiet --cache-exit any " + c.flags + flags + " -- " + c.command)
 			}
@@ -73,7 +73,7 @@ func TestTraceFollowsAllThatStraceSees(t *testing.T) {
 					t.Fatalf("call %d does not hit: %v", calls, o)
 				}
 			}
-			used := usedBy(b, c.command)
+			used := filesSeenByStrace(b, c.command)
 			if len(used) < c.used {
 				t.Fatalf("strace saw only %q", used)
 			}
@@ -96,7 +96,7 @@ func TestTheTracingPagesFirstExample(t *testing.T) {
 	need(t, "python3")
 	b := newBox(t)
 	b.write("report.py", "import os; print(os.getpid())")
-	lines := strings.SplitN(b.sh(blocks(t, "docs/trace.md", "sh")[0]).output(), "\n", 3)
+	lines := strings.SplitN(b.sh(codeBlocks(t, "docs/trace.md", "sh")[0]).output(), "\n", 3)
 	if lines[0] != lines[1] || !regexp.MustCompile(`(?s)read +report.py\n.*hit: `).MatchString(lines[2]) {
 		t.Error(lines)
 	}
