@@ -7,36 +7,41 @@ import (
 	"os"
 	"os/exec"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
 )
 
+// settleFiles waits until new files are on the disk, and are old enough to enter the index of digests.
+func (b *box) settleFiles() { b.sh("sync; sleep 0.2").want(0, "") }
+
 // copyGoSource copies Go's own source into the box, as "tree".
 func (b *box) copyGoSource() {
 	goroot, err := exec.Command("go", "env", "GOROOT").Output()
 	check(b.t, err)
-	b.with("FROM="+strings.TrimSpace(string(goroot))).sh(`cp -R "$FROM/src" tree; chmod -R u+w tree; sync; sleep 0.2`).want(0, "")
+	b.with("FROM="+strings.TrimSpace(string(goroot))).sh(`cp -R "$FROM/src" tree; chmod -R u+w tree`).want(0, "")
+	b.settleFiles()
 }
 
-// makeFiles makes a tree of n small files.
+// makeFiles makes a tree of n small files that all differ, ten to a folder.
 func (b *box) makeFiles(name string, n int) {
 	for i := range n {
 		dir := b.path(fmt.Sprintf("%s/%d/%d", name, i/1000, i/10%100))
 		check(b.t, os.MkdirAll(dir, 0o755))
-		check(b.t, os.WriteFile(fmt.Sprintf("%s/file-%d.txt", dir, i), strconv.AppendInt(hundredBytes[:100:100], int64(i), 10), 0o644))
+		content := fmt.Appendf(nil, "%s%d", hundredBytes, i)
+		check(b.t, os.WriteFile(fmt.Sprintf("%s/file-%d.txt", dir, i), content, 0o644))
 	}
-	b.sh("sync; sleep 0.2").want(0, "")
+	b.settleFiles()
 }
 
-// hit is a side that is known to hit: its command fails if it runs again.
+// hit stores a record, and returns a contender that hits it.
 func (b *box) hit(name string, flags ...string) contender {
 	args := hitArgs(name, flags)
 	b.fcache(args...).want(0, "")
 	return b.program(name, "fcache", args...)
 }
 
+// hitArgs returns the arguments of a call whose command fails if it runs twice, so that no miss is timed as a hit.
 func hitArgs(name string, flags []string) []string {
 	return runArgs(`set -C; : >"$HOME/ran `+strings.ReplaceAll(name, "/", "")+`"`, slices.Concat(flags, []string{"--ttl", "1d"})...)
 }
@@ -82,7 +87,7 @@ func BenchmarkManyInputs(t *testing.B) {
 	}
 }
 
-// restoringHit is a side that restores the tree "made" by a hit. The command would fail if it ran again.
+// restoringHit returns a contender whose hit restores the tree "made", a copy of source. Its command fails if it runs twice.
 func (b *box) restoringHit(name, source string, flags ...string) contender {
 	args := runArgs("set -C; : >'ran "+name+"' && cp -R "+source+" made", append(flags, "--ttl", "1d", "--output", "made")...)
 	b.sh("rm -rf made").want(0, "")
@@ -114,7 +119,7 @@ func BenchmarkOutputs(t *testing.B) {
 	b.sh("diff -r tree made; rm -r aside*").want(0, "")
 
 	clean := b.restoringHit("a hit with --clean", "tree", "--clean")
-	b.sh("sync; sleep 0.2").want(0, "")
+	b.settleFiles()
 	compare("The tree as output, all in place", 41, b.program("find made -size +1G", "find", "made", "-size", "+1G"), hit, clean)
 }
 
@@ -124,13 +129,17 @@ func BenchmarkOutputMemory(t *testing.B) {
 	b.sh("mkdir 1G; seq 200000000 | head -c 1G >1G/file").want(0, "")
 	fmt.Println("\nOutputs of one 1 GiB file, and of 100,000 files")
 	for _, source := range []string{"1G", "100k"} {
-		call := withPeakMemory("peak") + "fcache run --ttl 1d --output made FLAGS -- cp -RT " + source + " made"
-		for _, step := range [][3]string{
-			{"a miss", "rm -rf made", ""}, {"a restore", "rm -r made; rm peak", ""}, {"a hit in place", ":", ""},
-			{"a hit with --clean", ":", "--clean"}, {"a miss over the last outputs", ":", "--force"},
+		for _, step := range []struct{ name, setUp, flags string }{
+			{name: "a miss", setUp: "rm -rf made"},
+			{name: "a restore", setUp: "rm -r made peak"},
+			{name: "a hit in place"},
+			{name: "a hit with --clean", flags: "--clean"},
+			{name: "a miss over the last outputs", flags: "--force"},
 		} {
-			b.sh(step[1]+"; "+strings.Replace(call, "FLAGS", step[2], 1)+" && diff -r made "+source).want(0, "")
-			b.printPeak(source+": "+step[0], "peak")
+			b.sh(step.setUp).want(0, "")
+			b.sh(withPeakMemory("peak")+"fcache run --ttl 1d --output made "+step.flags+" -- cp -RT "+source+" made").want(0, "")
+			b.sh("diff -r made "+source).want(0, "")
+			b.printPeak(source+": "+step.name, "peak")
 		}
 	}
 }

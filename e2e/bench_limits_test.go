@@ -6,6 +6,7 @@ import (
 	"bufio"
 	"compress/gzip"
 	"container/list"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -24,7 +25,7 @@ import (
 
 var policies = []evict.Policy{evict.LRU, evict.LIRS, evict.TwoQ, evict.LRU2, evict.LFU, evict.TTL, evict.Random, evict.Cost, evict.Auto}
 
-// readTrace takes one key a line, and skips lines that are not numbers.
+// readTrace reads a trace of accesses, with one key a line. It skips lines that are not numbers.
 func readTrace(t testing.TB, path string) (keys []string) {
 	f, err := os.Open(path)
 	check(t, err)
@@ -36,7 +37,9 @@ func readTrace(t testing.TB, path string) (keys []string) {
 	}
 	lines := bufio.NewScanner(in)
 	for lines.Scan() {
-		if key := strings.TrimSpace(lines.Text()); key != "" && strings.Trim(key, "0123456789") == "" {
+		key := strings.TrimSpace(lines.Text())
+		isNumber := key != "" && strings.Trim(key, "0123456789") == ""
+		if isNumber {
 			keys = append(keys, key)
 		}
 	}
@@ -44,27 +47,43 @@ func readTrace(t testing.TB, path string) (keys []string) {
 	return keys
 }
 
-func exactLRU(keys []string, capacity int) (hits int) {
-	order, places := list.New(), map[string]*list.Element{}
+// exactLRUHits returns the hits that a textbook LRU cache would have.
+func exactLRUHits(keys []string, capacity int) (hits int) {
+	newestFirst := list.New()
+	places := map[string]*list.Element{}
 	for _, key := range keys {
 		if place := places[key]; place != nil {
 			hits++
-			order.MoveToFront(place)
-		} else if places[key] = order.PushFront(key); order.Len() > capacity {
-			oldest, _ := order.Remove(order.Back()).(string)
+			newestFirst.MoveToFront(place)
+			continue
+		}
+		places[key] = newestFirst.PushFront(key)
+		if newestFirst.Len() > capacity {
+			oldest, _ := newestFirst.Remove(newestFirst.Back()).(string)
 			delete(places, oldest)
 		}
 	}
 	return hits
 }
 
+// isHit gets a key. Any error but a miss fails the benchmark.
+func isHit(t testing.TB, cache *filecache.Cache, key string) bool {
+	_, err := cache.Get(key)
+	if errors.Is(err, filecache.ErrMiss) {
+		return false
+	}
+	check(t, err)
+	return true
+}
+
 func printHitRates(t testing.TB, name string, keys []string, capacity int) {
 	percent := func(hits int) float64 { return 100 * float64(hits) / float64(len(keys)) }
-	fmt.Printf("  %-18s %6d entries: exact LRU %.1f", name, capacity, percent(exactLRU(keys, capacity)))
+	fmt.Printf("  %-18s %6d entries: exact LRU %.1f", name, capacity, percent(exactLRUHits(keys, capacity)))
 	for _, policy := range policies {
-		cache, hits := newBox(t).openCache(filecache.Options{MaxEntries: int64(capacity), Policy: policy}), 0
+		cache := newBox(t).openCache(filecache.Options{MaxEntries: int64(capacity), Policy: policy})
+		hits := 0
 		for _, key := range keys {
-			if _, err := cache.Get(key); err == nil {
+			if isHit(t, cache, key) {
 				hits++
 			} else {
 				check(t, cache.Set(key, []byte("v")))
@@ -88,10 +107,14 @@ func BenchmarkHitRate(t *testing.B) {
 	zipf := rand.NewZipf(random, 1.01, 1, 50_000)
 	var steady, shifting []string
 	for i := range 60_000 {
-		steady = append(steady, strconv.FormatUint(zipf.Uint64(), 10))
-		if shifting = append(shifting, steady[i]); i/15_000%2 == 1 {
-			shifting[i] = strconv.Itoa(100_000 + i/10 + random.IntN(400))
+		key := strconv.FormatUint(zipf.Uint64(), 10)
+		steady = append(steady, key)
+		// In every second stretch of 15,000 accesses, the shifting trace reads from a sliding window instead.
+		stretch := i / 15_000
+		if stretch%2 == 1 {
+			key = strconv.Itoa(100_000 + i/10 + random.IntN(400))
 		}
+		shifting = append(shifting, key)
 	}
 	var loop []string
 	for i := range 20 * 1200 {
@@ -102,9 +125,16 @@ func BenchmarkHitRate(t *testing.B) {
 	printHitRates(t, "Zipf and sliding", shifting, 500)
 }
 
-// BenchmarkTimeSaved has 2,000 commands of Zipf popularity, which take 10 ms to
-// 100 s and print 1 kB to 100 kB, each drawn apart from the others.
+// logUniform returns a number from low to high, with each order of magnitude equally likely.
+func logUniform(random *rand.Rand, low, high float64) float64 {
+	return low * math.Pow(high/low, random.Float64())
+}
+
+// BenchmarkTimeSaved simulates 2,000 commands of Zipf popularity, which take 10 ms to 100 s
+// and print 1 kB to 100 kB. A command's popularity, time and size are independent.
 func BenchmarkTimeSaved(t *testing.B) {
+	const calls = 20_000
+	const maxOutput = 100_000
 	fmt.Println("\nCommand time saved, with room for a tenth of the output")
 	for _, policy := range policies {
 		random := rand.New(rand.NewPCG(1, 1))
@@ -112,56 +142,74 @@ func BenchmarkTimeSaved(t *testing.B) {
 		var sizes [2000]int
 		room := 0
 		for i := range costs {
-			costs[i], sizes[i] = time.Duration(1e7*math.Pow(1e4, random.Float64())), int(1e3*math.Pow(100, random.Float64()))
+			costs[i] = time.Duration(logUniform(random, float64(10*time.Millisecond), float64(100*time.Second)))
+			sizes[i] = int(logUniform(random, 1000, maxOutput))
 			room += sizes[i] / 10
 		}
 		cache := newBox(t).openCache(filecache.Options{MaxSize: int64(room), Policy: policy})
-		zipf, output := rand.NewZipf(random, 1.01, 5, uint64(len(costs)-1)), make([]byte, 1e5)
+		zipf := rand.NewZipf(random, 1.01, 5, uint64(len(costs)-1))
+		output := make([]byte, maxOutput)
 		var total time.Duration
-		for range 20_000 {
+		for range calls {
 			i := zipf.Uint64()
 			total += costs[i]
 			key := strconv.FormatUint(i, 10)
-			if _, err := cache.Get(key); err != nil {
-				w, err := cache.Create(key, filecache.AsRecord(filecache.Record{}))
-				check(t, err)
-				_, _ = w.Write(output[:sizes[i]])
-				w.Attach(costs[i])
-				_, _ = w.Write([]byte{0})
-				check(t, w.Commit())
+			if isHit(t, cache, key) {
+				continue
 			}
+			w, err := cache.Create(key, filecache.AsRecord(filecache.Record{}))
+			check(t, err)
+			_, err = w.Write(output[:sizes[i]])
+			check(t, err)
+			w.Attach(costs[i])
+			_, err = w.Write([]byte{0}) // This byte stands for the attachment.
+			check(t, err)
+			check(t, w.Commit())
 		}
 		stats, err := cache.Stats()
 		check(t, err)
-		fmt.Printf("  %-7s %.1f%% of the time, %.1f%% of the calls\n", policy.Name(), 100*stats.Saved.Seconds()/total.Seconds(), float64(stats.Hits)/200)
+		fmt.Printf("  %-7s %.1f%% of the time, %.1f%% of the calls\n", policy.Name(), 100*stats.Saved.Seconds()/total.Seconds(), 100*float64(stats.Hits)/calls)
 	}
 }
 
-// BenchmarkEvictingSet takes rounds that each thin every part of the larger cache.
+// fullCache is a cache at its limit of entries, in which new keys are set.
+type fullCache struct {
+	*box
+	set        contender
+	longestSet time.Duration
+}
+
+func newFullCache(t *testing.B, entries int, policy evict.Policy) *fullCache {
+	full := &fullCache{box: newBox(t)}
+	full.fillCache(entries-1, 0)
+	cache := full.openCache(filecache.Options{MaxEntries: int64(entries), Policy: policy})
+	firstSet := timed(func() { check(t, cache.Set("first", hundredBytes)) })
+	fmt.Printf("\nThe first Set under a limit, which counts %d entries: %v", entries, firstSet)
+	// A round has enough calls to evict from every shard of a cache of 100,000 entries.
+	full.set = meanOfCalls(fmt.Sprint("at ", entries, " entries"), 10_001, func(call int) {
+		took := timed(func() { check(t, cache.Set(fmt.Sprint("new", call), hundredBytes)) })
+		full.longestSet = max(full.longestSet, took)
+	})
+	return full
+}
+
 func BenchmarkEvictingSet(t *testing.B) {
 	for _, policy := range []evict.Policy{evict.LRU, evict.Auto} {
-		var contenders []contender
-		var longest [3]time.Duration
-		var large *box
-		for i, n := range []int{1000, 100_000} {
-			large = newBox(t)
-			large.fillCache(n-1, 0)
-			cache := large.openCache(filecache.Options{MaxEntries: int64(n), Policy: policy})
-			fmt.Printf("\nThe first Set under a limit, which counts %d entries: %v", n, timed(func() { check(t, cache.Set("first", hundredBytes)) }))
-			contenders = append(contenders, meanOfCalls(fmt.Sprint("at ", n, " entries"), 10_001, func(call int) {
-				longest[i] = max(longest[i], timed(func() { check(t, cache.Set(fmt.Sprint("new", call), hundredBytes)) }))
-			}))
-		}
-		compare("Mean Set with a limit on and evicting, sync off, policy "+policy.Name(), 5, contenders...)
-		large = large.with("FCACHE_MAX_ENTRIES=100000", "FCACHE_TIMEOUT=1d", "FCACHE_SYNC=false", "FCACHE_POLICY="+policy.Name())
+		small := newFullCache(t, 1000, policy)
+		large := newFullCache(t, 100_000, policy)
+		compare("Mean Set with a limit on and evicting, sync off, policy "+policy.Name(), 5, small.set, large.set)
+
+		b := large.with("FCACHE_MAX_ENTRIES=100000", "FCACHE_TIMEOUT=1d", "FCACHE_SYNC=false", "FCACHE_POLICY="+policy.Name())
+		var longestProcess time.Duration
 		for call := range 1000 {
-			longest[2] = max(longest[2], timed(func() { large.fcache("set", fmt.Sprint("process", call), "v").want(0, "") }))
+			took := timed(func() { b.fcache("set", fmt.Sprint("process", call), "v").want(0, "") })
+			longestProcess = max(longestProcess, took)
 		}
-		fmt.Printf("  longest single Set: %v and %v; longest of 1,000 fcache set at 100,000: %v\n", longest[0], longest[1], longest[2])
+		fmt.Printf("  longest single Set: %v and %v; longest of 1,000 fcache set at 100,000: %v\n", small.longestSet, large.longestSet, longestProcess)
 	}
 }
 
-// BenchmarkTidying has processes write until they have cleared away 100,000 entries that ended two days ago.
+// BenchmarkTidying has processes write until they have cleared away 100,000 entries that expired two days ago.
 func BenchmarkTidying(t *testing.B) {
 	b := newBox(t).with("FCACHE_SYNC=false")
 	past := b.openCache(filecache.Options{Now: func() time.Time { return time.Now().Add(-48 * time.Hour) }})
@@ -173,18 +221,19 @@ func BenchmarkTidying(t *testing.B) {
 	idle := newBox(t).with("FCACHE_SYNC=false")
 	contenders := []contender{idle.program("with nothing to tidy", "fcache", "set", "k", "v"), b.program("tidying", "fcache", "set", "k", "v")}
 	var times [2][]time.Duration
-	for passing := true; passing; {
+	for {
 		for i, s := range contenders {
 			times[i] = append(times[i], s.run())
 		}
 		state, err := os.Stat(filepath.Join(b.cacheDir, ".fcache", "tidied"))
 		check(t, err)
-		passing = state.Size() > 0
+		if state.Size() == 0 { // The file holds a position only while a pass through the directory is under way.
+			break
+		}
 	}
 	fmt.Printf("\n%d of fcache set, sync off, which left %d entries\n", len(times[0]), len(b.cacheFiles("*.cache")))
 	for i, s := range contenders {
-		slices.Sort(times[i])
-		fmt.Printf("  %-40s median %v, longest %v\n", s.name, times[i][len(times[i])/2], slices.Max(times[i]))
+		fmt.Printf("  %-40s median %v, longest %v\n", s.name, median(times[i]), slices.Max(times[i]))
 	}
 }
 

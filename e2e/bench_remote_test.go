@@ -8,8 +8,6 @@ import (
 	"os"
 	"regexp"
 	"slices"
-	"strconv"
-	"strings"
 	"testing"
 	"time"
 )
@@ -17,25 +15,30 @@ import (
 func BenchmarkRemoteLargeValue(t *testing.B) {
 	source := newBox(t)
 	source.sh("head -c 600M /dev/urandom >big").want(0, "")
-	for _, server := range [][2]string{{"Redis", startRedis(t).url()}, {"S3", startS3(t).url}, {"lighttpd", startLighttpd(t).url}, {"nginx", startNginx(t).url}} {
-		fmt.Println("\n600 MiB of random bytes through", server[0])
-		for _, c := range [][2]string{{"set", "fcache set k <" + source.path("big")}, {"get", "fcache get k | cmp - " + source.path("big")}} {
-			b := withFakeRemoteProgram(newMachineWithDefaultTimeout(t, server[1]), "exec "+withPeakMemory("helper")+binDir+`/fcache-remote "$@"`)
-			took := timed(func() { b.sh(withPeakMemory("peak")+c[1]).want(0, "") })
-			b.waitForLines("helper", 1)
-			b.printPeak(fmt.Sprintf("%s, in %v: fcache", c[0], took.Round(100*time.Millisecond)), "peak")
-			b.printPeak("fcache-remote", "helper")
+	for _, server := range []struct{ name, url string }{{"Redis", startRedis(t).url()}, {"S3", startS3(t).url}, {"lighttpd", startLighttpd(t).url}, {"nginx", startNginx(t).url}} {
+		fmt.Println("\n600 MiB of random bytes through", server.name)
+		for _, c := range []namedScript{{"set", "fcache set k <" + source.path("big")}, {"get", "fcache get k | cmp - " + source.path("big")}} {
+			b := withFakeRemoteProgram(newMachineWithDefaultTimeout(t, server.url), "exec "+withPeakMemory("remote-peak")+binDir+`/fcache-remote "$@"`)
+			took := timed(func() { b.sh(withPeakMemory("peak")+c.script).want(0, "") })
+			b.waitForLines("remote-peak", 1)
+			b.printPeak(fmt.Sprintf("%s, in %v: fcache", c.name, took.Round(100*time.Millisecond)), "peak")
+			b.printPeak("fcache-remote", "remote-peak")
 			check(t, os.RemoveAll(b.cacheDir))
 		}
 	}
 }
 
-// countedOperations are the operations whose requests are counted, in an order that makes each what it says.
-var countedOperations = [][2]string{
+// countedOperations are the operations whose requests are counted. Each runs on a new machine, and relies on those before it.
+var countedOperations = []namedScript{
 	{"the first write", "fcache set first 1"},
-	{"run, a miss", "fcache run --portable -- uname"}, {"run, a remote hit", "fcache run --portable -- uname"},
-	{"set", "fcache set k 1"}, {"get", "fcache get k"}, {"incr", "fcache incr k"}, {"remove", "fcache remove k"},
-	{"set of 10 MiB", "head -c 10M /dev/urandom | fcache set big"}, {"get of 10 MiB", "fcache get big >/dev/null"},
+	{"run, a miss", "fcache run --portable -- uname"},
+	{"run, a remote hit", "fcache run --portable -- uname"},
+	{"set", "fcache set k 1"},
+	{"get", "fcache get k"},
+	{"incr", "fcache incr k"},
+	{"remove", "fcache remove k"},
+	{"set of 10 MiB", "head -c 10M /dev/urandom | fcache set big"},
+	{"get of 10 MiB", "fcache get big >/dev/null"},
 }
 
 func BenchmarkRemoteRequests(t *testing.B) {
@@ -43,13 +46,13 @@ func BenchmarkRemoteRequests(t *testing.B) {
 		s, requests := objectServers[name](t).withRequestLog()
 		fmt.Println("\nRequests to", name)
 		for _, c := range countedOperations {
-			o := newMachine(t, s.url).sh(c[1])
-			if name == "nginx" && c[0] == "incr" {
+			o := newMachine(t, s.url).sh(c.script)
+			if name == "nginx" && c.name == "incr" {
 				o.wantMessage(2, "", "it ignores conditional writes")
 			} else {
 				o.wantSuccess()
 			}
-			fmt.Printf("  %-20s %s\n", c[0], requests.take())
+			fmt.Printf("  %-20s %s\n", c.name, requests.take())
 		}
 	}
 }
@@ -60,21 +63,20 @@ func BenchmarkRemoteCosts(t *testing.B) {
 	calls := regexp.MustCompile(`cmdstat_(\w+):calls=(\d+)`)
 	for _, c := range countedOperations {
 		r.cli("config", "resetstat")
-		newMachine(t, r.url()).sh(c[1]).wantSuccess()
-		fmt.Printf("  %-20s", c[0])
+		newMachine(t, r.url()).sh(c.script).wantSuccess()
+		fmt.Printf("  %-20s", c.name)
 		for _, match := range calls.FindAllStringSubmatch(r.cli("info", "commandstats"), -1) {
 			fmt.Printf(" %s %s", match[2], match[1])
 		}
 		fmt.Println()
 	}
-	used := func() int {
-		n, _ := strconv.Atoi(regexp.MustCompile(`used_memory:(\d+)`).FindStringSubmatch(r.cli("info", "memory"))[1])
-		return n
-	}
+	usedMemory := regexp.MustCompile(`used_memory:(\d+)`)
+	used := func() int { return parseInt(t, usedMemory.FindStringSubmatch(r.cli("info", "memory"))[1]) }
 	for _, c := range []struct{ size, count int }{{100, 5000}, {10_000, 1000}} {
 		r.cli("flushall")
 		before := used()
-		newMachine(t, r.url()).sh(fmt.Sprintf(`for i in $(seq %d); do printf '{"op":"set","key":"%%068d","value":"%%0%dd"}\n' $i 0; done | fcache batch --sync=false`, c.count, c.size)).output()
+		requests := fmt.Sprintf(`for i in $(seq %d); do printf '{"op":"set","key":"%%068d","value":"%%0%dd"}\n' $i 0; done`, c.count, c.size)
+		newMachine(t, r.url()).sh(requests+" | fcache batch --sync=false | uniq").want(0, `{"ok":true}`+"\n")
 		fmt.Printf("  a %d-byte value under a 68-byte key takes %d bytes\n", c.size, (used()-before)/c.count)
 	}
 }
@@ -83,11 +85,7 @@ func BenchmarkRemoteHung(t *testing.B) {
 	r := startRedis(t)
 	r.freeze()
 	call := func(b *box, word string) time.Duration {
-		return timed(func() {
-			if o := b.fcache("run", "--", "echo", word); strings.TrimSpace(o.stdout) != word {
-				t.Fatal(o)
-			}
-		})
+		return timed(func() { b.fcache("run", "--", "echo", word).wantResult(0, word+"\n") })
 	}
 	compare("A miss with Redis hung", 3,
 		contender{"no remote", func() time.Duration { return call(newBox(t), "first") }},

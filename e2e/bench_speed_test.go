@@ -5,12 +5,12 @@ package e2e
 import (
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -21,7 +21,7 @@ import (
 
 func BenchmarkHit(t *testing.B) {
 	b := newBox(t)
-	check(t, exec.Command(repoRoot+"/scripts/build", binDir).Run()) // earlier benchmarks may have pushed it out of the page cache
+	check(t, exec.Command(repoRoot+"/scripts/build", binDir).Run()) // Earlier benchmarks may have pushed fcache out of the page cache.
 	b.sh("fcache set k hello; fcache run -- uname").wantSuccess()
 	empty, libraries := b.buildBaseline("empty"), b.buildBaseline("libraries")
 	contenders := []contender{
@@ -42,16 +42,18 @@ func BenchmarkHit(t *testing.B) {
 	compare("The same after the programs have been dropped from the page cache, as by a reboot", 501, contenders...)
 }
 
+// BenchmarkHitAgainstRelease is the measure for new features: a hit may take 1.07 times as long as lastRelease's.
+// Where system calls are cheap, zstd's start-up alone exceeds that budget; docs/performance.md says why.
 func BenchmarkHitAgainstRelease(t *testing.B) {
 	b := newBox(t)
-	// Each is copied anew, since where a program lies in the page cache moves it by more than is measured here.
+	// Each program is timed in several fresh copies. Where a copy lies in the page cache changes its time by more than the difference to be measured.
 	built := map[string]string{"released": b.buildLastRelease(), "now": filepath.Join(binDir, "fcache")}
 	const copies = 8
 	copied := func(name string, args ...string) contender {
 		var contenders []contender
 		for i := range copies {
 			path := b.path(fmt.Sprint(name, args[0], i))
-			b.sh("dd bs=16M status=none if=" + built[name] + " of=" + path + "; chmod +x " + path + "; " + path + " set k hello; " + path + " run -- uname").wantSuccess()
+			b.with("FROM="+built[name], "COPY="+path).sh("dd bs=16M status=none if=$FROM of=$COPY; chmod +x $COPY; $COPY set k hello; $COPY run -- uname").wantSuccess()
 			contenders = append(contenders, b.program(name, path, args...))
 		}
 		return contender{name, func() time.Duration { return contenders[rand.IntN(copies)].run() }}
@@ -66,7 +68,8 @@ func BenchmarkShellLoop(t *testing.B) {
 	for _, shell := range []string{"bash", "zsh"} {
 		loop := func(name, body string, n int) contender {
 			return contender{name, func() time.Duration {
-				script := fmt.Sprintf(`[ -z "$ZSH_NAME" ] || zmodload zsh/datetime; eval "$(fcache shell %[1]s)"; fcache_set k hello; %[2]s; %[2]s
+				script := fmt.Sprintf(`[ -z "$ZSH_NAME" ] || zmodload zsh/datetime; eval "$(fcache shell %[1]s)"
+					fcache_set k hello; %[2]s; %[2]s # These first calls warm up, and are not timed.
 					start=$EPOCHREALTIME; for ((i = 0; i < %[3]d; i++)); do %[2]s || exit; done; echo $start $EPOCHREALTIME`, shell, body, n)
 				var start, end float64
 				_, err := fmt.Sscan(b.command(shell, "-c", script).start().wait().output(), &start, &end)
@@ -82,18 +85,18 @@ func BenchmarkShellLoop(t *testing.B) {
 func BenchmarkLargeHit(t *testing.B) {
 	b := newBox(t)
 	b.sh("head -c 256M /dev/urandom >big; fcache run -- cat big >/dev/null; sync").want(0, "")
-	commands := [][2]string{{"cat", "cat big"}, {"fcache run", "fcache run -- cat big"}}
+	commands := []namedScript{{"cat", "cat big"}, {"fcache run", "fcache run -- cat big"}}
 	if isInstalled("bkt") {
-		commands = append(commands, [2]string{"bkt", "bkt --cache-dir . --ttl 1h -- cat big"})
+		commands = append(commands, namedScript{"bkt", "bkt --cache-dir . --ttl 1h -- cat big"})
 	}
 	var contenders []contender
 	for _, c := range commands {
-		contenders = append(contenders, b.program(c[0], "sh", "-c", c[1]+" | cat"))
+		contenders = append(contenders, b.program(c.name, "sh", "-c", c.script+" | cat"))
 	}
 	compare("256 MiB into a pipe", 11, contenders...)
 	for _, c := range commands {
-		b.sh(withPeakMemory("peak")+c[1]+" | wc -c").want(0, "268435456\n")
-		b.printPeak(c[0], "peak")
+		b.sh(withPeakMemory("peak")+c.script+" | wc -c").want(0, "268435456\n")
+		b.printPeak(c.name, "peak")
 	}
 }
 
@@ -101,7 +104,7 @@ func BenchmarkMemory(t *testing.B) {
 	b := newBox(t)
 	fmt.Println("\n1 GiB in and out")
 	const gib = "head -c 1G /dev/zero"
-	for _, c := range [][3]string{
+	for _, c := range []struct{ name, script, want string }{
 		{"set", gib + " | " + withPeakMemory("peak") + "fcache set --ttl 1h k", ""},
 		{"get", withPeakMemory("peak") + "fcache get k | cmp - <(" + gib + ")", ""},
 		{"export", withPeakMemory("peak") + "fcache export >saved; fcache remove k", ""},
@@ -109,8 +112,8 @@ func BenchmarkMemory(t *testing.B) {
 		{"run, a miss", withPeakMemory("peak") + "fcache run -- " + gib + " | wc -c", "1073741824\n"},
 		{"run, a hit", "fcache run --check -- " + gib + " && " + withPeakMemory("peak") + "fcache run -- " + gib + " | wc -c", "1073741824\n"},
 	} {
-		b.sh(c[1]).want(0, c[2])
-		b.printPeak(c[0], "peak")
+		b.sh(c.script).want(0, c.want)
+		b.printPeak(c.name, "peak")
 	}
 }
 
@@ -122,9 +125,11 @@ func BenchmarkLibraryGet(t *testing.B) {
 	for i := range names {
 		names[i] = strconv.Itoa(i)
 		check(t, cache.Set(names[i], hundredBytes))
-		paths[i], _ = cache.Path(names[i])
+		path, err := cache.Path(names[i])
+		check(t, err)
+		paths[i] = path
 	}
-	must := func(err error) { // check's Helper would be a good part of a call
+	must := func(err error) { // check calls Helper, which would be a large share of the time.
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -159,18 +164,19 @@ func BenchmarkLibraryGet(t *testing.B) {
 	compare("Library Get of 100 bytes", 15, contenders...)
 }
 
+// diskcache returns a contender whose time is the mean of 2,000 reads, as Python itself measures them.
 func (b *box) diskcache(python string) contender {
 	return contender{"python-diskcache, LRU", func() time.Duration {
-		nanos, err := strconv.Atoi(strings.TrimSpace(b.command(python, "-c", `
+		const script = `
 import diskcache, time
 cache = diskcache.Cache("diskcache", eviction_policy="least-recently-used")
 keys = [str(i) for i in range(1000)]
 for key in keys: cache.add(key, b"x" * 100)
 start = time.perf_counter_ns()
 for key in keys * 2: cache[key]
-print((time.perf_counter_ns() - start) // 2000)`).start().wait().output()))
-		check(b.t, err)
-		return time.Duration(nanos)
+print((time.perf_counter_ns() - start) // 2000)`
+		nanos := b.command(python, "-c", script).start().wait().output()
+		return time.Duration(parseInt(b.t, nanos))
 	}}
 }
 
@@ -198,13 +204,15 @@ func BenchmarkMemoryTier(t *testing.B) {
 }
 
 func BenchmarkLibrarySet(t *testing.B) {
-	for title, keys := range map[string]int{"new keys": 1 << 30, "existing keys": 100} {
+	for title, keys := range map[string]int{"new keys": math.MaxInt, "existing keys": 100} {
 		b, bare := newBox(t), newBox(t)
 		cache := b.openCache(filecache.Options{})
 		compare("Library Set of 100 bytes, sync off, "+title, 21,
 			meanOfCalls("create, write, rename", 1000, func(i int) {
 				draft := bare.path("draft" + strconv.Itoa(i))
-				check(t, errors.Join(os.WriteFile(draft, hundredBytes, 0o600), os.Rename(draft, bare.path(strconv.Itoa(i%keys)))))
+				writeErr := os.WriteFile(draft, hundredBytes, 0o600)
+				renameErr := os.Rename(draft, bare.path(strconv.Itoa(i%keys)))
+				check(t, errors.Join(writeErr, renameErr))
 			}),
 			meanOfCalls("Set", 1000, func(i int) { check(t, cache.Set(strconv.Itoa(i%keys), hundredBytes)) }))
 	}

@@ -16,11 +16,10 @@ import (
 	"syscall"
 	"time"
 
-	"fcache/filecache"
 	"fcache/keyhash"
 )
 
-// contender is one contender. Each call does its work once, and returns what that took.
+// contender is one side of a comparison. Each call of run does the work once, and returns the time that it took.
 type contender struct {
 	name string
 	run  func() time.Duration
@@ -32,8 +31,12 @@ func timed(work func()) time.Duration {
 	return time.Since(start)
 }
 
-// compare takes the sides in turn, so that drift hits all alike, and prints each
-// one's median and its ratio to the first.
+func median(times []time.Duration) time.Duration {
+	return slices.Sorted(slices.Values(times))[len(times)/2]
+}
+
+// compare prints each contender's median time, and its ratio to the first contender's.
+// The contenders take turns, and each round begins with another, so that drift affects all alike.
 func compare(title string, rounds int, contenders ...contender) {
 	times := make([][]time.Duration, len(contenders))
 	for round := range rounds {
@@ -42,14 +45,16 @@ func compare(title string, rounds int, contenders ...contender) {
 			times[i] = append(times[i], contenders[i].run())
 		}
 	}
-	median := func(i int) time.Duration { return slices.Sorted(slices.Values(times[i]))[rounds/2] }
 	fmt.Printf("\n%s (medians of %d)\n", title, rounds)
-	for i, s := range contenders {
-		fmt.Printf("  %-40s %12v %9.3fx\n", s.name, median(i), float64(median(i))/float64(median(0)))
+	baseline := median(times[0])
+	for i, c := range contenders {
+		took := median(times[i])
+		fmt.Printf("  %-40s %12v %9.3fx\n", c.name, took, float64(took)/float64(baseline))
 	}
 }
 
-// program is a side that runs once with no pipes or other overhead of ours.
+// program returns a contender that runs a program once. It uses bare system calls, because
+// the pipes and goroutines of os/exec would be a large share of the time.
 func (b *box) program(name, path string, args ...string) contender {
 	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
 	check(b.t, err)
@@ -62,13 +67,9 @@ func (b *box) program(name, path string, args ...string) contender {
 	attr := &syscall.ProcAttr{Dir: b.workDir, Env: b.env, Files: []uintptr{null.Fd(), null.Fd(), os.Stderr.Fd()}}
 	return contender{name, func() time.Duration {
 		return timed(func() {
-			var status syscall.WaitStatus
 			pid, err := syscall.ForkExec(path, append([]string{path}, args...), attr)
-			for check(b.t, err); ; {
-				if _, err = syscall.Wait4(pid, &status, 0, nil); !errors.Is(err, syscall.EINTR) {
-					break
-				}
-			}
+			check(b.t, err)
+			status, err := waitForExit(pid)
 			if err != nil || status != 0 {
 				b.t.Fatalf("%s: status %#x, %v", name, status, err)
 			}
@@ -76,7 +77,16 @@ func (b *box) program(name, path string, args ...string) contender {
 	}}
 }
 
-// buildBaseline builds a program of testdata as scripts/build would.
+func waitForExit(pid int) (status syscall.WaitStatus, err error) {
+	for {
+		_, err = syscall.Wait4(pid, &status, 0, nil)
+		if !errors.Is(err, syscall.EINTR) {
+			return status, err
+		}
+	}
+}
+
+// buildBaseline builds a program of testdata as scripts/build would, and returns its path.
 func (b *box) buildBaseline(name string) string {
 	build := exec.Command("go", "build", "-trimpath", "-tags", "urfave_cli_no_docs,urfave_cli_no_suggest", "-ldflags", "-s -w", "-o", b.path("linked"), "./testdata/"+name)
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
@@ -85,17 +95,19 @@ func (b *box) buildBaseline(name string) string {
 	return b.path(name)
 }
 
-// lastRelease is the commit that a hit's time is held to.
+// lastRelease is the commit that the benchmarks named AgainstRelease compare with.
 const lastRelease = "afdbf31"
 
-// buildLastRelease builds that commit with its own script, and returns its program.
+// buildLastRelease builds lastRelease with that commit's own script, and returns the path of its fcache.
 func (b *box) buildLastRelease() string {
 	build := exec.Command("sh", "-ec", `mkdir "$1"; git archive "$2" | tar -xC "$1"; "$1/scripts/build"`, "sh", b.path("release"), lastRelease)
-	build.Dir, build.Stderr = repoRoot, os.Stderr
+	build.Dir = repoRoot
+	build.Stderr = os.Stderr
 	check(b.t, build.Run())
 	return b.path("release/bin/fcache")
 }
 
+// isInstalled also prints a note if the program is absent.
 func isInstalled(program string) bool {
 	_, err := exec.LookPath(program)
 	if err != nil {
@@ -104,7 +116,7 @@ func isInstalled(program string) bool {
 	return err == nil
 }
 
-// withPeakMemory is the start of a command line that writes the peak memory of the rest to a file.
+// withPeakMemory returns a prefix for a command line. It writes the command's peak memory to a file, for printPeak.
 func withPeakMemory(file string) string { return "/usr/bin/time -f %M -o " + file + " " }
 
 func (b *box) printPeak(what, file string) {
@@ -117,7 +129,7 @@ func (b *box) printPeak(what, file string) {
 
 var hundredBytes = []byte(strings.Repeat("0123456789", 10))
 
-// fillCache writes n bare entries of an age, faster than the cache would.
+// fillCache writes n bare entries of this age, with the keys 0 to n-1. It is faster than the library.
 func (b *box) fillCache(n int, age time.Duration) {
 	check(b.t, os.MkdirAll(b.cacheDir, 0o700))
 	for i := range n {
@@ -130,22 +142,19 @@ func (b *box) fillCache(n int, age time.Duration) {
 	b.sh("sync").want(0, "")
 }
 
-func (b *box) openCache(opts filecache.Options) *filecache.Cache {
-	opts.Dir, opts.Timeout, opts.Sync = b.cacheDir, 24*time.Hour, new(false)
-	cache, err := filecache.New(opts)
-	check(b.t, err)
-	b.t.Cleanup(func() { _ = cache.Close() })
-	return cache
-}
-
-// meanOfCalls is a side that gives the mean of n calls.
+// meanOfCalls returns a contender whose time is the mean of n calls. The calls are numbered on from round to round.
 func meanOfCalls(name string, n int, call func(i int)) contender {
-	next := 0
+	first := 0
 	return contender{name, func() time.Duration {
-		return timed(func() {
-			for end := next + n; next < end; next++ {
-				call(next)
+		total := timed(func() {
+			for i := range n {
+				call(first + i)
 			}
-		}) / time.Duration(n)
+		})
+		first += n
+		return total / time.Duration(n)
 	}}
 }
+
+// namedScript is a shell script, and the name under which its figures are printed.
+type namedScript struct{ name, script string }

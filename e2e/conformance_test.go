@@ -18,65 +18,116 @@ import (
 	"fcache/filecache/remote"
 )
 
-// TestEveryDriverKeepsTheContract goes through the doc comments of filecache.Remote.
+// TestEveryDriverKeepsTheContract checks each promise in the doc comments of filecache.Remote.
 func TestEveryDriverKeepsTheContract(t *testing.T) {
 	t.Parallel()
 	servers := maps.Clone(conditionalServers)
 	servers["nginx"] = func(t testing.TB) string { return startNginx(t).url }
+	// Each rule's test gets two clients of one server.
+	rules := map[string]func(a, b driver){
+		"entries come back whole":         keepsEntries,
+		"a failed upload changes nothing": hidesFailedUploads,
+		"of two swaps one is made":        comparesAndSwaps,
+		"each head is listed once":        listsHeads,
+		"one has the lease":               grantsOneLease,
+	}
 	for name, start := range servers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			url := start(t)
-			for rule, test := range map[string]func(driver, driver){
-				"entries come back whole": keepsEntries, "a failed upload changes nothing": hidesFailedUploads,
-				"of two swaps one is made": comparesAndSwaps, "each head is listed once": listsHeads, "one has the lease": grantsOneLease,
-			} {
+			for rule, test := range rules {
 				t.Run(rule, func(t *testing.T) {
-					open := func() driver {
-						r, err := remote.OpenWith(url, remote.Options{Prefix: "fcache:" + rule + "/é*", Timeout: hangTimeout / 4})
-						check(t, err)
-						t.Cleanup(func() { _ = r.Close() })
-						if strings.HasPrefix(url, "redis") {
-							return driver{r, t, false, 1100 << 10}
-						}
-						return driver{r, t, name == "nginx", 9 << 20}
-					}
-					test(open(), open())
+					// The prefix keeps the rules apart, and has characters that a driver must escape.
+					prefix := "fcache:" + rule + "/é*"
+					test(openDriver(t, name, url, prefix), openDriver(t, name, url, prefix))
 				})
 			}
 		})
 	}
 }
 
+// driver is a client under test.
 type driver struct {
 	*remote.Client
-	t     *testing.T
-	plain bool // its server has no conditions, and no listing
-	large int  // a size that it does not send in one piece
+	t           *testing.T
+	basicServer bool // set if the server has no conditional writes and no listing
+	largeSize   int  // a size of body that the driver does not send in one piece
 }
 
-func (d driver) store(key, head, body string, ifVersion *string) bool {
-	d.t.Helper()
-	stored, err := d.Store(key, filecache.RemoteEntry{Head: []byte(head), Body: strings.NewReader(body), Size: int64(len(body))}, ifVersion)
-	check(d.t, err)
-	if ifVersion == nil && !stored {
-		d.t.Fatalf("%.20q was not stored, though there was no condition", key)
+func openDriver(t *testing.T, server, url, prefix string) driver {
+	client, err := remote.OpenWith(url, remote.Options{Prefix: prefix, Timeout: hangTimeout / 4})
+	check(t, err)
+	t.Cleanup(func() { _ = client.Close() })
+	d := driver{Client: client, t: t, basicServer: server == "nginx", largeSize: 9 << 20}
+	if strings.HasPrefix(url, "redis") {
+		d.largeSize = 1100 << 10
 	}
+	return d
+}
+
+func remoteEntry(head, body string) filecache.RemoteEntry {
+	return filecache.RemoteEntry{Head: []byte(head), Body: strings.NewReader(body), Size: int64(len(body))}
+}
+
+// put stores an entry with no condition.
+func (d driver) put(key string, entry filecache.RemoteEntry) {
+	d.t.Helper()
+	stored, err := d.Store(key, entry, nil)
+	if err != nil || !stored {
+		d.t.Fatalf("%.20q: stored %v, %v", key, stored, err)
+	}
+}
+
+// swap stores an entry if the key has this version, and reports whether it did.
+func (d driver) swap(key, version string, entry filecache.RemoteEntry) bool {
+	d.t.Helper()
+	stored, err := d.Store(key, entry, &version)
+	check(d.t, err)
 	return stored
 }
 
-func (d driver) has(key, head, body string) (version string) {
+// wantEntry wants the key to have this head and body, and returns the entry's version.
+func (d driver) wantEntry(key, head, body string) (version string) {
 	d.t.Helper()
-	e, err := d.Fetch(key)
+	entry, err := d.Fetch(key)
 	check(d.t, err)
 	var got []byte
-	if e.Body != nil {
-		got, err = io.ReadAll(e.Body)
+	if entry.Body != nil {
+		got, err = io.ReadAll(entry.Body)
+		check(d.t, err)
 	}
-	if err != nil || string(e.Head) != head || string(got) != body {
-		d.t.Fatalf("%.20q has the head %.20q and %d bytes, %v; want %.20q and %d", key, e.Head, len(got), err, head, len(body))
+	if string(entry.Head) != head || string(got) != body {
+		d.t.Fatalf("%.20q has the head %.20q and %d bytes; want %.20q and %d", key, entry.Head, len(got), head, len(body))
 	}
-	return e.Version
+	return entry.Version
+}
+
+func (d driver) wantAbsent(key string) {
+	d.t.Helper()
+	d.wantEntry(key, "", "")
+}
+
+// wantGranted wants to get a key's lease, and returns the lease's round.
+func (d driver) wantGranted(key string) (round string) {
+	d.t.Helper()
+	lease, err := d.Lease(key)
+	if err != nil || !lease.Held {
+		d.t.Fatalf("want the lease, got %+v, %v", lease, err)
+	}
+	return lease.Round
+}
+
+// wantDenied wants a key's lease to be another client's. A basic server has no leases, so there every client is granted one.
+func (d driver) wantDenied(key string) {
+	d.t.Helper()
+	if d.basicServer {
+		d.wantGranted(key)
+		return
+	}
+	lease, err := d.Lease(key)
+	if err != nil || lease.Held {
+		d.t.Fatalf("want no lease, got %+v, %v", lease, err)
+	}
 }
 
 var allNoise = sync.OnceValue(func() string {
@@ -85,63 +136,74 @@ var allNoise = sync.OnceValue(func() string {
 	return string(data)
 })
 
+// noise returns bytes that do not compress.
 func noise(size int) string { return allNoise()[len(allNoise())-size:] }
 
 func keepsEntries(a, b driver) {
-	for key, c := range map[string][2]int{"empty": {1, 0}, "../\x00\xff %2f?": {80 << 10, 1}, strings.Repeat("long", 1<<14): {9, 300 << 10}, "in parts": {9, a.large}} {
-		head, body := noise(c[0]), noise(c[1])
-		b.has(key, "", "")
-		check(b.t, b.Delete(key))
-		a.store(key, "old", "old", nil)
-		a.store(key, head, body, nil)
-		b.has(key, head, body)
-		check(b.t, b.Delete(key))
-		a.has(key, "", "")
+	for _, c := range []struct {
+		key                string
+		headSize, bodySize int
+	}{
+		{"empty", 1, 0},
+		{"../\x00\xff %2f?", 80 << 10, 1},
+		{strings.Repeat("long", 1<<14), 9, 300 << 10},
+		{"in pieces", 9, a.largeSize},
+	} {
+		head, body := noise(c.headSize), noise(c.bodySize)
+		b.wantAbsent(c.key)
+		check(b.t, b.Delete(c.key))
+		a.put(c.key, remoteEntry("old", "old"))
+		a.put(c.key, remoteEntry(head, body))
+		b.wantEntry(c.key, head, body)
+		check(b.t, b.Delete(c.key))
+		a.wantAbsent(c.key)
 	}
-	_, err := a.Store("k", filecache.RemoteEntry{Head: []byte("unknown size"), Body: strings.NewReader(noise(a.large))}, nil)
-	check(a.t, err)
-	b.has("k", "unknown size", noise(a.large))
+	a.put("k", filecache.RemoteEntry{Head: []byte("unknown size"), Body: strings.NewReader(noise(a.largeSize))})
+	b.wantEntry("k", "unknown size", noise(a.largeSize))
 }
 
 func hidesFailedUploads(a, b driver) {
-	a.store("k", "old", "old", nil)
-	for _, size := range []int64{10, int64(a.large)} {
+	a.put("k", remoteEntry("old", "old"))
+	for _, size := range []int{10, a.largeSize} {
 		for message, fault := range map[string]error{"the disk failed": errors.New("the disk failed"), "cut short": io.ErrUnexpectedEOF} {
-			body := io.MultiReader(strings.NewReader(noise(int(size))), iotest.ErrReader(fault))
-			stored, err := a.Store("k", filecache.RemoteEntry{Head: []byte("new"), Body: body, Size: size + 1}, nil)
+			body := io.MultiReader(strings.NewReader(noise(size)), iotest.ErrReader(fault))
+			stored, err := a.Store("k", filecache.RemoteEntry{Head: []byte("new"), Body: body, Size: int64(size) + 1}, nil)
 			if stored || !strings.Contains(fmt.Sprint(err), message) {
 				a.t.Errorf("after %d bytes and %v: stored %v, %v", size, fault, stored, err)
 			}
-			b.has("k", "old", "old")
+			b.wantEntry("k", "old", "old")
 		}
 	}
 }
 
 func comparesAndSwaps(a, b driver) {
-	version := ""
-	if a.plain {
-		_, err := a.Store("k", filecache.RemoteEntry{Head: []byte("h"), Body: strings.NewReader("")}, &version)
-		if !errors.Is(err, filecache.ErrNotOffered) || !errors.Is(a.CheckConditions(), filecache.ErrNotOffered) {
-			a.t.Error(err)
+	version := "" // An absent key has the empty version.
+	if a.basicServer {
+		if _, err := a.Store("k", remoteEntry("h", ""), &version); !errors.Is(err, filecache.ErrNotOffered) {
+			a.t.Errorf("a swap gives %v", err)
 		}
-		b.has("k", "", "")
+		if err := a.CheckConditions(); !errors.Is(err, filecache.ErrNotOffered) {
+			a.t.Errorf("CheckConditions gives %v", err)
+		}
+		b.wantAbsent("k")
 		return
 	}
-	var past []string
-	for _, body := range []string{"same", "same", "same", noise(a.large), "same"} {
-		if !a.store("k", "a", body, &version) {
+	var replaced []string
+	// A swap must make a new version even if it writes the same bytes again.
+	for _, body := range []string{"same", "same", "same", noise(a.largeSize), "same"} {
+		if !a.swap("k", version, remoteEntry("a", body)) {
 			a.t.Fatal("the first swap was refused")
 		}
-		past = append(past, version)
-		for _, old := range past {
-			if b.store("k", "b", "late", &old) {
+		replaced = append(replaced, version)
+		for _, old := range replaced {
+			if b.swap("k", old, remoteEntry("b", "late")) {
 				a.t.Fatalf("version %q was swapped twice", old)
 			}
 		}
-		version = b.has("k", "a", body)
+		version = b.wantEntry("k", "a", body)
 	}
 	check(a.t, a.Delete("k"))
-	if b.store("k", "b", "late", &version) {
+	if b.swap("k", version, remoteEntry("b", "late")) {
 		a.t.Error("a removed version was swapped")
 	}
 }
@@ -149,37 +211,42 @@ func comparesAndSwaps(a, b driver) {
 func listsHeads(a, b driver) {
 	var want, got []string
 	for i := range 30 {
-		want = append(want, fmt.Sprintf("%02d", i)+strings.Repeat("h", i*i*10))
-		a.store(want[i], want[i], "body", nil)
+		head := fmt.Sprintf("%02d", i) + strings.Repeat("h", i*i*10)
+		a.put(head, remoteEntry(head, "body"))
+		want = append(want, head)
 	}
-	_, err := a.Lease("no entry")
+	a.wantGranted("no entry") // A lease must not be listed.
+	err := b.Heads(func(head []byte) { got = append(got, string(head)) })
+	if a.basicServer {
+		if !errors.Is(err, filecache.ErrNotOffered) {
+			a.t.Errorf("a listing gives %v", err)
+		}
+		return
+	}
 	check(a.t, err)
-	err = b.Heads(func(head []byte) { got = append(got, string(head)) })
-	if slices.Sort(got); a.plain && !errors.Is(err, filecache.ErrNotOffered) || !a.plain && (err != nil || !slices.Equal(got, want)) {
-		a.t.Errorf("%d heads, %v", len(got), err)
+	slices.Sort(got)
+	if !slices.Equal(got, want) {
+		a.t.Errorf("the %d heads listed are not the %d stored", len(got), len(want))
 	}
 }
 
 func grantsOneLease(a, b driver) {
-	ask := func(d driver, key string, want bool) (round string) {
-		d.t.Helper()
-		lease, err := d.Lease(key)
-		if err != nil || lease.Held != (want || d.plain) {
-			d.t.Fatalf("%+v, %v", lease, err)
-		}
-		return lease.Round
+	const finished, abandoned = true, false
+	firstRound := a.wantGranted("k")
+	b.wantDenied("k")
+	b.wantGranted("other")
+
+	a.Release("k", abandoned)
+	if round := b.wantGranted("k"); round != firstRound {
+		a.t.Errorf("an abandoned lease changed the round from %q to %q", firstRound, round)
 	}
-	first := ask(a, "k", true)
-	ask(b, "k", false)
-	ask(b, "other", true)
-	a.Release("k", false)
-	abandoned := ask(b, "k", true)
-	a.Release("k", true) // which is no longer a's to do
-	ask(a, "k", false)
-	b.Release("k", true)
-	if finished := ask(a, "k", true); abandoned != first || finished == first && !a.plain {
-		a.t.Errorf("rounds %q, %q and %q", first, abandoned, finished)
+	a.Release("k", finished) // The lease is b's now, so this must do nothing.
+	a.wantDenied("k")
+
+	b.Release("k", finished)
+	if round := a.wantGranted("k"); round == firstRound && !a.basicServer {
+		a.t.Errorf("a finished lease left the round at %q", round)
 	}
-	check(a.t, a.Close())
-	ask(b, "k", true)
+	check(a.t, a.Close()) // Closing a client releases its leases.
+	b.wantGranted("k")
 }

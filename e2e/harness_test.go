@@ -3,14 +3,15 @@
 package e2e
 
 import (
-	"bytes"
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"os/signal"
 	"path/filepath"
-	"slices"
+	"runtime"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -23,8 +24,8 @@ var (
 	long = flag.Bool("long", false, "run the long forms of the fault tests")
 	seed = flag.Uint64("seed", 1, "seed of the fault tests")
 
-	// binDir holds the release build; root is the checkout.
-	binDir, repoRoot string
+	binDir   string // holds the release build
+	repoRoot string // the checkout
 )
 
 // hangTimeout bounds every wait. It is no speed target: only a hang reaches it.
@@ -34,10 +35,15 @@ const hangTimeout = 60 * time.Second
 const ownProcessVariable = "FCACHE_TEST_ALONE"
 
 func TestMain(m *testing.M) {
-	if role := os.Getenv(workerVariable); role != "" {
-		os.Exit(work(role))
+	if job := os.Getenv(workerVariable); job != "" {
+		if err := runWorker(job); err != nil {
+			fmt.Fprintln(os.Stderr, err)
+			os.Exit(1)
+		}
+		return
 	}
-	// Started with & or nohup, this process ignores these, and so would all that it starts.
+	// A process that was started with & or nohup ignores these signals, and so would
+	// every child. A signal that has a handler here gets its default action in a child.
 	for _, s := range []os.Signal{syscall.SIGINT, syscall.SIGHUP} {
 		if signal.Ignored(s) {
 			signal.Notify(make(chan os.Signal, 1), s)
@@ -47,28 +53,38 @@ func TestMain(m *testing.M) {
 }
 
 func buildAndRun(m *testing.M) int {
-	if os.Getenv(ownProcessVariable) != "" { // such a test needs no program
+	if os.Getenv(ownProcessVariable) != "" { // Such a test uses only the library.
 		return m.Run()
 	}
-	repoRoot, _ = filepath.Abs("..")
-	for _, variable := range staticAWS { // for the tests that use the library
+	for _, variable := range staticAWS { // These are for the tests that use the library.
 		name, value, _ := strings.Cut(variable, "=")
 		_ = os.Setenv(name, value)
 	}
-	var err error
-	if binDir, err = os.MkdirTemp("", "fcache-bin"); err == nil {
-		defer os.RemoveAll(binDir)
-		build := exec.Command(filepath.Join(repoRoot, "scripts/build"), binDir)
-		build.Stderr = os.Stderr
-		if err = build.Run(); err == nil {
-			err = os.Chmod(binDir, 0o755) // for the tests that change user
-		}
-	}
+	err := buildRelease()
+	defer os.RemoveAll(binDir)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "building:", err)
 		return 1
 	}
 	return m.Run()
+}
+
+// buildRelease sets repoRoot and binDir, and builds the programs into binDir.
+func buildRelease() (err error) {
+	repoRoot, err = filepath.Abs("..")
+	if err != nil {
+		return err
+	}
+	binDir, err = os.MkdirTemp("", "fcache-bin")
+	if err != nil {
+		return err
+	}
+	build := exec.Command(filepath.Join(repoRoot, "scripts/build"), binDir)
+	build.Stderr = os.Stderr
+	if err := build.Run(); err != nil {
+		return err
+	}
+	return os.Chmod(binDir, 0o755) // Some tests run the programs as another user.
 }
 
 func check(t testing.TB, err error) {
@@ -78,7 +94,7 @@ func check(t testing.TB, err error) {
 	}
 }
 
-// skipForLackOf skips a test for want of something, except in CI, which must have it.
+// skipForLackOf skips a test that needs something which is absent. In CI it fails the test instead.
 func skipForLackOf(t testing.TB, what string) {
 	t.Helper()
 	if os.Getenv("CI") != "" {
@@ -87,6 +103,7 @@ func skipForLackOf(t testing.TB, what string) {
 	skiplog.Skip(t, "needs "+what)
 }
 
+// need skips a test unless all these programs are installed.
 func need(t testing.TB, programs ...string) {
 	t.Helper()
 	for _, program := range programs {
@@ -96,89 +113,27 @@ func need(t testing.TB, programs ...string) {
 	}
 }
 
-// box is a working directory and a cache, and the environment that leads to them.
-type box struct {
-	t                 testing.TB
-	workDir, cacheDir string
-	env               []string
-	user              *syscall.Credential
-}
-
-func newBox(t testing.TB) *box {
+func needRoot(t *testing.T) {
 	t.Helper()
-	base, err := os.MkdirTemp("", "fcache-test")
+	if os.Geteuid() != 0 {
+		skipForLackOf(t, "root")
+	}
+}
+
+func needLinux(t *testing.T) {
+	t.Helper()
+	if runtime.GOOS != "linux" {
+		skipForLackOf(t, "Linux")
+	}
+}
+
+// parseInt fails the test unless text is a number, with or without white space around it.
+func parseInt(t testing.TB, text string) int {
+	t.Helper()
+	n, err := strconv.Atoi(strings.TrimSpace(text))
 	check(t, err)
-	t.Cleanup(func() { _ = os.RemoveAll(base) })
-	b := &box{t: t, workDir: filepath.Join(base, "work"), cacheDir: filepath.Join(base, "cache")}
-	check(t, os.Mkdir(b.workDir, 0o755))
-	check(t, os.Chmod(base, 0o755))
-	b.env = []string{"PATH=" + binDir + ":" + os.Getenv("PATH"), "FCACHE_DIR=" + b.cacheDir, "HOME=" + b.workDir, "LC_ALL=C.UTF-8"}
-	return b
+	return n
 }
 
-// with returns the same box with more in its environment.
-func (b *box) with(variables ...string) *box {
-	other := *b
-	other.env = slices.Concat(b.env, variables)
-	return &other
-}
-
-// withGo lends the box this machine's Go caches, which its own HOME would hide.
-func (b *box) withGo() *box {
-	names := []string{"GOCACHE", "GOMODCACHE", "GOFLAGS"}
-	out, err := exec.Command("go", append([]string{"env"}, names...)...).Output()
-	check(b.t, err)
-	for i, value := range strings.Split(string(out), "\n")[:len(names)] {
-		names[i] += "=" + value
-	}
-	return b.with(names...)
-}
-
-func (b *box) path(name string) string { return filepath.Join(b.workDir, name) }
-
-func (b *box) write(name, content string) {
-	b.t.Helper()
-	check(b.t, os.WriteFile(b.path(name), []byte(content), 0o755))
-}
-
-// countLines counts those of a file that commands append to.
-func (b *box) countLines(name string) int {
-	data, _ := os.ReadFile(b.path(name))
-	return bytes.Count(data, []byte{'\n'})
-}
-
-// backdateEntries backdates every entry, in place of a wait.
-func (b *box) backdateEntries(by time.Duration) {
-	b.t.Helper()
-	files := b.cacheFiles("*.cache")
-	if len(files) == 0 {
-		b.t.Fatal("there is no entry to backdate")
-	}
-	for _, file := range files {
-		check(b.t, os.Chtimes(file, time.Time{}, time.Now().Add(-by)))
-	}
-}
-
-func (b *box) cacheFiles(pattern string) []string {
-	files, _ := filepath.Glob(filepath.Join(b.cacheDir, pattern))
-	return files
-}
-
-func (b *box) waitUntil(what string, done func() bool) {
-	b.t.Helper()
-	for start := time.Now(); !done(); time.Sleep(5*time.Millisecond + min(time.Since(start)/8, 100*time.Millisecond)) {
-		if time.Since(start) > hangTimeout {
-			b.t.Fatal("gave up waiting until " + what)
-		}
-	}
-}
-
-func (b *box) waitForLines(name string, n int) {
-	b.t.Helper()
-	b.waitUntil(fmt.Sprintf("%s has %d lines", name, n), func() bool { return b.countLines(name) >= n })
-}
-
-// waitAtGate is a shell command that waits until the test calls open, or is over.
-const waitAtGate = `until [ -e open ] || [ ! -d "$PWD" ]; do sleep 0.05; done`
-
-func (b *box) openGate() { b.write("open", "") }
+// pick returns one of the choices at random.
+func pick[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }

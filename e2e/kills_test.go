@@ -20,53 +20,59 @@ import (
 	"fcache/filecache"
 )
 
-// checkedValue returns a value that shows its own version, key and wholeness.
+// checkedValue returns a value from which a reader can tell its key, its version and whether it is whole.
 func checkedValue(key string, version int64, size int) string {
-	body := fmt.Sprintf("%s %d %s", key, version, strings.Repeat(strconv.FormatInt(version%10, 10), size))
-	return fmt.Sprintf("%08x%s", crc32.ChecksumIEEE([]byte(body)), body)
+	padding := strings.Repeat(strconv.FormatInt(version%10, 10), size)
+	body := fmt.Sprintf("%s %d %s", key, version, padding)
+	return fmt.Sprintf("%08x %s", crc32.ChecksumIEEE([]byte(body)), body)
 }
 
-func versionOf(key, value string) (version int64, err error) {
-	fields := strings.SplitN(value[min(len(value), 8):], " ", 3)
-	if len(fields) == 3 {
-		version, _ = strconv.ParseInt(fields[1], 10, 64)
-		if value == checkedValue(key, version, len(fields[2])) {
-			return version, nil
-		}
+// versionOf returns the version of a value that checkedValue made for this key. Any other value is an error.
+func versionOf(key, value string) (int64, error) {
+	torn := fmt.Errorf("%s is torn: %d bytes, %.40q", key, len(value), value)
+	fields := strings.Split(value, " ") // checksum, key, version, padding
+	if len(fields) != 4 {
+		return 0, torn
 	}
-	return 0, fmt.Errorf("%s is torn: %d bytes, %.40q", key, len(value), value)
+	version, err := strconv.ParseInt(fields[2], 10, 64)
+	if err != nil || value != checkedValue(key, version, len(fields[3])) {
+		return 0, torn
+	}
+	return version, nil
 }
 
 // killer starts fcache, and kills it at a random moment of its life.
 type killer struct {
-	random *rand.Rand
-	lives  map[string]time.Duration // how long each operation tends to take
-	kills  *atomic.Int64
+	random    *rand.Rand
+	lifetimes map[string]time.Duration // an estimate of how long each operation takes
+	kills     *atomic.Int64
 }
 
-// runAndKill reports whether the process finished first, and so acknowledged its work.
-// An operation's first run is spared and timed: on a busy machine a guess would kill them all at start-up.
-func (k *killer) runAndKill(b *box, name, stdin string, args ...string) bool {
+// runAndKill reports whether the process finished before the kill, and so acknowledged its work.
+// An operation's first run is spared and timed, because on a busy machine a guess would kill every run at start-up.
+func (k *killer) runAndKill(b *box, operation, stdin string, args ...string) (finished bool) {
 	p := b.command("fcache", args...)
 	p.Stdin = strings.NewReader(stdin)
-	life, measured := k.lives[name]
+	lifetime, isEstimated := k.lifetimes[operation]
 	p.start()
 	started := time.Now()
-	if measured {
-		// The first part of a life is the runtime's start-up, where a kill shows nothing.
-		timer := time.AfterFunc(life/3+time.Duration(k.random.Float64()*float64(life)), func() { _ = p.Process.Kill() })
+	if isEstimated {
+		// The first third of a life is the runtime's start-up, where a kill shows nothing.
+		delay := lifetime/3 + time.Duration(k.random.Float64()*float64(lifetime))
+		timer := time.AfterFunc(delay, func() { _ = p.Process.Kill() })
 		defer timer.Stop()
 	}
 	o := p.wait()
+	// The estimate grows by 5% after a kill and shrinks by 15% after a finish, so that about three runs in four are killed.
 	switch {
-	case !measured:
-		k.lives[name] = time.Since(started)
+	case !isEstimated:
+		k.lifetimes[operation] = time.Since(started)
 	case o.signal == syscall.SIGKILL:
 		k.kills.Add(1)
-		k.lives[name] = life * 21 / 20
+		k.lifetimes[operation] = lifetime * 105 / 100
 		return false
 	default:
-		k.lives[name] = life * 17 / 20
+		k.lifetimes[operation] = lifetime * 85 / 100
 	}
 	if o.code != 0 || o.stderr != "" {
 		b.t.Errorf("%v: %v", args, o)
@@ -74,119 +80,169 @@ func (k *killer) runAndKill(b *box, name, stdin string, args ...string) bool {
 	return true
 }
 
-// killLane is one writer's keys, and what it knows must be there.
-type killLane struct {
+// evictedKeys is the number of keys that compete for the ten places in the limited cache.
+const evictedKeys = 40
+
+// killedWriter runs one operation after another under a killer, and knows what its own keys must hold.
+type killedWriter struct {
 	killer
-	key            string
-	plain, limited *box
-	version        int64
-	acked          atomic.Int64 // the last version whose set returned
-	count          int64        // the counter's last known value
+	key            string       // the writer's own key, and the prefix of its counter's and its record's keys
+	plain, limited *box         // a cache without limits and a cache with one, which all writers share
+	version        int64        // new for each operation
+	acknowledged   atomic.Int64 // the last version whose set finished
+	count          int          // the counter's last known value
 }
 
-func (l *killLane) step() {
-	t := l.plain.t
-	l.version++
-	size := []int{10, 5000, 300_000}[l.random.IntN(3)]
-	value, ttl := checkedValue(l.key, l.version, size), []string{"--ttl=1h", "--timeout=1h"}[l.random.IntN(2)]
-	switch op := []string{"set", "incr", "run", "evict", "purge"}[l.random.IntN(5)]; op {
+func (w *killedWriter) counterKey() string { return w.key + "-count" }
+func (w *killedWriter) recordKey() string  { return w.key + "-run" }
+
+// step performs one random operation.
+func (w *killedWriter) step() {
+	w.version++
+	size := pick(w.random, 10, 5000, 300_000)
+	lifetimeFlag := pick(w.random, "--ttl=1h", "--timeout=1h") // Only --ttl gives the entry a header.
+	switch pick(w.random, "set", "incr", "run", "evict", "purge") {
 	case "set":
-		if done := l.runAndKill(l.plain, op, value, "set", ttl, l.key); done {
-			l.acked.Store(l.version)
+		finished := w.runAndKill(w.plain, "set", checkedValue(w.key, w.version, size), "set", lifetimeFlag, w.key)
+		if finished {
+			w.acknowledged.Store(w.version)
 		}
 	case "incr":
-		done := l.runAndKill(l.plain, op, "", "incr", l.key+"-count")
-		now, err := strconv.ParseInt(l.plain.fcache("get", "--default=0", l.key+"-count").output(), 10, 64)
-		check(t, err)
-		if now != l.count+1 && (done || now != l.count) {
-			t.Errorf("the counter went from %d to %d; acknowledged: %v", l.count, now, done)
-		}
-		l.count = now
+		w.incr()
 	case "run":
-		l.plain.write(l.key, checkedValue(l.key+"-run", l.version, size))
-		if done := l.runAndKill(l.plain, op, "", "run", "--force", "--key", l.key+"-run", "--", "cat", l.key); done {
-			l.plain.fcache("run", "--key", l.key+"-run", "--", "false").want(0, checkedValue(l.key+"-run", l.version, size))
-		}
+		w.run(size)
 	case "evict":
-		key := strconv.Itoa(l.random.IntN(40))
-		l.runAndKill(l.limited, op, checkedValue(key, l.version, size), "set", ttl, key)
+		key := strconv.Itoa(w.random.IntN(evictedKeys))
+		w.runAndKill(w.limited, "evict", checkedValue(key, w.version, size), "set", lifetimeFlag, key)
 	case "purge":
-		l.plain.sh(`cd $FCACHE_DIR; for i in {10..40}; do echo x >$i.cache; done; touch -t 200001010000 ??.cache`).want(0, "")
-		l.runAndKill(l.plain, op, "", "purge")
-		l.runAndKill(l.limited, "shrink", "", "purge", "--max-entries=5")
+		const addExpiredEntries = `cd $FCACHE_DIR; for i in {10..40}; do echo x >$i.cache; done; touch -t 200001010000 ??.cache`
+		w.plain.sh(addExpiredEntries).want(0, "")
+		w.runAndKill(w.plain, "purge", "", "purge")
+		w.runAndKill(w.limited, "shrink", "", "purge", "--max-entries=5")
 	}
 }
 
-// read checks every value once. A lane's own key must be no older than its last acknowledged set.
-func (l *killLane) read(plain, limited *filecache.Cache) (reads int64, err error) {
-	least := l.acked.Load()
-	checked := func(cache *filecache.Cache, key string) (version int64) {
-		value, fault := cache.Get(key)
-		if fault == nil {
-			reads++
-			version, fault = versionOf(key, string(value))
+// incr wants a finished incr to add one, and a killed incr to add one or nothing.
+func (w *killedWriter) incr() {
+	finished := w.runAndKill(w.plain, "incr", "", "incr", w.counterKey())
+	count := parseInt(w.plain.t, w.plain.fcache("get", "--default=0", w.counterKey()).output())
+	counted := count == w.count+1
+	killedBeforeCounting := !finished && count == w.count
+	if !counted && !killedBeforeCounting {
+		w.plain.t.Errorf("the counter went from %d to %d; acknowledged: %v", w.count, count, finished)
+	}
+	w.count = count
+}
+
+// run wants the record of a finished run to be replayed.
+func (w *killedWriter) run(size int) {
+	output := checkedValue(w.recordKey(), w.version, size)
+	w.plain.write(w.key, output)
+	finished := w.runAndKill(w.plain, "run", "", "run", "--force", "--key", w.recordKey(), "--", "cat", w.key)
+	if finished {
+		w.plain.fcache("run", "--key", w.recordKey(), "--", "false").want(0, output)
+	}
+}
+
+// valueChecker reads the two caches while the writers are being killed.
+type valueChecker struct {
+	t              *testing.T
+	plain, limited *filecache.Cache
+	valuesRead     int
+}
+
+// version returns the version of a key's value, or 0 for a miss. A torn or damaged entry fails the test.
+func (c *valueChecker) version(cache *filecache.Cache, key string) int64 {
+	value, err := cache.Get(key)
+	isPlainMiss := errors.Is(err, filecache.ErrMiss) && !errors.Is(err, filecache.ErrDamaged)
+	if isPlainMiss {
+		return 0
+	}
+	if err != nil {
+		c.t.Error(err)
+		return 0
+	}
+	c.valuesRead++
+	version, err := versionOf(key, string(value))
+	if err != nil {
+		c.t.Error(err)
+	}
+	return version
+}
+
+// checkValues reads every key that a writer writes. The writer's own key must be no older than its last finished set.
+func (c *valueChecker) checkValues(w *killedWriter) {
+	acknowledged := w.acknowledged.Load()
+	if version := c.version(c.plain, w.key); version < acknowledged {
+		c.t.Errorf("%s has version %d, after %d was acknowledged", w.key, version, acknowledged)
+	}
+	c.version(c.plain, w.recordKey())
+	for key := range evictedKeys {
+		c.version(c.limited, strconv.Itoa(key))
+	}
+}
+
+// wantNothingLeftByKills wants no stuck lock, no damaged entry and, after a purge, no stray file.
+func wantNothingLeftByKills(b *box, writers []*killedWriter) {
+	for _, w := range writers { // A stuck lock would hang one of these calls.
+		b.fcache("incr", w.counterKey()).wantSuccess()
+		b.fcache("set", w.key, "v").wantSuccess()
+		b.fcache("remove", w.recordKey()).wantSuccess()
+		b.fcache("run", "--key", w.recordKey(), "--", "true").wantSuccess()
+	}
+	b.sh("fcache purge; fcache verify").want(0, "")
+	stray := b.cacheFiles(".fcache/tmp/*")
+	expected := []string{"lock", "tidied", "tmp", "totals", "usage", "usage.log"}
+	for _, path := range b.cacheFiles(".fcache/*") {
+		if !slices.Contains(expected, filepath.Base(path)) {
+			stray = append(stray, path)
 		}
-		if !errors.Is(fault, filecache.ErrMiss) || errors.Is(fault, filecache.ErrDamaged) {
-			err = errors.Join(err, fault)
-		}
-		return version
 	}
-	if version := checked(plain, l.key); version < least {
-		err = fmt.Errorf("%s has version %d, after %d was acknowledged", l.key, version, least)
+	if len(stray) > 0 {
+		b.t.Errorf("left after a purge: %v", stray)
 	}
-	checked(plain, l.key+"-run")
-	for i := range 40 {
-		checked(limited, strconv.Itoa(i))
-	}
-	return reads, err
 }
 
 func TestKills(t *testing.T) {
 	t.Parallel()
-	goal := int64(120)
+	wantedKills := int64(120)
 	if *long {
-		goal = 10_000
+		wantedKills = 10_000
 	}
-	plain, limited := newBox(t).with("FCACHE_TIMEOUT=1d"), newBox(t).with("FCACHE_MAX_ENTRIES=10", "FCACHE_POLICY=auto")
-	plain.fcache("set", "first", "v").want(0, "")
-	var kills, reads atomic.Int64
+	plain := newBox(t).with("FCACHE_TIMEOUT=1d")
+	limited := newBox(t).with("FCACHE_MAX_ENTRIES=10", "FCACHE_POLICY=auto")
+	plain.fcache("set", "first", "v").want(0, "") // This makes the cache directory.
+
+	var kills atomic.Int64
+	keepGoing := func() bool { return kills.Load() < wantedKills && !t.Failed() }
 	var group sync.WaitGroup
-	var lanes []*killLane
-	going := func() bool { return kills.Load() < goal && !t.Failed() }
+	var writers []*killedWriter
 	for i := range uint64(2) {
-		k := killer{rand.New(rand.NewPCG(*seed, i)), map[string]time.Duration{}, &kills}
-		lane := &killLane{killer: k, key: fmt.Sprint("lane", i), plain: plain, limited: limited}
-		lanes = append(lanes, lane)
+		k := killer{random: rand.New(rand.NewPCG(*seed, i)), lifetimes: map[string]time.Duration{}, kills: &kills}
+		w := &killedWriter{killer: k, key: fmt.Sprint("writer", i), plain: plain, limited: limited}
+		writers = append(writers, w)
 		group.Go(func() {
-			for going() {
-				lane.step()
+			for keepGoing() {
+				w.step()
 			}
 		})
 	}
-	plainCache, limitedCache := plain.openCache(filecache.Options{}), limited.openCache(filecache.Options{})
-	for ; going(); time.Sleep(10 * time.Millisecond) {
-		for _, lane := range lanes {
-			n, err := lane.read(plainCache, limitedCache)
-			if reads.Add(n); err != nil {
-				t.Error(err)
-			}
+	checker := valueChecker{t: t, plain: plain.openCache(filecache.Options{}), limited: limited.openCache(filecache.Options{})}
+	for keepGoing() {
+		for _, w := range writers {
+			checker.checkValues(w)
 		}
+		time.Sleep(10 * time.Millisecond)
 	}
 	group.Wait()
 
-	for _, b := range []*box{plain, limited} {
-		for _, lane := range lanes { // a stuck lock would hang these
-			b.sh("fcache incr " + lane.key + "-count && fcache set " + lane.key + " v && fcache remove " + lane.key + "-run && fcache run --key " + lane.key + "-run -- true").wantSuccess()
-		}
-		b.sh("fcache purge; fcache verify").want(0, "")
-		known := []string{"lock", "tidied", "tmp", "totals", "usage", "usage.log"}
-		litter := slices.DeleteFunc(b.cacheFiles(".fcache/*"), func(path string) bool { return slices.Contains(known, filepath.Base(path)) })
-		if litter = append(litter, b.cacheFiles(".fcache/tmp/*")...); len(litter) > 0 {
-			t.Errorf("left after a purge: %v", litter)
-		}
+	wantNothingLeftByKills(plain, writers)
+	wantNothingLeftByKills(limited, writers)
+	if entries := len(limited.cacheFiles("*.cache")); entries > 10 {
+		t.Errorf("%d entries under a limit of 10", entries)
 	}
-	if n := len(limited.cacheFiles("*.cache")); n > 10 || reads.Load() == 0 {
-		t.Errorf("%d entries under a limit of 10; %d values read", n, reads.Load())
+	if checker.valuesRead == 0 {
+		t.Error("no value was read")
 	}
-	t.Logf("seed %d: %d kills in %d operations, %d values checked", *seed, kills.Load(), lanes[0].version+lanes[1].version, reads.Load())
+	t.Logf("seed %d: %d kills in %d operations, %d values checked", *seed, kills.Load(), writers[0].version+writers[1].version, checker.valuesRead)
 }

@@ -21,51 +21,67 @@ import (
 	"fcache/filecache/memory"
 )
 
-// workerVariable makes this binary a client process: it holds the seed and the number of steps.
+// workerVariable makes the test binary run as a worker instead of running tests.
+// Its value is a seed and a number of steps.
 const workerVariable = "E2E_WORKER"
 
-// step is one operation of a history. The empty value stands for none.
+// step is one operation of a history. An empty Result stands for a miss, or for no result.
 type step struct {
 	Op, Key, Value string
 	Result         string
-	Call, Return   int64
+	Call, Return   int64 // the times at which the operation began and ended
 }
 
-// monotonicNanos is one clock for all the processes.
+// monotonicNanos reads a clock that all processes share.
 func monotonicNanos() int64 {
 	var now unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
 	return now.Nano()
 }
 
-// operations has many reads through a memory tier, so that some follow each other.
-var operations = append([]string{"get", "set", "incr", "incr", "exchange", "add", "remove", "expire", "purge"}, slices.Repeat([]string{"recall"}, 9)...)
+// operations are what a worker picks from. Half are reads from the memory tier, so that some such reads follow each other.
+var operations = slices.Concat(
+	[]string{"get", "set", "incr", "incr", "exchange", "set if absent", "remove", "expire", "purge"},
+	slices.Repeat([]string{"get from memory"}, 9),
+)
 
-func work(role string) int {
+// historyKeys are the keys that the workers compete for.
+var historyKeys = []string{"0", "1"}
+
+// runWorker performs random steps on the cache, and prints each step as a line of JSON.
+func runWorker(job string) error {
 	var seed, steps uint64
-	_, err := fmt.Sscan(role, &seed, &steps)
-	cache, openErr := filecache.New(filecache.Options{Dir: os.Getenv("FCACHE_DIR"), Sync: new(false)})
-	random, out := rand.New(rand.NewPCG(seed, 0)), json.NewEncoder(os.Stdout)
-	if err = errors.Join(err, openErr); err != nil {
-		return 1
+	if _, err := fmt.Sscan(job, &seed, &steps); err != nil {
+		return err
+	}
+	cache, err := filecache.New(filecache.Options{Dir: os.Getenv("FCACHE_DIR"), Sync: new(false)})
+	if err != nil {
+		return err
 	}
 	tier, err := memory.New(cache, 1<<20)
-	for ; steps > 0 && err == nil; steps-- {
-		s := step{
-			Op:  operations[random.IntN(len(operations))],
-			Key: strconv.Itoa(random.IntN(2)), Value: strconv.Itoa(1000 * random.IntN(1e6)), Call: monotonicNanos(),
-		}
-		if s.Result, err = s.perform(cache, tier); errors.Is(err, filecache.ErrMiss) {
-			err = nil
-		}
-		s.Return = monotonicNanos()
-		err = errors.Join(err, out.Encode(s))
-	}
 	if err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		return 1
+		return err
 	}
-	return 0
+	random := rand.New(rand.NewPCG(seed, 0))
+	out := json.NewEncoder(os.Stdout)
+	for range steps {
+		s := step{
+			Op:  pick(random, operations...),
+			Key: pick(random, historyKeys...),
+			// Values lie far apart, so that incr does not turn one into another.
+			Value: strconv.Itoa(1000 * random.IntN(1e6)),
+		}
+		s.Call = monotonicNanos()
+		s.Result, err = s.perform(cache, tier)
+		s.Return = monotonicNanos()
+		if err != nil && !errors.Is(err, filecache.ErrMiss) {
+			return err
+		}
+		if err := out.Encode(s); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *step) perform(cache *filecache.Cache, tier *memory.Tier) (result string, err error) {
@@ -73,7 +89,7 @@ func (s *step) perform(cache *filecache.Cache, tier *memory.Tier) (result string
 	switch s.Op {
 	case "get":
 		value, err = cache.Get(s.Key)
-	case "recall":
+	case "get from memory":
 		value, err = tier.Get(s.Key)
 	case "set":
 		err = cache.Set(s.Key, []byte(s.Value))
@@ -82,13 +98,13 @@ func (s *step) perform(cache *filecache.Cache, tier *memory.Tier) (result string
 		return strconv.FormatInt(total, 10), err
 	case "exchange":
 		value, err = cache.Exchange(s.Key, []byte(s.Value))
-	case "add":
+	case "set if absent":
 		if err = cache.Set(s.Key, []byte(s.Value), filecache.IfAbsent()); errors.Is(err, filecache.ErrExists) {
 			return "exists", nil
 		}
 	case "remove":
 		err = cache.Remove(s.Key)
-	case "expire": // gives the purges something to race for
+	case "expire": // An expired entry gives the purges something to remove.
 		err = cache.Set(s.Key, []byte(s.Value), filecache.TTL(time.Nanosecond))
 	case "purge":
 		_, err = cache.Purge(filecache.RemoveOptions{})
@@ -96,14 +112,15 @@ func (s *step) perform(cache *filecache.Cache, tier *memory.Tier) (result string
 	return string(value), err
 }
 
-// registerModel is one key. A purge must change nothing that can be seen.
+// registerModel says how one key behaves when operations come one at a time. Its state is the
+// key's value, or "" for none. The model has no purge, because a purge must change nothing that can be seen.
 var registerModel = porcupine.Model{
 	Init: func() any { return "" },
 	Step: func(state, input, _ any) (bool, any) {
 		value, _ := state.(string)
 		s, _ := input.(step)
 		switch s.Op {
-		case "get", "recall":
+		case "get", "get from memory":
 			return s.Result == value, value
 		case "set":
 			return true, s.Value
@@ -112,46 +129,62 @@ var registerModel = porcupine.Model{
 			return s.Result == strconv.Itoa(n+1), s.Result
 		case "exchange":
 			return s.Result == value, s.Value
-		case "add":
+		case "set if absent":
 			if value != "" {
 				return s.Result == "exists", value
 			}
 			return s.Result == "", s.Value
+		default: // "remove" and "expire"
+			return true, ""
 		}
-		return true, ""
 	},
+}
+
+const (
+	workersPerRound = 4
+	stepsPerWorker  = 1000
+)
+
+// collectHistories runs the workers side by side on a new cache, and returns the operations on each key.
+func collectHistories(t *testing.T, round uint64) map[string][]porcupine.Operation {
+	self, err := os.Executable()
+	check(t, err)
+	b := newBox(t).with("GORACE=atexit_sleep_ms=0")
+	var workers []*process
+	for i := range uint64(workersPerRound) {
+		workerSeed := *seed<<32 + round*workersPerRound + i
+		job := fmt.Sprintf("%d %d", workerSeed, stepsPerWorker)
+		workers = append(workers, b.with(workerVariable+"="+job).command(self).start())
+	}
+	histories := map[string][]porcupine.Operation{}
+	for i, worker := range workers {
+		lines := worker.wait().output()
+		for line := range strings.Lines(lines) {
+			var s step
+			check(t, json.Unmarshal([]byte(line), &s))
+			if s.Op != "purge" {
+				histories[s.Key] = append(histories[s.Key], porcupine.Operation{ClientId: i, Input: s, Call: s.Call, Return: s.Return})
+			}
+		}
+	}
+	return histories
 }
 
 func TestHistoriesAreLinearizable(t *testing.T) {
 	t.Parallel()
-	const clients, steps = 4, 1000
 	rounds := uint64(2)
 	if *long {
 		rounds = 250
 	}
-	self, err := os.Executable()
-	check(t, err)
 	for round := range rounds {
-		b := newBox(t).with("GORACE=atexit_sleep_ms=0")
-		var workers []*process
-		for client := range uint64(clients) {
-			role := fmt.Sprint(*seed<<32+round*clients+client, " ", steps)
-			workers = append(workers, b.with(workerVariable+"="+role).command(self).start())
-		}
-		histories := map[string][]porcupine.Operation{}
-		for client, worker := range workers {
-			for line := range strings.Lines(worker.wait().output()) {
-				var s step
-				if check(t, json.Unmarshal([]byte(line), &s)); s.Op != "purge" {
-					histories[s.Key] = append(histories[s.Key], porcupine.Operation{ClientId: client, Input: s, Call: s.Call, Return: s.Return})
-				}
-			}
-		}
-		for _, key := range []string{"0", "1"} {
-			if result := porcupine.CheckOperationsTimeout(registerModel, histories[key], hangTimeout); result != porcupine.Ok || len(histories[key]) == 0 {
-				t.Fatalf("seed %d, round %d, key %s: %d operations are %s", *seed, round, key, len(histories[key]), result)
+		histories := collectHistories(t, round)
+		for _, key := range historyKeys {
+			history := histories[key]
+			result := porcupine.CheckOperationsTimeout(registerModel, history, hangTimeout)
+			if result != porcupine.Ok || len(history) == 0 {
+				t.Fatalf("seed %d, round %d, key %s: %d operations are %s", *seed, round, key, len(history), result)
 			}
 		}
 	}
-	t.Logf("seed %d: %d operations in %d histories", *seed, rounds*clients*steps, rounds)
+	t.Logf("seed %d: %d operations in %d histories", *seed, rounds*workersPerRound*stepsPerWorker, rounds)
 }

@@ -27,7 +27,7 @@ func codeBlocks(t *testing.T, page, language string) (code []string) {
 	return code
 }
 
-// example returns the shell block on a page that holds text.
+// example returns the first sh block on a page that holds text.
 func example(t *testing.T, page, text string) string {
 	t.Helper()
 	for _, block := range codeBlocks(t, page, "sh") {
@@ -36,6 +36,18 @@ func example(t *testing.T, page, text string) string {
 		}
 	}
 	t.Fatalf("%s has no example with %s", page, text)
+	return ""
+}
+
+// cronCommand returns the command of the crontab line on a page.
+func cronCommand(t *testing.T, page string) string {
+	t.Helper()
+	for _, block := range codeBlocks(t, page, "text") {
+		if _, command, isCrontab := strings.Cut(block, " * * * * "); isCrontab {
+			return command
+		}
+	}
+	t.Fatalf("%s has no crontab line", page)
 	return ""
 }
 
@@ -49,7 +61,7 @@ func typedCommands(console string) (script string) {
 	return script
 }
 
-// newBoxWithoutFcache is a box in which fcache is not installed, and nothing is set.
+// newBoxWithoutFcache returns a box in which fcache is not installed, and none of its variables is set.
 func newBoxWithoutFcache(t *testing.T) *box {
 	b := newBox(t)
 	b.cacheDir = b.path(".cache/fcache")
@@ -75,16 +87,16 @@ func TestReadmeExamples(t *testing.T) {
 		}
 	}
 
-	// The manual's cron line and systemd unit, with as little environment as those give.
+	// The manual's cron line and systemd unit purge that installation, with as little environment as cron gives.
 	unit, err := os.ReadFile(repoRoot + "/packaging/fcache-purge.service")
 	check(t, err)
-	field := func(name string) string {
+	unitField := func(name string) string {
 		_, rest, _ := strings.Cut(string(unit), "\n"+name+"=")
 		line, _, _ := strings.Cut(rest, "\n")
 		return strings.ReplaceAll(line, "%h", b.workDir)
 	}
-	cron := strings.SplitN(codeBlocks(t, "docs/setup.md", "text")[1], " ", 6)[5]
-	for _, command := range []string{cron, field("Environment") + " " + field("ExecStart")} {
+	unitCommand := unitField("Environment") + " " + unitField("ExecStart")
+	for _, command := range []string{cronCommand(t, "docs/setup.md"), unitCommand} {
 		b.sh("~/.local/bin/fcache run -- uname").wantSuccess()
 		b.backdateEntries(30 * 24 * time.Hour)
 		b.command("env", "-i", "HOME="+b.workDir, "/bin/sh", "-c", command).start().wait().want(0, "")
@@ -101,11 +113,13 @@ func TestTokenRecipeOutlivesItsServer(t *testing.T) {
 	recipe := "set +e\n" + example(t, "docs/recipes.md", "--stale-if-error") + `echo "$? $token"`
 	b.sh(recipe).want(0, "0 t0ken\n")
 	server.Close()
-	for age, want := range map[time.Duration]string{45 * time.Minute: "0 t0ken\n", 52 * time.Minute: "0 t0ken\n", 56 * time.Minute: "7 \n"} {
-		if b.backdateEntries(age); b.sh(recipe).stdout != want {
-			t.Errorf("at %v: %v", age, b.sh(recipe))
-		}
-	}
+
+	b.backdateEntries(45 * time.Minute) // The record is stale, and its refresh will fail.
+	b.sh(recipe).wantResult(0, "0 t0ken\n")
+	b.backdateEntries(52 * time.Minute) // The record has expired, but may stand in for a failed run.
+	b.sh(recipe).wantResult(0, "0 t0ken\n")
+	b.backdateEntries(56 * time.Minute) // The record is too old for that. curl exits 7 when it cannot connect.
+	b.sh(recipe).wantResult(0, "7 \n")
 }
 
 func TestBuildRecipesAcrossClonesAndBranches(t *testing.T) {
@@ -116,39 +130,48 @@ func TestBuildRecipesAcrossClonesAndBranches(t *testing.T) {
 		"-- go build": {`echo 'module app' >go.mod; echo 'package main; func main() { println("one") }' >main.go`, "main.go", "./app 2>&1"},
 	} {
 		recipe := strings.Replace(example(t, "docs/outputs.md", name), " -- ", " --verbose -- ", 1)
-		newBox(t).withGo().sh(`set -e; build() { { `+recipe+`} 2>&1 | grep -o 'fcache: \(hit\|miss\|warn.*\)'; `+c.show+`; }
+		newBox(t).withGo().sh(`
+			build() { { `+recipe+`} 2>&1 | grep -o 'fcache: \(hit\|miss\|warn.*\)'; `+c.show+`; }
 			commit() { git add .; git -c user.name=n -c user.email=n@localhost commit -qm m; }
-			git init -qb one a; cd a; `+c.files+`; commit; git checkout -qb two; sed -i s/one/two/ `+c.edit+`; commit; git clone -q . ../b
-			build; git checkout -q one; build; cd ../b; build; git checkout -q one; build`).
+			git init -qb one first; cd first; `+c.files+`; commit
+			git checkout -qb two; sed -i s/one/two/ `+c.edit+`; commit
+			git clone -q . ../second
+			build; git checkout -q one; build
+			cd ../second
+			build; git checkout -q one; build`).
 			want(0, "fcache: miss\ntwo\nfcache: miss\none\nfcache: hit\ntwo\nfcache: hit\none\n")
 	}
+}
+
+// gitHubScript joins the shell commands of the manual's GitHub workflow into one script.
+func gitHubScript(t *testing.T) string {
+	workflow := codeBlocks(t, "docs/ci.md", "yaml")[0]
+	_, fromSetUp, _ := strings.Cut(workflow, "run: |\n")
+	setUp, laterSteps, _ := strings.Cut(fromSetUp, "  - uses:")
+	// Between steps, GitHub exports the variables that were written to this file.
+	const exportVariables = `set -a; . "$GITHUB_ENV"; rm "$GITHUB_ENV"` + "\n"
+	commands := strings.Split(laterSteps, "- run: ")[1:]
+	return setUp + exportVariables + strings.Join(commands, "")
 }
 
 func TestGitHubRecipeKeepsLegsApart(t *testing.T) {
 	t.Parallel()
 	need(t, "git", "make")
-	_, script, _ := strings.Cut(codeBlocks(t, "docs/ci.md", "yaml")[0], "run: |\n")
-	script, steps, _ := strings.Cut(script, "  - uses:")
-	script += `set -a; . "$GITHUB_ENV"; rm "$GITHUB_ENV"` + "\n"
-	for _, step := range strings.Split(steps, "- run: ")[1:] {
-		script += step
-	}
-	b := newBox(t)
+	script := gitHubScript(t) + "cat dist/out"
+	b := newBox(t).with("RUNNER_OS=Linux", "GITHUB_ENV=./env", "GITHUB_JOB=build", "GITHUB_RUN_ID=1")
 	b.sh(`mkdir src; echo 'all:; @mkdir dist; echo $$RUNNER_ARCH $$MATRIX >dist/out' >Makefile`).want(0, "")
-	for i, leg := range [][2]string{{"X64", "a"}, {"X64", "b"}, {"ARM64", "a"}} {
-		b.with("RUNNER_TEMP="+b.cacheDir, "RUNNER_OS=Linux", "RUNNER_ARCH="+leg[0], "MATRIX="+leg[1], "GITHUB_ENV=./env", "GITHUB_JOB=build",
-			"GITHUB_RUN_ID=1", "GITHUB_RUN_ATTEMPT="+strconv.Itoa(i)).sh("set -e\n"+script+"cat dist/out").want(0, leg[0]+" "+leg[1]+"\n")
+	for attempt, leg := range []struct{ arch, matrix string }{{"X64", "a"}, {"X64", "b"}, {"ARM64", "a"}} {
+		runner := b.with("RUNNER_TEMP="+b.cacheDir, "RUNNER_ARCH="+leg.arch, "MATRIX="+leg.matrix, "GITHUB_RUN_ATTEMPT="+strconv.Itoa(attempt))
+		runner.sh(script).want(0, leg.arch+" "+leg.matrix+"\n")
 	}
 }
 
 func TestReleasePackages(t *testing.T) {
 	t.Parallel()
-	if !*long { // which also lifts patience: from a cold cache the release compiles for minutes
+	if !*long { // -long also lifts hangTimeout: with a cold build cache, the release compiles for minutes.
 		skiplog.Skip(t, "takes -long, which .ci/run gives it")
 	}
-	if runtime.GOOS != "linux" {
-		skipForLackOf(t, "Linux")
-	}
+	needLinux(t)
 	need(t, "dpkg-deb", "lintian")
 	b := newBoxWithoutFcache(t)
 	b.sh("VERSION=v0.2.0-rc1 DIST=dist "+repoRoot+"/scripts/release linux/"+runtime.GOARCH+" >/dev/null").want(0, "")
@@ -156,9 +179,10 @@ func TestReleasePackages(t *testing.T) {
 	b.sh(`cd archive && ls fcache.1 completions/{fcache.bash,_fcache,fcache.fish} && cd ../deb/usr &&
 		ls share/man/man1/fcache.1.gz share/bash-completion/completions/fcache lib/systemd/user/fcache-purge.timer`).wantSuccess()
 	b.sh("archive/fcache --version; dpkg-deb -f dist/*.deb Version; zcmp archive/NOTICES deb/usr/share/doc/fcache/NOTICES.gz").want(0, "fcache 0.2.0-rc1\n0.2.0~rc1\n")
+	// NOTICES must name Go itself, and every module that is linked in.
 	b.sh(`modules=$(go version -m archive/fcache archive/fcache-remote | awk '$1 == "dep" { print $2 "@" $3 }'); [ "$modules" ] || echo none
 		for module in 'Go go' $modules; do grep -qF "== $module" archive/NOTICES || echo "$module"; done`).want(0, "")
-	// fcache has no maintainer's address to give.
+	// lintian must find no error, except that fcache gives no maintainer's address.
 	b.sh("lintian dist/*.deb >said 2>&1 || [ $? != 1 ] || cat said; ! grep ^E: said | grep -v 'contact Maintainer'").want(0, "")
 	r := startRedis(t)
 	for _, bin := range []string{"archive", "deb/usr/bin"} {

@@ -34,29 +34,30 @@ func (s *syncBuffer) String() string {
 	return s.buffer.String()
 }
 
-// process is a program in a session of its own, all of which ends with the test.
+// process is a program in a session of its own. The whole session ends with the test.
 type process struct {
 	*exec.Cmd
 	t              testing.TB
 	stdout, stderr syncBuffer
 }
 
+// command prepares a process in the box. The program "fcache" is the release build.
 func (b *box) command(program string, args ...string) *process {
 	if program == "fcache" {
 		program = filepath.Join(binDir, program)
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), hangTimeout)
-	if *long || isBenchmark(b.t) {
-		cancel()
-		ctx, cancel = context.WithCancel(context.Background())
-	}
+	ctx, cancel := processContext(b.t)
 	p := &process{Cmd: exec.CommandContext(ctx, program, args...), t: b.t}
-	p.Dir, p.Env, p.Stdout, p.Stderr = b.workDir, b.env, &p.stdout, &p.stderr
+	p.Dir = b.workDir
+	p.Env = b.env
+	p.Stdout = &p.stdout
+	p.Stderr = &p.stderr
 	p.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Credential: b.user}
 	p.Cancel = p.killAll
 	p.WaitDelay = hangTimeout
 	b.t.Cleanup(func() {
-		if p.Process != nil && p.ProcessState == nil { // the test failed, or never meant to wait
+		neverWaitedFor := p.Process != nil && p.ProcessState == nil
+		if neverWaitedFor {
 			_ = p.killAll()
 		}
 		cancel()
@@ -64,8 +65,16 @@ func (b *box) command(program string, args ...string) *process {
 	return p
 }
 
-func isBenchmark(t testing.TB) bool { _, ok := t.(*testing.B); return ok }
+// processContext ends at hangTimeout, except in benchmarks and long runs, which may take any time.
+func processContext(t testing.TB) (context.Context, context.CancelFunc) {
+	_, isBenchmark := t.(*testing.B)
+	if *long || isBenchmark {
+		return context.WithCancel(context.Background())
+	}
+	return context.WithTimeout(context.Background(), hangTimeout)
+}
 
+// killAll kills the process and the rest of its process group.
 func (p *process) killAll() error { return syscall.Kill(-p.Process.Pid, syscall.SIGKILL) }
 
 func (p *process) start() *process {
@@ -94,15 +103,17 @@ func (p *process) wait() outcome {
 	return o
 }
 
+// start starts fcache.
 func (b *box) start(args ...string) *process { return b.command("fcache", args...).start() }
 
+// fcache runs fcache to its end.
 func (b *box) fcache(args ...string) outcome { return b.start(args...).wait() }
 
 // sh runs a bash script, which stops at the first command that fails. Without -e,
 // a miss in the middle of a script would go unseen, because a miss prints nothing.
 func (b *box) sh(script string) outcome { return b.command("bash", "-ec", script).start().wait() }
 
-// runArgs returns the arguments that cache a script.
+// runArgs returns the arguments with which fcache runs and caches a shell script.
 func runArgs(script string, flags ...string) []string {
 	return slices.Concat([]string{"run"}, flags, []string{"--", "sh", "-c", script})
 }
@@ -119,12 +130,38 @@ func (o outcome) want(code int, stdout string) {
 	}
 }
 
-// wantMessage wants this exit code and stdout, and one line of fcache's own that holds text.
+// wantMessage wants this exit code and stdout. Stderr must be one line from fcache, which holds text.
 func (o outcome) wantMessage(code int, stdout, text string) {
 	o.t.Helper()
-	if o.code != code || o.stdout != stdout || strings.Count(o.stderr, "\n") != 1 ||
-		!strings.HasPrefix(o.stderr, "fcache: ") || !strings.Contains(o.stderr, text) {
+	isOneMessage := strings.HasPrefix(o.stderr, "fcache: ") && strings.Count(o.stderr, "\n") == 1
+	hasText := isOneMessage && strings.Contains(o.stderr, text)
+	if o.code != code || o.stdout != stdout || !hasText {
 		o.t.Fatalf("%v\nwant exit %d, stdout %.2000q, one line with %q", o, code, stdout, text)
+	}
+}
+
+// wantMessages wants exit code 0 and this stdout. Stderr must have one line for each text, in order.
+func (o outcome) wantMessages(stdout string, texts []string) {
+	o.t.Helper()
+	lines := slices.Collect(strings.Lines(o.stderr))
+	if o.code != 0 || o.stdout != stdout || !slices.EqualFunc(lines, texts, strings.Contains) {
+		o.t.Fatalf("%v\nwant stdout %q, and lines with %q", o, stdout, texts)
+	}
+}
+
+// wantResult wants this exit code and stdout. Any stderr will do.
+func (o outcome) wantResult(code int, stdout string) {
+	o.t.Helper()
+	if o.code != code || o.stdout != stdout {
+		o.t.Fatalf("%v\nwant exit %d, stdout %.2000q", o, code, stdout)
+	}
+}
+
+// wantSignal wants the process to have died of this signal, with no stderr.
+func (o outcome) wantSignal(signal syscall.Signal) {
+	o.t.Helper()
+	if o.signal != signal || o.stderr != "" {
+		o.t.Fatalf("%v\nwant signal %d, no stderr", o, signal)
 	}
 }
 

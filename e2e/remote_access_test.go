@@ -23,21 +23,23 @@ func TestARefusalIsNamedAndHoldsNoSecret(t *testing.T) {
 		}))
 	}
 	withPassword := func(origin string) string { return strings.Replace(origin, "://", "://me:hunter2@", 1) + "/c" }
-	for url, message := range map[string]string{
-		strings.Replace(startS3(t).url, "bucket", "bukket", 1):                                                                "NoSuchBucket",
-		"s3://b?endpoint=" + answering(403, "text/xml", "<Error><Code>AccessDenied</Code><Message>hunter2</Message></Error>"): "s3:ListBucket",
-		"s3://b?endpoint=" + answering(404, "text/plain", "hunter2"):                                                          "is the endpoint right?",
-		"s3://key:hunter2@b?endpoint=" + startS3(t).origin:                                                                    "as to AWS's own tools",
-		"s3://b?secret=hunter2&endpoint=" + startS3(t).origin:                                                                 "unknown option",
-		withPassword(answering(401, "text/plain", "hunter2")):                                                                 "401 Unauthorized",
-		withPassword(answering(200, "text/html", "<html>Log in, hunter2")):                                                    "a web page",
-		withPassword("http://127.0.0.1:" + freePort(t)):                                                                       "refused",
-		withPassword("http://127.0.0.1:"+freePort(t)) + "?ca=" + newCertificate(t, "127.0.0.1"):                               "needs https://",
-		"http://me:hunter2/x@127.0.0.1:" + freePort(t):                                                                        "percent-encoded",
+	// The secret "hunter2" is in the token, and also in the URL or the server's answer.
+	for _, c := range []struct{ message, url string }{
+		{"NoSuchBucket", strings.Replace(startS3(t).url, "bucket", "bukket", 1)},
+		{"s3:ListBucket", "s3://b?endpoint=" + answering(403, "text/xml", "<Error><Code>AccessDenied</Code><Message>hunter2</Message></Error>")},
+		{"is the endpoint right?", "s3://b?endpoint=" + answering(404, "text/plain", "hunter2")},
+		{"as to AWS's own tools", "s3://key:hunter2@b?endpoint=" + startS3(t).origin},
+		{"unknown option", "s3://b?secret=hunter2&endpoint=" + startS3(t).origin},
+		{"401 Unauthorized", withPassword(answering(401, "text/plain", "hunter2"))},
+		{"a web page", withPassword(answering(200, "text/html", "<html>Log in, hunter2"))},
+		{"refused", withPassword("http://127.0.0.1:" + freePort(t))},
+		{"needs https://", withPassword("http://127.0.0.1:"+freePort(t)) + "?ca=" + newCertificate(t, "127.0.0.1")},
+		{"percent-encoded", "http://me:hunter2/x@127.0.0.1:" + freePort(t)},
 	} {
-		b := newMachine(t, url).with("FCACHE_REMOTE_TOKEN=hunter2")
+		b := newMachine(t, c.url).with("FCACHE_REMOTE_TOKEN=hunter2")
 		o := b.fcache("run", "--", "sh", "-c", "ps -o args= -p $PPID --ppid $PPID >seen")
-		o.wantMessage(0, "", message)
+		o.wantMessage(0, "", c.message)
+		// No secret may be in an argument list, a message, the settings or the cache.
 		b.write("said", o.stderr+b.fcache("config").output())
 		b.sh("mkdir -p $FCACHE_DIR; grep -r -e hunter2 -e "+awsSecret+" . $FCACHE_DIR").want(1, "")
 	}
@@ -47,7 +49,10 @@ func TestATokenReachesItsOwnServerAlone(t *testing.T) {
 	t.Parallel()
 	s := startLighttpd(t)
 	guarded := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
-		if user, password, _ := r.BasicAuth(); r.Header.Get("Authorization") == "Bearer open" || user+":"+password == "me:p^ss word" {
+		user, password, _ := r.BasicAuth()
+		hasPassword := user == "me" && password == "p^ss word"
+		hasToken := r.Header.Get("Authorization") == "Bearer open"
+		if hasPassword || hasToken {
 			server.ServeHTTP(w, r)
 		} else {
 			w.WriteHeader(http.StatusUnauthorized)
@@ -55,18 +60,21 @@ func TestATokenReachesItsOwnServerAlone(t *testing.T) {
 	})
 	b := newMachine(t, guarded.url)
 	b.fcache("set", "k", "v").wantMessage(0, "", "FCACHE_REMOTE_TOKEN")
-	b.with("FCACHE_REMOTE_TOKEN=open\n").fcache("set", "k", "v").want(0, "") // the pause was for the other token
+	b.with("FCACHE_REMOTE_TOKEN=open\n").fcache("set", "k", "v").want(0, "") // The remote is skipped only for the credentials that it refused.
 	newMachine(t, strings.Replace(guarded.url, "://", "://me:p^ss word@", 1)).fcache("get", "k").want(0, "v")
 
 	var leaked atomic.Bool
 	elsewhere := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
-		leaked.CompareAndSwap(false, r.Header.Get("Authorization") != "" || r.Method != http.MethodGet)
+		if r.Header.Get("Authorization") != "" || r.Method != http.MethodGet {
+			leaked.Store(true)
+		}
 		server.ServeHTTP(w, r)
 	})
 	for _, status := range []int{http.StatusFound, http.StatusTemporaryRedirect} {
-		b = newMachine(t, s.behindProxy(func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
+		redirecting := s.behindProxy(func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
 			http.Redirect(w, r, elsewhere.origin+r.URL.Path, status)
-		}).url).with("FCACHE_REMOTE_TOKEN=open")
+		})
+		b = newMachine(t, redirecting.url).with("FCACHE_REMOTE_TOKEN=open")
 		b.fcache("get", "k").want(0, "v")
 		b.fcache("set", "k", "new").wantMessage(0, "", "give the URL that it leads to")
 	}
@@ -81,7 +89,8 @@ func TestHTTPSIsVerified(t *testing.T) {
 	pair, err := tls.LoadX509KeyPair(file, file)
 	check(t, err)
 	server := httptest.NewUnstartedServer(http.NotFoundHandler())
-	server.TLS, server.Config.ErrorLog = &tls.Config{Certificates: []tls.Certificate{pair}}, log.New(io.Discard, "", 0)
+	server.TLS = &tls.Config{Certificates: []tls.Certificate{pair}}
+	server.Config.ErrorLog = log.New(io.Discard, "", 0)
 	server.StartTLS()
 	defer server.Close()
 	newMachine(t, server.URL+"/c").fcache("get", "k").wantMessage(1, "", "unknown authority")
@@ -90,9 +99,9 @@ func TestHTTPSIsVerified(t *testing.T) {
 
 func TestS3CredentialsComeAsForAWSsOwnTools(t *testing.T) {
 	t.Parallel()
-	var signed atomic.Pointer[string]
+	var lastSignature atomic.Pointer[string]
 	s := startS3(t).behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
-		signed.Store(new(r.Header.Get("Authorization")))
+		lastSignature.Store(new(r.Header.Get("Authorization")))
 		server.ServeHTTP(w, r)
 	})
 	b := newMachine(t, s.url).with("AWS_CONFIG_FILE=config")
@@ -106,19 +115,24 @@ credential_process = echo '{"Version":1,"AccessKeyId":"PROCESS","SecretAccessKey
 credential_process = echo hunter2
 `)
 	keyless := b.with("AWS_ACCESS_KEY_ID=", "AWS_SECRET_ACCESS_KEY=")
-	for want, caller := range map[[2]string]*box{
-		{"TESTS", "eu-north-1"}:  b.with("AWS_REGION=eu-north-1"),
-		{"FILE", "eu-west-3"}:    keyless.with("AWS_PROFILE=file"),
-		{"PROCESS", "us-east-1"}: keyless.with("AWS_PROFILE=process"),
+	for _, c := range []struct {
+		caller        *box
+		keyID, region string
+	}{
+		{b.with("AWS_REGION=eu-north-1"), "TESTS", "eu-north-1"},
+		{keyless.with("AWS_PROFILE=file"), "FILE", "eu-west-3"},
+		{keyless.with("AWS_PROFILE=process"), "PROCESS", "us-east-1"},
 	} {
-		caller.fcache("get", "k").want(1, "")
-		if got := *signed.Load(); !strings.Contains(got, "="+want[0]+"/") || !strings.Contains(got, "/"+want[1]+"/s3/") {
-			t.Errorf("%s; want %v", got, want)
+		c.caller.fcache("get", "k").want(1, "")
+		signature := *lastSignature.Load()
+		if !strings.Contains(signature, "="+c.keyID+"/") || !strings.Contains(signature, "/"+c.region+"/s3/") {
+			t.Errorf("%s; want the key %s and the region %s", signature, c.keyID, c.region)
 		}
 	}
 	keyless.fcache("incr", "n").wantMessage(2, "", "no credentials")
 	o := keyless.with("AWS_PROFILE=broken").fcache("incr", "n")
-	if o.wantMessage(2, "", "credential_process failed"); strings.Contains(o.stderr, "hunter2") {
+	o.wantMessage(2, "", "credential_process failed")
+	if strings.Contains(o.stderr, "hunter2") {
 		t.Error(o)
 	}
 }

@@ -5,7 +5,6 @@ package e2e
 import (
 	"bufio"
 	"io"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -19,7 +18,7 @@ func TestAMistypedMasterNameIsOneWarning(t *testing.T) {
 	newMachine(t, url).fcache("set", "--if-absent", "k", "v").wantMessage(2, "", "mian")
 }
 
-// endlessTimeout makes a hang of any wait for a frozen node.
+// endlessTimeout makes a test hang, and so fail, if fcache waits for a frozen node.
 const endlessTimeout = "FCACHE_REMOTE_TIMEOUT=1h"
 
 func TestTheOtherSentinelsServeWhileOneIsFrozen(t *testing.T) {
@@ -33,13 +32,13 @@ func TestTheOtherSentinelsServeWhileOneIsFrozen(t *testing.T) {
 
 func TestTheOtherSeedsServeWhileOneIsFrozen(t *testing.T) {
 	t.Parallel()
-	frozen := startRedis(t, "--cluster-enabled", "yes", "--cluster-port", freePort(t)) // it has no slots, as a replica has none
+	frozen := startRedis(t, "--cluster-enabled", "yes", "--cluster-port", freePort(t)) // Like a replica, this node has no slots.
 	url := strings.Replace(startCluster(t), "://", "://"+frozen.address()+",", 1)
 	frozen.freeze()
 	newMachine(t, url).with(endlessTimeout).sh("for i in $(seq 10); do fcache incr $i; done | uniq").want(0, "1\n")
 }
 
-// startBatch is a batch that stays up between requests.
+// startBatch starts fcache batch. The function that it returns sends one request, and wants it to succeed.
 func startBatch(b *box) (ask func(request string)) {
 	p := b.command("fcache", "batch")
 	p.Stdout = nil
@@ -51,8 +50,10 @@ func startBatch(b *box) (ask func(request string)) {
 	p.start()
 	return func(request string) {
 		b.t.Helper()
-		_, _ = io.WriteString(in, request+"\n")
-		if !answers.Scan() || strings.Contains(answers.Text(), "error") || p.stderr.String() != "" {
+		_, err := io.WriteString(in, request+"\n")
+		check(b.t, err)
+		succeeded := answers.Scan() && strings.HasPrefix(answers.Text(), `{"ok":true`)
+		if !succeeded || p.stderr.String() != "" {
 			b.t.Fatal(answers.Text(), p.stderr.String())
 		}
 	}
@@ -60,20 +61,20 @@ func startBatch(b *box) (ask func(request string)) {
 
 func TestWritesFollowASentinelFailover(t *testing.T) {
 	t.Parallel()
-	old := startRedis(t, "--repl-diskless-sync-delay", "0")
-	next := startRedis(t, "--replicaof", "127.0.0.1", old.port)
-	old.b.waitUntil("the replica has caught up", func() bool { return strings.Contains(next.cli("info", "replication"), "master_link_status:up") })
-	sentinel := startSentinelFor(t, old.port, "sentinel down-after-milliseconds main 1000", "sentinel failover-timeout main 3000")
+	master := startRedis(t, "--repl-diskless-sync-delay", "0")
+	replica := startRedis(t, "--replicaof", "127.0.0.1", master.port)
+	master.b.waitUntil("the replica has caught up", func() bool { return strings.Contains(replica.cli("info", "replication"), "master_link_status:up") })
+	sentinel := startSentinelFor(t, master.port, "sentinel down-after-milliseconds main 1000", "sentinel failover-timeout main 3000")
 	url := "redis+sentinel://" + sentinel.address() + "/main"
 	ask := startBatch(newMachine(t, url))
 	ask(`{"op":"incr","key":"n"}`)
-	old.b.waitUntil("the Sentinel knows the replica", func() bool {
-		return len(next.keys("*")) > 0 && strings.Contains(sentinel.cli("sentinel", "replicas", "main"), "master-link-status\nok")
+	master.b.waitUntil("the Sentinel knows the replica", func() bool {
+		return len(replica.keys("*")) > 0 && strings.Contains(sentinel.cli("sentinel", "replicas", "main"), "master-link-status\nok")
 	})
-	old.stop()
-	old.b.waitUntil("the replica is the master", func() bool {
+	master.stop()
+	master.b.waitUntil("the replica is the master", func() bool {
 		time.Sleep(100 * time.Millisecond)
-		return strings.HasSuffix(sentinel.cli("sentinel", "get-master-addr-by-name", "main"), next.port)
+		return strings.HasSuffix(sentinel.cli("sentinel", "get-master-addr-by-name", "main"), replica.port)
 	})
 	ask(`{"op":"incr","key":"n"}`)
 	newMachine(t, url).fcache("incr", "n").want(0, "3\n")
@@ -82,28 +83,28 @@ func TestWritesFollowASentinelFailover(t *testing.T) {
 func TestNodesAreVerifiedAgainstTheURLsHostName(t *testing.T) {
 	t.Parallel()
 	file := newCertificate(t, "localhost")
-	files := "?ca=" + file + "&cert=" + file + "&key=" + file
+	tlsOptions := "?ca=" + file + "&cert=" + file + "&key=" + file
 	masterPort, sentinelPort := freePort(t), freePort(t)
 	startRedis(t, append(tlsArgs(file), "--tls-port", masterPort)...)
 	startSentinelFor(t, masterPort, "tls-port "+sentinelPort, "tls-replication yes", "tls-cert-file "+file, "tls-key-file "+file, "tls-ca-cert-file "+file)
-	nodes := startClusterNodes(t, true, append(tlsArgs(file), "--tls-cluster", "yes")...)
+	nodes := startClusterNodes(t, file)
 	for _, url := range []string{"rediss+sentinel://localhost:" + sentinelPort + "/main", "rediss+cluster://localhost:" + nodes[0].tlsPort} {
-		newMachine(t, url+files).sh("for i in $(seq 6); do fcache incr $i; done | uniq").want(0, "1\n")
-		newMachine(t, strings.Replace(url, "localhost", "127.0.0.1", 1)+files).fcache("incr", "n").wantMessage(2, "", "certificate")
-		newMachine(t, url+strings.Replace(files, file, newCertificate(t, "localhost"), 1)).fcache("incr", "n").wantMessage(2, "", "unknown authority")
+		newMachine(t, url+tlsOptions).sh("for i in $(seq 6); do fcache incr $i; done | uniq").want(0, "1\n")
+		newMachine(t, strings.Replace(url, "localhost", "127.0.0.1", 1)+tlsOptions).fcache("incr", "n").wantMessage(2, "", "certificate")
+		newMachine(t, url+strings.Replace(tlsOptions, file, newCertificate(t, "localhost"), 1)).fcache("incr", "n").wantMessage(2, "", "unknown authority")
 	}
 }
 
 func TestAWriteOutlivesAnIdleConnectionThatWasClosed(t *testing.T) {
 	t.Parallel()
-	file, port := newCertificate(t, "127.0.0.1"), freePort(t)
+	file := newCertificate(t, "127.0.0.1")
+	port := freePort(t)
 	r := startRedis(t, append(tlsArgs(file), "--tls-port", port, "--tls-auth-clients", "no")...)
 	url := "rediss://127.0.0.1:" + port + "?ca=" + file
 	ask := startBatch(newMachine(t, url))
 	for _, request := range []string{`{"op":"set","key":"k","value":"1"}`, `{"op":"set","key":"k","value":"7"}`, `{"op":"incr","key":"k"}`} {
 		ask(request)
-		closed, err := strconv.Atoi(r.cli("client", "kill", "type", "normal"))
-		check(t, err)
+		closed := parseInt(t, r.cli("client", "kill", "type", "normal"))
 		if closed == 0 {
 			t.Fatal("there was no connection")
 		}
@@ -124,15 +125,15 @@ func TestTheManualsUsersKeepAnAdministratorAndReplicationAndCannotStopTheServer(
 	for _, name := range []string{"admin", "replica", "trusted", "untrusted", "default"} {
 		r.addDocumentedUser(name, "pw")
 	}
-	as := func(user string, args ...string) string {
+	cliAs := func(user string, args ...string) string {
 		return r.cli(append([]string{"--user", user, "--pass", "pw", "--no-auth-warning"}, args...)...)
 	}
 	for _, user := range []string{"trusted", "untrusted"} {
-		if answers := as(user, "client", "pause", "1") + as(user, "client", "kill", "type", "normal"); strings.Count(answers, "NOPERM") != 2 {
+		if answers := cliAs(user, "client", "pause", "1") + cliAs(user, "client", "kill", "type", "normal"); strings.Count(answers, "NOPERM") != 2 {
 			t.Error(user, answers)
 		}
 	}
-	if who := as("admin", "acl", "whoami"); who != "admin" {
+	if who := cliAs("admin", "acl", "whoami"); who != "admin" {
 		t.Error(who)
 	}
 	replica := startRedis(t, "--replicaof", "127.0.0.1", r.port, "--masteruser", "replica", "--masterauth", "pw")

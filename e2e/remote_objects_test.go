@@ -37,14 +37,17 @@ func TestACutOrAlteredObjectIsAMiss(t *testing.T) {
 		newMachine(t, s.url).sh("seq 100000 | fcache set k; fcache set other v").want(0, "")
 		whole := s.getObject("k")
 		other := s.getObject("other")
-		spoilt := [][]byte{other, {}, whole[:20], whole[:300], whole[:len(whole)-1]}
-		for _, at := range []int{0, 24, 25, 28, 29 + int(whole[24]) + 20, len(whole) / 2, len(whole) - 1} {
+		damaged := [][]byte{other, {}, whole[:20], whole[:300], whole[:len(whole)-1]}
+		// These are offsets in an object, as docs/format.md gives them.
+		const magicAt, paddingLengthAt, headLengthAt, paddingAt = 0, 24, 25, 29
+		headAt := paddingAt + int(whole[paddingLengthAt])
+		for _, at := range []int{magicAt, paddingLengthAt, headLengthAt, headLengthAt + 3, headAt + 20, len(whole) / 2, len(whole) - 1} {
 			altered := bytes.Clone(whole)
 			altered[at] ^= 1
-			spoilt = append(spoilt, altered)
+			damaged = append(damaged, altered)
 		}
 		b := newMachine(t, s.url)
-		for _, content := range spoilt {
+		for _, content := range damaged {
 			s.putObject("k", content)
 			b.fcache("get", "k").want(1, "")
 			wantEmptyCache(b)
@@ -57,29 +60,31 @@ func TestACutOrAlteredObjectIsAMiss(t *testing.T) {
 func TestAKilledUploadShowsNothing(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
 		newMachine(t, s.url).fcache("set", "k", "old").want(0, "")
-		var midway, over atomic.Bool
-		var passed atomic.Int64
+		var stalled, ended atomic.Bool
+		var uploaded atomic.Int64
 		killed := make(chan struct{})
-		slow := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		// The proxy stalls the upload after 10 MiB, until the writer has been killed.
+		stalling := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 			body := r.Body
 			r.Body = io.NopCloser(readerFunc(func(p []byte) (int, error) {
 				n, err := body.Read(p)
-				if passed.Add(int64(n)) > 10<<20 && !midway.Swap(true) {
+				total := uploaded.Add(int64(n))
+				if total > 10<<20 && stalled.CompareAndSwap(false, true) {
 					<-killed
 				}
 				return n, err
 			}))
-			defer func() { over.Store(midway.Load()) }()
+			defer func() { ended.Store(stalled.Load()) }()
 			server.ServeHTTP(w, r)
 		})
-		b := newMachine(t, slow.url)
+		b := newMachine(t, stalling.url)
 		p := b.command("sh", "-c", "head -c 40M /dev/zero | fcache set k").start()
-		b.waitUntil("a part is uploaded", midway.Load)
+		b.waitUntil("the upload has stalled", stalled.Load)
 		newMachine(t, s.url).fcache("get", "k").want(0, "old")
 		check(t, p.killAll())
 		p.wait()
 		close(killed)
-		b.waitUntil("the upload has ended", over.Load)
+		b.waitUntil("the upload has ended", ended.Load)
 		newMachine(t, s.url).fcache("get", "k").want(0, "old")
 	})
 }
@@ -88,55 +93,92 @@ type readerFunc func([]byte) (int, error)
 
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
+// refusingAfter returns the same server, but it answers 403 once it has served a number of requests.
+func (s *objectServer) refusingAfter(served int) *objectServer {
+	var requests requestLog
+	return s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		if requests.add(r) <= served {
+			server.ServeHTTP(w, r)
+			return
+		}
+		w.WriteHeader(http.StatusForbidden)
+	})
+}
+
+// hangingAfter returns the same server, but it stops answering once it has served a number of requests.
+// The log has each request that fcache then waited for.
+func (s *objectServer) hangingAfter(served int) (*objectServer, *requestLog) {
+	var requests, waitedFor requestLog
+	var isWaiting atomic.Bool
+	return s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		if requests.add(r) <= served {
+			server.ServeHTTP(w, r)
+			return
+		}
+		// A renewal of the lease may come while another request hangs. It adds no wait, so it is not logged.
+		if isWaiting.CompareAndSwap(false, true) {
+			waitedFor.add(r)
+			defer isWaiting.Store(false)
+		}
+		_, _ = io.Copy(io.Discard, r.Body)
+		<-r.Context().Done()
+	}), &waitedFor
+}
+
+// requestsThatAMissNeeds returns the methods of the requests whose failure a miss of run must report.
+func (s *objectServer) requestsThatAMissNeeds() []string {
+	newMachine(s.t, s.url).fcache("set", "the folder", "is there").want(0, "")
+	logged, requests := s.withRequestLog()
+	newMachine(s.t, logged.url).fcache("run", "--", "true").want(0, "")
+	methods := strings.Fields(requests.take())
+	hasLeases := s.name != "nginx"
+	if hasLeases {
+		// The last two requests release the lease. If they fail, the lease just runs out.
+		methods = methods[:len(methods)-2]
+	}
+	if len(methods) == 0 {
+		s.t.Fatal("a miss made no request that could fail")
+	}
+	return methods
+}
+
 func TestAFailingServerCostsOneWarningWhereverItFails(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
-		newMachine(t, s.url).fcache("set", "the folder", "is there").want(0, "")
-		counting, requests := s.withRequestLog()
-		newMachine(t, counting.url).fcache("run", "--", "true").want(0, "")
-		methods := strings.Fields(requests.take())
-		if !strings.HasSuffix(t.Name(), "nginx") { // a lease that cannot be released just runs out
-			methods = methods[:len(methods)-2]
+		type failureTrial struct {
+			machine   *box
+			run       *process
+			message   string
+			waitedFor *requestLog // nil if the server refuses
 		}
-		if len(methods) == 0 {
-			t.Fatal("a miss made no request that could fail")
-		}
-		type trial struct {
-			*process
-			b      *box
-			failed *requestLog
-			hung   bool
-		}
-		var trials []trial
-		for good := range methods {
-			var requests, failed requestLog
-			var waiting atomic.Bool
-			hung := good%2 == 0 != strings.HasSuffix(t.Name(), "lighttpd") // so each request hangs on one server, and is refused on another
-			b := newMachine(t, s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
-				switch {
-				case requests.add(r) <= good:
-					server.ServeHTTP(w, r)
-				case hung:
-					if !waiting.Swap(true) { // not a renewal of the lease, which waits side by side
-						failed.add(r)
-						defer waiting.Store(false)
-					}
-					_, _ = io.Copy(io.Discard, r.Body)
-					<-r.Context().Done()
-				default:
-					w.WriteHeader(http.StatusForbidden)
-				}
-			}).url).with("FCACHE_REMOTE_TIMEOUT=5s")
-			trials = append(trials, trial{b.start("run", "--", "echo", "hi"), b, &failed, hung})
-		}
-		for good, each := range trials {
-			message := "403 Forbidden"
-			if each.hung {
-				message = "no answer in 5s"
+		methods := s.requestsThatAMissNeeds()
+		// All the trials start at once, so that their time-outs overlap.
+		trials := make([]failureTrial, len(methods))
+		for served := range trials {
+			// Hangs and refusals take turns. lighttpd has the other turn, so that each request meets both.
+			hangs := served%2 == 0
+			if s.name == "lighttpd" {
+				hangs = !hangs
 			}
-			each.wait().wantMessage(0, "hi\n", message)
-			each.b.fcache("run", "--", "true").want(0, "")
-			if waited := each.failed.take(); each.hung && waited != methods[good] {
-				t.Errorf("after %d good requests it waited for %s", good, waited)
+			trial := &trials[served]
+			var failing *objectServer
+			if hangs {
+				failing, trial.waitedFor = s.hangingAfter(served)
+				trial.message = "no answer in 5s"
+			} else {
+				failing = s.refusingAfter(served)
+				trial.message = "403 Forbidden"
+			}
+			trial.machine = newMachine(t, failing.url).with("FCACHE_REMOTE_TIMEOUT=5s")
+			trial.run = trial.machine.start("run", "--", "echo", "hi")
+		}
+		for served, trial := range trials {
+			trial.run.wait().wantMessage(0, "hi\n", trial.message)
+			trial.machine.fcache("run", "--", "true").want(0, "") // The next call skips the remote.
+			if trial.waitedFor == nil {
+				continue
+			}
+			if waited := trial.waitedFor.take(); waited != methods[served] {
+				t.Errorf("after %d good requests it waited for %q, want only %s", served, waited, methods[served])
 			}
 		}
 	})
@@ -145,6 +187,7 @@ func TestAFailingServerCostsOneWarningWhereverItFails(t *testing.T) {
 func TestThrottlingAndPassingFailuresAreTriedAgain(t *testing.T) {
 	eachObjectServer(t, func(t *testing.T, s *objectServer) {
 		var requests requestLog
+		// Only every third request gets through.
 		url := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 			switch requests.add(r) % 3 {
 			case 1:
@@ -158,18 +201,10 @@ func TestThrottlingAndPassingFailuresAreTriedAgain(t *testing.T) {
 		newMachine(t, s.url).fcache("set", "k", "old").want(0, "")
 		newMachine(t, url).fcache("set", "k", "v").want(0, "")
 		newMachine(t, url).fcache("get", "k").want(0, "v")
-		always := s.behindProxy(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+		alwaysThrottling := s.behindProxy(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 			w.WriteHeader(http.StatusTooManyRequests)
 		})
-		newMachine(t, always.url).fcache("get", "k").wantMessage(1, "", "429 Too Many Requests")
-	})
-}
-
-// withClockAhead returns the server with its clock put forward.
-func (s *objectServer) withClockAhead(by time.Duration) *objectServer {
-	return s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
-		w.Header().Set("Date", time.Now().Add(by).UTC().Format(http.TimeFormat))
-		server.ServeHTTP(w, r)
+		newMachine(t, alwaysThrottling.url).fcache("get", "k").wantMessage(1, "", "429 Too Many Requests")
 	})
 }
 
@@ -179,14 +214,22 @@ func TestPurgeRemovesExpiredObjectsAndOldLeases(t *testing.T) {
 		a.sh("fcache set --ttl 1ns gone v; fcache set kept v; fcache run -- true").want(0, "")
 		record := strings.TrimSpace(a.fcache("list", "--prefix", "run:").output())
 		o := newMachine(t, s.withClockAhead(time.Hour).url).fcache("purge", "--also-remote")
-		if strings.HasSuffix(t.Name(), "nginx") {
+		if s.name == "nginx" {
 			o.wantMessage(2, "", "it has no PROPFIND")
 			return
 		}
 		o.want(0, "")
-		for object, want := range map[[2]string]int{{"gone", ".bin"}: 404, {"kept", ".bin"}: 200, {record, ".bin"}: 200, {record, ".lease.bin"}: 404} {
-			if status, _ := s.requestObject("GET", object[0], object[1], nil); status != want {
-				t.Errorf("%v: %d", object, status)
+		for _, c := range []struct {
+			key, suffix string
+			status      int
+		}{
+			{"gone", ".bin", http.StatusNotFound},
+			{"kept", ".bin", http.StatusOK},
+			{record, ".bin", http.StatusOK},
+			{record, ".lease.bin", http.StatusNotFound},
+		} {
+			if status, _ := s.requestObject(http.MethodGet, c.key, c.suffix, nil); status != c.status {
+				t.Errorf("%s of %s: status %d, want %d", c.suffix, c.key, status, c.status)
 			}
 		}
 	})
@@ -197,13 +240,14 @@ func TestAListingOfS3GoesOnPastAPage(t *testing.T) {
 	s := startS3(t)
 	newMachine(t, s.url).sh("for k in $(seq 7); do fcache set $k v; done").want(0, "")
 	var pages atomic.Int32
-	newMachine(t, s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+	threeToAPage := s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		if r.URL.Query().Has("list-type") {
 			pages.Add(1)
 			r.URL.RawQuery += "&max-keys=3"
 		}
 		server.ServeHTTP(w, r)
-	}).url).fcache("list", "--also-remote").want(0, "1\n2\n3\n4\n5\n6\n7\n")
+	})
+	newMachine(t, threeToAPage.url).fcache("list", "--also-remote").want(0, "1\n2\n3\n4\n5\n6\n7\n")
 	if pages.Load() != 3 {
 		t.Errorf("the listing took %d pages, want 3", pages.Load())
 	}

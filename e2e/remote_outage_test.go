@@ -7,13 +7,17 @@ import (
 	"testing"
 )
 
-// withFakeRemoteProgram puts a fcache-remote beside a copy of fcache, which notes each start of the real one.
-func withFakeRemoteProgram(b *box, helper string) *box {
-	b.sh("mkdir spy; cp "+binDir+"/fcache spy/").want(0, "")
-	if helper != "" {
-		b.write("spy/fcache-remote", "#!/bin/sh\necho >>"+b.path("starts")+"\n"+helper+"\n")
-	}
-	return b.with("PATH=" + b.path("spy") + ":/usr/bin:/bin")
+// withoutRemoteProgram returns a box that has a copy of fcache, and no fcache-remote.
+func withoutRemoteProgram(b *box) *box {
+	b.sh("mkdir programs; cp "+binDir+"/fcache programs/").want(0, "")
+	return b.with("PATH=" + b.path("programs") + ":/usr/bin:/bin")
+}
+
+// withFakeRemoteProgram returns a box whose fcache-remote adds a line to the file "starts", and then runs a script.
+func withFakeRemoteProgram(b *box, script string) *box {
+	b = withoutRemoteProgram(b)
+	b.write("programs/fcache-remote", "#!/bin/sh\necho >>"+b.path("starts")+"\n"+script+"\n")
+	return b
 }
 
 func TestBrokenRemoteCostsOneWarningAndIsThenSkipped(t *testing.T) {
@@ -37,7 +41,8 @@ func TestBrokenRemoteCostsOneWarningAndIsThenSkipped(t *testing.T) {
 				c.before(r)
 			}
 			p := b.command("sh", "-c", "fcache run --cache-exit 3 -- sh -c 'echo >>tally; "+waitAtGate+"; echo hi; exit 3'").start()
-			if b.waitForLines("tally", 1); c.during != nil {
+			b.waitForLines("tally", 1)
+			if c.during != nil {
 				c.during(r)
 			}
 			b.openGate()
@@ -45,7 +50,7 @@ func TestBrokenRemoteCostsOneWarningAndIsThenSkipped(t *testing.T) {
 			o.wantMessage(3, "hi\n", c.message)
 			b.sh("fcache run -- echo next; fcache set k v; fcache get k").want(0, "next\nv")
 			if starts := b.countLines("starts"); starts != 1 {
-				t.Errorf("the helper was started %d times", starts)
+				t.Errorf("fcache-remote was started %d times", starts)
 			}
 			b.sh("fcache incr n").wantMessage(2, "", "remote cache")
 			if b.sh("grep -r hunter2 $FCACHE_DIR").code != 1 || strings.Contains(o.stderr, "hunter2") {
@@ -66,17 +71,18 @@ func TestRemoteRestartedMidway(t *testing.T) {
 	r.start()
 	b.openGate()
 	p.wait().want(0, "hi\n")
-	newMachine(t, r.url()).fcache(args...).want(0, "hi\n")
+	newMachine(t, r.url()).fcache(append([]string{"--no-run"}, args...)...).want(0, "hi\n")
 }
 
-func TestHelperMissingOrOfAnotherVersion(t *testing.T) {
+func TestRemoteProgramMissingOrOfAnotherVersion(t *testing.T) {
 	t.Parallel()
 	url := "redis://127.0.0.1:" + freePort(t)
-	b := withFakeRemoteProgram(newMachine(t, url), "")
+	b := withoutRemoteProgram(newMachine(t, url))
 	b.sh("fcache run -- echo hi").wantMessage(0, "hi\n", "fcache-remote is neither beside fcache nor on PATH")
-	b.sh("fcache run -- echo hi").want(0, "hi\n") // a local hit never needs it
+	b.sh("fcache run -- echo hi").want(0, "hi\n") // A local hit does not need fcache-remote.
 	b.sh("fcache incr n").wantMessage(2, "", "install the two together")
 
+	// This fcache-remote sends only a greeting: a length of four bytes, and that much JSON.
 	other := withFakeRemoteProgram(newMachine(t, url), `printf '\023\0\0\0{"Version":"0.0.9"}'; cat >/dev/null`)
 	other.sh("fcache get k").wantMessage(1, "", "is version 0.0.9")
 }

@@ -16,13 +16,8 @@ import (
 	"fcache/filecache/remote"
 )
 
-// conditionalServers starts each kind of server that can compare and swap.
-var conditionalServers = map[string]func(testing.TB) string{
-	"Redis": func(t testing.TB) string { return startRedis(t).url() }, "cluster": startCluster, "sentinel": startSentinel, "TLS": startRedisWithTLS,
-	"S3":                     func(t testing.TB) string { return startS3(t).url },
-	"lighttpd":               func(t testing.TB) string { return startLighttpd(t).url },
-	"lighttpd with no types": func(t testing.TB) string { return startLighttpdWith(t, "").url },
-}
+// noExpiry is the answer of Redis's TTL command for a key that never expires.
+const noExpiry = "-1"
 
 func TestRemoteOperations(t *testing.T) {
 	t.Parallel()
@@ -32,26 +27,21 @@ func TestRemoteOperations(t *testing.T) {
 			url := start(t)
 			a, b := newMachine(t, url), newMachine(t, url)
 			a.sh("fcache set k v; fcache set --ttl 1h empty ''; seq 300000 | fcache set big; fcache run --portable -- sh -c 'echo $$' >out").want(0, "")
-			b.sh("fcache get k; fcache get empty; fcache get big | cmp - <(seq 300000); cat $FCACHE_DIR/aw.cache").want(0, "vv")
+			b.sh("fcache get k; fcache get empty; fcache get big | cmp - <(seq 300000)").want(0, "v")
+			b.sh(`cat "$(fcache path k)"`).want(0, "v") // The local copy is a bare file.
 			b.fcache("run", "--portable", "--", "sh", "-c", "echo $$").want(0, a.sh("cat out").output())
 
 			a.fcache("set", "--if-absent", "first", "a").want(0, "")
 			b.fcache("set", "--if-absent", "first", "b").want(1, "")
 			b.fcache("exchange", "first", "b").want(0, "a")
-			a.fcache("touch", "--ttl", "1h", "first").want(0, "") // renews the fleet's value, not its own old copy
+			a.fcache("touch", "--ttl", "1h", "first").want(0, "") // This renews the remote's value, not a's older copy.
 			a.fcache("exchange", "first", "c").want(0, "b")
 
-			var counters []*process
-			for range 4 {
-				counters = append(counters, newMachine(t, url).command("sh", "-c", `yes '{"op":"incr","key":"n"}' | head -25 | fcache batch`).start())
-			}
-			for _, p := range counters {
-				p.wait().wantSuccess()
-			}
+			wantEachCountOnce(t, url, 4, 25)
 			a.fcache("incr", "n", "0").want(0, "100\n")
 
 			a.fcache("remove", "k").want(0, "")
-			b.sh("fcache touch k && fcache get k").want(0, "v") // its local copy lives on, and stays local
+			b.sh("fcache touch k && fcache get k").want(0, "v") // b's copy lives on, and touch does not send it back.
 			c := newMachine(t, url)
 			c.fcache("get", "k").want(1, "")
 			c.fcache("get", "--remote-prefix", "fcache:other*", "big").want(1, "")
@@ -98,8 +88,7 @@ func TestRemoteEntryKeepsItsAgeAndExpiresThere(t *testing.T) {
 		t.Fatalf("want a head and two chunks, got %v", keys)
 	}
 	for _, key := range keys {
-		secondsLeft, err := strconv.Atoi(r.cli("ttl", key))
-		check(t, err)
+		secondsLeft := parseInt(t, r.cli("ttl", key))
 		if secondsLeft > 30*60 || secondsLeft < 28*60 {
 			t.Errorf("%s lives %d s more", key, secondsLeft)
 		}
@@ -111,7 +100,7 @@ func TestRemoteEntryKeepsItsAgeAndExpiresThere(t *testing.T) {
 		t.Errorf("written at %s, but kept as %s", written, list)
 	}
 	b.fcache("set", "--ttl", "never", "k", "small").want(0, "")
-	if keys := r.keys("*"); len(keys) != 1 || r.cli("ttl", keys[0]) != "-1" {
+	if keys := r.keys("*"); len(keys) != 1 || r.cli("ttl", keys[0]) != noExpiry {
 		t.Errorf("the old chunks or expiry stayed: %v", keys)
 	}
 }
@@ -146,10 +135,10 @@ func TestMachinesWithDifferentTimeoutsAgree(t *testing.T) {
 	patient.fcache("list").want(0, "lock\n")
 }
 
-func TestLostOrChangedPartIsAMiss(t *testing.T) {
+func TestLostOrChangedChunkIsAMiss(t *testing.T) {
 	t.Parallel()
 	r := startRedis(t)
-	for _, spoil := range []func(head string, chunks []string){
+	for _, damage := range []func(head string, chunks []string){
 		func(_ string, chunks []string) { r.cli("del", chunks[1]) },
 		func(_ string, chunks []string) { r.cli("setrange", chunks[1], "100", "changed") },
 		func(_ string, chunks []string) { r.cli("copy", chunks[0], chunks[1], "replace") },
@@ -158,7 +147,9 @@ func TestLostOrChangedPartIsAMiss(t *testing.T) {
 	} {
 		r.cli("flushall")
 		newMachine(t, r.url()).sh("seq 300000 | fcache set k").want(0, "")
-		spoil(r.keys("*}")[0], r.keys("*}:*"))
+		head := r.keys("*}")[0]
+		chunks := r.keys("*}:*")
+		damage(head, chunks)
 		b := newMachine(t, r.url())
 		b.fcache("get", "k").want(1, "")
 		wantEmptyCache(b)
@@ -176,9 +167,7 @@ func TestRedisEvictingChunksGivesWholeValuesOrMisses(t *testing.T) {
 	newMachine(t, r.url()).sh("fcache set first <"+source.path("value")).want(0, "")
 	newMachine(t, r.url()).fcache("get", "first").want(0, value)
 	for key := range 8 {
-		if o := newMachine(t, r.url()).sh("fcache set " + strconv.Itoa(key) + " <" + source.path("value")); o.code != 0 {
-			t.Fatal(o)
-		}
+		newMachine(t, r.url()).sh("fcache set "+strconv.Itoa(key)+" <"+source.path("value")).wantResult(0, "")
 	}
 	misses := 0
 	for key := range 8 {
@@ -196,7 +185,8 @@ func TestRedisEvictingChunksGivesWholeValuesOrMisses(t *testing.T) {
 
 func TestFleetRunsACommandOnceAndOutlivesTheLeaseHolder(t *testing.T) {
 	t.Parallel()
-	r, shared := startRedis(t), newBox(t)
+	r := startRedis(t)
+	shared := newBox(t)
 	script := "cd " + shared.workDir + "; echo >>tally; " + waitAtGate + "; echo ok"
 	holder := newMachine(t, r.url()).start(runArgs(script, "--portable")...)
 	shared.waitForLines("tally", 1)
@@ -207,13 +197,14 @@ func TestFleetRunsACommandOnceAndOutlivesTheLeaseHolder(t *testing.T) {
 	for _, p := range fleet {
 		shared.waitUntil("it waits", func() bool { return p.stderr.String() != "" })
 	}
-	if left, _ := strconv.Atoi(r.cli("pttl", r.keys("*:lease")[0])); shared.countLines("tally") != 1 || left <= 0 || left > 10_000 {
-		t.Fatalf("%d runs, and the lease has %d ms left", shared.countLines("tally"), left)
+	shared.wantRuns(1)
+	lease := r.keys("*:lease")[0]
+	if millisLeft := parseInt(t, r.cli("pttl", lease)); millisLeft <= 0 || millisLeft > 10_000 {
+		t.Fatalf("the lease has %d ms left", millisLeft)
 	}
-	// With its helper killed too, as on a lost machine, only the lease's expiry frees the others.
-	helper, err := strconv.Atoi(strings.TrimSpace(shared.sh("pgrep -x fcache-remote -P " + strconv.Itoa(holder.Process.Pid)).output()))
-	check(t, err)
-	check(t, syscall.Kill(helper, syscall.SIGKILL))
+	// The holder's fcache-remote is killed too, as on a lost machine. Only the lease's expiry then frees the others.
+	remotePID := parseInt(t, shared.sh("pgrep -x fcache-remote -P "+strconv.Itoa(holder.Process.Pid)).output())
+	check(t, syscall.Kill(remotePID, syscall.SIGKILL))
 	check(t, holder.killAll())
 	killed := time.Now()
 	holder.wait()
@@ -221,13 +212,9 @@ func TestFleetRunsACommandOnceAndOutlivesTheLeaseHolder(t *testing.T) {
 	t.Logf("another took over after %v", time.Since(killed))
 	shared.openGate()
 	for _, p := range fleet {
-		if o := p.wait(); o.code != 0 || o.stdout != "ok\n" {
-			t.Error(o)
-		}
+		p.wait().wantResult(0, "ok\n")
 	}
-	if n := shared.countLines("tally"); n != 2 {
-		t.Errorf("it ran %d times", n)
-	}
+	shared.wantRuns(2)
 }
 
 func TestLeaseIsRenewedWhileTheCommandRuns(t *testing.T) {
@@ -241,7 +228,7 @@ func TestLeaseIsRenewedWhileTheCommandRuns(t *testing.T) {
 	if answer := r.cli("persist", lease); answer != "1" {
 		t.Fatalf("the lease's expiry was not removed: %s", answer)
 	}
-	b.waitUntil("the lease is renewed", func() bool { time.Sleep(100 * time.Millisecond); return r.cli("ttl", lease) != "-1" })
+	b.waitUntil("the lease is renewed", func() bool { return r.cli("ttl", lease) != noExpiry })
 	b.openGate()
 	p.wait().want(0, "")
 	if left := r.keys("*:lease"); len(left) > 0 {

@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// startWaiters returns once each caller has said that it waits for another.
+// startWaiters starts n callers of a script, and returns once each has said that it waits for another caller.
 func startWaiters(b *box, n int, script string) (waiters []*process) {
 	for range n {
 		waiters = append(waiters, b.start(runArgs(script, "--verbose")...))
@@ -30,9 +30,7 @@ func TestStampedeRunsTheCommandOnce(t *testing.T) {
 	for _, caller := range callers {
 		caller.wait().want(0, "ok\n")
 	}
-	if n := b.countLines("tally"); n != 1 {
-		t.Errorf("it ran %d times", n)
-	}
+	b.wantRuns(1)
 }
 
 func TestOutputIsLiveAndNobodyElseWaitsOnTheCommand(t *testing.T) {
@@ -58,9 +56,7 @@ func TestWaitersOnAFailureRunSideBySide(t *testing.T) {
 	waiters := startWaiters(b, 4, script)
 	b.openGate()
 	for _, caller := range append(waiters, holder) {
-		if o := caller.wait(); o.code != 7 {
-			t.Error(o)
-		}
+		caller.wait().wantResult(7, "")
 	}
 }
 
@@ -71,31 +67,49 @@ func TestOneWaiterTakesOverFromAKilledHolder(t *testing.T) {
 	holder := b.start(runArgs(script)...)
 	b.waitForLines("tally", 1)
 	waiters := startWaiters(b, 4, script)
-	check(t, holder.Process.Kill()) // its command lives on, and must not hold the lock
+	check(t, holder.Process.Kill()) // The holder's command lives on, and must not hold the lock.
 	b.waitForLines("tally", 2)
 	b.openGate()
 	for _, waiter := range waiters {
-		if o := waiter.wait(); o.code != 0 || o.stdout != "ok\n" {
-			t.Error(o)
-		}
+		waiter.wait().wantResult(0, "ok\n")
 	}
 	holder.wait()
-	if n := b.countLines("tally"); n != 2 {
-		t.Errorf("it ran %d times", n)
-	}
+	b.wantRuns(2)
 }
 
 func TestSlowRunDoesNotReplaceANewerResult(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
+	// Each run prints its number. Only the second run passes the gate without waiting.
 	script := "count=$(($(cat tally 2>/dev/null | wc -l) + 1)); echo >>tally; [ $count = 2 ] || " + waitAtGate + "; echo $count"
 	slow := b.start(runArgs(script)...)
 	b.waitForLines("tally", 1)
-	time.Sleep(20 * time.Millisecond) // a file's date is good to a clock tick
+	time.Sleep(20 * time.Millisecond) // A file's mtime is exact only to a clock tick.
 	b.fcache(runArgs(script, "--force")...).want(0, "2\n")
 	b.openGate()
 	slow.wait().want(0, "1\n")
 	b.fcache(runArgs(script)...).want(0, "2\n")
+}
+
+// stopWhilePacking starts a run with the key k and 30 MB of outputs, and stops it with SIGSTOP
+// while its record is only partly written. It starts again if the signal comes too late.
+func stopWhilePacking(b *box, args []string) (p *process) {
+	const entryOfK = "aw.cache"
+	b.waitUntil("a run is caught while it packs", func() bool {
+		b.fcache("remove", "k").want(0, "")
+		p = b.start(args...)
+		b.waitUntil("the run packs, or has finished", func() bool {
+			return len(b.cacheFiles(".fcache/tmp/*")) > 0 || len(b.cacheFiles(entryOfK)) > 0
+		})
+		check(b.t, p.Process.Signal(syscall.SIGSTOP))
+		partlyWritten := b.sh("find $FCACHE_DIR/.fcache/tmp -type f -size -20000k | grep -q .").code == 0
+		if !partlyWritten {
+			check(b.t, p.Process.Signal(syscall.SIGCONT))
+			p.wait()
+		}
+		return partlyWritten
+	})
+	return p
 }
 
 func TestARunThatIsStillPackingDoesNotReplaceANewerResult(t *testing.T) {
@@ -108,20 +122,8 @@ func TestARunThatIsStillPackingDoesNotReplaceANewerResult(t *testing.T) {
 			args := runArgs(`echo "$V"; cp big o 2>/dev/null || : >o`, append(flags, "--key", "k", "--output", "o")...)
 			older, newer := b.with("V=older"), b.with("V=newer")
 			older.workDir, newer.workDir = b.path("older"), b.path("newer")
-			var slow *process
-			b.waitUntil("a run is caught while it packs", func() bool {
-				b.fcache("remove", "k").want(0, "")
-				slow = older.start(args...)
-				b.waitUntil("it packs", func() bool { return len(b.cacheFiles(".fcache/tmp/*"))+len(b.cacheFiles("aw.cache")) > 0 })
-				check(t, slow.Process.Signal(syscall.SIGSTOP))
-				if b.sh("find $FCACHE_DIR/.fcache/tmp -type f -size -20000k | grep -q .").code == 0 {
-					return true
-				}
-				check(t, slow.Process.Signal(syscall.SIGCONT))
-				slow.wait()
-				return false
-			})
-			time.Sleep(20 * time.Millisecond) // a file's date is good to a clock tick
+			slow := stopWhilePacking(older, args)
+			time.Sleep(20 * time.Millisecond) // A file's mtime is exact only to a clock tick.
 			newer.fcache(append([]string{"--force"}, args...)...).want(0, "newer\n")
 			check(t, slow.Process.Signal(syscall.SIGCONT))
 			slow.wait().want(0, "older\n")
@@ -170,9 +172,7 @@ func TestStaleAnswersAtOnceAndOneRefresherHoldsNoDescriptor(t *testing.T) {
 	b.waitForLines("tally", 2)
 	b.openGate()
 	b.waitUntil("the record is new", func() bool { return b.sh(call).output() == "in\n2\n" })
-	if n := b.countLines("tally"); n != 2 {
-		t.Errorf("it ran %d times", n)
-	}
+	b.wantRuns(2)
 }
 
 func TestFailingRefresherBacksOffAndKeepsTheRecord(t *testing.T) {
@@ -187,8 +187,10 @@ func TestFailingRefresherBacksOffAndKeepsTheRecord(t *testing.T) {
 		b.fcache(args...).want(0, "good\n")
 	}
 	b.waitForLines("tally", 2)
-	if refreshes, most := b.countLines("tally")-1, 1+int(time.Since(start).Seconds()); refreshes > most {
-		t.Errorf("%d refreshes, where the back-off allows %d", refreshes, most)
+	refreshes := b.countLines("tally") - 1          // The first run was no refresh.
+	allowed := 1 + int(time.Since(start).Seconds()) // Each failure is followed by a pause of at least a second.
+	if refreshes > allowed {
+		t.Errorf("%d refreshes, where the back-off allows %d", refreshes, allowed)
 	}
 }
 
@@ -200,8 +202,6 @@ func TestWarmReturnsAtOnce(t *testing.T) {
 	b.waitForLines("tally", 1)
 	b.openGate()
 	b.fcache(runArgs(script)...).want(0, "warm\n")
-	if n := b.countLines("tally"); n != 1 {
-		t.Errorf("it ran %d times", n)
-	}
+	b.wantRuns(1)
 	b.fcache("run", "--warm", "--", "no-such-command").wantMessage(127, "", "not found")
 }

@@ -10,27 +10,58 @@ import (
 	"fcache/internal/skiplog"
 )
 
-// cleanRefusals has flags that --clean must refuse in the project of cleanProject, and a part of each refusal.
+// cleanRefusals maps flags that --clean must refuse, in the project of cleanProject, to a piece of the error message.
 var cleanRefusals = map[string]string{
-	"--output .": "the working directory", "--output ..": "the working directory",
-	`--output "$PWD"`: "the working directory", "--output ../p/": "the working directory", "--output '**'": "the working directory",
-	"--output src/..": "the working directory", "--output . --force": "the working directory", "--output . --no-run": "the working directory",
-	"--output ~": "the home directory", "--output ../home": "the home directory", "--output '../h*'": "the home directory",
-	"--output held": "the cache", "--output held/cache": "the cache", "--output held/cache/x": "the cache",
+	"--output .":          "the working directory",
+	"--output ..":         "the working directory",
+	`--output "$PWD"`:     "the working directory",
+	"--output ../p/":      "the working directory",
+	"--output '**'":       "the working directory",
+	"--output src/..":     "the working directory",
+	"--output . --force":  "the working directory",
+	"--output . --no-run": "the working directory",
+
+	"--output ~":       "the home directory",
+	"--output ../home": "the home directory",
+	"--output '../h*'": "the home directory",
+
+	"--output held":                      "the cache",
+	"--output held/cache":                "the cache",
+	"--output held/cache/x":              "the cache",
 	"--output absent --dir absent/cache": "the cache",
-	"--output .git":                      "a .git", "--output .git/hooks": "a .git", "--output repo": "a .git", "--output module": "a .git", "--output '.*'": "a .git",
-	"--output './*'": "all of a folder", "--output real/out --file real": "all that the input", "--output real >>real/out/f": "output goes to",
-	"--output src --file src": "the input src", "--output src --modtime src/deep/b.c": "the input src/deep/b.c",
-	"--output src --file 'src/**/*.c'": "the input", "--output src --file '**/*.c'": "the input", "--output 'src/*.c' --file 'src/*.c'": "the input",
-	"--output src --modtime '**/*.c'": "the input", "--output src --file '**/*.[ch]' --exclude '*.h'": "the input",
-	"--output src --file '{src,lib}/*.c'": "the input", "--output src --file alias/a.c": "the input", "--output alias --file alias/a.c": "the input",
+
+	"--output .git":       "a .git",
+	"--output .git/hooks": "a .git",
+	"--output repo":       "a .git",
+	"--output module":     "a .git",
+	"--output '.*'":       "a .git",
+
+	"--output './*'":                "all of a folder",
+	"--output real/out --file real": "all that the input",
+	"--output real >>real/out/f":    "output goes to",
+
+	"--output src --file src":                         "the input src",
+	"--output src --modtime src/deep/b.c":             "the input src/deep/b.c",
+	"--output src --file 'src/**/*.c'":                "the input",
+	"--output src --file '**/*.c'":                    "the input",
+	"--output 'src/*.c' --file 'src/*.c'":             "the input",
+	"--output src --modtime '**/*.c'":                 "the input",
+	"--output src --file '**/*.[ch]' --exclude '*.h'": "the input",
+	"--output src --file '{src,lib}/*.c'":             "the input",
+	"--output src --file alias/a.c":                   "the input",
+	"--output alias --file alias/a.c":                 "the input",
+
 	"--output linked --file src":            "a symlink among the inputs",
-	"--output real --output src --file src": "the input", "--output tools": "the program", "--output link/out": "follows no symlink",
-	"": "no --output", "--output real --warm": "--warm and --clean",
+	"--output real --output src --file src": "the input",
+	"--output tools":                        "the program",
+
+	"--output link/out":    "follows no symlink",
+	"":                     "no --output",
+	"--output real --warm": "--warm and --clean",
 }
 
-// cleanProject makes a project in p, with the cache inside it. Every output of
-// cleanRefusals lies in the box, so that a refusal that fails costs nothing.
+// cleanProject makes a project in the folder p, and returns a box whose cache is inside that project.
+// Every output in cleanRefusals lies in the box, so a refusal that fails destroys nothing else.
 func cleanProject(b *box) *box {
 	check(b.t, os.Chmod(b.workDir, 0o777))
 	b.sh(`mkdir -p home/me p/{src/deep,repo/sub/.git,module,held/cache/x,real/out,tools,.git/hooks,linked/gen}; cd p
@@ -43,7 +74,7 @@ func cleanProject(b *box) *box {
 
 func TestCleanRefusesTheSameWhateverKeepsACallFromTheCache(t *testing.T) {
 	t.Parallel()
-	// warns is a part of the warning by which an accepted call shows that it had this trouble.
+	// warns is a piece of the warning that an accepted call gives, which proves that the case has its effect.
 	for name, c := range map[string]struct{ setUp, flags, args, warns string }{
 		"cached":               {},
 		"disabled":             {flags: "--disable"},
@@ -86,14 +117,16 @@ func TestCleanRefusesOnAFullDisk(t *testing.T) {
 	wantRefusals(b, "", "")
 }
 
-// wantRefusals tries each of refusals with more flags and arguments, and wants nothing to be removed.
+// wantRefusals tries each of cleanRefusals with more flags and arguments, and wants nothing to be removed.
 func wantRefusals(b *box, moreFlags, args string) {
 	b.t.Helper()
+	// The listing leaves out what fcache may add to a cache, and the folder that cannot be read.
 	const listing = "find . -path '*/cache/*' ! -name x -prune -o -name locked -prune -o -path ./p/absent -prune -o -print | sort"
 	before := b.sh(listing).output()
 	for flags, why := range cleanRefusals {
 		o := b.sh("cd p; fcache run --quiet --clean " + moreFlags + " " + flags + " -- tools/t " + args)
-		if o.code != 125 || strings.Count(o.stderr, "\n") != 1 || !strings.Contains(o.stderr, why) {
+		givesReason := strings.Count(o.stderr, "\n") == 1 && strings.Contains(o.stderr, why)
+		if o.code != 125 || !givesReason {
 			b.t.Errorf("%s: %v\nwant exit 125 and one line with %q", flags, o, why)
 		}
 	}
@@ -113,7 +146,7 @@ func TestEveryKindOfReplayRefusesToCleanToo(t *testing.T) {
 	b := newBox(t)
 	b.sh("fcache run --clean --output new -- mkdir new; mkdir new/.git; fcache run --clean --output new -- mkdir new").wantMessage(125, "", "a .git")
 
-	// A record stands in for a failed run only if the run has left nothing precious.
+	// A record stands in for a failed run only if the run has left nothing that --clean refuses to remove.
 	args := runArgs("mkdir out; [ ! -e broken ] || { mkdir out/.git; exit 3; }", "--clean", "--output", "out", "--force", "--stale-if-error", "1h")
 	b.fcache(args...).want(0, "")
 	b.write("broken", "")
@@ -172,7 +205,7 @@ func TestCleanEmptiesAnOutputThatIsAMountPoint(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
 	b := newBox(t)
-	volume := *b
+	volume := *b // mountCache mounts on the cache directory, so this copy calls the output its cache.
 	volume.cacheDir = b.path("o")
 	volume.mountCache(`mount -t tmpfs tmpfs "$1"`)
 	b.sh("for i in 1 2; do touch o/old; fcache run --clean --output o -- touch o/new; ls o; done").want(0, "new\nnew\n")

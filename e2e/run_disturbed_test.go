@@ -4,6 +4,7 @@ package e2e
 
 import "testing"
 
+// changedBack is a piece of the warning about an input that was changed and restored during a run.
 const changedBack = "changed and changed back"
 
 func TestAResultOfInputsThatChangedBackIsNotStored(t *testing.T) {
@@ -19,7 +20,7 @@ func TestAResultOfInputsThatChangedBackIsNotStored(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			b := newBox(t)
-			// The command looks at its inputs between the test's change and its undoing.
+			// The command looks at its inputs after the test has changed them, and before the test undoes the change.
 			b.write("show", "#!/bin/sh\necho >>tally; "+waitAtGate+"\nls in; cat in/f show; echo >>tally\nuntil [ -e undone ]; do sleep 0.02; done\n")
 			b.sh("mkdir in; echo old >in/f").want(0, "")
 			args := []string{"run", c.flag, c.input, "--", "./show"}

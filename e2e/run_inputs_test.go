@@ -3,50 +3,9 @@
 package e2e
 
 import (
-	"runtime"
-	"slices"
 	"strings"
 	"testing"
 )
-
-// followsFunction is a shell function: follows FILE FLAG… edits FILE between calls, and prints what they answer and how many ran.
-const followsFunction = `follows() {
-	file=$1; shift; : >"$HOME/runs"
-	for v in v1 v1 v2; do echo $v >"$file"; fcache run "$@" -- sh -c 'echo >>"$HOME/runs"; cat "$0"' "$file"; done
-	grep -c '' "$HOME/runs"
-}
-`
-
-const followsOutput = "v1\nv1\nv2\n2\n"
-
-// A callerCase is a script, its stdout, and what each line of its stderr holds.
-type scriptCase struct {
-	name, script, want string
-	message            []string
-}
-
-func (o outcome) wantMessages(stdout string, texts []string) {
-	o.t.Helper()
-	lines := slices.Collect(strings.Lines(o.stderr))
-	if o.code != 0 || o.stdout != stdout || !slices.EqualFunc(lines, texts, strings.Contains) {
-		o.t.Fatalf("%v\nwant stdout %q, and lines with %q", o, stdout, texts)
-	}
-}
-
-func runInBashAndDash(t *testing.T, cases []scriptCase) {
-	t.Parallel()
-	need(t, "dash", "git")
-	for _, c := range cases {
-		for _, shell := range []string{"bash", "dash"} {
-			t.Run(c.name+"/"+shell, func(t *testing.T) {
-				t.Parallel()
-				b := newBox(t)
-				b.write("count", countScript)
-				b.command(shell, "-ec", followsFunction+"mkdir p; cd p\n"+c.script+"\n:").start().wait().wantMessages(c.want, c.message)
-			})
-		}
-	}
-}
 
 func TestNamedInputs(t *testing.T) {
 	runInBashAndDash(t, []scriptCase{
@@ -65,7 +24,7 @@ func TestNamedInputs(t *testing.T) {
 			for input in d/l 'd/*' 'd/*/x' d/l/x 'd/l/*'; do
 				for to in a b; do ln -sfn ../$to d/l; fcache run --file "$input" -- readlink d/l; done
 			done`, strings.Repeat("../a\n../b\n", 5), nil},
-		{"a slip", `for i in 1 2; do fcache run --file 'scr/*.c' -- true; done`, "", []string{"'scr/*.c' matches nothing"}},
+		{"a mistyped glob", `for i in 1 2; do fcache run --file 'scr/*.c' -- true; done`, "", []string{"'scr/*.c' matches nothing"}},
 		{"a negated file", `mkdir s; fcache run --file s --file '!s/gen.txt' -- true`, "", []string{"--exclude"}},
 		{"a glob leaves out outputs", `touch a.js
 			for i in 1 2; do fcache run --file '**/*.js' --output dist -- sh -c 'mkdir -p dist; ../count | tee dist/o.js'; done`, "1\n1\n", nil},
@@ -81,7 +40,7 @@ func TestNamedInputs(t *testing.T) {
 		{"edits that keep the size and mtime", `mkdir d; for i in $(seq 20); do touch d/$i; done; touch ../date
 			for v in 1 2 3 4 5 6; do
 				echo $v >d/f; if [ $v = 4 ]; then cp d/f d/g; mv d/g d/f; fi; touch -r ../date d/f
-				if [ $v = 2 ] || [ $v = 3 ]; then sleep 0.11; fi # so that it enters the index
+				if [ $v = 2 ] || [ $v = 3 ]; then sleep 0.11; fi # The file is then old enough to enter the index.
 				if [ $v = 5 ]; then for note in "$FCACHE_DIR"/.fcache/notes/*; do echo garbled >>"$note"; done; fi
 				fcache run --file d -- cat d/f
 			done`, "1\n2\n3\n4\n5\n6\n", nil},
@@ -89,15 +48,16 @@ func TestNamedInputs(t *testing.T) {
 }
 
 func TestPipedInput(t *testing.T) {
-	if runtime.GOOS != "linux" {
-		skipForLackOf(t, "Linux")
-	}
-	const read, withheld = "add --stdin", "was not given the piped input"
+	needLinux(t)
+	const (
+		wasRead  = "add --stdin"
+		withheld = "was not given the piped input"
+	)
 	runInBashAndDash(t, []scriptCase{
-		{"late", `(sleep .3; echo 1) | fcache run -- cat; fcache list`, "1\n", []string{read}},
-		{"after a record without", `fcache run -- wc -l </dev/null; echo a | fcache run -- wc -l; (sleep .2; echo a) | fcache run -- wc -l
-			echo a | timeout 60 fcache run -- wc -l; echo a | fcache run --no-stdin -- wc -l`, "0\n1\n1\n1\n0\n", []string{read, read, read}},
-		{"a file, whose offset stays", `seq 2 >f; fcache run -- cat; { fcache run -- cat; read -r line; echo "$line"; } <f`, "1\n2\n1\n", []string{read}},
+		{"input that comes late", `(sleep .3; echo 1) | fcache run -- cat; fcache list`, "1\n", []string{wasRead}},
+		{"after a record that had no input", `fcache run -- wc -l </dev/null; echo a | fcache run -- wc -l; (sleep .2; echo a) | fcache run -- wc -l
+			echo a | timeout 60 fcache run -- wc -l; echo a | fcache run --no-stdin -- wc -l`, "0\n1\n1\n1\n0\n", []string{wasRead, wasRead, wasRead}},
+		{"a file, whose offset stays", `seq 2 >f; fcache run -- cat; { fcache run -- cat; read -r line; echo "$line"; } <f`, "1\n2\n1\n", []string{wasRead}},
 		{"left unread", `echo a >f; fcache run -- ../count <f; echo b | fcache run -- ../count; yes | fcache run -- ../count; fcache run -- ../count`, "1\n1\n1\n1\n", nil},
 		{"endless", `yes | fcache run --quiet -- head -n 1; fcache run --quiet -- head -c 1 </dev/zero | wc -c`, "y\n1\n", nil},
 		{"never closed", `mkfifo f; exec 3<>f 4<f; for i in 1 2; do cat <&4 3>&- | fcache run -- ../count >>out 3>&- &
@@ -109,7 +69,7 @@ func TestPipedInput(t *testing.T) {
 		{"a loop over a file", `seq 2 >f; for i in 1 2; do while read -r n; do fcache run -- sh -c 'cat; ../count' "$n"; done <f; done`, "1\n2\n1\n2\n", []string{withheld}},
 		{"inherited, and slow", `mkfifo f; cat f | { fcache run -- cat; : >f; }`, "", []string{withheld}},
 		{"a here-document is never passed over in silence", "fcache run -- wc -l\nfcache run -- wc -l 2>err >out <<EOF\na\nEOF\ngrep -c -e --stdin err", "0\n1\n", nil},
-		{"no stand-in for other input", `call() { fcache run --force --stale-if-error 1h -- sh -c 'cat; [ ! -e broken ]'; }
+		{"--stale-if-error serves no record that had other input", `call() { fcache run --force --stale-if-error 1h -- sh -c 'cat; [ ! -e broken ]'; }
 			call; touch broken; echo a | fcache run --force --stale-if-error 1h -- sh -c 'cat; [ ! -e broken ]' || echo failed`, "a\nfailed\n", nil},
 		{"the background gets none", `echo a >f; fcache run --warm -- true <f`, "", []string{withheld}},
 	})
@@ -118,9 +78,7 @@ func TestPipedInput(t *testing.T) {
 // Programs that start fcache often give it a pipe, and never write to it.
 func TestCallersWithASilentPipeRunTheCommandOnce(t *testing.T) {
 	t.Parallel()
-	if runtime.GOOS != "linux" {
-		skipForLackOf(t, "Linux")
-	}
+	needLinux(t)
 	b := newBox(t)
 	var callers []*process
 	for range 4 {
@@ -134,7 +92,5 @@ func TestCallersWithASilentPipeRunTheCommandOnce(t *testing.T) {
 	for _, p := range callers {
 		p.wait().want(0, "done\n")
 	}
-	if b.countLines("tally") != 1 {
-		t.Errorf("%d runs", b.countLines("tally"))
-	}
+	b.wantRuns(1)
 }

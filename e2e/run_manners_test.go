@@ -4,21 +4,10 @@ package e2e
 
 import (
 	"fmt"
-	"io"
 	"os"
-	"strings"
 	"syscall"
 	"testing"
-
-	"github.com/creack/pty"
 )
-
-func wantEmptyCache(b *box) {
-	b.t.Helper()
-	if left := append(b.cacheFiles("*.cache"), b.cacheFiles(".fcache/tmp/*")...); len(left) > 0 {
-		b.t.Errorf("left behind: %v", left)
-	}
-}
 
 func TestSignalReachesTheCommandAndEndsFcacheTheSameWay(t *testing.T) {
 	t.Parallel()
@@ -27,16 +16,12 @@ func TestSignalReachesTheCommandAndEndsFcacheTheSameWay(t *testing.T) {
 		p := b.start(runArgs("ulimit -c 0; echo >>tally; exec sleep 100", "--cache-exit", "any")...)
 		b.waitForLines("tally", 1)
 		check(t, p.Process.Signal(s))
-		if o := p.wait(); o.signal != s || o.stderr != "" {
-			t.Errorf("%v: %v", s, o)
-		}
+		p.wait().wantSignal(s)
 		wantEmptyCache(b)
 	}
 	b := newBox(t)
 	for _, s := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSEGV} {
-		if o := b.fcache(runArgs(fmt.Sprintf("ulimit -c 0; kill -%d $$", s), "--cache-exit", "any")...); o.signal != s || o.stderr != "" {
-			t.Errorf("%v: %v", s, o)
-		}
+		b.fcache(runArgs(fmt.Sprintf("ulimit -c 0; kill -%d $$", s), "--cache-exit", "any")...).wantSignal(s)
 	}
 	wantEmptyCache(b)
 }
@@ -68,9 +53,7 @@ func TestSignalEndsFcacheBehindAReaderThatDoesNotRead(t *testing.T) {
 	p.start()
 	b.waitForLines("tally", 1)
 	check(t, p.Process.Signal(syscall.SIGTERM))
-	if o := p.wait(); o.signal != syscall.SIGTERM {
-		t.Error(o)
-	}
+	p.wait().wantSignal(syscall.SIGTERM)
 }
 
 func TestReaderThatLeavesEarly(t *testing.T) {
@@ -100,52 +83,9 @@ func TestGrandchildDoesNotHangTheCaller(t *testing.T) {
 	b := newBox(t)
 	defer b.openGate()
 	b.fcache(runArgs("(echo >>tally; "+waitAtGate+"; echo >>tally) & echo started")...).wantMessage(0, "started\n", "still holds its output")
-	wantEmptyCache(b) // its output may not be whole
+	wantEmptyCache(b) // The command's output may not be whole.
 	b.openGate()
 	b.waitForLines("tally", 2)
-}
-
-// terminal is a process on a pseudo-terminal of its own.
-type terminal struct {
-	*process
-	b        *box
-	keyboard *os.File
-	drained  chan struct{}
-}
-
-func (b *box) onTerminal(program string, args ...string) *terminal {
-	p := b.with("TERM=xterm").command(program, args...)
-	p.Stdout, p.Stderr = nil, nil
-	keyboard, err := pty.StartWithSize(p.Cmd, &pty.Winsize{Rows: 50, Cols: 200})
-	check(b.t, err)
-	b.t.Cleanup(func() { _ = keyboard.Close() })
-	term := &terminal{p, b, keyboard, make(chan struct{})}
-	go func() { _, _ = io.Copy(&p.stdout, keyboard); close(term.drained) }()
-	return term
-}
-
-func (t *terminal) press(keys string) {
-	_, err := t.keyboard.WriteString(keys)
-	check(t.t, err)
-}
-
-func (t *terminal) waitFor(text string) {
-	t.t.Helper()
-	defer t.showOnFailure()
-	t.b.waitUntil("the terminal shows "+text, func() bool { return strings.Contains(t.stdout.String(), text) })
-}
-
-func (t *terminal) showOnFailure() {
-	if t.t.Failed() {
-		t.t.Logf("the screen: %.4000q", t.stdout.String())
-	}
-}
-
-func (t *terminal) finish() outcome {
-	o := t.wait()
-	<-t.drained
-	o.stdout = t.stdout.String()
-	return o
 }
 
 func TestCommandCanPromptOnTheTerminal(t *testing.T) {
@@ -156,16 +96,14 @@ func TestCommandCanPromptOnTheTerminal(t *testing.T) {
 	term.waitFor("name? ")
 	term.press("a\nb\n")
 	term.waitFor("hello a b")
-	if o := term.finish(); o.code != 0 {
-		t.Error(o)
-	}
+	term.finish().wantSuccess()
 	b.fcache(args...).want(0, "hello a b\n")
 }
 
 func TestCtrlCAndKillEachReachTheCommandOnce(t *testing.T) {
 	t.Parallel()
 	for name, interrupt := range map[string]func(*terminal){
-		"Ctrl-C": func(term *terminal) { term.press("\x03") },
+		"Ctrl-C": func(term *terminal) { term.press(ctrlC) },
 		"kill":   func(term *terminal) { check(t, term.Process.Signal(syscall.SIGINT)) },
 	} {
 		b := newBox(t)
@@ -175,8 +113,9 @@ func TestCtrlCAndKillEachReachTheCommandOnce(t *testing.T) {
 		interrupt(term)
 		b.waitForLines("tally", 1)
 		check(t, term.Process.Signal(syscall.SIGUSR1))
-		if o := term.finish(); o.code != 0 || b.countLines("tally") != 1 {
-			t.Errorf("%s: %d interrupts, %v", name, b.countLines("tally"), o)
+		term.finish().wantSuccess()
+		if interrupts := b.countLines("tally"); interrupts != 1 {
+			t.Errorf("%s: the command got %d interrupts", name, interrupts)
 		}
 		wantEmptyCache(b)
 	}
@@ -187,10 +126,8 @@ func TestCtrlCStopsAScriptsLoop(t *testing.T) {
 	b := newBox(t)
 	term := b.onTerminal("bash", "-c", "for i in 1 2; do fcache run -- sh -c 'echo ready; exec sleep 100'; done")
 	term.waitFor("ready")
-	term.press("\x03")
-	if o := term.finish(); o.signal != syscall.SIGINT {
-		t.Error(o)
-	}
+	term.press(ctrlC)
+	term.finish().wantSignal(syscall.SIGINT)
 }
 
 func TestRemovalSumsUpOnlyOnATerminal(t *testing.T) {

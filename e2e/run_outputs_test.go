@@ -10,13 +10,14 @@ import (
 	"testing"
 )
 
-const makefile = `b/app: b/z.o b/a.o; cat $^ >$@
+// twoObjectsMakefile builds b/app from two objects, whose names are not in the order of their mtimes.
+const twoObjectsMakefile = `b/app: b/z.o b/a.o; cat $^ >$@
 b/%.o: %.c; mkdir -p b; cp $< $@
 `
 
 func TestOutputs(t *testing.T) {
 	need(t, "make")
-	const build = `printf '%s' '` + makefile + `' >Makefile; touch a.c z.c; `
+	const makeProject = `printf '%s' '` + twoObjectsMakefile + `' >Makefile; touch a.c z.c; `
 	runInBashAndDash(t, []scriptCase{
 		{"two steps share a folder", `echo a1 >a; echo b1 >b
 			both() { for f in a b; do fcache run --file $f --output dist -- sh -c "mkdir -p dist; cp $f dist"; done; cat dist/a dist/b; }
@@ -27,7 +28,7 @@ func TestOutputs(t *testing.T) {
 			"1\n2\n2\nmiss: the output dist/old was there when the command ran, and is absent now\n3\n3\nnew\n", nil},
 		{"the user's symlink stays", `step() { fcache run --output dist -- sh -c 'mkdir -p dist; touch dist/f'; }
 			step; rm -r dist; mkdir real; ln -s real dist; step; readlink dist; ls real`, "real\nf\n", []string{"is a symlink that the command did not make"}},
-		{"make is content", build + `for i in 1 2; do rm -rf b; fcache run --file '*.c' --output b -- sh -c 'make -s; ../count'; done
+		{"make finds nothing to do after a hit", makeProject + `for i in 1 2; do rm -rf b; fcache run --file '*.c' --output b -- sh -c 'make -s; ../count'; done
 			make -q; rm b/z.o; fcache run --file '*.c' --output b -- sh -c 'make -s; ../count'; make -q; touch z.c; make -q || echo stale`, "1\n1\n1\nstale\n", nil},
 		{"hard links", `for i in 1 2; do rm -rf o; fcache run --output o -- sh -c 'mkdir o; head -c 300000 /dev/urandom >o/a; ln o/a o/b; ../count'; done
 			test o/a -ef o/b; test "$(cat "$FCACHE_DIR"/*.cache | wc -c)" -lt 400000`, "1\n1\n", nil},
@@ -70,21 +71,22 @@ func TestAnInterruptedRestoreLeavesNothing(t *testing.T) {
 	b := newBox(t)
 	args := runArgs("mkdir -p o; head -c 100000000 /dev/zero >o/big", "--output", "o")
 	b.fcache(args...).want(0, "")
-	for s, start := range map[syscall.Signal]string{syscall.SIGTERM: "rm -r o", syscall.SIGKILL: "rm -r o; mkdir o"} {
+	// A restore is staged beside the output if that is absent, and otherwise inside it.
+	for signal, setUp := range map[syscall.Signal]string{syscall.SIGTERM: "rm -r o", syscall.SIGKILL: "rm -r o; mkdir o"} {
 		b.waitUntil("a restore is caught under way", func() bool {
-			b.sh(start).want(0, "")
+			b.sh(setUp).want(0, "")
 			p := b.start(args...)
-			b.waitUntil("it has begun", func() bool {
-				staged, _ := filepath.Glob(b.path("*/lock"))
-				within, _ := filepath.Glob(b.path("o/*/lock"))
+			b.waitUntil("the restore has begun, or has finished", func() bool {
+				stagedBeside, _ := filepath.Glob(b.path("*/lock"))
+				stagedInside, _ := filepath.Glob(b.path("o/*/lock"))
 				_, err := os.Stat(b.path("o/big"))
-				return len(staged)+len(within) > 0 || err == nil
+				return len(stagedBeside) > 0 || len(stagedInside) > 0 || err == nil
 			})
-			check(t, p.Process.Signal(s))
+			check(t, p.Process.Signal(signal))
 			p.wait()
 			return b.sh("test ! -e o/big && find . -name lock | grep -q .").code == 0
 		})
-		// Another step sees none of it, and the next call removes it.
+		// Other steps see the staging folder neither as an input nor as an output, and the next call removes it.
 		b.sh(`fcache run --explain --file . -- true | grep -c '^file.*\(absent\|0 files\)'`).want(0, "1\n")
 		b.sh(`fcache run --output . --key other -- true; grep -ac fcache-restore "$(fcache path other)" || true; fcache remove other`).want(0, "0\n")
 		b.fcache(args...).want(0, "")

@@ -17,6 +17,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/johannesboyne/gofakes3"
 	"github.com/johannesboyne/gofakes3/backend/s3mem"
@@ -33,23 +34,27 @@ var staticAWS = []string{
 // objectServer is an S3 or WebDAV server on loopback. Its objects are under /bucket/team/.
 type objectServer struct {
 	t      testing.TB
-	url    string // for fcache
-	origin string
+	url    string // the value for FCACHE_REMOTE
+	origin string // the scheme, host and port
+	name   string // set by eachObjectServer, to the key in objectServers
 }
 
 var objectServers = map[string]func(testing.TB) *objectServer{"S3": startS3, "lighttpd": startLighttpd, "nginx": startNginx}
 
-// eachObjectServer runs a test on each, side by side.
+// eachObjectServer runs a test on each kind of object server, side by side.
 func eachObjectServer(t *testing.T, test func(*testing.T, *objectServer)) {
 	t.Parallel()
 	for name, start := range objectServers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			test(t, start(t))
+			s := start(t)
+			s.name = name
+			test(t, s)
 		})
 	}
 }
 
+// serve starts an HTTP server on loopback, which ends with the test.
 func serve(t testing.TB, handler http.Handler) (origin string) {
 	server := httptest.NewUnstartedServer(handler)
 	server.Config.ErrorLog = log.New(io.Discard, "", 0)
@@ -65,15 +70,15 @@ func startS3(t testing.TB) *objectServer {
 	backend := s3mem.New()
 	check(t, backend.CreateBucket("bucket"))
 	origin := serve(t, gofakes3.New(backend).Server())
-	return &objectServer{t, "s3://bucket/team?endpoint=" + origin, origin}
+	return &objectServer{t: t, url: "s3://bucket/team?endpoint=" + origin, origin: origin}
 }
 
 func startLighttpd(t testing.TB) *objectServer {
-	return startLighttpdWith(t, `mimetype.assign = (".bin" => "application/octet-stream")`) // asUser Debian's config has it
+	return startLighttpdWith(t, `mimetype.assign = (".bin" => "application/octet-stream")`) // Debian's config has this type too.
 }
 
-func startLighttpdWith(t testing.TB, more string) *objectServer {
-	return startWebServer(t, more+`
+func startLighttpdWith(t testing.TB, moreConfig string) *objectServer {
+	return startWebServer(t, moreConfig+`
 server.modules = ("mod_webdav")
 server.bind = "127.0.0.1"
 server.port = PORT
@@ -93,39 +98,52 @@ http {
 }`, "/usr/sbin/nginx", "-p", ".", "-e", "stderr", "-c", "conf")
 }
 
+// startWebServer writes the config to the file "conf", with PORT and WORK filled in, and starts the program.
 func startWebServer(t testing.TB, config, program string, args ...string) *objectServer {
 	need(t, program)
-	b, port := newBox(t), freePort(t)
+	b := newBox(t)
+	port := freePort(t)
 	check(t, os.Mkdir(b.path("root"), 0o755))
 	b.write("conf", strings.NewReplacer("PORT", port, "WORK", b.workDir).Replace(config))
 	p := b.command(program, args...).start()
 	b.waitUntil(program+" listens", func() bool {
-		if said := p.stderr.String(); strings.Contains(said, "emerg") || strings.Contains(said, "failed") {
-			t.Fatal(said)
+		stderr := p.stderr.String()
+		failedToStart := strings.Contains(stderr, "emerg") || strings.Contains(stderr, "failed")
+		if failedToStart {
+			t.Fatal(stderr)
 		}
 		conn, err := net.Dial("tcp", "127.0.0.1:"+port)
 		return err == nil && conn.Close() == nil
 	})
 	origin := "http://127.0.0.1:" + port
-	return &objectServer{t, origin + "/bucket/team", origin}
+	return &objectServer{t: t, url: origin + "/bucket/team", origin: origin}
 }
 
-// behindProxy returns the same server, reached through a proxy that may fail in its place.
+// behindProxy returns the same server, reached through a proxy. The proxy may pass each request on to server, or answer it itself.
 func (s *objectServer) behindProxy(proxy func(w http.ResponseWriter, r *http.Request, server http.Handler)) *objectServer {
 	target, err := url.Parse(s.origin)
 	check(s.t, err)
 	server := httputil.NewSingleHostReverseProxy(target)
 	server.ErrorLog = log.New(io.Discard, "", 0)
 	origin := serve(s.t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { proxy(w, r, server) }))
-	return &objectServer{s.t, strings.Replace(s.url, s.origin, origin, 1), origin}
+	return &objectServer{t: s.t, url: strings.Replace(s.url, s.origin, origin, 1), origin: origin, name: s.name}
 }
 
-// requestLog is the methods of the requests that a server has had.
+// withClockAhead returns the same server, but its answers are dated that much later.
+func (s *objectServer) withClockAhead(by time.Duration) *objectServer {
+	return s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		w.Header().Set("Date", time.Now().Add(by).UTC().Format(http.TimeFormat))
+		server.ServeHTTP(w, r)
+	})
+}
+
+// requestLog lists the methods of the requests that a server has had.
 type requestLog struct {
 	mu      sync.Mutex
 	methods []string
 }
 
+// add logs a request, and returns the number of requests in the log.
 func (l *requestLog) add(r *http.Request) (count int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -133,7 +151,7 @@ func (l *requestLog) add(r *http.Request) (count int) {
 	return len(l.methods)
 }
 
-// take returns those since the last call.
+// take empties the log, and returns its methods with spaces between them.
 func (l *requestLog) take() string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -142,6 +160,7 @@ func (l *requestLog) take() string {
 	return methods
 }
 
+// withRequestLog returns the same server, reached through a proxy that logs each request.
 func (s *objectServer) withRequestLog() (*objectServer, *requestLog) {
 	requests := &requestLog{}
 	return s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
@@ -150,9 +169,10 @@ func (s *objectServer) withRequestLog() (*objectServer, *requestLog) {
 	}), requests
 }
 
-// requestObject goes round fcache, to the object that docs/format.md names for a key.
+// requestObject bypasses fcache, and sends a request for the object that docs/format.md names for a key.
 func (s *objectServer) requestObject(method, key, suffix string, content []byte) (status int, answer []byte) {
-	r, err := http.NewRequest(method, fmt.Sprintf("%s/bucket/team/%x%s", s.origin, sha256.Sum256([]byte(key)), suffix), bytes.NewReader(content))
+	address := fmt.Sprintf("%s/bucket/team/%x%s", s.origin, sha256.Sum256([]byte(key)), suffix)
+	r, err := http.NewRequest(method, address, bytes.NewReader(content))
 	check(s.t, err)
 	response, err := http.DefaultClient.Do(r)
 	check(s.t, err)

@@ -24,8 +24,8 @@ import (
 
 // These tests count what a whole process holds, so each runs in a process of its own.
 
-// inOwnProcess reports whether this is the test's own process. Otherwise it starts that
-// one, with 1,024 descriptors at most, and wants the test to pass there.
+// inOwnProcess reports whether the test is running in a process of its own. If it is not, inOwnProcess
+// runs the test in such a process, with at most 1,024 descriptors, and wants it to pass there.
 func inOwnProcess(t *testing.T) bool {
 	if os.Getenv(ownProcessVariable) != "" {
 		return true
@@ -45,24 +45,43 @@ func inOwnProcess(t *testing.T) bool {
 // footprint is what a process holds while it is idle.
 type footprint struct{ heapKiB, descriptors, goroutines int }
 
+// holdsMoreThan reports whether f has more descriptors or more goroutines than other.
+func (f footprint) holdsMoreThan(other footprint) bool {
+	return f.descriptors > other.descriptors || f.goroutines > other.goroutines
+}
+
+// settledFootprint gives the footprint a moment to fall back to an earlier one,
+// because a goroutine that has done its work may take a moment to end.
+func settledFootprint(t *testing.T, earlier footprint) (now footprint) {
+	for range 20 {
+		now = measureFootprint(t)
+		if !now.holdsMoreThan(earlier) {
+			break
+		}
+		time.Sleep(5 * time.Millisecond)
+	}
+	return now
+}
+
 func measureFootprint(t *testing.T) footprint {
 	runtime.GC()
-	runtime.GC() // the first one only moves pools to their victim caches
+	runtime.GC() // The first collection only moves the contents of a sync.Pool to its victim cache.
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
 	open, err := os.ReadDir("/proc/self/fd")
 	check(t, err)
-	return footprint{int(stats.HeapAlloc >> 10), len(open), runtime.NumGoroutine()}
+	return footprint{heapKiB: int(stats.HeapAlloc / 1024), descriptors: len(open), goroutines: runtime.NumGoroutine()}
 }
 
+// inGoroutines calls work in that many goroutines at once, and fails the test if any call fails.
 func inGoroutines(t *testing.T, goroutines int, work func(i int) error) {
-	faults := make([]error, goroutines)
+	errs := make([]error, goroutines)
 	var group sync.WaitGroup
 	for i := range goroutines {
-		group.Go(func() { faults[i] = work(i) })
+		group.Go(func() { errs[i] = work(i) })
 	}
 	group.Wait()
-	check(t, errors.Join(faults...))
+	check(t, errors.Join(errs...))
 }
 
 func TestThousandsOfGoroutinesThatMissTogetherComputeOnce(t *testing.T) {
@@ -97,7 +116,7 @@ func TestThousandsOfGoroutinesThatMissTogetherComputeOnce(t *testing.T) {
 	}
 }
 
-// soak is a program that uses one Cache for a long time, and never the same key in two rounds.
+// soak is a program that uses one Cache for many rounds, with new keys in each round.
 type soak struct {
 	t     *testing.T
 	cache *filecache.Cache
@@ -121,36 +140,46 @@ func (s *soak) missManyKeys() {
 func (s *soak) writeAndRead() {
 	inGoroutines(s.t, 200, func(i int) error {
 		key := s.key("computed", i%50)
-		_, err := s.cache.GetOrCompute(s.t.Context(), key, func(context.Context) ([]byte, error) { return hundredBytes, nil })
-		_, incrErr := s.cache.Incr(s.key("counter", i%5), 1)
-		if _, tierErr := s.tier.Get(key); !errors.Is(tierErr, filecache.ErrMiss) {
-			err = errors.Join(err, tierErr)
+		compute := func(context.Context) ([]byte, error) { return hundredBytes, nil }
+		if _, err := s.cache.GetOrCompute(s.t.Context(), key, compute); err != nil {
+			return err
 		}
-		return errors.Join(err, incrErr)
+		if _, err := s.cache.Incr(s.key("counter", i%5), 1); err != nil {
+			return err
+		}
+		_, err := s.tier.Get(key)
+		if errors.Is(err, filecache.ErrMiss) { // The entry may have been evicted already.
+			return nil
+		}
+		return err
 	})
 }
 
 // runCommands goes through hits, misses, waits, failures and cancellations, with each kind of stdin.
 func (s *soak) runCommands() {
-	inGoroutines(s.t, 24, func(i int) error {
+	const kinds = 12 // The kinds that have no case below are plain calls.
+	inGoroutines(s.t, 2*kinds, func(i int) error {
+		kind := i % kinds
+		tag := s.key("run", kind)
 		ctx, cancel := context.WithCancel(s.t.Context())
 		defer cancel()
-		silent, _ := io.Pipe()
+		silentPipe, _ := io.Pipe()
 		file, writer, err := os.Pipe()
 		if err != nil {
 			return err
 		}
 		defer file.Close()
 		defer writer.Close()
-		spec := memo.Spec{Args: []string{"echo", s.key("run", i%12)}, Stdout: new(bytes.Buffer)}
+		spec := memo.Spec{Args: []string{"echo", tag}, Stdout: new(bytes.Buffer)}
 		var wantErr error
-		switch i % 12 {
+		switch kind {
 		case 0:
-			spec.Stdin = silent
+			spec.Stdin = silentPipe
 		case 1:
 			spec.Stdin = file
 		case 2:
-			spec.Stdin, spec.KeyStdin = bytes.NewReader(make([]byte, 300_000)), true
+			spec.Stdin = bytes.NewReader(make([]byte, 300_000))
+			spec.KeyStdin = true
 		case 3:
 			spec.Args[0] = "false"
 		case 4:
@@ -158,12 +187,13 @@ func (s *soak) runCommands() {
 			time.AfterFunc(10*time.Millisecond, cancel)
 			wantErr = context.Canceled
 		case 5:
-			spec.Args = []string{"sh", "-c", "cp in/f out", spec.Args[1]}
-			spec.Files, spec.Outputs = []string{"in"}, []string{"out"}
+			spec.Args = []string{"sh", "-c", "cp in/f out", tag}
+			spec.Files = []string{"in"}
+			spec.Outputs = []string{"out"}
 		case 6:
 			spec.Trace = true
 		case 7:
-			spec.Args = []string{"sh", "-c", "head -c 300000 /dev/zero >&2", spec.Args[1]}
+			spec.Args = []string{"sh", "-c", "head -c 300000 /dev/zero >&2", tag}
 		}
 		if _, err := memo.Run(ctx, s.cache, spec); !errors.Is(err, wantErr) {
 			return errors.Join(fmt.Errorf("%q did not end as expected", spec.Args), err)
@@ -172,14 +202,26 @@ func (s *soak) runCommands() {
 	})
 }
 
+// playRound returns once the round's work is done and its usage is written.
+func (s *soak) playRound() {
+	s.round++
+	s.missManyKeys()
+	s.writeAndRead()
+	s.runCommands()
+	s.cache.Flush()
+}
+
 func TestALongLivedCacheHoldsNoMoreAsTimeGoesOn(t *testing.T) {
 	if !inOwnProcess(t) {
 		return
 	}
-	const warmUp, slackKiB, mostKiB = 2, 1 << 10, 16 << 10
-	rounds, slack := 5, slackKiB
-	if *long { // the touched keys then go through their whole cycle of growing and being pruned
-		rounds, slack = 1000, 8*slackKiB
+	const warmUpRounds = 2
+	const maxHeapKiB = 16 * 1024
+	rounds := 5
+	allowedGrowthKiB := 1024
+	if *long { // The set of touched keys then goes through its whole cycle of growing and being pruned.
+		rounds = 1000
+		allowedGrowthKiB = 8 * 1024
 	}
 	cache, err := filecache.New(filecache.Options{Dir: os.Getenv("FCACHE_DIR"), MaxEntries: 100, Policy: evict.Auto, Job: "soak", Sync: new(false)})
 	check(t, err)
@@ -187,31 +229,25 @@ func TestALongLivedCacheHoldsNoMoreAsTimeGoesOn(t *testing.T) {
 	tier, err := memory.New(cache, 32<<10)
 	check(t, err)
 	defer tier.Close()
-	check(t, errors.Join(cache.Set("first", nil), os.Mkdir("in", 0o755), os.WriteFile("in/f", hundredBytes, 0o644)))
+	check(t, cache.Set("first", nil))
+	check(t, os.Mkdir("in", 0o755))
+	check(t, os.WriteFile("in/f", hundredBytes, 0o644))
 
 	s := &soak{t: t, cache: cache, tier: tier}
-	var warm, now, most footprint
-	for s.round = 1; s.round <= rounds; s.round++ {
-		s.missManyKeys()
-		s.writeAndRead()
-		s.runCommands()
-		cache.Flush()
-		// A goroutine that has done its work may take a moment to end.
-		for tries := 0; tries < 20; tries++ {
-			now = measureFootprint(t)
-			if s.round > warmUp && now.goroutines <= warm.goroutines && now.descriptors <= warm.descriptors {
-				break
-			}
-			time.Sleep(5 * time.Millisecond)
-		}
-		if s.round <= warmUp {
-			warm = now
-			continue
-		}
-		most = footprint{max(most.heapKiB, now.heapKiB), max(most.descriptors, now.descriptors), max(most.goroutines, now.goroutines)}
-		if now.heapKiB > min(warm.heapKiB+slack, mostKiB) || now.descriptors > warm.descriptors || now.goroutines > warm.goroutines {
-			t.Fatalf("after round %d it holds %+v, and after round %d it held %+v", s.round, now, warmUp, warm)
+	for range warmUpRounds {
+		s.playRound()
+	}
+	warm := settledFootprint(t, footprint{}) // No footprint is that small, so this waits the whole moment.
+	heapLimitKiB := min(warm.heapKiB+allowedGrowthKiB, maxHeapKiB)
+	var now footprint
+	var largestHeapKiB int
+	for s.round < rounds {
+		s.playRound()
+		now = settledFootprint(t, warm)
+		largestHeapKiB = max(largestHeapKiB, now.heapKiB)
+		if now.heapKiB > heapLimitKiB || now.holdsMoreThan(warm) {
+			t.Fatalf("after round %d it holds %+v, and after round %d it held %+v", s.round, now, warmUpRounds, warm)
 		}
 	}
-	t.Logf("%d rounds; warm %+v, most %+v, last %+v", rounds, warm, most, now)
+	t.Logf("%d rounds; warm %+v, last %+v, largest heap %d KiB", rounds, warm, now, largestHeapKiB)
 }

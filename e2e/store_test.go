@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -24,7 +25,8 @@ func TestRacingRemoversGivePlainMisses(t *testing.T) {
 	b.backdateEntries(time.Hour)
 	var gets, purges []*process
 	for i := range 20 {
-		if gets = append(gets, b.start("get", "k")); i%5 == 0 {
+		gets = append(gets, b.start("get", "k"))
+		if i%5 == 0 {
 			purges = append(purges, b.start("purge"))
 		}
 	}
@@ -42,7 +44,8 @@ func TestPurgeClearsAKilledWritersFileAndSparesALiveOnes(t *testing.T) {
 	b := newBox(t)
 	b.fcache("set", "k", "old").want(0, "")
 	value := strings.Repeat("x", 1<<20)
-	begin := func(key string) (*process, *os.File) {
+	// startWriter leaves a set in the middle of its value, with its input still open.
+	startWriter := func(key string) (*process, *os.File) {
 		r, w, err := os.Pipe()
 		check(t, err)
 		defer r.Close()
@@ -53,9 +56,9 @@ func TestPurgeClearsAKilledWritersFileAndSparesALiveOnes(t *testing.T) {
 		check(t, err)
 		return p, w
 	}
-	doomed, doomedInput := begin("k")
+	doomed, doomedInput := startWriter("k")
 	defer doomedInput.Close()
-	live, liveInput := begin("live")
+	live, liveInput := startWriter("live")
 	check(t, doomed.Process.Kill())
 	doomed.wait()
 	b.fcache("get", "k").want(0, "old")
@@ -64,7 +67,7 @@ func TestPurgeClearsAKilledWritersFileAndSparesALiveOnes(t *testing.T) {
 	if after := len(b.cacheFiles(".fcache/tmp/*")); before != 2 || after != 1 {
 		t.Errorf("%d temp files, then %d", before, after)
 	}
-	b.fcache("set", "live", "meanwhile").want(0, "") // a writer that reads its input holds no lock
+	b.fcache("set", "live", "meanwhile").want(0, "") // A writer holds no lock while it reads its input.
 	check(t, liveInput.Close())
 	live.wait().want(0, "")
 	b.fcache("get", "live").want(0, value)
@@ -88,16 +91,24 @@ func TestEightWritersEndWithinTheLimits(t *testing.T) {
 	for _, file := range b.cacheFiles("*.cache") {
 		info, err := os.Stat(file)
 		check(t, err)
-		entries, size = entries+1, size+info.Size()
+		entries++
+		size += info.Size()
 	}
-	if s := b.stats(); entries > 100 || size > 30e3 || s.Entries != entries || s.Bytes != size || s.Evictions != 2000-entries {
-		t.Errorf("%d entries of %d bytes; stats has %+v", entries, size, s)
+	if entries > 100 || size > 30_000 {
+		t.Errorf("%d entries of %d bytes are over the limits", entries, size)
 	}
-	// The running totals are the first two words of their file.
+	const written = 8 * 250
+	want := statistics{Entries: entries, Bytes: size, Evictions: written - entries}
+	if got := b.stats(); got != want {
+		t.Errorf("stats has %+v, want %+v", got, want)
+	}
+	// The running totals are the first two 64-bit numbers of their file.
 	totals, err := os.ReadFile(b.cacheDir + "/.fcache/totals")
 	check(t, err)
-	if e, s := binary.LittleEndian.Uint64(totals), binary.LittleEndian.Uint64(totals[8:]); int64(e) != entries || int64(s) != size {
-		t.Errorf("the totals say %d entries of %d bytes, and a recount %d of %d", e, s, entries, size)
+	totalEntries := int64(binary.LittleEndian.Uint64(totals))
+	totalSize := int64(binary.LittleEndian.Uint64(totals[8:]))
+	if totalEntries != entries || totalSize != size {
+		t.Errorf("the totals say %d entries of %d bytes, and a recount %d of %d", totalEntries, totalSize, entries, size)
 	}
 }
 
@@ -146,7 +157,8 @@ func TestFcacheLinksNoNetworkStack(t *testing.T) {
 		t.Fatalf("go list gave %q", out)
 	}
 	for dep := range strings.FieldsSeq(string(out)) {
-		if dep == "net" || dep == "net/http" || dep == "crypto/tls" || strings.Contains(dep, "redis") {
+		isNetworkCode := slices.Contains([]string{"net", "net/http", "crypto/tls"}, dep) || strings.Contains(dep, "redis")
+		if isNetworkCode {
 			t.Errorf("fcache imports %s", dep)
 		}
 	}

@@ -14,8 +14,8 @@ import (
 	"testing"
 )
 
-// traceFunctions are for scripts. traced is a traced call, which ends its output with
-// "hit" or "ran". tracks FILE COMMAND… edits FILE between three of those.
+// traceFunctions defines two shell functions. "traced" makes a traced call, and then prints "hit" or "ran".
+// "tracks FILE COMMAND…" makes three traced calls of the command, and edits FILE before the third.
 const traceFunctions = `traced() {
 	fcache run --trace --verbose "$@" 2>"$HOME/said" || echo "exit $?"
 	grep warning "$HOME/said" >&2 || :
@@ -24,7 +24,15 @@ const traceFunctions = `traced() {
 tracks() { file=$1; shift; echo v1 >"$file"; traced -- "$@"; traced -- "$@"; echo v2 >"$file"; traced -- "$@"; }
 `
 
+// tracksOutput is what "tracks" prints if the command prints FILE, and the trace takes FILE for an input.
 const tracksOutput = "v1 ran v1 hit v2 ran "
+
+// needCallsProgram puts the program "calls" on PATH. It makes the system calls that its arguments name.
+func needCallsProgram(t *testing.T) {
+	t.Helper()
+	need(t, "cc")
+	check(t, buildCalls())
+}
 
 var buildCalls = sync.OnceValue(func() error {
 	out, err := exec.Command("cc", "-static", "-pthread", "-o", filepath.Join(binDir, "calls"), "testdata/calls.c").CombinedOutput()
@@ -34,24 +42,25 @@ var buildCalls = sync.OnceValue(func() error {
 	return nil
 })
 
-// runTracedAsEachUser runs the cases as this user and, if that is root, as another. Their stdout is compared as words.
+// runTracedAsEachUser runs the cases as an unprivileged user, and also as root if the tests run as root.
+// It compares stdout word by word, so a case's want has spaces in place of newlines.
 func runTracedAsEachUser(t *testing.T, cases []scriptCase) {
 	t.Parallel()
-	need(t, "cc", "git", "python3")
-	check(t, buildCalls())
+	need(t, "git", "python3")
+	needCallsProgram(t)
 	users := map[string]func(*testing.T) *box{"unprivileged": newUnprivilegedBox}
 	if os.Geteuid() == 0 {
 		users["root"] = func(t *testing.T) *box { return newBox(t) }
 	}
 	for _, c := range cases {
-		for user, open := range users {
+		for user, newUserBox := range users {
 			t.Run(c.name+"/"+user, func(t *testing.T) {
 				t.Parallel()
-				b := open(t).with("PATH=" + binDir + ":/usr/local/bin:/usr/bin:/bin")
+				b := newUserBox(t).with("PATH=" + binDir + ":/usr/local/bin:/usr/bin:/bin")
 				check(t, os.Chmod(b.workDir, 0o777))
-				o := b.sh("set -e; " + traceFunctions + "mkdir p; cd p\n" + c.script + "\n:")
+				o := b.sh(traceFunctions + "mkdir p; cd p\n" + c.script + "\n:")
 				o.stdout = strings.Join(strings.Fields(o.stdout), " ")
-				o.wantMessages(strings.TrimSpace(c.want), c.message)
+				o.wantMessages(strings.TrimSpace(c.want), c.messages)
 			})
 		}
 	}
@@ -90,7 +99,10 @@ func TestTraceFindsInputs(t *testing.T) {
 }
 
 func TestTraceAndWhatTheCommandChanges(t *testing.T) {
-	const changed, left = "changed what it had looked at", "which a hit will not"
+	const (
+		changed = "changed what it had looked at"
+		left    = "which a hit will not"
+	)
 	runTracedAsEachUser(t, []scriptCase{
 		{"an input", `echo 0 >n; for i in 1 2; do traced -- sh -c 'echo $(($(cat n) + 1)) >n; cat n'; done`, "1 ran 2 ran", []string{changed, changed}},
 		{"an input elsewhere", `for i in 1 2; do traced -- sh -c 'echo >>../n; grep -c "" ../n'; done`, "1 ran 2 ran", []string{"/n changed while", "/n changed while"}},
@@ -107,25 +119,28 @@ func TestTraceAndWhatTheCommandChanges(t *testing.T) {
 }
 
 func TestTraceFailsClosed(t *testing.T) {
+	// twice ends with a list of the entries, which must be empty.
 	twice := func(command string) string {
 		return "echo v1 >f; traced -- " + command + "; traced -- " + command + "; fcache list"
 	}
-	warned := func(text string) []string { return []string{text, text} }
+	warnedTwice := func(text string) []string { return []string{text, text} }
 	cases := []scriptCase{
-		{"io_uring", twice("calls io_uring"), "ran ran", warned("io_uring")},
-		{"another root", twice("calls chroot"), "ran ran", warned("its root")},
-		{"an unknown call", twice("calls unknown"), "ran ran", warned("system call 9999")},
+		{"io_uring", twice("calls io_uring"), "ran ran", warnedTwice("io_uring")},
+		{"another root", twice("calls chroot"), "ran ran", warnedTwice("its root")},
+		{"an unknown call", twice("calls unknown"), "ran ran", warnedTwice("system call 9999")},
 		{"a named pipe", `mkfifo q; echo v1 >q & traced -- cat q; wait`, "v1 ran", []string{"q, which is a pipe"}},
 		{"a call cut short by a signal", `traced -- calls timer`, "ran", []string{"a signal may have cut short"}},
-		{"a sandbox", `for i in 1 2; do calls sandbox fcache run --trace -- echo hi; done; fcache list`, "hi hi", warned("forbids seccomp")},
-		{"a nested trace", `for v in v1 v2; do echo $v >f; fcache run --trace -- fcache run --trace -- cat f; done`, "v1 v2", warned("watched already")},
+		{"a sandbox", `for i in 1 2; do calls sandbox fcache run --trace -- echo hi; done; fcache list`, "hi hi", warnedTwice("forbids seccomp")},
+		{"a nested trace", `for v in v1 v2; do echo $v >f; fcache run --trace -- fcache run --trace -- cat f; done`, "v1 v2", warnedTwice("watched already")},
 		{"a function", `eval "$(fcache shell bash)"; f() { echo hi; }; fcache_run v --trace -- f; echo $v; fcache list`, "hi", []string{"a function cannot be traced"}},
 		{"a process that hides", `for v in v1 v2; do echo $v >f; fcache run --quiet --trace -- calls hidden f; done`, "v1 v2", nil},
 	}
 	if runtime.GOARCH == "amd64" {
-		cases = append(cases, scriptCase{"x32", twice("calls x32"), "ran ran", warned("32-bit")})
-		if check(t, buildCalls()); exec.Command(filepath.Join(binDir, "calls"), "i386").Run() == nil { // many kernels leave that out
-			cases = append(cases, scriptCase{"i386", twice("calls i386"), "ran ran", warned("32-bit")})
+		cases = append(cases, scriptCase{"x32", twice("calls x32"), "ran ran", warnedTwice("32-bit")})
+		needCallsProgram(t)
+		kernelRunsI386 := exec.Command(filepath.Join(binDir, "calls"), "i386").Run() == nil
+		if kernelRunsI386 {
+			cases = append(cases, scriptCase{"i386", twice("calls i386"), "ran ran", warnedTwice("32-bit")})
 		}
 	}
 	runTracedAsEachUser(t, cases)
@@ -146,7 +161,7 @@ func TestTraceWithOtherFlags(t *testing.T) {
 			"v1 ran v1 ran hit v2 ran ran exit 1 ran v2 ran v1 ran v1 ran", nil},
 		{"warm", `echo v1 >f; fcache run --trace --warm -- cat f; until fcache run --trace --check -- cat f; do sleep 0.02; done; traced -- cat f`, "v1 hit", nil},
 		{"stdin", `echo v1 >f; for in in a a b; do echo $in | traced --stdin -- cat - f; done`, "a v1 ran a v1 hit b v1 ran", nil},
-		{"a stand-in", `echo v1 >f; step() { traced --force --stale-if-error 1h -- sh -c 'cat f; [ -z "$BROKEN" ]'; }; step; export BROKEN=1; step; echo v2 >f; step`,
+		{"--stale-if-error", `echo v1 >f; step() { traced --force --stale-if-error 1h -- sh -c 'cat f; [ -z "$BROKEN" ]'; }; step; export BROKEN=1; step; echo v2 >f; step`,
 			"v1 ran v1 ran v2 exit 1 ran", []string{"last good output"}},
 		{"explain", `mkdir d; echo v1 >f; ln -s f l; step() { fcache run --trace "$@" -- sh -c 'cat l; ls d; test -e g || :'; }; step; echo v2 >f
 			step --explain | grep -E '^files| [dfgl]$'`, "v1 listed d read f absent g symlink l files changed f", nil},
@@ -166,7 +181,7 @@ func TestTraceLeavesTheCommandAsItIs(t *testing.T) {
 		{"jobs that end while dash looks at files", `touch f; traced -- dash -c 'for i in $(seq 300); do true & for j in 1 2 3 4 5; do [ -f f ] || echo lost; done; done; wait'`, "ran", nil},
 		{"a daemon goes on", `echo v1 >f; traced --exclude go -- sh -c '(until [ -e ../go ]; do sleep 0.02; done; cat f >../seen; mv ../seen ../done) >/dev/null 2>&1 &'
 			touch ../go; until [ -e ../done ]; do sleep 0.02; done; cat ../done`, "ran v1", nil},
-		{"so does the command, if fcache is killed", `echo v1 >f; fcache run --trace -- sh -c 'exec >/dev/null 2>&1; touch ../begun; until [ -e ../go ]; do :; done; cp f ../seen; mv ../seen ../done' &
+		{"the command goes on if fcache is killed", `echo v1 >f; fcache run --trace -- sh -c 'exec >/dev/null 2>&1; touch ../begun; until [ -e ../go ]; do :; done; cp f ../seen; mv ../seen ../done' &
 			until [ -e ../begun ]; do sleep 0.02; done; { kill -9 $!; wait $!; } 2>/dev/null || :; touch ../go; until [ -e ../done ]; do sleep 0.02; done; cat ../done`, "v1", nil},
 		{"callers that miss together", `echo v1 >f; for i in 1 2 3 4; do fcache run --trace -- sh -c 'echo >>../runs; sleep 0.3; cat f' & done; wait; grep -c '' ../runs`, "v1 v1 v1 v1 1", nil},
 	})
@@ -179,29 +194,33 @@ func TestTraceOnATerminal(t *testing.T) {
 	term.waitFor("name? ")
 	term.press("a\n")
 	term.waitFor("hello a")
-	term.press("\x03")
-	if o := term.finish(); o.signal != syscall.SIGINT {
-		t.Error(o)
-	}
+	term.press(ctrlC)
+	term.finish().wantSignal(syscall.SIGINT)
 	wantEmptyCache(b)
 }
 
 func TestTraceThroughARemote(t *testing.T) {
 	t.Parallel()
 	remote := "FCACHE_REMOTE=" + startRedis(t).url()
-	machines := []*box{newBox(t).with(remote), newBox(t).with(remote)}
+	first, second := newBox(t).with(remote), newBox(t).with(remote)
+	// The command reads f, and then the file that f names. So each name gives another list of paths.
 	for _, step := range []struct {
-		machine     int
-		name, wants string
-	}{{0, "a", "ran"}, {1, "a", "hit"}, {1, "b", "ran"}, {0, "b", "hit"}, {0, "c", "ran"}, {1, "c", "hit"}, {1, "a", "hit"}} {
-		machines[step.machine].sh(traceFunctions+`mkdir -p p; cd p; echo `+step.name+` | tee f >`+step.name+`; traced --portable -- sh -c 'cat $(cat f)'`).
-			want(0, step.name+"\n"+step.wants+"\n")
+		machine    *box
+		name, want string
+	}{
+		{first, "a", "ran"}, {second, "a", "hit"},
+		{second, "b", "ran"}, {first, "b", "hit"},
+		{first, "c", "ran"}, {second, "c", "hit"},
+		{second, "a", "hit"},
+	} {
+		script := `mkdir -p p; cd p; echo $NAME | tee f >$NAME; traced --portable -- sh -c 'cat $(cat f)'`
+		step.machine.sh(traceFunctions+"NAME="+step.name+"\n"+script).want(0, step.name+"\n"+step.want+"\n")
 	}
 }
 
 func TestTraceHasALimit(t *testing.T) {
 	t.Parallel()
-	check(t, buildCalls())
+	needCallsProgram(t)
 	b := newBox(t)
 	b.fcache("run", "--trace", "--", "calls", "many", "250001").wantMessage(0, "", "over 250,000 paths")
 	wantEmptyCache(b)
