@@ -13,162 +13,188 @@ import (
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/paths"
-	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/tree"
 	"fcache/internal/quote"
 )
 
-// Precious is something that cleaning must never remove.
+// Precious is a protected path: one that cleaning must never remove.
 type Precious struct {
-	What string // for the refusal
-	Path string // real; it may be a symlink
+	What string // what a refusal calls it, such as "the home directory"
+	Path string // real, except that it may itself be a symlink
 }
 
-// AllowCleaning makes the outputs removable, as long as they hold nothing precious.
-func (s *Set) AllowCleaning(precious []Precious) { s.clean, s.precious = true, precious }
+// AllowCleaning makes the outputs removable, as long as they hold nothing that is protected.
+func (s *Set) AllowCleaning(protected []Precious) {
+	s.mayClean = true
+	s.protected = protected
+}
 
-// CheckClean refuses an output that is or holds something precious or a .git, or lies in the cache.
+// CheckClean refuses an output that is or holds something protected or a .git, or that lies in the cache.
 func (s *Set) CheckClean() error {
-	_, err := s.cleanable(new(tree.Walker))
+	_, err := s.removableRoots(new(tree.Walker))
 	return err
 }
 
 // RemoveAll checks as CheckClean does, and then removes the outputs. It follows no symlink.
 func (s *Set) RemoveAll() error {
-	roots, err := s.cleanable(new(tree.Walker))
+	roots, err := s.removableRoots(new(tree.Walker))
 	if err != nil {
 		return err
 	}
 	trees := make([]string, len(roots))
 	for i := range roots {
-		trees[i] = roots[i].path
+		trees[i] = roots[i].realPath
 	}
 	return removeAll(trees)
 }
 
-// cleanable returns the outputs as they are now, unless one of them must not be removed.
-func (s *Set) cleanable(forest *tree.Walker) ([]root, error) {
-	if !s.clean {
+// removableRoots is the check that every removal passes. It returns the roots as they are now, unless one of them must not be removed.
+func (s *Set) removableRoots(walker *tree.Walker) ([]root, error) {
+	if !s.mayClean {
 		return nil, errors.New("the outputs have not been cleared for cleaning")
 	}
-	all, err := s.roots(forest)
+	roots, err := s.currentRoots(walker)
 	if err != nil {
-		return nil, fmt.Errorf("--clean cannot look at the outputs: %w", err)
+		return nil, cannotLook(err)
 	}
-	for _, p := range s.pieces {
-		if typed, _ := osfs.Absolute(p.Lead + "."); hasLink(p.Lead) && typed != p.lead {
-			return nil, fmt.Errorf("--clean follows no symlink, and one leads to %s; name it as it really is, under %s", quote.Word(s.Names[p.ID]), quote.Word(p.lead))
-		}
+	if err := s.refuseLinkedLeads(); err != nil {
+		return nil, err
 	}
-	byPath, byInode := holders(s.precious)
-	for _, p := range s.pieces { // as from ./$UNSET*
-		everything := !slices.ContainsFunc(p.Segments, func(s glob.Segment) bool { return strings.Trim(s.String(), "*") != "" })
-		if what := byPath[p.lead]; everything && what != "" && !p.FolderOnly {
-			return nil, fmt.Errorf("--clean will not remove %s, which is all of a folder that is or holds %s", quote.Word(s.Names[p.ID]), what)
-		}
+	holders := holdersOf(s.protected)
+	if err := s.refuseBareStars(holders); err != nil {
+		return nil, err
 	}
-	roots := outermost(slices.DeleteFunc(all, func(r root) bool { return r.linked }))
+	roots = outermost(slices.DeleteFunc(roots, func(r root) bool { return r.behindLink }))
 	for i := range roots {
-		r := &roots[i]
-		stat, err := disk.Lstat(r.path)
-		what := byPath[r.path]
-		switch {
-		case what != "" || err != nil:
-		case stat.Kind == disk.Folder && byInode[inode{stat.Device, stat.Inode}] != "": // by another spelling, or another mount
-			what = byInode[inode{stat.Device, stat.Inode}]
-		case s.CacheDir != "" && paths.Under(r.path, s.CacheDir):
-			what = "a part of the cache"
-		case slices.ContainsFunc(glob.Names(r.path), isGit):
-			what = "a part of a .git"
-		case stat.Kind == disk.Folder:
-			what, err = s.findProtected(forest, forest.FolderAt(inside(r.path)))
-		}
+		what, err := s.protectedIn(roots[i].realPath, holders, walker)
 		if err != nil {
-			return nil, fmt.Errorf("--clean cannot look at the outputs: %w", err)
+			return nil, cannotLook(err)
 		}
 		if what != "" {
-			return nil, fmt.Errorf("--clean will not remove %s, which is or holds %s", quote.Word(s.label(r)), what)
+			return nil, fmt.Errorf("--clean will not remove %s, which is or holds %s", quote.Word(s.displayName(&roots[i])), what)
 		}
 	}
 	return roots, nil
 }
 
-func isGit(name string) bool { return strings.EqualFold(name, ".git") }
+func cannotLook(err error) error { return fmt.Errorf("--clean cannot look at the outputs: %w", err) }
 
-// hasLink passes over the part of an absolute path that is the shell's own way to the working directory.
-func hasLink(lead string) bool {
-	here, _ := os.Getwd()
-	for path := filepath.Clean(lead); path != filepath.Dir(path) && !paths.Under(here, path); path = filepath.Dir(path) {
+// refuseLinkedLeads refuses an output whose leading folders go through a symlink.
+func (s *Set) refuseLinkedLeads() error {
+	for _, p := range s.patterns {
+		typedLead, _ := osfs.Absolute(p.Lead + ".")
+		if typedLead != p.realLead && passesLink(p.Lead) {
+			return fmt.Errorf("--clean follows no symlink, and one leads to %s; name it as it really is, under %s",
+				quote.Word(s.Names[p.ID]), quote.Word(p.realLead))
+		}
+	}
+	return nil
+}
+
+// passesLink reports whether any folder of a lead is a symlink. The start that an
+// absolute lead shares with $PWD does not count, so "$PWD/dist" is as good as "dist".
+func passesLink(lead string) bool {
+	workingDir, _ := os.Getwd()
+	path := filepath.Clean(lead)
+	for path != filepath.Dir(path) && !paths.Under(workingDir, path) {
 		if stat, _ := disk.Lstat(path); stat.Kind == disk.Link {
 			return true
 		}
+		path = filepath.Dir(path)
 	}
 	return false
 }
 
-// holders returns all that is or holds something precious.
-func holders(precious []Precious) (byPath map[string]string, byInode map[inode]string) {
-	byPath, byInode = map[string]string{}, map[inode]string{}
-	for _, p := range precious {
-		for path := p.Path; byPath[path] == ""; path = filepath.Dir(path) {
-			byPath[path] = p.What
+// refuseBareStars refuses "*" in a folder that is or holds something protected. That is what "./$UNSET*" comes to.
+func (s *Set) refuseBareStars(holders holders) error {
+	for _, p := range s.patterns {
+		if what := holders.byPath[p.realLead]; what != "" && p.isOnlyStars() {
+			return fmt.Errorf("--clean will not remove %s, which is all of a folder that is or holds %s", quote.Word(s.Names[p.ID]), what)
+		}
+	}
+	return nil
+}
+
+// isOnlyStars reports whether nothing but stars follows the pattern's lead, and it matches files as well as folders.
+func (p *pattern) isOnlyStars() bool {
+	for _, segment := range p.Segments {
+		if strings.Trim(segment.String(), "*") != "" {
+			return false
+		}
+	}
+	return !p.FolderOnly
+}
+
+// holders is each protected path and each folder above one, with what a refusal calls the protected path.
+type holders struct {
+	byPath  map[string]string
+	byInode map[inode]string // finds a folder under another spelling, or on another mount
+}
+
+func holdersOf(protected []Precious) holders {
+	h := holders{byPath: map[string]string{}, byInode: map[inode]string{}}
+	for _, p := range protected {
+		// The climb ends at a folder that is known already, which at the latest is the root the second time.
+		for path := p.Path; h.byPath[path] == ""; path = filepath.Dir(path) {
+			h.byPath[path] = p.What
 			if stat, _ := disk.Lstat(path); stat.Inode != 0 {
-				byInode[inode{stat.Device, stat.Inode}] = p.What
+				h.byInode[inodeOf(stat)] = p.What
 			}
 		}
 	}
-	return byPath, byInode
+	return h
 }
 
-// findProtected names the first thing below a folder that no output may hold, or returns "".
-func (s *Set) findProtected(forest *tree.Walker, in *tree.Folder) (what string, err error) {
-	entries, err := forest.List(in)
-	for i := 0; i < len(entries) && what == "" && err == nil; i++ {
-		switch e := &entries[i]; {
-		case isGit(e.Name):
-			return "a .git", nil
-		case e.Name == statefile.PrivateFolder && s.CacheDir == "":
-			return "a cache", nil
-		case e.Kind == disk.Folder && !paths.IsStaging(e.Name):
-			inner, _ := forest.Enter(tree.Node{Entry: e, Parent: in, Prefix: in.Prefix})
-			if disk.IsMountPoint(inner.RealPath) {
-				return "the mount point " + quote.Word(inner.RealPath), nil
-			}
-			what, err = s.findProtected(forest, inner)
-		}
+// protectedIn says what a root is or holds that must not be removed, or returns "".
+func (s *Set) protectedIn(realPath string, holders holders, walker *tree.Walker) (what string, err error) {
+	if what := holders.byPath[realPath]; what != "" {
+		return what, nil
 	}
-	return what, err
-}
-
-// findExtras finds what the outputs have and the record lacks, unless cleaning them is refused.
-func (p *Plan) findExtras() error {
-	forest := new(tree.Walker)
-	roots, err := p.set.cleanable(forest)
+	stat, err := disk.Lstat(realPath)
 	if err != nil {
-		return unfit(err.Error())
+		return "", err
 	}
-	recorded := map[spot]bool{}
-	for i := range p.entries {
-		recorded[p.entries[i].spot] = true
+	isFolder := stat.Kind == disk.Folder
+	if what := holders.byInode[inodeOf(stat)]; what != "" && isFolder {
+		return what, nil
 	}
-	for _, r := range roots {
-		if stat, _ := disk.Lstat(r.path); !recorded[spotOf(r.path)] && stat.Kind != disk.Absent {
-			p.extras = append(p.extras, r.path)
-		}
+	switch {
+	case s.isInCache(realPath):
+		return "a part of the cache", nil
+	case slices.ContainsFunc(glob.Names(realPath), isDotGit):
+		return "a part of a .git", nil
+	case isFolder:
+		return s.protectedBelow(walker.FolderAt(prefixOf(realPath)), walker)
 	}
-	for i := 0; i < len(p.Files) && err == nil; i++ {
-		e := &p.entries[i]
-		if p.Files[i].Kind != record.Folder || e.found.Kind != disk.Folder {
+	return "", nil
+}
+
+func isDotGit(name string) bool { return strings.EqualFold(name, ".git") }
+
+// protectedBelow names the first thing below a folder that no output may hold, or returns "".
+// Unlike a scan it stats no file, and it leaves the folders' names in the Walker for findExtras.
+func (s *Set) protectedBelow(folder *tree.Folder, walker *tree.Walker) (what string, err error) {
+	entries, err := walker.List(folder)
+	if err != nil {
+		return "", err
+	}
+	for i := range entries {
+		entry := &entries[i]
+		switch {
+		case isDotGit(entry.Name):
+			return "a .git", nil
+		case entry.Name == statefile.PrivateFolder && s.CacheDir == "": // the call's cache is unknown, and this may be it
+			return "a cache", nil
+		case entry.Kind != disk.Folder || paths.IsStaging(entry.Name):
 			continue
 		}
-		var entries []disk.Entry
-		prefix := inside(e.path())
-		entries, err = forest.List(forest.ResolvedFolder(prefix, e.path()))
-		for _, each := range entries {
-			if !recorded[spot{prefix, each.Name}] && !paths.IsStaging(each.Name) {
-				p.extras, e.opened = append(p.extras, prefix+each.Name), true
-			}
+		inner, _ := walker.Enter(tree.Node{Entry: entry, Parent: folder, Prefix: folder.Prefix}) // which cannot fail for a folder
+		if disk.IsMountPoint(inner.RealPath) {
+			return "the mount point " + quote.Word(inner.RealPath), nil
+		}
+		if what, err := s.protectedBelow(inner, walker); what != "" || err != nil {
+			return what, err
 		}
 	}
-	return err
+	return "", nil
 }

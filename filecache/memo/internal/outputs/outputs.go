@@ -1,13 +1,17 @@
 // Package outputs stores the files that a command writes, and puts them back.
 //
-// A record holds only what the command wrote. What lay in an output already, and
-// was left alone, is a condition: the record answers only where that is the same.
+// An output is what the user declares: a path or a glob. A root is one file or tree
+// that an output stands for: the path itself, or one of the glob's matches.
 //
-// A hit goes in three steps. Plan compares the record with what is there, and
-// changes nothing. Restore unpacks all that differs into a staging folder, and
-// only then renames it into place, so each file appears whole and a damaged
-// record changes nothing. An interruption leaves that folder, which no record or
-// key sees and the next Declare removes.
+// A miss calls Before, runs the command, and calls Check, Pack and End. A record
+// holds only what the command wrote. A file that lay in an output already, and was
+// left alone, is kept: the record answers only where that file is the same.
+//
+// A hit calls Plan, which compares the record with what is there, and changes no
+// output. Restore then unpacks all that differs into a staging folder, and only
+// afterwards renames it into place. So each file appears whole, and a damaged
+// record changes nothing. An interruption leaves the staging folder, which no
+// record or key sees and the next Declare removes.
 //
 // Whatever a record says, nothing is written outside the declared outputs or
 // through a symlink in them. Nothing is deleted before AllowCleaning, and after
@@ -22,183 +26,118 @@ import (
 	"strings"
 
 	"fcache/filecache/internal/statefile"
-	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/paths"
-	"fcache/filecache/memo/internal/record"
-	"fcache/filecache/memo/internal/tree"
 )
+
+// ErrUnfit matches the error for a record that must not be restored over what is there.
+var ErrUnfit = errors.New("the record does not fit the outputs as they are")
+
+// unfitError is an ErrUnfit that gives the reason.
+type unfitError string
+
+func (e unfitError) Error() string      { return string(e) }
+func (unfitError) Is(target error) bool { return target == ErrUnfit }
 
 // Set is the outputs of one call. It is for one goroutine at a time.
 type Set struct {
 	Options
-	Names  []string // as declared, in order
-	pieces []piece
-	// clean says that the outputs are this command's alone, and may be removed if they hold nothing precious.
-	clean    bool
-	precious []Precious
+	Names    []string // the outputs, cleaned and sorted
+	patterns []pattern
+	// mayClean says that the outputs are this command's alone, and may be removed unless they hold something protected.
+	mayClean  bool
+	protected []Precious
 }
 
 // Options is what a Set needs to know of its call.
 type Options struct {
-	CacheDir string // real; it is never an output
+	CacheDir string // its real path, or "" if that is unknown; the cache is never an output
 	Umask    uint16 // the caller's
-	State    statefile.Dir
-	// Placed is where to remember what the command puts there, if it has input trees.
+	// State is where the digests of the outputs' files are remembered.
+	State statefile.Dir
+	// Placed is the state file for the command's history of what it put in its outputs. It
+	// is needed only if an output could also be an input: see provenance.go.
 	Placed statefile.File
 }
 
-// piece is an output that is a plain path, or one alternative of a glob.
-type piece struct {
-	*glob.Path        // its ID is the output's index
-	lead       string // real
-	optional   bool
+// pattern is an output that is a plain path, or one alternative of an output that is a glob.
+type pattern struct {
+	*glob.Path // its ID is the output's index in Names
+	realLead   string
+	// fromGlob is set even for an alternative with no wildcard, as in {a,b}. The command need not make such a path.
+	fromGlob bool
 }
 
 // Declare reads the outputs, and removes what an interrupted restore of them has left.
 func Declare(typed []string, opts Options) (*Set, error) {
 	s := &Set{Options: opts}
 	for _, name := range typed {
-		clean := filepath.ToSlash(filepath.Clean(name))
-		if strings.HasSuffix(name, "/") && strings.Contains(name, "*") { // only folders
-			clean += "/"
-		}
-		s.Names = append(s.Names, clean)
+		s.Names = append(s.Names, cleanName(name))
 	}
 	slices.Sort(s.Names)
 	s.Names = slices.Compact(s.Names)
+
 	for id, name := range s.Names {
-		alternatives, err := glob.Parse(name)
-		if strings.Contains(name, "*") && name[0] == '!' {
-			err = fmt.Errorf("%q %w: an output cannot be negated", name, glob.ErrInvalid)
-		}
-		if err != nil && strings.Contains(name, "*") {
-			return nil, err
-		}
-		isGlob := glob.Has(name) && err == nil
-		if !isGlob {
-			alternatives = nil
-		}
-		if !isGlob || strings.Contains(name, "{") {
-			alternatives = append(alternatives, glob.Literal(name))
-		}
-		for _, p := range alternatives {
-			if len(p.Segments) == 1 && p.Segments[0].IsGlobstar() { // all of a folder
-				p = glob.Literal(p.Lead + ".")
-			}
-			p.ID = id
-			s.pieces = append(s.pieces, piece{p, paths.Resolve(p.Lead + "."), isGlob})
-		}
-	}
-	s.sweep()
-	return s, nil
-}
-
-// place returns where a plain piece really is. That itself may be a symlink.
-func (p *piece) place() string { return filepath.Join(p.lead, p.Segments[0].String()) }
-
-// Patterns returns the outputs as they match real paths from the root.
-func (s *Set) Patterns() (all []*glob.Path) {
-	for _, p := range s.pieces {
-		if p.Plain() {
-			whole := glob.Literal(p.place())
-			all = append(all, whole.From(whole.Lead))
-		} else {
-			all = append(all, p.From(p.lead))
-		}
-	}
-	return all
-}
-
-// root is a file or tree that is an output.
-type root struct {
-	*piece
-	name string // as matched; empty for an output that is no glob
-	path string // real
-	// linked is set if a wildcard went through a symlink to get there.
-	linked bool
-}
-
-func (s *Set) label(r *root) string {
-	if r.name == "" {
-		return s.Names[r.ID]
-	}
-	return r.name
-}
-
-// everything is the Guide that skips only staging folders.
-type everything struct{}
-
-func (everything) Skips(p tree.Node, _ glob.Cursor) (bool, error) {
-	return paths.IsStaging(p.Name), nil
-}
-func (e everything) Enter(tree.Node, *tree.Folder) (tree.Filter, error) { return e, nil }
-
-// roots returns the plain outputs, there or not, and what the globs match now.
-func (s *Set) roots(forest *tree.Walker) (all []root, err error) {
-	for i := range s.pieces {
-		p := &s.pieces[i]
-		if p.Plain() {
-			r := root{piece: p, path: p.place()}
-			if p.optional {
-				r.name = p.Lead + p.Segments[0].String()
-			}
-			all = append(all, r)
-			continue
-		}
-		matches, err := forest.Glob([]*glob.Path{p.Path}, func(string, *tree.Folder) (tree.Filter, error) { return everything{}, nil })
+		alternatives, isGlob, err := parseOutput(name)
 		if err != nil {
 			return nil, err
 		}
-		for _, m := range matches {
-			if _, below, ok := p.matches(m.Path(), m.Kind == disk.Folder); ok {
-				all = append(all, root{p, m.Path(), m.RealPath(), m.RealPath() != below})
+		for _, p := range alternatives {
+			if p.IsWholeFolder() { // "dist/**" is the tree dist
+				p = glob.Literal(p.Lead + ".")
 			}
+			p.ID = id
+			s.patterns = append(s.patterns, pattern{Path: p, realLead: paths.Resolve(p.Lead + "."), fromGlob: isGlob})
 		}
 	}
-	return all, nil
+	s.removeAbandonedStaging()
+	return s, nil
 }
 
-// matches reports whether a name is one that the piece stands for, and gives its real path if no symlink is in it.
-func (p *piece) matches(name string, isFolder bool) (rest []string, path string, ok bool) {
-	below, ok := strings.CutPrefix(name, p.Lead)
-	if p.Plain() {
-		return nil, p.place(), ok && below == p.Segments[0].String()
+// cleanName gives an output one spelling. A slash at the end stays only after a star, where it means folders only.
+func cleanName(typed string) string {
+	name := filepath.ToSlash(filepath.Clean(typed))
+	if strings.HasSuffix(typed, "/") && strings.Contains(typed, "*") {
+		name += "/"
 	}
-	rest = strings.Split(below, "/")
-	if !ok || slices.ContainsFunc(rest, func(name string) bool { return !record.IsName(name) || paths.IsStaging(name) }) {
-		return nil, "", false
-	}
-	last := len(rest) - 1
-	ok = glob.Start(p.Path).Along(strings.Join(rest[:last], "/")).Match(rest[last], isFolder) != nil
-	return rest, filepath.Join(p.lead, below), ok
+	return name
 }
 
-// outermost drops the roots that lie in another.
-func outermost(all []root) (outer []root) {
-	// With the separator as the least byte, a folder is followed by all that it holds.
-	order := func(r root) string { return strings.ReplaceAll(r.path, string(filepath.Separator), "\x00") }
-	slices.SortStableFunc(all, func(a, b root) int {
-		if a.path == b.path && a.linked != b.linked {
-			if a.linked {
-				return 1
-			}
-			return -1
+// parseOutput takes a name with no star for a plain path if it is no valid glob, as "a[b" is not.
+func parseOutput(name string) (alternatives []*glob.Path, isGlob bool, err error) {
+	hasStar := strings.Contains(name, "*")
+	if hasStar && strings.HasPrefix(name, "!") {
+		return nil, false, fmt.Errorf("%q %w: an output cannot be negated", name, glob.ErrInvalid)
+	}
+	alternatives, err = glob.Parse(name)
+	if hasStar && err != nil {
+		return nil, false, err
+	}
+	isGlob = glob.Has(name) && err == nil
+	switch {
+	case !isGlob:
+		alternatives = []*glob.Path{glob.Literal(name)}
+	case strings.Contains(name, "{"): // the braces may be in the file's own name
+		alternatives = append(alternatives, glob.Literal(name))
+	}
+	return alternatives, isGlob, nil
+}
+
+func (s *Set) isInCache(realPath string) bool {
+	return s.CacheDir != "" && paths.Under(realPath, s.CacheDir)
+}
+
+// realPath returns where a Plain pattern's file is. That file itself may be a symlink.
+func (p *pattern) realPath() string { return filepath.Join(p.realLead, p.PlainName()) }
+
+// Patterns returns the outputs as they match real paths from the root.
+func (s *Set) Patterns() (fromRoot []*glob.Path) {
+	for _, p := range s.patterns {
+		if p.Plain() {
+			fromRoot = append(fromRoot, glob.LiteralFromRoot(p.realPath()))
+		} else {
+			fromRoot = append(fromRoot, p.From(p.realLead))
 		}
-		return strings.Compare(order(a), order(b))
-	})
-	for _, r := range all {
-		if len(outer) == 0 || !paths.Under(r.path, outer[len(outer)-1].path) {
-			outer = append(outer, r)
-		}
 	}
-	return outer
+	return fromRoot
 }
-
-// ErrUnfit matches the error for a record that must not be restored over what is there.
-var ErrUnfit = errors.New("the record does not fit the outputs as they are")
-
-type unfit string
-
-func (u unfit) Error() string      { return string(u) }
-func (unfit) Is(target error) bool { return target == ErrUnfit }

@@ -1,246 +1,168 @@
 package outputs
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"os"
 	"slices"
 
-	"fcache/filecache/internal/statefile"
-	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
-	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
 )
 
-// Run is the outputs around one run of the command.
-type Run struct {
-	set     *Set
-	before  map[uint64]earlier
-	isInput func(path string) bool
+// inode identifies a file, whatever its names.
+type inode struct{ device, number uint64 }
 
-	after   *scan
-	written []bool // by item; for a folder, also if anything in it was
-	// overwrote is the least trusted of the files that were written over or removed.
-	overwrote earlier
+func inodeOf(stat disk.Stat) inode { return inode{stat.Device, stat.Inode} }
+
+// packing is one call of Pack.
+type packing struct {
+	scan   *scan
+	stored []bool // for each of the scan's files; one that is not stored is kept
+	// firstLinks has the index of the first stored name of each file that has several.
+	firstLinks map[inode]int
 }
 
-type earlier struct {
-	disk.Stat
-	descent descent
-	isInput bool
-	output  int32
-}
-
-// Before looks at the outputs before the command runs. isInput, which may be
-// nil, says which real paths an input tree or glob has left out for being outputs.
-// If the run is traced, any may turn out to be one: see WereRead.
-func (s *Set) Before(isInput func(path string) bool, traced bool) (*Run, error) {
-	found, err := s.scan()
-	if err != nil {
-		return nil, err
-	}
-	suspect := func(it *item) bool { return it.Kind != disk.Folder && (traced || isInput != nil && isInput(it.path())) }
-	var known placed
-	if isInput != nil || traced {
-		if known, err = readPlaced(s.Placed), s.digest(found, suspect); err != nil {
-			return nil, err
-		}
-	}
-	r := &Run{set: s, before: make(map[uint64]earlier, len(found.items)), isInput: isInput}
-	for i := range found.items {
-		it := &found.items[i]
-		e := earlier{Stat: it.Stat, output: int32(found.roots[it.root].ID)}
-		if suspect(it) {
-			e.descent, e.isInput = known.descentOf(it.spot, &it.sum), isInput != nil && isInput(it.path())
-		}
-		r.before[it.id()] = e
-	}
-	return r, nil
-}
-
-// WereRead names outputs whose earlier content the command read. It must come before Check.
-func (r *Run) WereRead(paths []string) {
-	for _, path := range paths {
-		if e, existed := r.before[spotOf(path).id()]; existed {
-			e.isInput = true
-			r.before[spotOf(path).id()] = e
-		}
-	}
-}
-
-// FromNothing reports whether the outputs were all absent before the run.
-func (r *Run) FromNothing() bool { return len(r.before) == 0 }
-
-// wrote takes a change of ctime alone for no write, since chmod -R or ln gives a leftover that.
-func wrote(then disk.Stat, it *item) bool {
-	switch {
-	case then.Kind != it.Kind || then.Inode != it.Inode:
-		return true
-	case it.Kind != disk.Folder && (then.Size != it.Size || then.ModTime != it.ModTime):
-		return true
-	}
-	return then.ChangeTime != it.ChangeTime && disk.BornAfter(it.path(), then.ChangeTime) // in the same inode
-}
-
-func (r *Run) look() (err error) {
-	if r.after != nil {
-		return nil
-	}
-	if r.after, err = r.set.scan(); err != nil {
-		r.after = nil
+// Pack writes the blocks and the table of a record. It must come after Check.
+func (r *Run) Pack(w io.Writer) error {
+	p := packing{scan: r.after, stored: r.filesToStore(), firstLinks: map[inode]int{}}
+	if err := p.writeBlocks(w); err != nil {
 		return err
 	}
-	r.written = make([]bool, len(r.after.items))
-	gone := maps.Clone(r.before)
-	for i := range r.after.items {
-		it := &r.after.items[i]
-		if r.written[i] = wrote(r.before[it.id()].Stat, it); !r.written[i] {
-			delete(gone, it.id())
+	// The stored files got their sums as they were packed. The kept files need theirs too.
+	if err := r.set.fillSums(r.after, everyFile); err != nil {
+		return err
+	}
+	return p.writeTable(w)
+}
+
+// filesToStore marks each file that the command wrote, and the folders above it.
+// In a pinned record the files that are inputs too are kept, even if they were written.
+func (r *Run) filesToStore() []bool {
+	isPinned := r.lostInput.provenance == byCommandOverUser
+	stored := slices.Clone(r.written)
+	for i := len(stored) - 1; i >= 0; i-- { // backwards, so that each folder comes after all that it holds
+		file := &r.after.files[i]
+		if isPinned && r.isAlsoInput(file) {
+			stored[i] = false
+		}
+		if stored[i] && file.parent != record.NoParent {
+			stored[file.parent] = true
 		}
 	}
-	for _, e := range gone {
-		if e.isInput && e.descent > r.overwrote.descent {
-			r.overwrote = e
+	return stored
+}
+
+// isAlsoInput reports whether the command was seen to read a file, or a declared input would count it.
+func (r *Run) isAlsoInput(file *scannedFile) bool {
+	if file.Kind == disk.Folder {
+		return false
+	}
+	return r.before[file.hash()].isInput || r.isAmongInputs(file)
+}
+
+func (p *packing) writeBlocks(w io.Writer) error {
+	packer := record.NewPacker(w)
+	if err := p.addContents(packer); err != nil {
+		_ = packer.Close() // to wait for its goroutines
+		return err
+	}
+	return packer.Close()
+}
+
+// addContents packs each stored file once, however many names it has, and notes its sum.
+func (p *packing) addContents(packer *record.Packer) error {
+	for i := range p.scan.files {
+		file := &p.scan.files[i]
+		if !p.stored[i] || file.Kind != disk.File {
+			continue
+		}
+		if first, isPacked := p.firstLinks[inodeOf(file.Stat)]; isPacked {
+			file.sum = p.scan.files[first].sum
+			continue
+		}
+		if err := addContent(packer, file); err != nil {
+			return err
+		}
+		if file.Links > 1 {
+			p.firstLinks[inodeOf(file.Stat)] = i
 		}
 	}
 	return nil
 }
 
-// Check reports why a record could not stand for the run. If the record can
-// answer only while an output stays as it is now, pinned names that output.
-func (r *Run) Check() (pinned string, err error) {
-	if err := r.look(); err != nil {
-		return "", err
+// addContent packs one file and notes its sum. It fails if the file is no longer as it was scanned.
+func addContent(packer *record.Packer, file *scannedFile) error {
+	opened, err := disk.Here().Open(file.path())
+	if err != nil {
+		return err
 	}
-	s := r.set
-	for _, p := range s.pieces {
-		if stat, _ := disk.Lstat(p.place()); !p.optional && stat.Kind == disk.Absent {
-			return "", fmt.Errorf("the command did not make the output %s", s.Names[p.ID])
-		}
+	defer opened.Close()
+	sum, err := packer.Add(io.NewSectionReader(opened, 0, file.Size), file.Size)
+	shrank := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+	if err != nil && !shrank {
+		return err
 	}
-	if i := slices.IndexFunc(r.after.roots, func(each root) bool { return each.linked }); i >= 0 {
-		return "", fmt.Errorf("the output %s is behind a symlink; declare what that leads to", r.after.roots[i].name)
+	now, _ := opened.Stat()
+	isAsScanned := now.Size == file.Size && now.ModTime == file.ModTime && now.Inode == file.Inode
+	if shrank || !isAsScanned {
+		return fmt.Errorf("the output %s changed while it was being stored", file.path())
 	}
-	for i := range r.after.items {
-		switch it := &r.after.items[i]; {
-		case it.Kind == disk.Other:
-			return "", fmt.Errorf("the output %s is no file, folder or symlink", it.path())
-		case it.depth == 0 && it.Kind == disk.Link && !r.written[i]:
-			return "", fmt.Errorf("the output %s is a symlink that the command did not make; declare what it leads to", s.label(&r.after.roots[it.root]))
-		}
-	}
-	switch name := s.Names[r.overwrote.output]; r.overwrote.descent {
-	case foreign: // a hit would put the old result over the user's next edit
-		return "", fmt.Errorf("the output %s was among the inputs already, and may be one; if it is not, remove it first or add --clean", name)
-	case derived:
-		return name, nil
-	default:
-		return "", nil
-	}
+	file.sum = sum
+	return nil
 }
 
-// LieIn reports whether any output is below a folder, which is given by its real path. It must come after Check.
-func (r *Run) LieIn(folder string) bool {
-	return slices.ContainsFunc(r.after.roots, func(each root) bool { return paths.Under(each.path, folder) })
-}
+func (p *packing) writeTable(w io.Writer) error {
+	modTimes := make([]int64, len(p.scan.files))
+	for i := range p.scan.files {
+		modTimes[i] = p.scan.files[i].ModTime
+	}
+	slices.Sort(modTimes)
 
-// Pack streams the outputs into a record, after Check.
-func (r *Run) Pack(w io.Writer) error {
-	items := r.after.items
-	stored := slices.Clone(r.written)
-	for i := len(items) - 1; i >= 0; i-- {
-		if it := &items[i]; r.overwrote.descent == derived && it.Kind != disk.Folder && (r.before[it.id()].isInput || r.isInput != nil && r.isInput(it.path())) {
-			stored[i] = false
-		} else if stored[i] && it.parent >= 0 {
-			stored[it.parent] = true
+	table := record.AppendCount(nil, len(p.scan.files))
+	for i := range p.scan.files {
+		line, err := p.tableLine(i, modTimes)
+		if err != nil {
+			return err
 		}
+		table = line.AppendTo(table)
 	}
-	firsts, err := r.packContents(w, stored)
-	if err == nil {
-		err = r.set.digest(r.after, func(*item) bool { return true })
-	}
-	times := make([]int64, len(items))
-	for i := range items {
-		times[i] = items[i].ModTime
-	}
-	slices.Sort(times)
-	table := record.AppendCount(nil, len(items))
-	for i := 0; i < len(items) && err == nil; i++ {
-		it := &items[i]
-		rank, _ := slices.BinarySearch(times, it.ModTime)
-		f := record.File{Name: it.name, Sum: it.sum, Size: it.Size, Depth: it.depth, Rank: int32(rank), Perm: it.Perm, Kind: record.Regular, Kept: !stored[i]}
-		if from := &r.after.roots[it.root]; it.depth == 0 {
-			f.Name, f.Output = from.name, int32(from.ID)
-		}
-		switch first, shared := firsts[inode{it.Device, it.Inode}]; {
-		case it.Kind == disk.Folder:
-			f.Kind = record.Folder
-		case it.Kind == disk.Link:
-			f.Kind = record.Link
-			f.Target, err = os.Readlink(it.path())
-		case shared && stored[i] && first != i:
-			f.Kind, f.First = record.HardLink, int32(first)
-		}
-		table = f.AppendTo(table)
-	}
-	if err == nil {
-		_, err = w.Write(table)
-	}
+	_, err := w.Write(table)
 	return err
 }
 
-type inode struct{ device, number uint64 }
-
-// packContents returns the first item of each inode that has several links.
-func (r *Run) packContents(w io.Writer, stored []bool) (firsts map[inode]int, err error) {
-	packer, firsts := record.NewPacker(w), map[inode]int{}
-	for i := 0; i < len(stored) && err == nil; i++ {
-		it := &r.after.items[i]
-		if !stored[i] || it.Kind != disk.File {
-			continue
-		}
-		if first, shared := firsts[inode{it.Device, it.Inode}]; shared {
-			it.sum = r.after.items[first].sum
-			continue
-		}
-		if err = packFile(packer, it); it.Links > 1 {
-			firsts[inode{it.Device, it.Inode}] = i
-		}
+// tableLine describes the scan's file i. Its rank is the place of its mtime in sortedModTimes.
+func (p *packing) tableLine(i int, sortedModTimes []int64) (line record.File, err error) {
+	file := &p.scan.files[i]
+	rank, _ := slices.BinarySearch(sortedModTimes, file.ModTime)
+	line = record.File{
+		Name:  file.name,
+		Sum:   file.sum,
+		Size:  file.Size,
+		Depth: file.depth,
+		Rank:  int32(rank),
+		Perm:  file.Perm,
+		Kept:  !p.stored[i],
 	}
-	return firsts, cmp.Or(err, packer.Close())
-}
-
-func packFile(packer *record.Packer, it *item) error {
-	f, err := disk.Here().Open(it.path())
-	if err != nil {
-		return err
+	if file.depth == 0 {
+		root := p.scan.rootOf(file)
+		line.Name = root.matched
+		line.Output = int32(root.pattern.ID)
 	}
-	defer f.Close()
-	sum, err := packer.Add(io.NewSectionReader(f, 0, it.Size), it.Size)
-	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
-		return err
+	first, hasSeveralNames := p.firstLinks[inodeOf(file.Stat)]
+	isLaterName := hasSeveralNames && first != i
+	switch {
+	case file.Kind == disk.Folder:
+		line.Kind = record.Folder
+	case file.Kind == disk.Link:
+		line.Kind = record.Link
+		line.Target, err = os.Readlink(file.path())
+	case isLaterName && p.stored[i]:
+		line.Kind = record.HardLink
+		line.First = int32(first)
+	default:
+		line.Kind = record.Regular
 	}
-	if now, _ := f.Stat(); err != nil || now.Size != it.Size || now.ModTime != it.ModTime || now.Inode != it.Inode {
-		return fmt.Errorf("the output %s changed while it was being stored", it.path())
-	}
-	it.sum = sum
-	return nil
-}
-
-// End remembers what the run has put there, however it went.
-func (r *Run) End() {
-	if r.set.Placed == (statefile.File{}) || r.look() != nil || r.set.digest(r.after, func(*item) bool { return true }) != nil {
-		return
-	}
-	r.set.notePlaced(min(r.overwrote.descent, derived), func(add func(spot, *digests.Sum, bool)) {
-		for i := range r.after.items {
-			if it := &r.after.items[i]; it.Kind != disk.Folder {
-				add(it.spot, &it.sum, !r.written[i])
-			}
-		}
-	})
+	return line, err
 }

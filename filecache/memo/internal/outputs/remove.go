@@ -1,5 +1,8 @@
 package outputs
 
+// The two walks here use filepath.WalkDir, and no tree.Walker, because they must see the
+// files as they are at this very moment, staging folders included.
+
 import (
 	"errors"
 	"fmt"
@@ -15,51 +18,48 @@ import (
 // A tree whose top cannot be removed, such as a mount point, is only emptied.
 func removeAll(trees []string) error {
 	for _, top := range trees {
-		if err := findObstacle(top); err != nil {
+		if err := checkRemovable(top); err != nil {
 			return err
 		}
 	}
 	for _, top := range trees {
-		if err := remove(top); err != nil && !isEmptyFolder(top) {
+		if err := removeTree(top); err != nil && !isEmptyFolder(top) {
 			return fmt.Errorf("--clean cannot remove %s: %w", quote.Word(top), err)
 		}
 	}
 	return nil
 }
 
-func findObstacle(top string) error {
+// checkRemovable names the first file in a tree that this user could not remove.
+func checkRemovable(top string) error {
 	return filepath.WalkDir(top, func(path string, entry fs.DirEntry, err error) error {
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
 			return nil
 		case err != nil:
-			return fmt.Errorf("--clean cannot look at the outputs: %w", err)
-		case path == top && entry.IsDir():
+			return cannotLook(err)
+		case path == top && entry.IsDir(): // it is enough to empty it
 			return nil
 		}
-		if why := disk.WhyIrremovable(path, path != top); why != "" {
+		mayChmodParent := path != top // removeTree changes no folder above the tree
+		if why := disk.WhyIrremovable(path, mayChmodParent); why != "" {
 			return fmt.Errorf("--clean has removed nothing, because %s %s", quote.Word(path), why)
 		}
 		return nil
 	})
 }
 
-func isEmptyFolder(path string) bool {
-	entries, err := os.ReadDir(path)
-	return err == nil && len(entries) == 0
-}
-
-// remove opens up the read-only folders that some tools make.
-func remove(path string) error {
-	err := os.RemoveAll(path)
-	if errors.Is(err, fs.ErrPermission) {
-		_ = filepath.WalkDir(path, func(each string, d fs.DirEntry, _ error) error {
-			if d != nil && d.IsDir() {
-				_ = os.Chmod(each, 0o700)
-			}
-			return nil
-		})
-		err = os.RemoveAll(path)
+// removeTree is os.RemoveAll, but also gets past the read-only folders that some tools make.
+func removeTree(top string) error {
+	err := os.RemoveAll(top)
+	if !errors.Is(err, fs.ErrPermission) {
+		return err
 	}
-	return err
+	_ = filepath.WalkDir(top, func(path string, entry fs.DirEntry, _ error) error {
+		if entry != nil && entry.IsDir() {
+			_ = os.Chmod(path, ownerAccess)
+		}
+		return nil
+	})
+	return os.RemoveAll(top)
 }

@@ -4,146 +4,153 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"os"
-	"path/filepath"
-	"strings"
 
-	"fcache/filecache/internal/hash64"
-	"fcache/filecache/internal/parallel"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/tree"
 )
 
-// spot is a path in two halves, so that the entries of a folder can share the first.
-type spot struct{ prefix, name string }
-
-func (s spot) path() string { return s.prefix + s.name }
-
-func spotOf(path string) spot {
-	prefix, name := filepath.Split(path)
-	return spot{prefix, name}
+// scan is all that is in the outputs at one time, in the order of a record's table.
+type scan struct {
+	roots []root
+	files []scannedFile
 }
 
-// id stands for a real path in what is remembered of it.
-func (s spot) id() uint64 { return hash64.Mix(hash64.Of(s.prefix)) + hash64.Of(s.name) }
-
-// item is something that is in an output now.
-type item struct {
-	spot
+// scannedFile is a file, folder or symlink of a scan.
+type scannedFile struct {
+	splitPath
 	disk.Stat
 	sum    digests.Sum // a file's or a symlink's, once it is known
-	root   int32
-	parent int32
+	root   int32       // an index in roots
+	parent int32       // an index in files, or record.NoParent
 	depth  int32
 }
 
-// scan is all that is in the outputs, in the order of a record.
-type scan struct {
-	roots []root
-	items []item
-}
-
+// scan lists the outputs, and then stats their files on several processors.
 func (s *Set) scan() (*scan, error) {
-	var forest tree.Walker
-	all, err := s.roots(&forest)
+	roots, err := s.currentRoots(new(tree.Walker))
 	if err != nil {
 		return nil, err
 	}
-	found := &scan{roots: outermost(all)}
-	var lister disk.Lister
-	var add func(it item) error
-	add = func(it item) error {
-		if it.Kind == disk.Absent || paths.IsStaging(it.name) || it.Kind == disk.Folder && it.path() == s.CacheDir {
-			return nil
-		}
-		if found.items = append(found.items, it); it.Kind != disk.Folder {
-			return nil
-		}
-		child := item{spot: spot{prefix: inside(it.path())}, root: it.root, parent: int32(len(found.items) - 1), depth: it.depth + 1}
-		entries, err := lister.List(it.path())
-		for i := 0; i < len(entries) && err == nil; i++ {
-			child.name, child.Kind = entries[i].Name, entries[i].Kind
-			err = add(child)
-		}
-		return err
-	}
-	for i, r := range found.roots {
-		if r.linked || r.optional && paths.Under(r.path, s.CacheDir) {
-			continue
-		}
-		stat, err := disk.Lstat(r.path)
-		if err == nil {
-			err = add(item{spot: spotOf(r.path), Stat: stat, root: int32(i), parent: -1})
-		}
-		if err != nil {
+	w := scanWalk{set: s, scan: &scan{roots: outermost(roots)}}
+	for i := range w.scan.roots {
+		if err := w.addRoot(i); err != nil {
 			return nil, err
 		}
 	}
-	return found, found.each(func(dir disk.Dir, _ *digests.Hasher, it *item) error {
-		stat, err := dir.Lstat(it.name)
-		if err == nil && stat.Kind != it.Kind {
-			err = fmt.Errorf("the output %s: %w", it.path(), disk.ErrChanged)
-		}
-		it.Stat = stat
+	return w.scan, w.scan.statFiles()
+}
+
+// scanWalk lists whole trees for a scan. Since it follows no symlink it meets no folder
+// twice, and so needs no tree.Walker, which would keep every folder's names in memory.
+type scanWalk struct {
+	set    *Set
+	scan   *scan
+	lister disk.Lister
+}
+
+func (w *scanWalk) addRoot(i int) error {
+	r := &w.scan.roots[i]
+	globMatchedInCache := r.pattern.fromGlob && w.set.isInCache(r.realPath)
+	if r.behindLink || globMatchedInCache {
+		return nil
+	}
+	stat, err := disk.Lstat(r.realPath)
+	if err != nil || stat.Kind == disk.Absent {
 		return err
-	}, nil)
+	}
+	return w.addTree(scannedFile{splitPath: split(r.realPath), Stat: stat, root: int32(i), parent: record.NoParent})
 }
 
-func inside(folder string) string {
-	return strings.TrimSuffix(folder, string(filepath.Separator)) + string(filepath.Separator)
-}
-
-func (c *scan) each(visit func(disk.Dir, *digests.Hasher, *item) error, index *digests.Index) error {
-	return eachSpot(len(c.items), index, func(i int) spot { return c.items[i].spot },
-		func(dir disk.Dir, h *digests.Hasher, i int) error { return visit(dir, h, &c.items[i]) })
-}
-
-// eachSpot visits n spots on several processors, each with its folder open.
-func eachSpot(n int, index *digests.Index, at func(int) spot, visit func(disk.Dir, *digests.Hasher, int) error) error {
-	return parallel.Pool{BatchSize: 64}.Run(n, func() parallel.Worker {
-		hasher := &digests.Hasher{Index: index}
-		return func(start, end int) (err error) {
-			for i := start; i < end && err == nil; {
-				next, prefix := i+1, at(i).prefix
-				for next < end && at(next).prefix == prefix {
-					next++
-				}
-				dir := disk.OpenDir(prefix, next-i)
-				for ; i < next && err == nil; i++ {
-					err = visit(dir, hasher, i)
-				}
-				dir.Close()
-			}
+// addTree adds a file, of whose Stat it needs only the Kind, and all that is below it.
+func (w *scanWalk) addTree(file scannedFile) error {
+	isCache := file.Kind == disk.Folder && file.path() == w.set.CacheDir
+	if isCache || paths.IsStaging(file.name) {
+		return nil
+	}
+	index := int32(len(w.scan.files))
+	w.scan.files = append(w.scan.files, file)
+	if file.Kind != disk.Folder {
+		return nil
+	}
+	entries, err := w.lister.List(file.path())
+	if err != nil {
+		return err
+	}
+	prefix := prefixOf(file.path())
+	for _, entry := range entries {
+		child := scannedFile{
+			splitPath: splitPath{prefix, entry.Name},
+			Stat:      disk.Stat{Kind: entry.Kind},
+			root:      file.root,
+			parent:    index,
+			depth:     file.depth + 1,
+		}
+		if err := w.addTree(child); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+func (sc *scan) pathOf(i int) splitPath { return sc.files[i].splitPath }
+
+func (sc *scan) rootOf(file *scannedFile) *root { return &sc.roots[file.root] }
+
+func (sc *scan) statFiles() error {
+	return visitInParallel(len(sc.files), sc.pathOf, nil, func(dir disk.Dir, _ *digests.Hasher, i int) error {
+		file := &sc.files[i]
+		stat, err := dir.Lstat(file.name)
+		if err != nil {
+			return err
+		}
+		if stat.Kind != file.Kind {
+			return fmt.Errorf("the output %s: %w", file.path(), disk.ErrChanged)
+		}
+		file.Stat = stat
+		return nil
 	})
 }
 
-func (s *Set) index(files int) *digests.Index {
+// openIndex returns the remembered digests of the outputs' files.
+func (s *Set) openIndex(fileCount int) *digests.Index {
 	subject := []string{"outputs"}
-	for _, p := range s.pieces {
-		subject = append(subject, p.lead, s.Names[p.ID])
+	for _, p := range s.patterns {
+		subject = append(subject, p.realLead, s.Names[p.ID])
 	}
-	return digests.Open(s.State.File(subject...), files)
+	return digests.Open(s.State.File(subject...), fileCount)
 }
 
-// digest learns the sums of the files and symlinks that are wanted.
-func (s *Set) digest(c *scan, wanted func(*item) bool) error {
-	index := s.index(len(c.items))
+// fillSums gives a sum to each wanted file and symlink of a scan that has none yet.
+func (s *Set) fillSums(sc *scan, wanted func(*scannedFile) bool) error {
+	index := s.openIndex(len(sc.files))
 	defer index.Save()
-	return c.each(func(dir disk.Dir, h *digests.Hasher, it *item) (err error) {
-		switch {
-		case it.sum != digests.Sum{} || !wanted(it):
-		case it.Kind == disk.File:
-			it.sum, err = h.Sum(dir, it.name, it.Stat)
-		case it.Kind == disk.Link:
-			var target string
-			target, err = os.Readlink(it.path())
-			it.sum = linkSum(target)
+	return visitInParallel(len(sc.files), sc.pathOf, index, func(dir disk.Dir, hasher *digests.Hasher, i int) error {
+		file := &sc.files[i]
+		hasSum := file.sum != digests.Sum{}
+		if hasSum || !wanted(file) {
+			return nil
 		}
+		return file.fillSum(dir, hasher)
+	})
+}
+
+func everyFile(*scannedFile) bool { return true }
+
+func (f *scannedFile) fillSum(dir disk.Dir, hasher *digests.Hasher) (err error) {
+	switch f.Kind {
+	case disk.File:
+		f.sum, err = hasher.Sum(dir, f.name, f.Stat)
 		return err
-	}, index)
+	case disk.Link:
+		target, err := os.Readlink(f.path())
+		f.sum = linkSum(target)
+		return err
+	default:
+		return nil
+	}
 }
 
 func linkSum(target string) digests.Sum { return sha256.Sum256([]byte("link to " + target)) }

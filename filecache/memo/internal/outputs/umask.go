@@ -1,27 +1,28 @@
 package outputs
 
+// A caller never gets wider modes than its own run would have made. Nothing tells
+// which of a record's modes came from the umask and which from a chmod, so a
+// record answers only under the umask that it was made with.
+
 import (
 	"fmt"
 
 	"fcache/filecache/memo/internal/record"
 )
 
-// A caller never gets wider modes than its own run would have made. Nothing tells
-// which of a record's modes came from the umask and which from a chmod, so a
-// record answers only under the umask that it was made with.
-
-// applyUmask refuses a record of another umask. One that does not name its umask is narrowed to the caller's.
+// applyUmask refuses a record that was made under another umask. If the record
+// does not name its umask, its modes are narrowed by the caller's.
 func (p *Plan) applyUmask() error {
-	if p.Umask != nil && *p.Umask != p.set.Umask {
-		return unfit(fmt.Sprintf("the record's outputs were made under umask %03o, and this call's is %03o", *p.Umask, p.set.Umask))
-	}
-	if p.Umask != nil {
-		return nil
-	}
-	for i := range p.Files {
-		if f := &p.Files[i]; !f.Kept {
-			f.Perm &^= p.set.Umask
+	recorded := p.record.Umask
+	switch {
+	case recorded == nil:
+		for i := range p.files {
+			if f := &p.files[i]; !f.Kept {
+				f.Perm &^= p.set.Umask
+			}
 		}
+	case *recorded != p.set.Umask:
+		return unfitError(fmt.Sprintf("the record's outputs were made under umask %03o, and this call's is %03o", *recorded, p.set.Umask))
 	}
 	return nil
 }
@@ -29,5 +30,6 @@ func (p *Plan) applyUmask() error {
 // mayHaveInheritedMode reports whether a file's mode is wider than the umask allows,
 // and could be that of an earlier file which the command only wrote into.
 func (p *Plan) mayHaveInheritedMode(f *record.File) bool {
-	return !p.FromNothing && f.Kind != record.Link && f.Perm&p.set.Umask != 0
+	isWiderThanUmask := f.Kind != record.Link && f.Perm&p.set.Umask != 0
+	return isWiderThanUmask && !p.record.FromNothing
 }
