@@ -7,23 +7,16 @@
 package child
 
 import (
-	"cmp"
 	"context"
 	"io"
 	"os"
 	"syscall"
 	"time"
-
-	"fcache/internal/oserr"
 )
 
-const (
-	// Lingering is how long output may go on after the command has exited, as
-	// from a filter that it started, before the call returns without it.
-	Lingering = 500 * time.Millisecond
-	// patience is how long a command gets to heed a signal before a harder one.
-	patience = time.Second
-)
+// Lingering is how long output may go on after the command has exited, as
+// from a filter that the command started, before Run returns without the rest.
+const Lingering = 500 * time.Millisecond
 
 // Stream is one of a command's two outputs.
 type Stream int
@@ -46,10 +39,11 @@ type Command struct {
 
 	Stdin          *os.File // nil for none
 	Stdout, Stderr io.Writer
-	// Tap, if set, gets the output in place of those two, a piece at a time and in the order it came.
+	// Tap, if set, gets the output in place of Stdout and Stderr, a piece at a time and in the order it came.
 	Tap func(Stream, []byte) error
 	// Columns, if set, makes stdout a terminal of this width.
-	Columns        int
+	Columns int
+	// ForwardSignals passes the signals that this process gets on to the command.
 	ForwardSignals bool
 }
 
@@ -69,39 +63,49 @@ type Outcome struct {
 	Abandoned   bool // the caller is not taking output any more
 }
 
-type pumped struct {
-	complete bool
-	err      error
-}
-
 // Run runs the command to its end. If ctx ends first, the command is terminated.
-func (c *Command) Run(ctx context.Context) (run Outcome, err error) {
+func (c *Command) Run(ctx context.Context) (outcome Outcome, err error) {
 	if err := ctx.Err(); err != nil {
 		return Outcome{Interrupted: true}, err
 	}
-	relay := listen(c.ForwardSignals)
-	defer func() { run.Interrupted = relay.stop() || run.Interrupted }()
+	signals := new(relay)
+	if c.ForwardSignals {
+		signals.listen()
+	}
+	defer func() {
+		if missedSignal := signals.stop(); missedSignal {
+			outcome.Interrupted = true
+		}
+	}()
 
 	began := time.Now()
 	p, output, err := c.launch(ctx)
 	if err != nil {
-		return run, err
+		return Outcome{}, err
 	}
-	s := supervisor{process: p, relay: relay, ownProcess: c.Function == nil}
-	if s.ownProcess {
-		relay.watchTerminal()
+	isProgram := c.Function == nil
+	if isProgram {
+		signals.watchTerminal()
 	}
-	run, err = s.supervise(ctx, output)
-	run.Started, run.Took = true, s.ended.Sub(began)
-	return run, err
+	s := supervisor{process: p, relay: signals, isProgram: isProgram, exited: p.exited, output: output}
+	s.wait(ctx)
+	outcome, err = s.result(ctx)
+	outcome.Started = true
+	outcome.Took = s.exitedAt.Sub(began)
+	return outcome, err
 }
 
-// launch starts the command, and the goroutine that moves its output.
-func (c *Command) launch(ctx context.Context) (*process, <-chan pumped, error) {
-	output := make(chan pumped, 1)
-	stdout, direct := c.Stdout.(*os.File)
-	if stderr, isFile := c.Stderr.(*os.File); direct && isFile && c.Tap == nil && c.Columns == 0 {
-		output <- pumped{complete: true}
+// outputEnd is how the passing on of a command's output ended.
+type outputEnd struct {
+	complete bool // both streams reached their ends
+	err      error
+}
+
+// launch starts the command, and the goroutine that passes its output on. The channel gets one value.
+func (c *Command) launch(ctx context.Context) (*process, <-chan outputEnd, error) {
+	output := make(chan outputEnd, 1)
+	if stdout, stderr, ok := c.directFiles(); ok {
+		output <- outputEnd{complete: true}
 		p, err := c.start(ctx, stdout, stderr, func() {})
 		return p, output, err
 	}
@@ -111,85 +115,36 @@ func (c *Command) launch(ctx context.Context) (*process, <-chan pumped, error) {
 	}
 	p, err := c.start(ctx, pipes.write[Stdout], pipes.write[Stderr], pipes.closeWriters)
 	if err != nil {
-		pipes.close()
+		pipes.closeReaders()
 		return nil, nil, err
 	}
 	go func() {
-		complete, err := pipes.pump(p.exited, c.pass)
-		pipes.close()
-		output <- pumped{complete, err}
+		complete, err := pipes.pump(p.exited, c.passOn)
+		pipes.closeReaders()
+		output <- outputEnd{complete, err}
 	}()
 	return p, output, nil
 }
 
-func (c *Command) pass(from Stream, data []byte) error {
+// directFiles reports whether the command can write to the caller's own files, with no pipes in between.
+func (c *Command) directFiles() (stdout, stderr *os.File, ok bool) {
+	if c.Tap != nil || c.Columns != 0 {
+		return nil, nil, false
+	}
+	stdout, stdoutIsFile := c.Stdout.(*os.File)
+	stderr, stderrIsFile := c.Stderr.(*os.File)
+	return stdout, stderr, stdoutIsFile && stderrIsFile
+}
+
+// passOn is the sink of a Command's output.
+func (c *Command) passOn(from Stream, data []byte) error {
 	if c.Tap != nil {
 		return c.Tap(from, data)
 	}
-	_, err := [...]io.Writer{c.Stdout, c.Stderr}[from].Write(data)
+	to := c.Stdout
+	if from == Stderr {
+		to = c.Stderr
+	}
+	_, err := to.Write(data)
 	return err
-}
-
-// supervisor sees a process and its output to their ends.
-type supervisor struct {
-	*process
-	relay      *relay
-	ownProcess bool // so that a terminal can signal it directly
-	run        Outcome
-	ended      time.Time
-	harder     []syscall.Signal
-	timer      <-chan time.Time
-}
-
-func (s *supervisor) supervise(ctx context.Context, output <-chan pumped) (Outcome, error) {
-	var fault error
-	var late syscall.Signal
-	for exited, cancelled := s.exited, ctx.Done(); exited != nil || output != nil; {
-		select {
-		case <-exited:
-			exited, s.ended = nil, time.Now()
-			s.harder = nil
-		case out := <-output:
-			output, s.run.LeftOpen = nil, !out.complete
-			if fault = out.err; fault != nil {
-				s.run.Abandoned = true
-				s.end(syscall.SIGPIPE, syscall.SIGTERM, syscall.SIGKILL)
-			}
-		case <-cancelled:
-			cancelled = nil
-			s.end(syscall.SIGTERM, syscall.SIGKILL)
-		case received := <-s.relay.signals:
-			late, _ = received.(syscall.Signal)
-			if s.run.Interrupted = true; exited != nil && (!s.ownProcess || !s.relay.reachedCommand(late)) {
-				s.signal(late)
-			}
-		case <-s.timer:
-			if s.timer = nil; len(s.harder) > 0 {
-				s.end(s.harder...)
-			} else if exited == nil { // told to stop, and stuck behind a reader that does not read
-				output, s.run.Abandoned = nil, true
-			}
-		}
-		if exited == nil && s.run.Interrupted && s.timer == nil {
-			s.timer = time.After(patience)
-		}
-	}
-	s.run.Exit = s.result
-	if oserr.ReaderLeft(fault) {
-		s.run.Exit = killedBy(syscall.SIGPIPE)
-		return s.run, nil
-	}
-	if s.run.Abandoned && s.result.Signal == 0 && late != 0 { // output was lost, so this is no success
-		s.run.Exit = killedBy(late)
-	}
-	if s.run.Interrupted {
-		fault = cmp.Or(fault, ctx.Err())
-	}
-	return s.run, cmp.Or(fault, s.err)
-}
-
-// end sends the first signal now, and each next one if the process has not heeded the last.
-func (s *supervisor) end(signals ...syscall.Signal) {
-	s.signal(signals[0])
-	s.run.Interrupted, s.harder, s.timer = true, signals[1:], time.After(patience)
 }

@@ -8,74 +8,102 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// exitEvent follows the two streams' numbers.
-const exitEvent = 2
+const (
+	// exitEvent numbers the epoll event of the command's exit. The other two events have their Streams' numbers.
+	exitEvent  = 2
+	eventCount = 3
 
-// watcher is an edge-triggered epoll. Alone among the ways to wait, it reports
+	// largestPipe is the most that a pipe can hold, by default.
+	largestPipe = 1 << 20
+)
+
+// poller is an edge-triggered epoll. Alone among the ways to wait, it reports
 // two ready pipes in the order that they became ready.
-type watcher struct {
-	epoll        *os.File
-	fds          [3]int
-	exited, exit *os.File // a pipe that is closed when the command has exited
+type poller struct {
+	epoll               *os.File
+	fds                 [eventCount]int
+	exitRead, exitWrite *os.File // a pipe that is closed when the command has exited, since epoll cannot wait on a channel
 }
 
-// watch runs before the command starts, so that even its first writes are seen in order.
-func (p *pipes) watch() error {
+// openPoller runs before the command starts, so that even its first writes are seen in order.
+func (p *pipes) openPoller() error {
 	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return os.NewSyscallError("epoll_create", err)
 	}
 	p.epoll = os.NewFile(uintptr(epoll), "epoll")
-	if p.exited, p.exit, err = os.Pipe(); err != nil {
+	p.exitRead, p.exitWrite, err = os.Pipe()
+	if err != nil {
 		return err
 	}
-	for i, f := range [...]*os.File{p.read[0], p.read[1], p.exited} {
-		p.fds[i] = int(f.Fd())
-		event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(i)}
-		if err := errors.Join(unix.SetNonblock(p.fds[i], true), unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, p.fds[i], &event)); err != nil {
+	for number, file := range [eventCount]*os.File{p.read[Stdout], p.read[Stderr], p.exitRead} {
+		fd := int(file.Fd())
+		p.fds[number] = fd
+		if err := unix.SetNonblock(fd, true); err != nil {
+			return os.NewSyscallError("fcntl", err)
+		}
+		event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(number)}
+		if err := unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, fd, &event); err != nil {
 			return os.NewSyscallError("epoll_ctl", err)
 		}
 	}
 	return nil
 }
 
-func (p *pipes) unwatch() { closeAll(p.epoll, p.exited, p.exit) }
+func (p *pipes) closePoller() { closeAll(p.epoll, p.exitRead, p.exitWrite) }
 
-// pump hands output to sink until both streams end, which makes it complete, or
+// pump hands output to a sink until both streams end, which makes it complete, or
 // until they have lingered past the command's exit.
-func (p *pipes) pump(exited <-chan struct{}, sink func(Stream, []byte) error) (complete bool, err error) {
-	go func() { <-exited; _ = p.exit.Close() }()
-	// One read must empty a pipe, or the rest would raise no new edge.
-	buffer := make([]byte, 1<<20)
-	open := [2]bool{true, true}
-	var deadline time.Time
-	var events [3]unix.EpollEvent
-	for last := false; (open[0] || open[1]) && !last; {
-		wait := -1
-		if !deadline.IsZero() {
-			wait = max(int(time.Until(deadline).Milliseconds()), 0)
-			last = wait == 0 // still one look, for what came while sink was slow
-		}
-		n, err := unix.EpollWait(int(p.epoll.Fd()), events[:], wait)
+func (p *pipes) pump(exited <-chan struct{}, to sink) (complete bool, err error) {
+	go func() {
+		<-exited
+		_ = p.exitWrite.Close()
+	}()
+	buffer := make([]byte, largestPipe) // one read must empty a pipe, or the rest would raise no new edge
+	isOpen := [2]bool{true, true}       // by Stream
+	var deadline time.Time              // zero until the command has exited
+	var events [eventCount]unix.EpollEvent
+	for isOpen[Stdout] || isOpen[Stderr] {
+		timeout := millisecondsUntil(deadline)
+		n, err := unix.EpollWait(int(p.epoll.Fd()), events[:], timeout)
 		if errors.Is(err, unix.EINTR) {
-			last = false
 			continue
-		} else if err != nil {
+		}
+		if err != nil {
 			return false, os.NewSyscallError("epoll_wait", err)
 		}
 		for _, event := range events[:n] {
-			if from := Stream(event.Fd); from == exitEvent {
+			if event.Fd == exitEvent {
 				deadline = time.Now().Add(Lingering)
-			} else if open[from], err = p.drain(from, buffer, event.Events&unix.EPOLLHUP != 0, sink); err != nil {
+				continue
+			}
+			isOpen[event.Fd], err = p.drain(event, buffer, to)
+			if err != nil {
 				return false, err
 			}
 		}
+		if timeout == 0 { // this was one last look after the deadline, for what came while the sink was slow
+			break
+		}
 	}
-	return !open[0] && !open[1], nil
+	return !isOpen[Stdout] && !isOpen[Stderr], nil
 }
 
-func (p *pipes) drain(from Stream, buffer []byte, hungUp bool, sink func(Stream, []byte) error) (open bool, err error) {
-	terminal := p.terminal && from == Stdout // which gives only a little at a time
+// millisecondsUntil returns epoll's timeout for a deadline. The zero deadline is none.
+func millisecondsUntil(deadline time.Time) int {
+	const noTimeout = -1
+	if deadline.IsZero() {
+		return noTimeout
+	}
+	return max(int(time.Until(deadline).Milliseconds()), 0)
+}
+
+// drain hands a sink what one stream holds now, and reports whether more may come.
+func (p *pipes) drain(event unix.EpollEvent, buffer []byte, to sink) (isOpen bool, err error) {
+	from := Stream(event.Fd)
+	// A short read empties a pipe, and to read again could take later output ahead of the other stream's.
+	// But a terminal gives only a little at a time, and a pipe with no writer left raises no new edge for its end.
+	mustReadOn := p.isTerminal(from) || event.Events&unix.EPOLLHUP != 0
 	for {
 		n, err := unix.Read(p.fds[from], buffer)
 		switch {
@@ -83,13 +111,16 @@ func (p *pipes) drain(from Stream, buffer []byte, hungUp bool, sink func(Stream,
 			continue
 		case errors.Is(err, unix.EAGAIN):
 			return true, nil
-		case errors.Is(err, unix.EIO) && terminal: // its way to end
+		case n == 0 || p.isEndOfTerminal(from, err):
 			return false, nil
-		case err != nil || n == 0:
+		case err != nil:
 			return false, os.NewSyscallError("read", err)
 		}
-		if err := sink(from, buffer[:n]); err != nil || n < len(buffer) && !hungUp && !terminal {
+		if err := to(from, buffer[:n]); err != nil {
 			return true, err
+		}
+		if n < len(buffer) && !mustReadOn {
+			return true, nil
 		}
 	}
 }

@@ -3,73 +3,95 @@
 package child
 
 import (
+	"bytes"
 	"errors"
 	"io"
-	"syscall"
 	"time"
 )
 
-// watcher has nothing to hold here: a goroutine reads each pipe.
-type watcher struct{} //nolint:unused // pipes embeds it
+// poller has nothing to hold on this system: a goroutine reads each pipe.
+type poller struct{} //nolint:unused // pipes embeds it
 
-func (*pipes) watch() error { return nil }
-func (*pipes) unwatch()     {}
+func (*pipes) openPoller() error { return nil }
+func (*pipes) closePoller()      {}
 
-// afterExit bounds what is taken past the deadline: more than two pipes can hold.
-const afterExit = 4 << 20
+// maxAfterExit bounds the bytes that are taken after the command's exit. It is more than two pipes can hold.
+const maxAfterExit = 4 << 20
 
-// pump hands output to sink until both streams end, which makes it complete, or
+// chunk is the result of one read of a stream.
+type chunk struct {
+	from Stream
+	data []byte
+	err  error
+}
+
+// pump hands output to a sink until both streams end, which makes it complete, or
 // until they have lingered past the command's exit.
-func (p *pipes) pump(exited <-chan struct{}, sink func(Stream, []byte) error) (complete bool, err error) {
-	type piece struct {
-		from Stream
-		data []byte
-		err  error
-	}
-	pieces, done := make(chan piece), make(chan struct{})
+func (p *pipes) pump(exited <-chan struct{}, to sink) (complete bool, err error) {
+	chunks := make(chan chunk)
+	done := make(chan struct{})
 	defer close(done)
-	for from, pipe := range p.read {
-		go func() {
-			buffer := make([]byte, 64<<10)
-			for err := error(nil); err == nil; {
-				var n int
-				n, err = pipe.Read(buffer)
-				select {
-				case pieces <- piece{Stream(from), append([]byte(nil), buffer[:n]...), err}:
-				case <-done:
-					return
-				}
-			}
-		}()
-	}
-	// Only time spent waiting counts, so that a slow sink loses none of the command's output.
-	left, room := Lingering, afterExit
-	for open := len(p.read); open > 0 && room > 0; {
+	go p.readChunks(Stdout, chunks, done)
+	go p.readChunks(Stderr, chunks, done)
+
+	// These two run down after the exit. Only time spent waiting counts, so that a slow sink loses none of the command's output.
+	timeLeft := Lingering
+	bytesLeft := maxAfterExit
+	openStreams := len(p.read)
+	for openStreams > 0 && bytesLeft > 0 {
+		hasExited := exited == nil
 		var timeout <-chan time.Time
-		if exited == nil {
-			timeout = time.After(left)
+		if hasExited {
+			timeout = time.After(timeLeft)
 		}
-		began := time.Now()
+		waitBegan := time.Now()
 		select {
 		case <-exited:
 			exited = nil
 		case <-timeout:
 			return false, nil
-		case next := <-pieces:
-			if exited == nil {
-				left, room = left-time.Since(began), room-len(next.data)
+		case next := <-chunks:
+			if hasExited {
+				timeLeft -= time.Since(waitBegan)
+				bytesLeft -= len(next.data)
 			}
-			if len(next.data) > 0 {
-				if err := sink(next.from, next.data); err != nil {
-					return false, err
-				}
+			isLast, err := p.passChunk(next, to)
+			if err != nil {
+				return false, err
 			}
-			if errors.Is(next.err, io.EOF) || p.terminal && errors.Is(next.err, syscall.EIO) {
-				open--
-			} else if next.err != nil {
-				return false, next.err
+			if isLast {
+				openStreams--
 			}
 		}
 	}
-	return room > 0, nil
+	return bytesLeft > 0, nil
+}
+
+// readChunks sends what a stream gives, up to its first error, or until done is closed.
+func (p *pipes) readChunks(from Stream, chunks chan<- chunk, done <-chan struct{}) {
+	buffer := make([]byte, 64<<10)
+	for {
+		n, err := p.read[from].Read(buffer)
+		select {
+		case chunks <- chunk{from, bytes.Clone(buffer[:n]), err}:
+		case <-done:
+			return
+		}
+		if err != nil {
+			return
+		}
+	}
+}
+
+// passChunk hands a chunk to a sink, and reports whether it was the last of its stream.
+func (p *pipes) passChunk(c chunk, to sink) (isLast bool, err error) {
+	if len(c.data) > 0 {
+		if err := to(c.from, c.data); err != nil {
+			return false, err
+		}
+	}
+	if errors.Is(c.err, io.EOF) || p.isEndOfTerminal(c.from, c.err) {
+		return true, nil
+	}
+	return false, c.err
 }

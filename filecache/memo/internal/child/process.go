@@ -11,21 +11,37 @@ import (
 	"syscall"
 )
 
-// process is a running program or Function.
+// process is a running Program or Function.
 type process struct {
 	signal func(syscall.Signal)
 	exited chan struct{}
-	// Once exited is closed:
-	result Exit
-	err    error
+	// These are set once exited is closed.
+	exit Exit
+	err  error
 }
 
-// start runs the command. It calls finished when it no longer needs stdout and stderr.
-func (c *Command) start(ctx context.Context, stdout, stderr *os.File, finished func()) (*process, error) {
+// killedBy returns the Exit that a shell reports for a signal.
+func killedBy(s syscall.Signal) Exit { return Exit{Signal: s, Code: 128 + int(s)} }
+
+// start starts the command. It calls releaseOutput when this process no longer needs stdout and stderr.
+func (c *Command) start(ctx context.Context, stdout, stderr *os.File, releaseOutput func()) (*process, error) {
 	if c.Function != nil {
-		return c.startFunction(ctx, stdout, stderr, finished), nil
+		return c.startFunction(ctx, stdout, stderr, releaseOutput), nil
 	}
-	defer finished()
+	defer releaseOutput() // a program has its own copies
+	child, err := c.startProgram(stdout, stderr)
+	if err != nil {
+		return nil, err
+	}
+	p := &process{exited: make(chan struct{}), signal: func(s syscall.Signal) { sendSignal(child, s) }}
+	go func() {
+		defer close(p.exited)
+		p.exit, p.err = awaitExit(child)
+	}()
+	return p, nil
+}
+
+func (c *Command) startProgram(stdout, stderr *os.File) (*os.Process, error) {
 	if c.Program.Err != nil {
 		return nil, c.Program.Err
 	}
@@ -39,44 +55,43 @@ func (c *Command) start(ctx context.Context, stdout, stderr *os.File, finished f
 		stdin = null
 	}
 	attr := &os.ProcAttr{Files: []*os.File{stdin, stdout, stderr}, Env: c.Env}
-	if c.Columns > 0 { // a pager would wait for keys, and its screens would be stored
-		pagers := []string{"PAGER=cat", "GIT_PAGER=cat", "MANPAGER=cat", "SYSTEMD_PAGER=cat", "AWS_PAGER=cat", "GH_PAGER=cat", "BAT_PAGER=cat"}
-		attr.Env = append(slices.DeleteFunc(slices.Clone(c.Env), func(variable string) bool {
-			name, _, _ := strings.Cut(variable, "=")
-			return slices.Contains(pagers, name+"=cat")
-		}), pagers...)
+	if c.Columns > 0 {
+		attr.Env = withoutPagers(c.Env)
 	}
 	start := c.Start
 	if start == nil {
 		start = os.StartProcess
 	}
+
 	child, err := start(c.Program.path, c.Args, attr)
-	if errors.Is(err, syscall.ENOEXEC) && isScript(c.Program.path) { // no #! line: shells run it themselves
-		child, err = start("/bin/sh", append([]string{"sh", "--", c.Program.path}, c.Args[1:]...), attr)
+	if errors.Is(err, syscall.ENOEXEC) && looksLikeText(c.Program.path) { // a shell runs a script that has no #! line
+		shellArgs := append([]string{"sh", "--", c.Program.path}, c.Args[1:]...)
+		child, err = start("/bin/sh", shellArgs, attr)
 	}
-	if errors.Is(err, fs.ErrNotExist) {
+	switch {
+	case errors.Is(err, fs.ErrNotExist): // the program itself has been found already
 		return nil, fmt.Errorf("the interpreter of %w", startError(c.Args[0], err))
-	} else if err != nil {
+	case err != nil:
 		return nil, startError(c.Args[0], err)
 	}
-	p := &process{exited: make(chan struct{}), signal: func(s syscall.Signal) { deliver(child, s) }}
-	go func() {
-		defer close(p.exited)
-		var state *os.ProcessState
-		if state, p.err = child.Wait(); p.err != nil {
-			return
-		}
-		p.result.Code = state.ExitCode()
-		if status, ok := state.Sys().(syscall.WaitStatus); ok && status.Signaled() {
-			p.result = killedBy(status.Signal())
-		}
-	}()
-	return p, nil
+	return child, nil
 }
 
-func killedBy(s syscall.Signal) Exit { return Exit{Signal: s, Code: 128 + int(s)} }
+// withoutPagers is for a command whose stdout is our terminal. A pager there would wait for keys, and its screens would be stored.
+func withoutPagers(env []string) []string {
+	pagerVariables := []string{"PAGER", "GIT_PAGER", "MANPAGER", "SYSTEMD_PAGER", "AWS_PAGER", "GH_PAGER", "BAT_PAGER"}
+	env = slices.DeleteFunc(slices.Clone(env), func(variable string) bool {
+		name, _, _ := strings.Cut(variable, "=")
+		return slices.Contains(pagerVariables, name)
+	})
+	for _, name := range pagerVariables {
+		env = append(env, name+"=cat")
+	}
+	return env
+}
 
-func isScript(path string) bool {
+// looksLikeText takes a file for a script if its first 80 bytes have no NUL.
+func looksLikeText(path string) bool {
 	f, err := os.Open(path)
 	if err != nil {
 		return false
@@ -87,22 +102,37 @@ func isScript(path string) bool {
 	return !slices.Contains(start[:n], 0)
 }
 
-func (c *Command) startFunction(ctx context.Context, stdout, stderr *os.File, finished func()) *process {
-	// The caller's ctx reaches the function as a signal, like everything else.
+func awaitExit(child *os.Process) (Exit, error) {
+	state, err := child.Wait()
+	if err != nil {
+		return Exit{}, err
+	}
+	if status, ok := state.Sys().(syscall.WaitStatus); ok && status.Signaled() {
+		return killedBy(status.Signal()), nil
+	}
+	return Exit{Code: state.ExitCode()}, nil
+}
+
+// startFunction runs the Function in a goroutine. A signal cancels its context, and if it then fails, it counts as killed by that signal.
+func (c *Command) startFunction(ctx context.Context, stdout, stderr *os.File, releaseOutput func()) *process {
+	// The end of the caller's ctx reaches the function only through the supervisor, as a signal.
 	ctx, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
-	p := &process{exited: make(chan struct{}), signal: func(s syscall.Signal) { cancel(signalled(s)) }}
+	p := &process{exited: make(chan struct{}), signal: func(s syscall.Signal) { cancel(signalError{s}) }}
 	go func() {
 		defer close(p.exited)
-		defer finished()
+		defer releaseOutput()
 		defer cancel(nil)
-		p.result.Code, p.err = c.Function(ctx, c.Stdin, stdout, stderr)
-		if s, ok := errors.AsType[signalled](context.Cause(ctx)); ok && p.err != nil {
-			p.result, p.err = killedBy(syscall.Signal(s)), nil
+		p.exit.Code, p.err = c.Function(ctx, c.Stdin, stdout, stderr)
+		cause, wasSignalled := errors.AsType[signalError](context.Cause(ctx))
+		if wasSignalled && p.err != nil {
+			p.exit = killedBy(cause.signal)
+			p.err = nil
 		}
 	}()
 	return p
 }
 
-type signalled syscall.Signal
+// signalError is why a Function's context was cancelled.
+type signalError struct{ signal syscall.Signal }
 
-func (s signalled) Error() string { return syscall.Signal(s).String() }
+func (e signalError) Error() string { return e.signal.String() }

@@ -34,37 +34,50 @@ func Find(name string) Program {
 	if err == nil || errors.Is(err, exec.ErrDot) { // a shell honours "." in PATH
 		return Program{path: path}
 	}
-	if filepath.Base(name) != name {
-		return Program{Err: startError(name, err)}
-	}
-	for _, dir := range filepath.SplitList(os.Getenv("PATH")) {
-		if info, err := os.Stat(filepath.Join(dir, name)); err == nil && !info.IsDir() {
-			return Program{Err: startError(name, fs.ErrPermission)}
-		}
-	}
-	if err = startError(name, fs.ErrNotExist); strings.ContainsAny(name, " =") {
-		err = fmt.Errorf("%w; for a shell's syntax, write -- sh -c '…'", err)
-	} else {
-		err = fmt.Errorf("%w; for a shell's builtin or alias, write it out in -- sh -c '…', and for a function use fcache_run", err)
-	}
-	return Program{Err: err}
+	return Program{Err: lookupError(name, err)}
 }
 
-// Path is empty if there is no such program.
-func (p Program) Path() string { return p.path }
+// lookupError says why exec.LookPath failed, and what to do if the name was meant for a shell.
+func lookupError(name string, err error) error {
+	if isPath := filepath.Base(name) != name; isPath {
+		return startError(name, err)
+	}
+	if isFileOnPath(name) {
+		return startError(name, fs.ErrPermission)
+	}
+	notFound := startError(name, fs.ErrNotExist)
+	if strings.ContainsAny(name, " =") {
+		return fmt.Errorf("%w; for a shell's syntax, write -- sh -c '…'", notFound)
+	}
+	return fmt.Errorf("%w; for a shell's builtin or alias, write it out in -- sh -c '…', and for a function use fcache_run", notFound)
+}
 
+// isFileOnPath reports whether a folder of PATH has a file of this name, executable or not.
+func isFileOnPath(name string) bool {
+	for _, dir := range filepath.SplitList(os.Getenv("PATH")) {
+		if info, err := os.Stat(filepath.Join(dir, name)); err == nil && !info.IsDir() {
+			return true
+		}
+	}
+	return false
+}
+
+// startError returns an error that matches ErrNotFound or ErrNotExecutable.
 func startError(name string, err error) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%s: %w", quote.Word(name), ErrNotFound)
 	}
-	for errors.Unwrap(err) != nil {
+	for errors.Unwrap(err) != nil { // the outer errors only repeat the name
 		err = errors.Unwrap(err)
 	}
 	return fmt.Errorf("%s %w: %w", quote.Word(name), ErrNotExecutable, err)
 }
 
-// Identity changes when the program is edited or upgraded. It names the file
-// behind any symlinks, since version managers switch those.
+// Path is empty if there is no such program.
+func (p Program) Path() string { return p.path }
+
+// Identity is a text that changes when the program is edited or upgraded. It names
+// the file behind any symlinks, since version managers switch those.
 func (p Program) Identity() (string, error) {
 	if p.Err != nil {
 		return "", p.Err
@@ -78,9 +91,12 @@ func (p Program) Identity() (string, error) {
 		return "", err
 	}
 	stat, err := osfs.StatTarget(target)
+	if err != nil {
+		return "", err
+	}
 	if target != path {
 		path += " -> " + target
 	}
 	modified := time.Unix(0, stat.ModTime).UTC().Format(time.RFC3339Nano)
-	return path + ", " + strconv.FormatInt(stat.Size, 10) + " bytes, modified " + modified, err
+	return path + ", " + strconv.FormatInt(stat.Size, 10) + " bytes, modified " + modified, nil
 }

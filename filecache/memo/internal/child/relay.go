@@ -6,36 +6,33 @@ import (
 	"syscall"
 )
 
-// relay catches the signals that are meant for the command.
+// relay catches the signals that are meant for the command. The zero relay catches none.
 type relay struct {
-	signals chan os.Signal // nil if it is not listening
-	pipe    chan os.Signal
-	witness *witness //nolint:unused,nolintlint // not on Windows
+	signals chan os.Signal // nil unless it is listening
+	sigpipe chan os.Signal // never read
+	witness *witness       //nolint:unused,nolintlint // not on Windows
 }
 
-func listen(forward bool) *relay {
-	r := new(relay)
-	if !forward {
-		return r
-	}
-	r.signals, r.pipe = make(chan os.Signal, 8), make(chan os.Signal, 1)
-	for _, s := range forwarded {
-		if !signal.Ignored(s) { // under nohup the command must inherit that
+func (r *relay) listen() {
+	const backlog = 8
+	r.signals = make(chan os.Signal, backlog)
+	for _, s := range forwardedSignals {
+		if !signal.Ignored(s) { // under nohup, the command must ignore SIGHUP too
 			signal.Notify(r.signals, s)
 		}
 	}
-	// Caught, SIGPIPE becomes a write error, after which the command can be ended first.
-	signal.Notify(r.pipe, syscall.SIGPIPE)
-	return r
+	// A SIGPIPE that is caught becomes a write error. So this process lives on to end the command first.
+	r.sigpipe = make(chan os.Signal, 1)
+	signal.Notify(r.sigpipe, syscall.SIGPIPE)
 }
 
-// stop ends the listening, and reports a signal that came too late to be passed on.
-func (r *relay) stop() (interrupted bool) {
+// stop ends the listening, and reports whether a signal came too late to be passed on.
+func (r *relay) stop() (missedSignal bool) {
 	if r.signals == nil {
 		return false
 	}
 	signal.Stop(r.signals)
-	signal.Stop(r.pipe)
+	signal.Stop(r.sigpipe)
 	r.dismissWitness()
 	return len(r.signals) > 0
 }

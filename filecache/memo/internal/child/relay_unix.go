@@ -11,21 +11,27 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-var forwarded = [...]syscall.Signal{
+var forwardedSignals = [...]syscall.Signal{
 	syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGUSR1, syscall.SIGUSR2,
 }
 
-func deliver(child *os.Process, s syscall.Signal) { _ = child.Signal(s) }
+func sendSignal(child *os.Process, s syscall.Signal) { _ = child.Signal(s) }
 
-// A witness tells Ctrl-C from kill -INT. The command stays in our process group
-// so that it can prompt, and so the terminal signals it too; a second SIGINT
-// would make many programs skip their clean-up. Go does not say who sent a
-// signal, but an idle cat in the same group dies only of the terminal's.
+// A witness tells Ctrl-C from kill -INT.
+//
+// The command stays in this process's group so that it can prompt. So on Ctrl-C the
+// terminal signals the command too, and passing a second SIGINT on would make many
+// programs skip their clean-up. Go does not say who sent a signal. The witness is
+// an idle cat in the same group: it dies only if the signal went to the whole group.
 type witness struct {
-	input *os.File
+	input *os.File // closing it ends cat
 	died  chan struct{}
 }
 
+// witnessTimeout is how long a witness gets to die of a SIGINT that this process has had.
+const witnessTimeout = 200 * time.Millisecond
+
+// inForeground reports whether this process's group is the one that the terminal signals.
 func inForeground() bool {
 	tty, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
@@ -36,6 +42,7 @@ func inForeground() bool {
 	return err == nil && int32(group) == int32(unix.Getpgrp())
 }
 
+// watchTerminal starts a witness, if Ctrl-C could reach the command.
 func (r *relay) watchTerminal() {
 	if r.signals == nil || !inForeground() {
 		return
@@ -51,9 +58,12 @@ func (r *relay) watchTerminal() {
 		_ = input.Close()
 		return
 	}
-	w := &witness{input, make(chan struct{})}
-	go func() { _ = cat.Wait(); close(w.died) }()
-	r.witness = w
+	died := make(chan struct{})
+	go func() {
+		defer close(died)
+		_ = cat.Wait()
+	}()
+	r.witness = &witness{input: input, died: died}
 }
 
 func (r *relay) dismissWitness() {
@@ -63,8 +73,8 @@ func (r *relay) dismissWitness() {
 	}
 }
 
-// reachedCommand reports whether the terminal has sent the command this signal already.
-func (r *relay) reachedCommand(s syscall.Signal) bool {
+// terminalSent reports whether the terminal has sent the command this signal already.
+func (r *relay) terminalSent(s syscall.Signal) bool {
 	if s != syscall.SIGINT {
 		return false
 	}
@@ -74,9 +84,9 @@ func (r *relay) reachedCommand(s syscall.Signal) bool {
 	select {
 	case <-r.witness.died:
 		r.dismissWitness()
-		r.watchTerminal()
+		r.watchTerminal() // for the next Ctrl-C
 		return true
-	case <-time.After(200 * time.Millisecond):
+	case <-time.After(witnessTimeout):
 		return false
 	}
 }

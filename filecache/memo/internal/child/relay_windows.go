@@ -5,10 +5,10 @@ import (
 	"syscall"
 )
 
-var forwarded = [...]syscall.Signal{syscall.SIGINT, syscall.SIGTERM}
+var forwardedSignals = [...]syscall.Signal{syscall.SIGINT, syscall.SIGTERM}
 
-// deliver ends the process, which is all that Windows can do to another.
-func deliver(child *os.Process, _ syscall.Signal) { _ = child.Kill() }
+// sendSignal ends the process, which is all that Windows can do to another.
+func sendSignal(child *os.Process, _ syscall.Signal) { _ = child.Kill() }
 
 // witness is not needed: only the console sends Ctrl-C, and to all its processes.
 type witness struct{} //nolint:unused // relay names it
@@ -16,4 +16,4 @@ type witness struct{} //nolint:unused // relay names it
 func (*relay) watchTerminal()  {}
 func (*relay) dismissWitness() {}
 
-func (*relay) reachedCommand(s syscall.Signal) bool { return s == syscall.SIGINT }
+func (*relay) terminalSent(s syscall.Signal) bool { return s == syscall.SIGINT }
