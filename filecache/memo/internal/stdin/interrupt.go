@@ -16,15 +16,15 @@ const readEndsWithin = 50 * time.Millisecond
 // deadliner is a reader such as a net.Conn.
 type deadliner interface{ SetReadDeadline(time.Time) error }
 
-// untilOver returns a reader that starts no Read once over is closed. If r is an
+// readUntil returns a reader that starts no Read once stop is closed. If r is an
 // io.Pipe, it also gives up a Read that is waiting.
-func untilOver(r io.Reader, over <-chan struct{}) io.Reader {
+func readUntil(stop <-chan struct{}, r io.Reader) io.Reader {
 	if pipe, ok := r.(*io.PipeReader); ok {
-		r = interruptiblePipe(pipe, over)
+		r = interruptiblePipe(pipe, stop)
 	}
 	return readerFunc(func(p []byte) (int, error) {
 		select {
-		case <-over:
+		case <-stop:
 			return 0, os.ErrClosed
 		default:
 			return r.Read(p)
@@ -36,10 +36,10 @@ type readerFunc func([]byte) (int, error)
 
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
-// interruptiblePipe does what PipeReader.Read does, on the pipe's own channels. Package io
-// has no other way to end a Read than to close the pipe, which is the caller's. If
-// a later Go has other fields, this returns r itself, and the package's test fails.
-func interruptiblePipe(r *io.PipeReader, over <-chan struct{}) io.Reader {
+// interruptiblePipe does what PipeReader.Read does, on the pipe's own private channels. Package io's
+// only way to end a Read is to close the pipe, and the pipe is the caller's. If a later Go
+// has other fields, this returns r itself, and TestFinishLeavesAnIOPipeToItsOwner fails.
+func interruptiblePipe(r *io.PipeReader, stop <-chan struct{}) io.Reader {
 	fields := reflect.ValueOf(r).Elem()
 	writes := privateField[chan []byte](fields, "wrCh")
 	taken := privateField[chan int](fields, "rdCh")
@@ -49,7 +49,7 @@ func interruptiblePipe(r *io.PipeReader, over <-chan struct{}) io.Reader {
 	}
 	return readerFunc(func(p []byte) (int, error) {
 		select {
-		case <-over:
+		case <-stop:
 			return 0, os.ErrClosed
 		case <-closed:
 			return r.Read(p) // which returns the pipe's error at once
@@ -70,20 +70,22 @@ func privateField[T any](fields reflect.Value, name string) (value T) {
 	return *(*T)(field.Addr().UnsafePointer())
 }
 
-// awaitEnd waits for the goroutine that reads the input, and reports whether it has ended.
-func (o *Offer) awaitEnd() bool {
+// awaitCopyEnd waits for the goroutine that reads the input, and reports whether it has ended.
+func (o *Offer) awaitCopyEnd() bool {
 	select {
-	case <-o.stopped:
+	case <-o.copyEnded:
 		return true
 	default:
 	}
-	if conn, ok := o.source.(deadliner); ok && conn.SetReadDeadline(time.Now()) == nil {
-		defer conn.SetReadDeadline(time.Time{})
-		<-o.stopped
-		return true
+	if conn, ok := o.source.(deadliner); ok {
+		if err := conn.SetReadDeadline(time.Now()); err == nil { // which ends a Read at once
+			<-o.copyEnded
+			_ = conn.SetReadDeadline(time.Time{})
+			return true
+		}
 	}
 	select {
-	case <-o.stopped:
+	case <-o.copyEnded:
 		return true
 	case <-time.After(readEndsWithin):
 		return false

@@ -10,36 +10,45 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func isNull(info fs.FileInfo) bool {
+// isNull reports whether a character device is /dev/null.
+func isNull(device fs.FileInfo) bool {
 	null, err := os.Stat(os.DevNull)
-	return err == nil && info.Sys().(*syscall.Stat_t).Rdev == null.Sys().(*syscall.Stat_t).Rdev
+	return err == nil && device.Sys().(*syscall.Stat_t).Rdev == null.Sys().(*syscall.Stat_t).Rdev
 }
 
-// control lends a descriptor. Fd would make it block, for its other users too.
-func control(f *os.File, use func(fd int)) {
+// withDescriptor lends a file's descriptor, unless the file is closed. File.Fd would make the descriptor block, for its other users too.
+func withDescriptor(f *os.File, use func(fd int)) {
 	if conn, err := f.SyscallConn(); err == nil {
 		_ = conn.Control(func(fd uintptr) { use(int(fd)) })
 	}
 }
 
-func stateOf(f *os.File) State {
+func stateOf(stream *os.File) State {
 	state := Flowing
-	control(f, func(fd int) {
-		// In this order, input that comes between the two looks cannot pass for an end.
-		ready := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}
-		if _, err := unix.Poll(ready, 0); err != nil {
-			return
-		}
-		switch waiting, err := unix.IoctlGetInt(fd, bytesWaiting); {
-		case err != nil:
-		case waiting != 0 && ready[0].Revents&unix.POLLHUP != 0:
-			state = Complete
-		case waiting != 0:
-		case ready[0].Revents != 0:
-			state = Ended
-		default:
-			state = Silent
-		}
-	})
+	withDescriptor(stream, func(fd int) { state = stateOfDescriptor(fd) })
 	return state
+}
+
+// stateOfDescriptor polls before it counts the waiting bytes. In the other order, input that came in between would pass for an end.
+func stateOfDescriptor(fd int) State {
+	const noWait = 0
+	polled := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}
+	if _, err := unix.Poll(polled, noWait); err != nil {
+		return Flowing
+	}
+	waiting, err := unix.IoctlGetInt(fd, ioctlBytesWaiting)
+	if err != nil {
+		return Flowing
+	}
+	readWouldReturn := polled[0].Revents != 0
+	writerHasLeft := polled[0].Revents&unix.POLLHUP != 0
+	switch {
+	case waiting != 0 && writerHasLeft:
+		return Complete
+	case waiting != 0:
+		return Flowing
+	case readWouldReturn:
+		return Ended
+	}
+	return Silent
 }

@@ -5,7 +5,7 @@ import (
 	"os"
 )
 
-// isNull goes by the kind: NUL is the only character device that is no console.
+// isNull is asked only about a character device that is no console, and NUL is the only such device.
 func isNull(fs.FileInfo) bool { return true }
 
 func stateOf(*os.File) State { return Flowing }

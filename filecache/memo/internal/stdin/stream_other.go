@@ -9,17 +9,18 @@ import (
 	"os"
 )
 
-const bytesWaiting = 0x4004667f //nolint:unused,nolintlint // FIONREAD, on the BSDs
+// ioctlBytesWaiting is the BSDs' FIONREAD.
+const ioctlBytesWaiting = 0x4004667f //nolint:unused,nolintlint // not on Windows
 
-// originOf cannot see the parent's stdin here.
+// originOf cannot see the parent's stdin on this system. So no stream is Fresh, and none is offered.
 func originOf(fs.FileInfo) Origin { return Unknown }
 
-func heldByParent(fs.FileInfo) bool { return false }
+func isFromParent(fs.FileInfo) bool { return false }
 
 func (*Offer) passStream(*os.File, fs.FileInfo) error { return errors.ErrUnsupported }
 
-// copyFile can be interrupted here only if the file takes a deadline.
+// copyFile can be interrupted on this system only if the file takes a deadline.
 func (o *Offer) copyFile(f *os.File) error {
-	_, err := io.Copy(o, untilOver(f, o.over))
+	_, err := io.Copy(o, readUntil(o.commandEnded, f))
 	return err
 }
