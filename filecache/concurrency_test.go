@@ -71,7 +71,13 @@ func TestOneWaiterTakesOverFromAGoroutineThatGivesUp(t *testing.T) {
 	var waiters sync.WaitGroup
 	for range 16 {
 		waiters.Go(func() {
-			_, _ = c.GetOrCompute(t.Context(), "k", func(context.Context) ([]byte, error) { computed.Add(1); return []byte("v"), nil })
+			value, err := c.GetOrCompute(t.Context(), "k", func(context.Context) ([]byte, error) {
+				computed.Add(1)
+				return []byte("v"), nil
+			})
+			if string(value) != "v" || err != nil {
+				t.Errorf("a waiter got %q, %v", value, err)
+			}
 		})
 	}
 	first.Abandon()
@@ -116,6 +122,18 @@ func TestRefreshBacksOffAfterFailures(t *testing.T) {
 			t.Fatalf("not due after %v", backoff)
 		}
 	}
+	for range 70 { // enough doublings to overflow
+		finish(false)
+	}
+	clock.advance(10*time.Minute - 1)
+	if c.RefreshDue("k") {
+		t.Fatal("due before the longest back-off")
+	}
+	clock.advance(1)
+	if !c.RefreshDue("k") {
+		t.Fatal("not due after the longest back-off")
+	}
+	finish(false) // so that only the success below can make it due
 	finish(true)
 	if !c.RefreshDue("k") {
 		t.Error("a success did not end the back-off")

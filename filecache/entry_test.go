@@ -27,18 +27,18 @@ func TestHeaderOnlyWhenABareFileCannotSayItAll(t *testing.T) {
 		ttl        time.Duration
 		bare       bool
 	}{
-		"plain":            {"user:1", "hello", 0, true},
-		"large":            {"a", large, 0, true},
-		"longest name":     {strings.Repeat("k", 186), "v", 0, true},
-		"own ttl":          {"b", "v", time.Hour, false},
-		"large with ttl":   {"c", large, time.Hour, false},
-		"long key":         {strings.Repeat("k", 187), "v", 0, false},
-		"longest key":      {strings.Repeat("k", 64<<10), "v", 0, false},
-		"empty":            {"d", "", 0, false},
-		"like a header":    {"e", magic + "rest", 0, false},
-		"large, like one":  {"f", magic + large, 0, false},
-		"like a cut one":   {"g", magic[:3], 0, false},
-		"like a dented on": {"h", "x" + magic[1:] + "rest", 0, false},
+		"plain":             {"user:1", "hello", 0, true},
+		"large":             {"a", large, 0, true},
+		"longest name":      {strings.Repeat("k", 186), "v", 0, true},
+		"own ttl":           {"b", "v", time.Hour, false},
+		"large with ttl":    {"c", large, time.Hour, false},
+		"long key":          {strings.Repeat("k", 187), "v", 0, false},
+		"longest key":       {strings.Repeat("k", 64<<10), "v", 0, false},
+		"empty":             {"d", "", 0, false},
+		"like a header":     {"e", magic + "rest", 0, false},
+		"large, like one":   {"f", magic + large, 0, false},
+		"like a cut one":    {"g", magic[:3], 0, false},
+		"like a dented one": {"h", "x" + magic[1:] + "rest", 0, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for _, source := range []io.Reader{strings.NewReader(e.value), iotest.HalfReader(strings.NewReader(e.value))} {
@@ -181,17 +181,57 @@ func TestFoldedCaseGivesEveryKeyItsOwnFile(t *testing.T) {
 }
 
 func TestModes(t *testing.T) {
-	for shared, want := range map[bool][2]fs.FileMode{false: {0o700, 0o600}, true: {0o770, 0o660}} {
-		c := open(t, filecache.Options{Shared: shared, Job: "j", MaxEntries: 5})
+	for _, want := range []struct {
+		shared       bool
+		folder, file fs.FileMode
+	}{{false, 0o700, 0o600}, {true, 0o770, 0o660}} {
+		c := open(t, filecache.Options{Shared: want.shared, Job: "j", MaxEntries: 5})
 		set(t, c, "k", "v")
 		c.Flush()
 		check(t, filepath.Walk(c.Options().Dir, func(path string, info fs.FileInfo, err error) error {
-			if mode := info.Mode().Perm(); info.IsDir() && mode != want[0] || !info.IsDir() && mode != want[1] && info.Name() != "CACHEDIR.TAG" {
-				t.Errorf("shared %v: %s has mode %o", shared, path, mode)
+			if err != nil || info.Name() == "CACHEDIR.TAG" {
+				return err
 			}
-			return err
+			wantMode := want.file
+			if info.IsDir() {
+				wantMode = want.folder
+			}
+			if mode := info.Mode().Perm(); mode != wantMode {
+				t.Errorf("shared %v: %s has mode %o", want.shared, path, mode)
+			}
+			return nil
 		}))
 	}
+}
+
+func TestCache2FileNamingStoresOnlyBareValues(t *testing.T) {
+	c := open(t, filecache.Options{Naming: keyhash.Cache2File})
+	set(t, c, "k", "v")
+	if c.Set("k", []byte("other"), filecache.TTL(time.Hour)) == nil {
+		t.Error("a ttl was accepted")
+	}
+	if c.Set("k", []byte(magic+"other")) == nil {
+		t.Error("a value that begins like a header was accepted")
+	}
+	if got := string(readFile(t, pathOf(t, c, "k"))); got != "v" {
+		t.Errorf("the file holds %q", got)
+	}
+}
+
+func TestADisabledCacheNeitherReadsNorWritesButStillRemoves(t *testing.T) {
+	enabled := open(t, filecache.Options{})
+	set(t, enabled, "k", "1")
+	c := open(t, filecache.Options{Dir: enabled.Options().Dir, Disable: true})
+	wantMiss(t, c, "k", fs.ErrNotExist)
+	set(t, c, "k", "2")
+	_, err := c.Exchange("k", []byte("3"))
+	wantError(t, err, filecache.ErrMiss)
+	if total, err := c.Incr("k", 4); total != 4 || err != nil {
+		t.Errorf("Incr gave %d, %v", total, err)
+	}
+	wantValue(t, enabled, "k", "1")
+	check(t, c.Remove("k"))
+	wantKeys(t, enabled)
 }
 
 func TestWorldWritableDirectoryIsRefusedUnlessShared(t *testing.T) {

@@ -21,7 +21,10 @@ func scratch(opts filecache.Options) (cache *filecache.Cache, remove func()) {
 	if cache, err = filecache.New(opts); err != nil {
 		log.Fatal(err)
 	}
-	return cache, func() { _, _ = cache.Close(), os.RemoveAll(dir) }
+	return cache, func() {
+		_ = cache.Close()
+		_ = os.RemoveAll(dir)
+	}
 }
 
 func Example() {

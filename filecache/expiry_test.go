@@ -3,11 +3,13 @@ package filecache_test
 import (
 	"math"
 	"os"
+	"path/filepath"
 	"strconv"
 	"testing"
 	"time"
 
 	"fcache/filecache"
+	"fcache/filecache/internal/osfs"
 )
 
 func TestFreshWhileAgeIsBelowLifetime(t *testing.T) {
@@ -77,16 +79,25 @@ func TestClockThatJumps(t *testing.T) {
 func TestReadingLeavesTheFileAlone(t *testing.T) {
 	c := open(t, filecache.Options{MaxEntries: 5})
 	set(t, c, "k", "v")
-	written := func() time.Time {
-		list, err := c.List(filecache.ListOptions{})
+	path := pathOf(t, c, "k")
+	before, err := osfs.Lstat(path)
+	check(t, err)
+	// The file system's clock may tick only every few milliseconds. A change within the same tick would not show.
+	probe := filepath.Join(t.TempDir(), "probe")
+	for {
+		writeFile(t, probe, []byte("x"))
+		stat, err := osfs.Lstat(probe)
 		check(t, err)
-		return list[0].Written
+		if stat.ChangeTime > before.ChangeTime {
+			break
+		}
 	}
-	before := written()
 	wantValue(t, c, "k", "v")
 	c.Flush()
-	if after := written(); !after.Equal(before) {
-		t.Errorf("written at %v, then %v", before, after)
+	after, err := osfs.Lstat(path)
+	check(t, err)
+	if after != before {
+		t.Errorf("the file was %+v, and after a read is %+v", before, after)
 	}
 }
 

@@ -30,7 +30,7 @@ func newClock() *clock {
 func (c *clock) now() time.Time          { return time.Unix(0, c.nanos.Load()) }
 func (c *clock) advance(d time.Duration) { c.nanos.Add(int64(d)) }
 
-// open fills in a new directory, and turns sync off for speed.
+// open opens a cache, in a new directory unless opts names one. It turns sync off for speed.
 func open(t testing.TB, opts filecache.Options) *filecache.Cache {
 	t.Helper()
 	if opts.Dir == "" {
@@ -76,16 +76,20 @@ func wantMiss(t failer, c *filecache.Cache, key string, cause error) {
 	}
 }
 
+func listKeys(t failer, c *filecache.Cache, opts filecache.ListOptions) (keys []string) {
+	t.Helper()
+	list, err := c.List(opts)
+	check(t, err)
+	for _, info := range list {
+		keys = append(keys, info.Key)
+	}
+	return keys
+}
+
 // wantKeys checks the keys on disk, expired or not.
 func wantKeys(t failer, c *filecache.Cache, want ...string) {
 	t.Helper()
-	list, err := c.List(filecache.ListOptions{All: true})
-	check(t, err)
-	var got []string
-	for _, info := range list {
-		got = append(got, info.Key)
-	}
-	if !slices.Equal(got, want) {
+	if got := listKeys(t, c, filecache.ListOptions{All: true}); !slices.Equal(got, want) {
 		t.Fatalf("keys are %q, want %q", got, want)
 	}
 }
@@ -110,6 +114,7 @@ func writeFile(t failer, path string, data []byte) {
 	check(t, os.WriteFile(path, data, 0o600))
 }
 
+// meta returns the path of a file under .fcache.
 func meta(c *filecache.Cache, name string) string {
 	return filepath.Join(c.Options().Dir, ".fcache", name)
 }
@@ -119,7 +124,8 @@ func treeSize(t failer, root string) (files int, bytes int64) {
 	t.Helper()
 	check(t, filepath.Walk(root, func(_ string, info fs.FileInfo, err error) error {
 		if err == nil && !info.IsDir() {
-			files, bytes = files+1, bytes+info.Size()
+			files++
+			bytes += info.Size()
 		}
 		return err
 	}))

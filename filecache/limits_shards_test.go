@@ -15,7 +15,7 @@ import (
 // large is enough entries for a cache to have shards.
 const large = 2400
 
-// crowd returns a directory with so many entries of ten bytes, that no fcache has seen.
+// crowd returns a directory with so many entries of ten bytes, all but one of them put there from outside.
 func crowd(t *testing.T, n int) string {
 	c := open(t, filecache.Options{})
 	set(t, c, "0", "ten bytes.")
@@ -39,7 +39,8 @@ func countFiles(t *testing.T, dir string) (n int) {
 func TestALoopSurvivesInShortLivedProcesses(t *testing.T) {
 	t.Parallel()
 	for _, policy := range []evict.Policy{evict.LIRS, evict.Auto} {
-		dir, hits := t.TempDir(), 0
+		dir := t.TempDir()
+		hits := 0
 		for i := range 8 * 60 {
 			c := open(t, filecache.Options{Dir: dir, MaxEntries: 50, Policy: policy})
 			if _, err := c.Get(strconv.Itoa(i % 60)); err == nil {
@@ -85,8 +86,10 @@ func TestALargeCacheEvictsAShardAtATime(t *testing.T) {
 func TestShardsKeepASizeLimitThroughGrowthRemovalsAndDamage(t *testing.T) {
 	t.Parallel()
 	const limit = 30_000
-	dir, random := crowd(t, 2040), rand.New(rand.NewPCG(1, 1))
-	c, unlimited := open(t, filecache.Options{Dir: dir, MaxSize: limit, Policy: evict.Auto}), open(t, filecache.Options{Dir: dir})
+	dir := crowd(t, 2040)
+	random := rand.New(rand.NewPCG(1, 1))
+	c := open(t, filecache.Options{Dir: dir, MaxSize: limit, Policy: evict.Auto})
+	unlimited := open(t, filecache.Options{Dir: dir})
 	next := 0
 	for step, change := range []func(){
 		func() {},
@@ -96,7 +99,10 @@ func TestShardsKeepASizeLimitThroughGrowthRemovalsAndDamage(t *testing.T) {
 			_, err := c.RemoveAll(filecache.Filter{Prefix: "new1"}, filecache.RemoveOptions{})
 			check(t, err)
 		},
-		func() { check(t, os.RemoveAll(meta(c, "parts"))); writeFile(t, meta(c, "usage"), []byte("junk")) },
+		func() {
+			check(t, os.RemoveAll(meta(c, "parts")))
+			writeFile(t, meta(c, "usage"), []byte("junk"))
+		},
 		func() {
 			for _, list := range []string{"0", "1", "2", "3"} {
 				readFile(t, meta(c, "names/"+list))
@@ -116,8 +122,11 @@ func TestShardsKeepASizeLimitThroughGrowthRemovalsAndDamage(t *testing.T) {
 			set(t, c, fmt.Sprint("new", next), strings.Repeat("x", 1+random.IntN(20)))
 			set(t, c, strconv.Itoa(random.IntN(3000)), "ten bytes.")
 		}
-		if s := stats(t, c); s.Bytes > limit || step > 2 && s.Bytes < limit*8/10 {
-			t.Fatalf("%d bytes after step %d", s.Bytes, step)
+		bytes := stats(t, c).Bytes
+		hasBeenFull := step > 2
+		evictedTooMuch := hasBeenFull && bytes < limit*8/10
+		if bytes > limit || evictedTooMuch {
+			t.Fatalf("%d bytes after step %d", bytes, step)
 		}
 	}
 }

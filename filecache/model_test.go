@@ -43,7 +43,11 @@ func (m *model) fresh(key string) (modelEntry, bool) {
 }
 
 func (m *model) expect(t *rapid.T, got []byte, err error, want modelEntry, hit bool) {
-	if hit && (err != nil || string(got) != want.value) || !hit && !errors.Is(err, filecache.ErrMiss) {
+	agrees := errors.Is(err, filecache.ErrMiss)
+	if hit {
+		agrees = err == nil && string(got) == want.value
+	}
+	if !agrees {
 		t.Fatalf("got %.20q, %v; the model has %.20q, %v", got, err, want.value, hit)
 	}
 }
@@ -84,7 +88,8 @@ func (m *model) Incr(t *rapid.T) {
 	e, fresh := m.fresh(key)
 	count, err := strconv.ParseInt(strings.TrimSpace(e.value), 10, 64)
 	if !fresh || err != nil {
-		e, count = modelEntry{written: m.clock.now(), ttl: ttl}, 0
+		e = modelEntry{written: m.clock.now(), ttl: ttl}
+		count = 0
 	}
 	e.value = strconv.FormatInt(count+by, 10)
 	got, err := m.cache.Incr(key, by, filecache.TTL(ttl))

@@ -90,7 +90,8 @@ func newFleet(t *testing.T) *fleet {
 }
 
 func (f *fleet) machine(opts filecache.Options) *filecache.Cache {
-	opts.Remote, opts.Now = f.remote, f.clock.now
+	opts.Remote = f.remote
+	opts.Now = f.clock.now
 	opts.Warn = func(err error) { f.warnings = append(f.warnings, err) }
 	return open(f.t, opts)
 }
@@ -107,6 +108,36 @@ func TestFetchedEntryKeepsItsWritersDeadline(t *testing.T) {
 	wantValue(t, reader, "k", "v", filecache.LocalOnly())
 	f.clock.advance(1)
 	wantMiss(t, reader, "k", filecache.ErrExpired)
+}
+
+func TestRemoteFirstTakesOnlyANewerEntry(t *testing.T) {
+	f := newFleet(t)
+	writer, reader := f.machine(filecache.Options{}), f.machine(filecache.Options{RemoteReadOnly: true})
+	set(t, reader, "k", "older")
+	f.clock.advance(time.Second)
+	set(t, writer, "k", "remote")
+	wantValue(t, reader, "k", "older")
+	wantValue(t, reader, "k", "remote", filecache.RemoteFirst())
+
+	f.clock.advance(time.Second)
+	set(t, reader, "k", "newer", filecache.TTL(time.Second))
+	wantValue(t, reader, "k", "newer", filecache.RemoteFirst())
+	f.clock.advance(time.Second)
+	wantMiss(t, reader, "k", filecache.ErrExpired) // the value that it replaced does not come back
+	if len(f.warnings) > 0 {
+		t.Errorf("warnings: %v", f.warnings)
+	}
+}
+
+func TestTouchRenewsTheRemotesValue(t *testing.T) {
+	f := newFleet(t)
+	c := f.machine(filecache.Options{})
+	set(t, c, "k", "outdated")
+	set(t, f.machine(filecache.Options{}), "k", "current")
+	check(t, c.Touch("k", filecache.TTL(2*time.Hour)))
+	f.clock.advance(time.Hour)
+	wantValue(t, c, "k", "current", filecache.LocalOnly())
+	wantValue(t, f.machine(filecache.Options{}), "k", "current")
 }
 
 func TestBadRemoteBodyIsAMissAndOnlyAFailureStartsAPause(t *testing.T) {

@@ -42,7 +42,7 @@ func TestFiltersCombine(t *testing.T) {
 	}
 }
 
-func TestUntouchedNeedsAWholeRecord(t *testing.T) {
+func TestUntouchedNeedsAWholeJobFile(t *testing.T) {
 	writer := open(t, filecache.Options{Job: "j"})
 	set(t, writer, "a", "v")
 	set(t, writer, "b", "v")
@@ -51,10 +51,11 @@ func TestUntouchedNeedsAWholeRecord(t *testing.T) {
 		_, err := c.RemoveAll(filecache.Filter{Untouched: true, Job: job}, filecache.RemoveOptions{})
 		wantError(t, err, filecache.ErrNothingTouched)
 	}
-	records, _ := filepath.Glob(meta(c, "jobs/*"))
-	check(t, os.Truncate(records[0], 20))
+	jobFiles, err := filepath.Glob(meta(c, "jobs/*"))
+	check(t, err)
+	check(t, os.Truncate(jobFiles[0], 20))
 	if _, err := c.RemoveAll(filecache.Filter{Untouched: true, Job: "j"}, filecache.RemoveOptions{}); err == nil {
-		t.Error("a damaged record was believed")
+		t.Error("a job's damaged file was believed")
 	}
 	wantKeys(t, c, "a", "b")
 }
@@ -112,7 +113,7 @@ func TestAPurgeOfManySparesWhatIsWrittenMeanwhile(t *testing.T) {
 	t.Parallel()
 	clock := newClock()
 	c := open(t, filecache.Options{Dir: crowd(t, 1500), Now: clock.now})
-	clock.advance(time.Since(clock.now()) + time.Hour)
+	clock.advance(time.Since(clock.now()) + time.Hour) // to an hour after the files' real mtimes
 	var purge sync.WaitGroup
 	purge.Go(func() {
 		if report, err := c.Purge(filecache.RemoveOptions{}); err != nil || report.Removed < 1200 {
@@ -125,5 +126,8 @@ func TestAPurgeOfManySparesWhatIsWrittenMeanwhile(t *testing.T) {
 	purge.Wait()
 	if countFiles(t, c.Options().Dir) != 300 {
 		t.Errorf("%+v", stats(t, c))
+	}
+	for i := range 300 {
+		wantValue(t, c, strconv.Itoa(i*5), "fresh")
 	}
 }

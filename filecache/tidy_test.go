@@ -33,9 +33,13 @@ func TestWritesRemoveWhatEndedOverADayAgo(t *testing.T) {
 		left  int
 	}{{23 * time.Hour, many + 5}, {150 * time.Minute, 5}, {45 * time.Minute, 5}, {20 * time.Minute, 4}} {
 		clock.advance(step.after)
-		for passing := true; passing; passing = metaSize(t, c, "tidied") > 0 {
+		for {
 			_, err := open(t, opts).Incr("writer", 1) // as a new process would
 			check(t, err)
+			passEnded := metaSize(t, c, "tidied") == 0
+			if passEnded {
+				break
+			}
 		}
 		if left := countFiles(t, opts.Dir); left != step.left {
 			t.Fatalf("after %v more: %d entries, want %d", step.after, left, step.left)
@@ -58,9 +62,13 @@ func TestTidyingAddsNothingToTheUsageLog(t *testing.T) {
 	write(20)
 	alone := write(1)
 	clock.advance(48 * time.Hour)
-	for tries, left := 0, 20; left > 1; tries, left = tries+1, countFiles(t, dir) {
-		if tidying := write(1); tidying != alone || tries > 20 {
-			t.Fatalf("write %d, among %d entries, logged %d bytes; one that did not tidy logged %d", tries, left, tidying, alone)
+	for tries := range 20 {
+		if logged := write(1); logged != alone {
+			t.Fatalf("write %d logged %d bytes; one that did not tidy logged %d", tries, logged, alone)
+		}
+		if countFiles(t, dir) == 1 {
+			return
 		}
 	}
+	t.Errorf("%d entries are left", countFiles(t, dir))
 }

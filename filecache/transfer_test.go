@@ -23,6 +23,7 @@ type dumped struct {
 	value, attachment string
 }
 
+// dump returns all that can be known of the fresh entries, but for their paths.
 func dump(t failer, c *filecache.Cache) (all []dumped) {
 	t.Helper()
 	list, err := c.List(filecache.ListOptions{})
@@ -30,8 +31,10 @@ func dump(t failer, c *filecache.Cache) (all []dumped) {
 	for _, info := range list {
 		r, err := c.Open(info.Key)
 		check(t, err)
-		value, _ := io.ReadAll(r)
-		attachment, _ := io.ReadAll(r.Attachment())
+		value, err := io.ReadAll(r)
+		check(t, err)
+		attachment, err := io.ReadAll(r.Attachment())
+		check(t, err)
 		check(t, r.Close())
 		info.Path = ""
 		all = append(all, dumped{info, string(value), string(attachment)})
@@ -165,7 +168,9 @@ func TestImportNamesTheBadLineAndKeepsWhatCameBefore(t *testing.T) {
 	} {
 		c := open(t, filecache.Options{})
 		report, err := c.Import(io.MultiReader(strings.NewReader(good), bad), filecache.ImportOptions{})
-		if at, ok := errors.AsType[*filecache.LineError](err); !ok || at.Line != 3 || !strings.Contains(err.Error(), want) || report.Stored != 1 {
+		lineErr, ok := errors.AsType[*filecache.LineError](err)
+		namesTheFault := ok && lineErr.Line == 3 && strings.Contains(err.Error(), want)
+		if !namesTheFault || report.Stored != 1 {
 			t.Errorf("got %v, %+v; want %q on line 3", err, report, want)
 		}
 		wantKeys(t, c, "a")
@@ -175,12 +180,12 @@ func TestImportNamesTheBadLineAndKeepsWhatCameBefore(t *testing.T) {
 func TestImportMakesNothingYoungerAndReplacesNothingNewer(t *testing.T) {
 	c := open(t, filecache.Options{})
 	set(t, c, "mine", "new")
-	record := func(key string, age time.Duration, more string) string {
+	line := func(key string, age time.Duration, more string) string {
 		return fmt.Sprintf(`{"key":%q,"value":"old","written_at":%q%s}`, key, time.Now().Add(-age).Format(time.RFC3339), more)
 	}
-	report, err := load(c, record("mine", time.Minute, "")+record("aged", time.Hour, "")+
-		record("lapsed", time.Hour, `,"ttl":"1m"`)+record("future", -time.Hour, ""))
-	if err != nil || report.Skipped != 3 {
+	report, err := load(c, line("mine", time.Minute, "")+line("aged", time.Hour, "")+
+		line("lapsed", time.Hour, `,"ttl":"1m"`)+line("future", -time.Hour, ""))
+	if err != nil || report.Skipped != 3 || report.Stored != 1 {
 		t.Errorf("%+v, %v", report, err)
 	}
 	wantValue(t, c, "mine", "new")
@@ -200,6 +205,18 @@ func TestImportedEntryKeepsItsDeadline(t *testing.T) {
 		clock.advance(1)
 		wantMiss(t, to, "k", filecache.ErrExpired)
 	}
+}
+
+func TestImportedEntryWithOnlyADeadlineLivesUntilThen(t *testing.T) {
+	clock := newClock()
+	c := open(t, filecache.Options{Now: clock.now, Timeout: time.Minute})
+	deadline := clock.now().Add(time.Hour).Format(time.RFC3339)
+	_, err := load(c, fmt.Sprintf(`{"key":"k","value":"v","expires_at":%q}`, deadline))
+	check(t, err)
+	clock.advance(time.Hour - 1)
+	wantValue(t, c, "k", "v")
+	clock.advance(1)
+	wantMiss(t, c, "k", filecache.ErrExpired)
 }
 
 func FuzzImport(f *testing.F) {
