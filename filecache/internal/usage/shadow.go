@@ -47,7 +47,9 @@ func (s *shadow) playRead(rules Rules, e Event, clock int64) {
 	realHit := e.Kind != Miss
 	switch {
 	case shadowHit:
-		s.hits++
+		if e.Kind != Use { // which is no lookup, and so must not count as a hit either
+			s.hits++
+		}
 		row.skipNextWrite = !realHit
 		s.applyHit(rules, row.Facts, clock)
 	case realHit:

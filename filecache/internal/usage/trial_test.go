@@ -1,6 +1,7 @@
 package usage
 
 import (
+	"math"
 	"slices"
 	"testing"
 )
@@ -65,5 +66,24 @@ func TestOtherRulesStartANewTrial(t *testing.T) {
 	s.Fold(nil, roomier)
 	if rates, _ := s.Standings(roomier); slices.Max(rates) != 0 {
 		t.Errorf("the rates %v were kept", rates)
+	}
+}
+
+// A traced command's hit is a Use of its list of paths, and then a Hit on its record.
+func TestAUseKeepsAShadowsEntryButAddsNothingToItsHitRate(t *testing.T) {
+	const pathList, record = 1, 2
+	var s State
+	s.Fold(logOf(event(Write, pathList), event(Write, record)), threePolicies)
+	for range 10 {
+		s.Fold(logOf(event(Use, pathList), event(Hit, record)), threePolicies)
+	}
+	rates, _ := s.Standings(threePolicies)
+	for i, rate := range rates {
+		if math.Abs(rate-1) > 1e-9 {
+			t.Errorf("every lookup hit, yet %s has a hit rate of %v", threePolicies.Policies[i].Name, rate)
+		}
+		if uses := s.trial.shadows[i].Find(pathList).Hits; uses != 10 {
+			t.Errorf("the shadow of %s saw %d uses", threePolicies.Policies[i].Name, uses)
+		}
 	}
 }
