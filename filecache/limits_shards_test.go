@@ -10,6 +10,8 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/evict"
+	"fcache/filecache/internal/cachedir"
+	"fcache/filecache/internal/ledger"
 )
 
 // large is enough entries for a cache to have shards.
@@ -142,6 +144,36 @@ func TestShardsAreRecountedNowAndThen(t *testing.T) {
 	if s := stats(t, c); s.Bytes > 25_000 || s.Evictions == 0 {
 		t.Errorf("%+v", s)
 	}
+}
+
+// changeTotals lets change alter a cache's totals or its directory, and stores the totals as valid.
+func changeTotals(t *testing.T, c *filecache.Cache, change func(*ledger.Totals)) {
+	t.Helper()
+	heldLedger, err := ledger.Open(cachedir.New(c.Options().Dir, false))
+	check(t, err)
+	defer heldLedger.Close()
+	totals, valid := heldLedger.Take()
+	if !valid {
+		t.Fatal("the totals are void")
+	}
+	change(&totals)
+	heldLedger.Put(totals)
+}
+
+func TestRoutineRecountsFindAFileThatLeftTheDirectorysTimesAlone(t *testing.T) {
+	t.Parallel()
+	c := open(t, filecache.Options{Dir: crowd(t, 2100), MaxEntries: 3000})
+	set(t, c, "0", "v")
+	changeTotals(t, c, func(*ledger.Totals) { writeFile(t, pathOf(t, c, "outside"), []byte("v")) })
+	for range 6 { // two to list the directory, and one for each of its four shards
+		changeTotals(t, c, func(totals *ledger.Totals) { totals.UntilRecount = 0 })
+		set(t, c, "0", "v")
+	}
+	changeTotals(t, c, func(totals *ledger.Totals) {
+		if totals.Entries != 2101 || totals.Shards != 4 {
+			t.Errorf("the totals are %+v", *totals)
+		}
+	})
 }
 
 func TestReleasedUsageKeepsItsStatistics(t *testing.T) {

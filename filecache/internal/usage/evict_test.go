@@ -98,6 +98,20 @@ func TestEvictionFollowsTheLeader(t *testing.T) {
 	}
 }
 
+func TestAUseLiftsAnEntryToTheHighestRankEvictedByThatPolicy(t *testing.T) {
+	byID := Policy{Name: "by ID", Rank: func(r *Row) float64 { return float64(r.ID) }}
+	table := tableOf(5)
+	victimsOf(table.Evict, Eviction{Rules: Rules{Policies: []Policy{byID}, Limits: Limits{Entries: 3}}})
+	table.apply(Rules{}, event(Hit, 5), 6)
+	if used, idle := table.Find(5).Floor, table.Find(4).Floor; used != 2 || idle != 0 {
+		t.Errorf("the floor of a used entry is %v, and of an idle one %v", used, idle)
+	}
+	victimsOf(table.Evict, underLRU(Limits{Entries: 2}))
+	if floor := table.Find(5).Floor; floor != 0 {
+		t.Errorf("another policy's floor of %v was kept", floor)
+	}
+}
+
 func TestPoliciesRememberAnEvictedKeyAndForgetARemovedOne(t *testing.T) {
 	rules := Rules{Policies: []Policy{lirs}}
 	var table Table
