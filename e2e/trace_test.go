@@ -125,7 +125,6 @@ func TestTraceFailsClosed(t *testing.T) {
 	}
 	warnedTwice := func(text string) []string { return []string{text, text} }
 	cases := []scriptCase{
-		{"io_uring", twice("calls io_uring"), "ran ran", warnedTwice("io_uring")},
 		{"another root", twice("calls chroot"), "ran ran", warnedTwice("its root")},
 		{"an unknown call", twice("calls unknown"), "ran ran", warnedTwice("system call 9999")},
 		{"a named pipe", `mkfifo q; echo v1 >q & traced -- cat q; wait`, "v1 ran", []string{"q, which is a pipe"}},
@@ -177,6 +176,7 @@ func TestTraceLeavesTheCommandAsItIs(t *testing.T) {
 			traced -- sh -c 'exit 7'; traced -- ./bad; traced -- ./plain; traced -- ./plain; { traced -- sh -c 'kill $$'; } 2>/dev/null`, "exit 7 ran exit 127 ran plain ran plain hit exit 143 ran", nil},
 		{"descriptors, limits and variables", `step() { "$@" sh -c 'ls /proc/$$/fd; ulimit -Sn; env | grep -vc "^FCACHE_HELD\|^_="; grep "^Sig[BI]" /proc/self/status' 3<&0 4>&1 6>&1; }
 			ulimit -Sn 500; trap '' HUP; [ "$(step fcache run --trace --)" = "$(step fcache run --)" ] && echo same`, "same", nil},
+		{"io_uring is missing", `traced -- calls io_uring; traced -- calls io_uring`, "ran hit", nil},
 		{"no new rights", `traced -- grep NoNewPrivs /proc/self/status`, "NoNewPrivs: 1 ran", nil},
 		{"jobs that end while dash looks at files", `touch f; traced -- dash -c 'for i in $(seq 300); do true & for j in 1 2 3 4 5; do [ -f f ] || echo lost; done; done; wait'`, "ran", nil},
 		{"a daemon goes on", `echo v1 >f; traced --exclude go -- sh -c '(until [ -e ../go ]; do sleep 0.02; done; cat f >../seen; mv ../seen ../done) >/dev/null 2>&1 &'

@@ -60,6 +60,9 @@ func (s *supervisor) readPath(address uint64) (string, error) {
 	return "", nil
 }
 
+// unaskedSignals reach a program in the course of its ordinary work.
+var unaskedSignals = []unix.Signal{unix.SIGCHLD, unix.SIGALRM, unix.SIGVTALRM, unix.SIGPROF, unix.SIGUSR1, unix.SIGUSR2}
+
 // checkHandler looks at a struct sigaction that is about to be set.
 func (s *supervisor) checkHandler() error {
 	const ignore, restart = 1, 0x10000000 // SIG_IGN, SA_RESTART

@@ -92,8 +92,6 @@ func calls() map[int32]call {
 		unix.SYS_SETXATTR: byPath(altered, true), unix.SYS_LSETXATTR: byPath(altered, false), unix.SYS_SETXATTRAT: at(altered, true, 3),
 		unix.SYS_REMOVEXATTR: byPath(altered, true), unix.SYS_LREMOVEXATTR: byPath(altered, false), unix.SYS_REMOVEXATTRAT: at(altered, true, 3),
 
-		unix.SYS_IO_URING_SETUP:    {refusal: "it used io_uring (Node does not with UV_USE_IO_URING=0)"},
-		unix.SYS_IO_URING_ENTER:    {refusal: "it used io_uring"},
 		unix.SYS_OPEN_BY_HANDLE_AT: {refusal: "it opened a file by its handle"},
 		unix.SYS_FANOTIFY_INIT:     {refusal: "it used fanotify"}, unix.SYS_FANOTIFY_MARK: {refusal: "it used fanotify"},
 		unix.SYS_PIDFD_GETFD: {refusal: "it took another process's file"},

@@ -11,106 +11,100 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// notification is struct seccomp_notif.
-type notification struct {
-	id            uint64
-	thread, flags uint32
-	number        int32
-	architecture  uint32
-	address       uint64
-	args          [6]uint64
-}
+// The filter is a classic BPF program that the kernel runs on each system call. It
+// is a list of rules, and the first rule that fits the call returns an action.
 
-func (n *notification) bytes() []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(n)), unsafe.Sizeof(*n))
-}
+// The actions.
+const (
+	allow          = unix.SECCOMP_RET_ALLOW
+	notify         = unix.SECCOMP_RET_USER_NOTIF
+	failWithENOSYS = unix.SECCOMP_RET_ERRNO | uint32(unix.ENOSYS)
+)
 
-// take waits for a call. It reports false if no process has the filter any more, or this is no listener.
-func (n *notification) take(listener int) bool {
-	for {
-		*n = notification{}
-		_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(listener), unix.SECCOMP_IOCTL_NOTIF_RECV, uintptr(unsafe.Pointer(n)))
-		if errno != unix.EINTR && (errno != unix.ENOENT || !await(listener, unix.POLLIN)) { // ENOENT: it may have been withdrawn
-			return errno == 0
-		}
-	}
-}
+// Offsets in struct seccomp_data, which is all that the filter can read.
+const (
+	numberOffset       = 0
+	architectureOffset = 4
+	argumentsOffset    = 16
+)
 
-// await waits for an event or a hang-up, and reports whether it was the event.
-func await(fd int, event int16) bool {
-	for fds := []unix.PollFd{{Fd: int32(fd), Events: event}}; ; {
-		if _, err := unix.Poll(fds, -1); !errors.Is(err, unix.EINTR) {
-			return fds[0].Revents&event != 0
-		}
-	}
-}
+type instructions = []unix.SockFilter
 
-// letThrough returns ENOENT if the call is no longer waiting.
-func (n *notification) letThrough(listener int) unix.Errno {
-	response := struct {
-		id           uint64
-		value        int64
-		errno, flags uint32
-	}{id: n.id, flags: unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE}
-	for {
-		_, _, errno := unix.RawSyscall(unix.SYS_IOCTL, uintptr(listener), unix.SECCOMP_IOCTL_NOTIF_SEND, uintptr(unsafe.Pointer(&response)))
-		if errno != unix.EINTR {
-			return errno
-		}
-	}
-}
-
-// program reports every call in the table, every one of another architecture or
-// newer than the table, and the setting of a handler for a signal that comes unasked.
-func program() []unix.SockFilter {
-	const numberAt, architectureAt, firstArgAt = 0, 4, 16
-	const toAllow, toReport = 254, 255 // stand-ins for the jumps
-	load := func(offset uint32) unix.SockFilter {
-		return unix.SockFilter{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: offset}
-	}
-	jump := func(test uint16, value uint32, yes, no uint8) unix.SockFilter {
-		return unix.SockFilter{Code: unix.BPF_JMP | test | unix.BPF_K, K: value, Jt: yes, Jf: no}
-	}
-	steps := []unix.SockFilter{
-		load(architectureAt), jump(unix.BPF_JEQ, architecture, 0, toReport),
-		load(numberAt), jump(unix.BPF_JGT, newestCall, toReport, 0),
+func filterProgram() instructions {
+	program := slices.Concat(
+		load(architectureOffset),
+		unlessEqual(architecture, finish(notify)),
+		load(numberOffset),
+		ifGreater(newestCall, finish(notify)),
+		ifEqual(unix.SYS_RT_SIGACTION, notifyIfArgumentIn(0, unaskedSignals)),
+	)
+	// The file calls in an io_uring pass no filter. Programs fall back to plain calls on a kernel without io_uring.
+	for _, number := range []uint32{unix.SYS_IO_URING_SETUP, unix.SYS_IO_URING_ENTER, unix.SYS_IO_URING_REGISTER} {
+		program = append(program, ifEqual(number, finish(failWithENOSYS))...)
 	}
 	for _, number := range slices.Sorted(maps.Keys(calls())) {
-		steps = append(steps, jump(unix.BPF_JEQ, uint32(number), toReport, 0))
+		program = append(program, ifEqual(uint32(number), finish(notify))...)
 	}
-	steps = append(steps, jump(unix.BPF_JEQ, unix.SYS_RT_SIGACTION, 0, toAllow), load(firstArgAt))
-	for _, s := range [...]unix.Signal{unix.SIGCHLD, unix.SIGALRM, unix.SIGVTALRM, unix.SIGPROF, unix.SIGUSR1, unix.SIGUSR2} {
-		steps = append(steps, jump(unix.BPF_JEQ, uint32(s), toReport, 0))
-	}
-	for i := range steps {
-		for _, to := range [...]*uint8{&steps[i].Jt, &steps[i].Jf} {
-			if *to >= toAllow {
-				*to = uint8(len(steps) - i - 1 + int(*to-toAllow))
-			}
-		}
-	}
-	return append(steps,
-		unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: unix.SECCOMP_RET_ALLOW},
-		unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: unix.SECCOMP_RET_USER_NOTIF})
+	return append(program, finish(allow)...)
 }
 
+// notifyIfArgumentIn returns an action for the call, going by one argument of type int.
+func notifyIfArgumentIn[T ~int](index uint32, values []T) instructions {
+	program := load(lowHalfOffset(index))
+	for _, value := range values {
+		program = append(program, ifEqual(uint32(value), finish(notify))...)
+	}
+	return append(program, finish(allow)...)
+}
+
+// lowHalfOffset locates the low 32 bits of an argument. Both architectures are little-endian.
+func lowHalfOffset(index uint32) uint32 { return argumentsOffset + 8*index }
+
+// load reads the 32 bits that the comparisons after it test.
+func load(offset uint32) instructions {
+	return instructions{{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: offset}}
+}
+
+func finish(action uint32) instructions {
+	return instructions{{Code: unix.BPF_RET | unix.BPF_K, K: action}}
+}
+
+func ifEqual(value uint32, body instructions) instructions {
+	test := unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: value, Jf: uint8(len(body))}
+	return append(instructions{test}, body...)
+}
+
+func unlessEqual(value uint32, body instructions) instructions {
+	test := unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: value, Jt: uint8(len(body))}
+	return append(instructions{test}, body...)
+}
+
+func ifGreater(value uint32, body instructions) instructions {
+	test := unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JGT | unix.BPF_K, K: value, Jf: uint8(len(body))}
+	return append(instructions{test}, body...)
+}
+
+// setFilter puts the filter on the calling thread, and so on all that the thread starts.
 func setFilter() (listener int, err error) {
 	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
 		return 0, err
 	}
-	steps := program()
-	filter := unix.SockFprog{Len: uint16(len(steps)), Filter: &steps[0]}
-	set := func(flags uintptr) (int, error) {
-		// Without SPEC_ALLOW, older kernels slow the command down to guard it against its own code.
-		flags |= unix.SECCOMP_FILTER_FLAG_NEW_LISTENER | unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW
-		fd, _, errno := unix.RawSyscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, flags, uintptr(unsafe.Pointer(&filter)))
-		if errno != 0 {
-			return 0, errno
-		}
-		return int(fd), nil
-	}
-	if listener, err = set(unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV); errors.Is(err, unix.EINVAL) { // before Linux 5.19
-		return set(0)
+	program := filterProgram()
+	// Without SPEC_ALLOW, older kernels slow the command down to guard it against its own code.
+	const flags = unix.SECCOMP_FILTER_FLAG_NEW_LISTENER | unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW
+	// With WAIT_KILLABLE_RECV, a signal cannot withdraw a call that the supervisor has received.
+	listener, err = installFilter(program, flags|unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV)
+	if errors.Is(err, unix.EINVAL) { // Linux has that flag from 5.19 on.
+		return installFilter(program, flags)
 	}
 	return listener, err
+}
+
+func installFilter(program instructions, flags uintptr) (listener int, err error) {
+	header := unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]}
+	fd, _, errno := unix.RawSyscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, flags, uintptr(unsafe.Pointer(&header)))
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(fd), nil
 }

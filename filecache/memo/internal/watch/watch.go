@@ -15,6 +15,16 @@ import "fcache/filecache/memo/internal/trace"
 // Watcher watches one command.
 type Watcher struct {
 	Log *trace.Log
+	// AwaitChildren makes Stop go on watching until all of the command's processes
+	// have ended, for at most a second after the command itself. Set it before Start.
+	AwaitChildren bool
+
+	// Servers has the addresses that the command talked to or tried to, each once. Stop sets it.
+	Servers []string
+	// Survivors has the names of the command's processes that were still running,
+	// each once. Stop sets it, and only with AwaitChildren.
+	Survivors []string
+
 	// stop ends the watch, if there is one.
 	stop func()
 }
