@@ -168,7 +168,8 @@ func WriteConfig(opts Options, s Setting) error {
 	if err != nil {
 		return err
 	}
-	return dir.Replace(cachedir.ConfigFile, config.Edit(lines, s.Name, s.Value), true)
+	const waitForDisk = true // unlike the rest of .fcache, settings cannot be made again
+	return dir.Replace(cachedir.ConfigFile, config.Edit(lines, s.Name, s.Value), waitForDisk)
 }
 
 // check reports whether WriteConfig can take the setting. A setting to take out may

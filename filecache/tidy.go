@@ -86,7 +86,8 @@ func (c *Cache) saveTidyPosition(position, now int64) {
 	if !ended {
 		data = rows.Append(nil, uint64(position))
 	}
-	err := c.dir.Replace(tidyFile, data, false)
+	const waitForDisk = false // a lost position only starts the pass again
+	err := c.dir.Replace(tidyFile, data, waitForDisk)
 	if ended || err != nil {
 		_ = osfs.SetModTime(c.dir.MetaPath(tidyFile), now)
 		c.lastTidy.Store(now)

@@ -116,7 +116,7 @@ func (j Journal) rewrite(change func(root *State) error) error {
 	return cmp.Or(saveErr, changeErr, shardErr)
 }
 
-// writeSnapshot does not wait for the disk, since usage is not worth that.
 func (j Journal) writeSnapshot(name string, state *State) error {
-	return j.Dir.Replace(name, state.Encode(), false)
+	const waitForDisk = false // a lost snapshot costs no value
+	return j.Dir.Replace(name, state.Encode(), waitForDisk)
 }
