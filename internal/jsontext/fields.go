@@ -26,10 +26,10 @@ type Fields struct {
 	err    error
 }
 
-// NewFields takes over members.
+// NewFields returns the Fields of these members. It keeps the slice, and changes it.
 func NewFields(members []Member) *Fields { return &Fields{unread: members} }
 
-// Err returns the first fault. A member that nobody read is one: a misspelt
+// Err returns the first fault. A member that nobody read is a fault too: a misspelt
 // "ttl" or "prefix" must not pass for an absent one.
 func (f *Fields) Err() error {
 	if f.err == nil && len(f.unread) > 0 {
@@ -38,26 +38,32 @@ func (f *Fields) Err() error {
 	return f.err
 }
 
-// Fail records a fault of the named field.
+// Fail keeps err as a fault of the named field, unless err is nil or there is an earlier fault.
+// The error's text must go on from the field's name, as "is missing" does.
 func (f *Fields) Fail(name string, err error) {
 	if f.err == nil && err != nil {
 		f.err = fmt.Errorf("%q %w", name, err)
 	}
 }
 
-func read[T any](f *Fields, name string, parse func([]byte) (T, error)) (value T, found bool) {
-	for i, member := range f.unread {
-		if member.Name == name {
-			f.unread = append(f.unread[:i], f.unread[i+1:]...)
-			if slices.ContainsFunc(f.unread, func(m Member) bool { return m.Name == name }) {
-				f.Fail(name, errors.New("is given twice"))
-			}
-			value, err := parse(member.Value)
-			f.Fail(name, err)
-			return value, true
-		}
+func (f *Fields) indexOf(name string) int {
+	return slices.IndexFunc(f.unread, func(member Member) bool { return member.Name == name })
+}
+
+// read takes the named member out of the unread ones, and parses its value.
+func read[T any](f *Fields, name string, parse func(raw []byte) (T, error)) (value T, found bool) {
+	i := f.indexOf(name)
+	if i < 0 {
+		return value, false
 	}
-	return value, false
+	raw := f.unread[i].Value
+	f.unread = slices.Delete(f.unread, i, i+1)
+	if f.indexOf(name) >= 0 {
+		f.Fail(name, errors.New("is given twice"))
+	}
+	value, err := parse(raw)
+	f.Fail(name, err)
+	return value, true
 }
 
 // IsNull reports whether a field is there as null. It does not read the field.
@@ -66,22 +72,23 @@ func (f *Fields) IsNull(name string) bool {
 }
 
 // Text reads a string field.
-func (f *Fields) Text(name string) (string, bool) { return read(f, name, Text) }
+func (f *Fields) Text(name string) (text string, found bool) { return read(f, name, Text) }
 
-// Bytes reads the field name, through parse, or its twin name_base64.
-func (f *Fields) Bytes(name string, parse func([]byte) (string, error)) (string, bool) {
-	text, plain := read(f, name, parse)
-	encoded, found := f.Text(name + "_base64")
-	if !found {
-		return text, plain
+// Bytes reads a field that may be given as name or as name_base64. parse reads the first form, and is [Text] or [Value].
+func (f *Fields) Bytes(name string, parse func([]byte) (string, error)) (data string, found bool) {
+	plain, hasPlain := read(f, name, parse)
+	encoded, hasEncoded := f.Text(name + base64Suffix)
+	if !hasEncoded {
+		return plain, hasPlain
 	}
-	data, err := base64.StdEncoding.DecodeString(encoded)
-	if plain {
-		f.Fail(name, fmt.Errorf("and %q are both given; keep one", name+"_base64"))
-	} else if err != nil {
-		f.Fail(name+"_base64", errors.New("is not base64"))
+	if hasPlain {
+		f.Fail(name, fmt.Errorf("and %q are both given; keep one", name+base64Suffix))
 	}
-	return string(data), true
+	decoded, err := base64.StdEncoding.DecodeString(encoded)
+	if err != nil {
+		f.Fail(name+base64Suffix, errors.New("is not base64"))
+	}
+	return string(decoded), true
 }
 
 // Required is Bytes for a field that must be there.
@@ -95,57 +102,70 @@ func (f *Fields) Required(name string, parse func([]byte) (string, error)) strin
 
 // Bool reads a field that is false when absent.
 func (f *Fields) Bool(name string) bool {
-	value, _ := read(f, name, func(raw []byte) (bool, error) {
-		if s := string(raw); s != "true" && s != "false" {
-			return false, errors.New("must be true or false")
-		}
-		return raw[0] == 't', nil
-	})
+	value, _ := read(f, name, parseBool)
 	return value
 }
 
-// Int reads a 64-bit integer field, also as "2" or 2.0.
-func (f *Fields) Int(name string) (int64, bool) {
-	return read(f, name, func(raw []byte) (int64, error) {
-		digits, fraction, _ := strings.Cut(strings.Trim(string(raw), `"`), ".")
-		if strings.Trim(fraction, "0") != "" {
-			digits = ""
-		}
-		n, err := strconv.ParseInt(digits, 10, 64)
-		if err != nil {
-			return 0, errors.New("must be a whole number that fits 64 bits")
-		}
-		return n, nil
-	})
+func parseBool(raw []byte) (bool, error) {
+	switch string(raw) {
+	case "true":
+		return true, nil
+	case "false":
+		return false, nil
+	}
+	return false, errors.New("must be true or false")
 }
 
-// Duration reads a field like "90s" that is zero when absent or null.
+// Int reads a field that holds a 64-bit integer. It also takes "2" and 2.0, as other languages write them.
+func (f *Fields) Int(name string) (value int64, found bool) { return read(f, name, parseInt) }
+
+func parseInt(raw []byte) (int64, error) {
+	number := strings.Trim(string(raw), `"`)
+	whole, fraction, _ := strings.Cut(number, ".")
+	hasFraction := strings.Trim(fraction, "0") != ""
+	value, err := strconv.ParseInt(whole, 10, 64)
+	if err != nil || hasFraction {
+		return 0, errors.New("must be a whole number that fits 64 bits")
+	}
+	return value, nil
+}
+
+// Duration reads a field such as "90s". It returns zero if the field is absent or null.
 func (f *Fields) Duration(name string) time.Duration {
-	return parsedText(f, name, `a duration like "90s"`, units.ParseDuration)
+	return readNullableText(f, name, `a duration like "90s"`, units.ParseDuration)
 }
 
-// Time reads a field as units.ParseTime does, that is zero when absent or null.
+// Time reads a field in a form that units.ParseTime takes. It returns the zero time if the field is absent or null.
 func (f *Fields) Time(name string) time.Time {
-	return parsedText(f, name, `a time like "2026-01-02T15:04:05Z"`, func(text string) (time.Time, error) {
-		t, err := units.ParseTime(text)
-		if err != nil || t.Year() < 1700 || t.Year() > 2261 {
-			return t, fmt.Errorf("%q is not one with a zone, from the years 1700 to 2261", text)
-		}
-		return t, nil
-	})
+	return readNullableText(f, name, `a time like "2026-01-02T15:04:05Z"`, parseTime)
 }
 
-func parsedText[T any](f *Fields, name, want string, parse func(string) (T, error)) T {
+func parseTime(text string) (time.Time, error) {
+	// A cache keeps a time as nanoseconds since 1970, and these years fit 64 bits in that form.
+	const (
+		firstYear = 1700
+		lastYear  = 2261
+	)
+	t, err := units.ParseTime(text)
+	if err != nil || t.Year() < firstYear || t.Year() > lastYear {
+		return t, fmt.Errorf("%q is not one with a zone, from the years %d to %d", text, firstYear, lastYear)
+	}
+	return t, nil
+}
+
+// readNullableText parses the text of a string field. expected says in an error what the field must be.
+func readNullableText[T any](f *Fields, name, expected string, parse func(string) (T, error)) T {
 	value, _ := read(f, name, func(raw []byte) (value T, err error) {
 		if string(raw) == "null" {
 			return value, nil
 		}
 		text, err := Text(raw)
 		if err != nil {
-			return value, fmt.Errorf("must be %s", want)
+			return value, fmt.Errorf("must be %s", expected)
 		}
-		if value, err = parse(text); err != nil {
-			return value, fmt.Errorf("must be %s: %w", want, err)
+		value, err = parse(text)
+		if err != nil {
+			return value, fmt.Errorf("must be %s: %w", expected, err)
 		}
 		return value, nil
 	})

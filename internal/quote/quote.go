@@ -1,4 +1,8 @@
-// Package quote shows users' text so that it stays text.
+// Package quote prepares a user's keys, paths and arguments for a terminal or a
+// shell, so that neither takes them for instructions. It also measures and cuts such text.
+//
+// Text is harmless if it cannot drive a terminal or break a line. A word is what
+// a shell calls one: the text of a single argument, with any quotes that it needs.
 package quote
 
 import (
@@ -11,10 +15,11 @@ import (
 
 // IsHarmless reports whether text is UTF-8, and has nothing that could drive a terminal or break a line.
 func IsHarmless(text string) bool {
-	return utf8.ValidString(text) && !strings.ContainsFunc(text, jsontext.Steers)
+	return utf8.ValidString(text) && !strings.ContainsFunc(text, jsontext.DrivesTerminal)
 }
 
-// Escape spells out whatever in text could drive a terminal or break a line.
+// Escape makes text harmless, by writing \n, \t or \xNN for each character that is not.
+// The result is for people to read: a backslash is left as it is.
 func Escape(text string) string {
 	if IsHarmless(text) {
 		return text
@@ -44,21 +49,30 @@ func Printable(text string) string {
 	if IsHarmless(text) {
 		return text
 	}
-	return "$'" + Escape(strings.ReplaceAll(strings.ReplaceAll(text, `\`, `\\`), "'", `\'`)) + "'"
+	text = strings.ReplaceAll(text, `\`, `\\`)
+	text = strings.ReplaceAll(text, "'", `\'`)
+	return "$'" + Escape(text) + "'"
 }
 
-// Word returns text as one word for bash or zsh.
+// Word returns text as one word for bash or zsh. It adds quotes only if they are needed.
 func Word(text string) string {
-	special := func(r rune) bool {
-		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && !strings.ContainsRune("-_./:=@%+,", r)
-	}
 	switch {
 	case !IsHarmless(text):
 		return Printable(text)
-	case text == "" || strings.ContainsFunc(text, special):
-		return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+	case text == "" || strings.ContainsFunc(text, needsQuoting):
+		return "'" + strings.ReplaceAll(text, "'", quoteInQuotes) + "'"
 	}
 	return text
+}
+
+// quoteInQuotes gives a ' inside single quotes: it closes them, escapes the ', and opens them again.
+const quoteInQuotes = `'\''`
+
+// needsQuoting is true of every character that is not known to be plain to a shell.
+func needsQuoting(r rune) bool {
+	isLetter := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z'
+	isDigit := '0' <= r && r <= '9'
+	return !isLetter && !isDigit && !strings.ContainsRune("-_./:=@%+,", r)
 }
 
 // Words returns a command line that gives these arguments.
@@ -75,5 +89,6 @@ func Shorten(text string, limit int) string {
 	if len(text) <= limit {
 		return text
 	}
-	return strings.ToValidUTF8(text[:limit-len("…")], "") + "…"
+	kept := text[:limit-len(ellipsis)]
+	return strings.ToValidUTF8(kept, "") + ellipsis // the cut may have split a character
 }

@@ -17,16 +17,30 @@ func Width(text string) (columns int) {
 }
 
 func widthOf(r rune) int {
+	const firstCombiningMark = 0x300
 	switch {
-	case r < 0x300:
+	case r < firstCombiningMark:
 		return 1
-	case unicode.Is(unicode.Mn, r):
+	case unicode.Is(unicode.Mn, r): // a mark, which is drawn on the character before it
 		return 0
-	case r >= 0x1100 && r <= 0x115f, r >= 0x2e80 && r <= 0xa4cf, r >= 0xac00 && r <= 0xd7a3, r >= 0xf900 && r <= 0xfaff,
-		r >= 0xff00 && r <= 0xff60, r >= 0x1f300 && r <= 0x1faff, r >= 0x20000: // East Asian scripts, and emoji
+	case isWide(r):
 		return 2
 	}
 	return 1
+}
+
+func isWide(r rune) bool {
+	switch {
+	case 0x1100 <= r && r <= 0x115f, // Hangul's initial consonants
+		0x2e80 <= r && r <= 0xa4cf,   // Chinese characters, kana and Yi
+		0xac00 <= r && r <= 0xd7a3,   // Hangul's syllables
+		0xf900 <= r && r <= 0xfaff,   // more Chinese characters
+		0xff00 <= r && r <= 0xff60,   // full-width forms
+		0x1f300 <= r && r <= 0x1faff, // emoji
+		0x20000 <= r:                 // rare Chinese characters
+		return true
+	}
+	return false
 }
 
 // CutEnd makes text fit so many columns, by putting "…" in place of its end.
