@@ -1,4 +1,5 @@
-// Package oserr recognises the errors that each OS spells its own way.
+// Package oserr recognises two errors whose numbers differ from one OS to the
+// next: a pipe that nobody reads, and a full disk. It finds them in wrapped errors too.
 package oserr
 
 import (

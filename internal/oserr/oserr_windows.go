@@ -6,7 +6,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// syscall.EPIPE and its kin are numbers that Go has made up here, and Windows never returns them.
+// Windows never returns syscall.EPIPE or syscall.ENOSPC: Go has made those numbers up.
+// EPIPE is listed because a writer inside the program may return it.
 var (
 	readerLeft = [...]syscall.Errno{syscall.EPIPE, windows.ERROR_BROKEN_PIPE, windows.ERROR_NO_DATA}
 	full       = [...]syscall.Errno{windows.ERROR_DISK_FULL, windows.ERROR_HANDLE_DISK_FULL, windows.ERROR_DISK_QUOTA_EXCEEDED}

@@ -1,4 +1,4 @@
-// Package skiplog is for tests. go test shows a skip only with -v, so it tells scripts/test of each.
+// Package skiplog lets scripts/test name every test that was skipped, which go test does only with -v.
 package skiplog
 
 import (
@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-// Skip skips a test, and notes why in the file that SKIP_LOG names.
+// Skip skips a test, and appends the reason to the file that the variable SKIP_LOG names.
 func Skip(t testing.TB, why string) {
 	t.Helper()
 	if log, err := os.OpenFile(os.Getenv("SKIP_LOG"), os.O_WRONLY|os.O_APPEND, 0); err == nil {

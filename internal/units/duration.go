@@ -1,4 +1,6 @@
-// Package units reads and writes the durations and sizes that users type.
+// Package units reads the durations, sizes, times and booleans that users type,
+// and writes durations and sizes for them. It refuses text that could be read in
+// two ways, and its errors for a duration or a size say what to write.
 package units
 
 import (
@@ -20,36 +22,46 @@ const (
 	week = 7 * day
 )
 
-var errTooLong = errors.New("is too long; the most is 292 years, or say never")
+// These errors, and the others of parseDuration, go on from `duration "TEXT"`.
+var (
+	errTooLong = errors.New("is too long; the most is 292 years, or say never")
+	errZero    = errors.New("is zero; write one like 90s, or never")
+)
 
 // ParseDuration reads a positive duration: "90s", "1.5h", "1 hour 30 min", "never".
 func ParseDuration(text string) (time.Duration, error) {
-	d, err := sumTerms(strings.ToLower(strings.TrimSpace(text)))
+	d, err := parseDuration(strings.ToLower(strings.TrimSpace(text)))
 	if err != nil {
 		return 0, fmt.Errorf("duration %q %w", text, err)
 	}
 	return d, nil
 }
 
-func sumTerms(rest string) (time.Duration, error) {
+// parseDuration takes text in lower case, with no space around it.
+func parseDuration(text string) (time.Duration, error) {
 	switch {
-	case rest == "never":
+	case text == "never":
 		return Never, nil
-	case rest == "":
+	case text == "":
 		return 0, errors.New("is empty; write one like 90s, 10m or 7d")
-	case rest[0] == '-':
+	case text[0] == '-':
 		return 0, errors.New("is negative; write one like 90s, 10m or 7d")
-	case strings.Trim(rest, "0.") == "":
-		return 0, errors.New("is zero; write one like 90s, or never")
-	case strings.TrimFunc(rest, inNumber) == "":
-		return 0, fmt.Errorf("has no unit; write %[1]ss for seconds or %[1]sms for milliseconds", rest)
+	case strings.Trim(text, "0.") == "":
+		return 0, errZero
+	case strings.TrimFunc(text, inNumber) == "":
+		return 0, fmt.Errorf("has no unit; write %[1]ss for seconds or %[1]sms for milliseconds", text)
 	}
+	return sumTerms(text)
+}
+
+// sumTerms adds up terms such as "1h" and "30 min".
+func sumTerms(rest string) (time.Duration, error) {
 	var total time.Duration
 	for rest != "" {
-		var number, name string
-		number, rest = span(rest, inNumber)
-		name, rest = span(rest, unicode.IsLetter)
-		term, err := scale(number, unitOf(name))
+		var number, unitName string
+		number, rest = cutLeading(rest, inNumber)
+		unitName, rest = cutLeading(rest, unicode.IsLetter)
+		term, err := multiply(number, unitOf(unitName))
 		if err != nil {
 			return 0, err
 		}
@@ -59,35 +71,43 @@ func sumTerms(rest string) (time.Duration, error) {
 		total += term
 	}
 	if total == 0 {
-		return 0, errors.New("is zero; write one like 90s, or never")
+		return 0, errZero
 	}
 	return total, nil
 }
 
 func inNumber(r rune) bool { return r == '.' || '0' <= r && r <= '9' }
 
-// span cuts off the leading runes that match, and the space after them.
-func span(s string, match func(rune) bool) (head, rest string) {
-	rest = strings.TrimLeftFunc(s, match)
-	return s[:len(s)-len(rest)], strings.TrimLeftFunc(rest, unicode.IsSpace)
+// cutLeading returns the leading runes that match, and what follows them less any space.
+func cutLeading(text string, match func(rune) bool) (leading, rest string) {
+	rest = strings.TrimLeftFunc(text, match)
+	leading = text[:len(text)-len(rest)]
+	return leading, strings.TrimLeftFunc(rest, unicode.IsSpace)
 }
 
-// scale multiplies in integers, since a float64 loses nanoseconds past 104 days.
-func scale(number string, unit time.Duration) (time.Duration, error) {
-	whole, fraction, _ := strings.Cut(number, ".")
-	if unit == 0 || whole+fraction == "" || strings.Contains(fraction, ".") {
+// multiply returns a decimal number of units. It multiplies the whole part
+// as an integer, since a float64 loses nanoseconds past 104 days.
+func multiply(number string, unit time.Duration) (time.Duration, error) {
+	wholeDigits, fractionDigits, _ := strings.Cut(number, ".")
+	isDecimal := wholeDigits+fractionDigits != "" && !strings.Contains(fractionDigits, ".")
+	if !isDecimal || unit == 0 {
 		return 0, errors.New("is not understood; use numbers with ms, s, m, h, d or w, like 1h30m or 1.5h")
 	}
-	n, err := strconv.ParseUint("0"+whole, 10, 63)
-	overflow, product := bits.Mul64(n, uint64(unit))
-	part, _ := strconv.ParseFloat("0."+fraction+"0", 64)
-	extra := uint64(math.Round(part * float64(unit)))
-	if err != nil || overflow != 0 || product >= uint64(Never)-extra {
+	// Either part may have no digits, as in ".5" and "5.", so each is padded with a zero.
+	whole, err := strconv.ParseUint("0"+wholeDigits, 10, 63)
+	if err != nil {
 		return 0, errTooLong
 	}
-	return time.Duration(product + extra), nil
+	fraction, _ := strconv.ParseFloat("0."+fractionDigits+"0", 64)
+	overflow, wholeNanos := bits.Mul64(whole, uint64(unit))
+	fractionNanos := uint64(math.Round(fraction * float64(unit)))
+	if overflow != 0 || wholeNanos >= uint64(Never)-fractionNanos {
+		return 0, errTooLong
+	}
+	return time.Duration(wholeNanos + fractionNanos), nil
 }
 
+// unitOf returns zero for an unknown name.
 func unitOf(name string) time.Duration {
 	switch name {
 	case "ns":
@@ -110,7 +130,8 @@ func unitOf(name string) time.Duration {
 	return 0
 }
 
-var steps = [...]struct {
+// writtenUnits are the units that FormatDuration uses, largest first.
+var writtenUnits = [...]struct {
 	unit time.Duration
 	name string
 }{
@@ -127,10 +148,10 @@ func FormatDuration(d time.Duration) string {
 		return "0s"
 	}
 	var text string
-	for _, step := range steps {
-		if n := d / step.unit; n > 0 {
-			text += strconv.FormatInt(int64(n), 10) + step.name
-			d %= step.unit
+	for _, written := range writtenUnits {
+		if n := d / written.unit; n > 0 {
+			text += strconv.FormatInt(int64(n), 10) + written.name
+			d %= written.unit
 		}
 	}
 	return text
@@ -140,6 +161,7 @@ func FormatDuration(d time.Duration) string {
 func Roughly(d time.Duration) string {
 	switch {
 	case d == Never:
+		return "never"
 	case d >= day:
 		d = d.Truncate(time.Hour)
 	case d >= time.Hour:

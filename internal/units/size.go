@@ -10,12 +10,13 @@ import (
 
 // ParseSize reads a positive number of bytes: "2M", "1.5GB", "512 KiB".
 func ParseSize(text string) (int64, error) {
-	number, unit := span(strings.TrimSpace(text), inNumber)
+	number, unit := cutLeading(strings.TrimSpace(text), inNumber)
 	// humanize would read "1,5GB" as 15 GB, and "0.5" as 0.
 	if strings.Contains(text, ",") {
 		return 0, fmt.Errorf("size %q has a comma, which can be read two ways; write one like 1.5GB or 1500MB", text)
 	}
-	if strings.Contains(number, ".") && (unit == "" || strings.EqualFold(unit, "b")) {
+	inBytes := unit == "" || strings.EqualFold(unit, "b")
+	if inBytes && strings.Contains(number, ".") {
 		return 0, fmt.Errorf("size %q is a fraction of a byte; add a unit, like %sMB", text, number)
 	}
 	n, err := humanize.ParseBytes(number + " " + unit)
@@ -27,14 +28,3 @@ func ParseSize(text string) (int64, error) {
 
 // FormatSize writes a size for a glance: "83 MB".
 func FormatSize(n int64) string { return humanize.Bytes(uint64(max(n, 0))) }
-
-// ParseBool reads the usual spellings of yes and no.
-func ParseBool(text string) (bool, error) {
-	switch strings.ToLower(strings.TrimSpace(text)) {
-	case "true", "yes", "on", "1":
-		return true, nil
-	case "false", "no", "off", "0":
-		return false, nil
-	}
-	return false, fmt.Errorf("%q is neither true nor false", text)
-}

@@ -40,6 +40,21 @@ func TestParseSize(t *testing.T) {
 	}
 }
 
+func TestParseBool(t *testing.T) {
+	for text, want := range map[string]bool{
+		"true": true, " Yes ": true, "ON": true, "1": true, "false": false, "no": false, "off": false, "0": false,
+	} {
+		if got, err := ParseBool(text); got != want || err != nil {
+			t.Errorf("%q = %v, %v", text, got, err)
+		}
+	}
+	for _, text := range []string{"", "2", "maybe"} {
+		if got, err := ParseBool(text); err == nil {
+			t.Errorf("%q was read as %v", text, got)
+		}
+	}
+}
+
 func TestRoughly(t *testing.T) {
 	for d, want := range map[time.Duration]string{
 		-time.Second: "0s", 40500 * time.Microsecond: "40ms", 1560 * time.Millisecond: "1.5s",
