@@ -1,4 +1,5 @@
-// The runtime is spared start-up work that a short-lived program has no use for.
+// These settings spare each start work that a short-lived program has no use for:
+// reading the container's CPU limit, watching that limit, and naming memory mappings.
 //go:debug containermaxprocs=0
 //go:debug updatemaxprocs=0
 //go:debug decoratemappings=0

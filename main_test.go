@@ -19,22 +19,30 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"fcache": func() { awaitStdin(); main() }})
+	fcache := func() {
+		if slices.Contains(os.Args, "run") {
+			awaitStdin()
+		}
+		main()
+	}
+	testscript.Main(m, map[string]func(){"fcache": fcache})
 }
 
-// awaitStdin holds run back until its input has begun or ended. testscript closes even
-// an empty stdin in its own time, and until then run must reckon with input to come.
+// awaitStdin waits until stdin has input or has ended. testscript may be slow
+// to close an empty stdin, and until it does, run must assume that input is coming.
 func awaitStdin() {
-	if slices.Contains(os.Args, "run") {
-		for err := error(unix.EINTR); errors.Is(err, unix.EINTR); {
-			_, err = unix.Poll([]unix.PollFd{{Fd: 0, Events: unix.POLLIN}}, 10_000)
+	const timeoutMillis = 10_000
+	for {
+		_, err := unix.Poll([]unix.PollFd{{Fd: 0, Events: unix.POLLIN}}, timeoutMillis)
+		if !errors.Is(err, unix.EINTR) {
+			return
 		}
 	}
 }
 
 // TestScripts runs the transcripts in testdata, with this binary as fcache.
 func TestScripts(t *testing.T) {
-	frozen, err := filepath.Abs("testdata")
+	testdata, err := filepath.Abs("testdata")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -44,7 +52,7 @@ func TestScripts(t *testing.T) {
 			dir := filepath.Join(env.WorkDir, "cache")
 			env.Setenv("D", dir)
 			env.Setenv("FCACHE_DIR", dir)
-			env.Setenv("TESTDATA", frozen)
+			env.Setenv("TESTDATA", testdata)
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			return nil
 		},
@@ -52,30 +60,43 @@ func TestScripts(t *testing.T) {
 	})
 }
 
-// exits CODE PROGRAM [ARG…] wants that exit code.
-func exits(ts *testscript.TestScript, _ bool, args []string) {
-	code, err := 0, ts.Exec(args[1], args[2:]...)
+// The commands below are for the transcripts. None of them has a form with "!".
+
+func refuseNegation(ts *testscript.TestScript, negated bool) {
+	if negated {
+		ts.Fatalf("this command cannot be negated")
+	}
+}
+
+// exits CODE PROGRAM [ARG…] runs a program, and wants that exit code.
+func exits(ts *testscript.TestScript, negated bool, args []string) {
+	refuseNegation(ts, negated)
+	wantCode, program, arguments := args[0], args[1], args[2:]
+	err := ts.Exec(program, arguments...)
+	code := 0
 	if failed, ok := errors.AsType[*exec.ExitError](err); ok {
 		code = failed.ExitCode()
 	} else {
 		ts.Check(err)
 	}
-	if strconv.Itoa(code) != args[0] {
-		ts.Fatalf("exit code %d, want %s", code, args[0])
+	if strconv.Itoa(code) != wantCode {
+		ts.Fatalf("exit code %d, want %s", code, wantCode)
 	}
 }
 
-// refuses CODE TEXT ARG… wants fcache to exit so, with nothing on stdout and one line that holds TEXT on stderr.
-func refuses(ts *testscript.TestScript, _ bool, args []string) {
-	exits(ts, false, append([]string{args[0], "fcache"}, args[2:]...))
-	line := regexp.MustCompile(`\Afcache: .*` + regexp.QuoteMeta(args[1]) + `.*\n\z`)
+// refuses CODE TEXT ARG… runs fcache, and wants that exit code, nothing on stdout, and one line that holds TEXT on stderr.
+func refuses(ts *testscript.TestScript, negated bool, args []string) {
+	wantCode, wantText, arguments := args[0], args[1], args[2:]
+	exits(ts, negated, append([]string{wantCode, "fcache"}, arguments...))
+	line := regexp.MustCompile(`\Afcache: .*` + regexp.QuoteMeta(wantText) + `.*\n\z`)
 	if ts.ReadFile("stdout") != "" || !line.MatchString(ts.ReadFile("stderr")) {
-		ts.Fatalf("want no stdout, and one line of stderr with %q", args[1])
+		ts.Fatalf("want no stdout, and one line of stderr with %q", wantText)
 	}
 }
 
 // prints TEXT wants exactly TEXT, in Go's escapes, on stdout, and nothing on stderr.
-func prints(ts *testscript.TestScript, _ bool, args []string) {
+func prints(ts *testscript.TestScript, negated bool, args []string) {
+	refuseNegation(ts, negated)
 	want, err := strconv.Unquote(`"` + strings.ReplaceAll(args[0], `"`, `\"`) + `"`)
 	ts.Check(err)
 	if stdout, stderr := ts.ReadFile("stdout"), ts.ReadFile("stderr"); stdout != want || stderr != "" {
@@ -84,11 +105,15 @@ func prints(ts *testscript.TestScript, _ bool, args []string) {
 }
 
 // age DURATION makes every entry that much older, in place of a wait.
-func age(ts *testscript.TestScript, _ bool, args []string) {
+func age(ts *testscript.TestScript, negated bool, args []string) {
+	refuseNegation(ts, negated)
 	by, err := time.ParseDuration(args[0])
 	ts.Check(err)
 	files, err := filepath.Glob(filepath.Join(ts.Getenv("FCACHE_DIR"), "*.cache"))
 	ts.Check(err)
+	if len(files) == 0 {
+		ts.Fatalf("there is no entry to age")
+	}
 	for _, file := range files {
 		info, err := os.Stat(file)
 		ts.Check(err)

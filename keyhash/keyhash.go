@@ -1,6 +1,7 @@
 // Package keyhash turns cache keys into file names, and names back into keys.
 //
-// Names here are stems: the cache adds ".cache".
+// A name here has no extension: the cache adds ".cache". Two keys may get the same
+// name, but a key is read back from a name only if no other key could have it.
 package keyhash
 
 import (
@@ -14,7 +15,7 @@ type Scheme interface {
 	// Name returns the key's file name: 1 to 249 bytes, with no path separator.
 	Name(key string) string
 	// Key returns the only key that has this name, or false if the name does
-	// not tell for sure. The cache then stores the key inside the file.
+	// not identify one key. The cache then stores the key inside the file.
 	Key(name string) (key string, ok bool)
 }
 
@@ -33,8 +34,8 @@ var (
 	Cache2File Scheme = cache2File{}
 )
 
-// Func makes a Scheme of a one-way function. It may collide: the cache then
-// keeps one of the keys, and the other misses.
+// Func makes a Scheme of a one-way function. If the function gives two keys
+// one name, the cache holds only one of them at a time, and the other misses.
 type Func func(key string) string
 
 // Name returns f(key).
@@ -43,8 +44,8 @@ func (f Func) Name(key string) string { return f(key) }
 // Key reports false: a Func cannot be reversed.
 func (Func) Key(string) (string, bool) { return "", false }
 
-// maxPlainKey encodes to 248 characters, which with ".cache" is the most that
-// fits the usual limit of 255 bytes to a name.
+// maxPlainKey is the longest key that is named in base64. It encodes to 248
+// characters, the most that with ".cache" fits the usual 255 bytes of a file name.
 const maxPlainKey = 186
 
 type base64URL struct{}
@@ -58,8 +59,11 @@ func (base64URL) Name(key string) string {
 
 func (s base64URL) Key(name string) (string, bool) {
 	key, err := base64.RawURLEncoding.DecodeString(name)
-	// The decoder forgives line breaks and stray low bits; encoding again does not.
-	if err != nil || len(key) == 0 || s.Name(string(key)) != name {
+	if err != nil || len(key) == 0 {
+		return "", false
+	}
+	// The decoder forgives line breaks and stray low bits, so it also takes names that Name never gives.
+	if s.Name(string(key)) != name {
 		return "", false
 	}
 	return string(key), true
