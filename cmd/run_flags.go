@@ -68,7 +68,8 @@ const (
 //
 //  1. Add a row to its group here.
 //  2. Pass its value to package memo in runSpec, in run_spec.go.
-//  3. Run "go test ./cmd -update", and add a transcript to testdata.
+//  3. Run "go test ./cmd -update". A test there asks which field of memo.Spec the flag sets.
+//  4. Add a transcript to testdata.
 //
 // A row holds only constants, so the compiler lays the table out and no start of fcache builds it.
 var runFlags = [...]runFlag{

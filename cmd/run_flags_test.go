@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -62,6 +63,46 @@ func TestTheTableOfRunFlagsIsConsistent(t *testing.T) {
 	if got := slices.Compact(groups); !slices.Equal(got, want) {
 		t.Errorf("help would have the headings %q", got)
 	}
+}
+
+func TestEachRunFlagSetsItsOwnFieldOfTheSpec(t *testing.T) {
+	fieldOf := map[string]string{
+		"ttl": "TTL", "file": "Files", "env": "Env", "trace": "Trace", "modtime": "ModTimes", "exclude": "Excludes",
+		"gitignore": "GitIgnore", "scope": "Scopes", "stdin": "KeyStdin", "no-stdin": "Stdin", "no-cwd": "NoCwd",
+		"portable": "Portable", "key": "Key", "expires-from": "ExpiresFrom", "stale": "Stale", "stale-if-error": "StaleIfError",
+		"cache-exit": "CacheExit", "output": "Outputs", "clean": "Clean", "force": "Force", "warm": "Force", "no-run": "NoRun",
+		"lock-timeout": "LockTimeout", "tty": "Columns", "drain": "Drain",
+		// Package cmd carries these out by itself.
+		"verbose": "", "quiet": "", "check": "", "forget": "", "explain": "",
+	}
+	without := specOf(t, "")
+	for i := range runFlags {
+		with := specOf(t, exampleOf(&runFlags[i]))
+		var changed []string
+		for field := range with.NumField() {
+			if with.Field(field).IsZero() != without.Field(field).IsZero() {
+				changed = append(changed, with.Type().Field(field).Name)
+			}
+		}
+		want, isListed := fieldOf[runFlags[i].name]
+		if !isListed || strings.Join(changed, " ") != want {
+			t.Errorf("--%s sets %q; this test expects %q", runFlags[i].name, changed, want)
+		}
+	}
+}
+
+// specOf returns the memo.Spec that these flags give.
+func specOf(t *testing.T, flags string) (value reflect.Value) {
+	t.Helper()
+	withRunFlags(t, flags, func(c *cli.Context) {
+		c.App.Reader = strings.NewReader("piped")
+		spec, err := runSpec(c, givenRunFlags(c))
+		if err != nil {
+			t.Fatalf("%s: %v", flags, err)
+		}
+		value = reflect.ValueOf(spec)
+	})
+	return value
 }
 
 func TestExactlyThesePairsOfRunFlagsAreRefused(t *testing.T) {

@@ -1,6 +1,6 @@
 package cmd
 
-// This file words the errors for a mistyped command or flag. urfave/cli's own suggestions
+// This file makes the errors for a mistyped command or flag. urfave/cli's own suggestions
 // are not used: they need a library that every start would load, and they always suggest something.
 
 import (

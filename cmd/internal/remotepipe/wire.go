@@ -142,7 +142,7 @@ func receiveMessage[T request | reply](w *wire) (message T, err error) {
 }
 
 // readPiece reads the next piece of a body into buffer. At the body's end the piece is empty.
-// io.ReadFull would not do: it gives the same error for a short last piece as a body does that was cut short.
+// It does not use io.ReadFull, which returns io.ErrUnexpectedEOF both for a short last piece and for a body that fails with that error.
 func readPiece(body io.Reader, buffer []byte) ([]byte, error) {
 	filled := 0
 	for filled < len(buffer) {
