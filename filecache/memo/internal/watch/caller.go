@@ -14,48 +14,67 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Looking into the process whose call is waiting.
-
-// link reads one of the caller's links in /proc. One that is not there fails the call too.
-func (s *supervisor) link(name string) (string, error) {
-	n, err := unix.Readlink("/proc/"+strconv.Itoa(int(s.thread))+"/"+name, s.buffer[:])
-	if err != nil {
-		return "", s.unlessGone(err)
-	}
-	return string(s.buffer[:n]), nil
+// caller looks into the thread whose call is waiting.
+//
+// If the thread has gone, or has given a bad pointer or descriptor, its call will
+// fail and there is nothing to note. The methods then return nothing, and no error.
+type caller struct {
+	*notification
+	buffer [unix.PathMax]byte // Each method may overwrite it.
 }
 
-func (s *supervisor) unlessGone(err error) error {
+// procPath returns the path of a file in the thread's folder in /proc.
+func (c *caller) procPath(name string) string {
+	return "/proc/" + strconv.Itoa(int(c.thread)) + "/" + name
+}
+
+// link reads one of the thread's links in /proc, such as "cwd".
+func (c *caller) link(name string) (string, error) {
+	size, err := unix.Readlink(c.procPath(name), c.buffer[:])
+	if err != nil {
+		return "", inspectionError(err)
+	}
+	return string(c.buffer[:size]), nil
+}
+
+// inspectionError returns nil for an error that will fail the waiting call too.
+func inspectionError(err error) error {
 	if errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ESRCH) || errors.Is(err, unix.EFAULT) {
 		return nil
 	}
 	return fmt.Errorf("one of its processes cannot be looked into: %w", err)
 }
 
-// read returns as much as there is of the caller's memory.
-func (s *supervisor) read(address uint64, size int) ([]byte, error) {
-	local, remote := unix.Iovec{Base: &s.buffer[0], Len: uint64(size)}, unix.RemoteIovec{Base: uintptr(address), Len: size}
-	n, _, errno := unix.Syscall6(unix.SYS_PROCESS_VM_READV, uintptr(s.thread),
+// read returns up to size bytes of the thread's memory, in c.buffer.
+func (c *caller) read(address uint64, size int) ([]byte, error) {
+	local := unix.Iovec{Base: &c.buffer[0], Len: uint64(size)}
+	remote := unix.RemoteIovec{Base: uintptr(address), Len: size}
+	copied, _, errno := unix.Syscall6(unix.SYS_PROCESS_VM_READV, uintptr(c.thread),
 		uintptr(unsafe.Pointer(&local)), 1, uintptr(unsafe.Pointer(&remote)), 1, 0)
 	if errno != 0 {
-		return nil, s.unlessGone(errno)
+		return nil, inspectionError(errno)
 	}
-	return s.buffer[:n], nil
+	return c.buffer[:copied], nil
 }
 
 // readPath returns "" for what the kernel will refuse as a path.
-func (s *supervisor) readPath(address uint64) (string, error) {
-	const page = 4096
+func (c *caller) readPath(address uint64) (string, error) {
+	const smallestPage = 4096
+	const firstPiece = 256 // Most paths are shorter.
 	var text []byte
 	for address != 0 && len(text) < unix.PathMax {
-		size := min(page-int(address%page), 256+len(text))
-		piece, err := s.read(address, size)
+		// A read stops at the end of a page, since the next page may not be mapped.
+		restOfPage := smallestPage - int(address%smallestPage)
+		size := min(restOfPage, firstPiece+len(text))
+		piece, err := c.read(address, size)
 		if end := bytes.IndexByte(piece, 0); end >= 0 {
 			return string(text) + string(piece[:end]), nil
-		} else if len(piece) < size {
+		}
+		if len(piece) < size {
 			return "", err
 		}
-		text, address = append(text, piece...), address+uint64(size)
+		text = append(text, piece...)
+		address += uint64(size)
 	}
 	return "", nil
 }

@@ -36,13 +36,14 @@ func filterProgram() instructions {
 		unlessEqual(architecture, finish(notify)),
 		load(numberOffset),
 		ifGreater(newestCall, finish(notify)),
+		ifEqual(unix.SYS_SENDTO, unlessNull(sendtoAddressArg, finish(notify))),
 		ifEqual(unix.SYS_RT_SIGACTION, notifyIfArgumentIn(0, unaskedSignals)),
 	)
 	// The file calls in an io_uring pass no filter. Programs fall back to plain calls on a kernel without io_uring.
 	for _, number := range []uint32{unix.SYS_IO_URING_SETUP, unix.SYS_IO_URING_ENTER, unix.SYS_IO_URING_REGISTER} {
 		program = append(program, ifEqual(number, finish(failWithENOSYS))...)
 	}
-	for _, number := range slices.Sorted(maps.Keys(calls())) {
+	for _, number := range slices.Concat(slices.Sorted(maps.Keys(calls())), socketCalls) {
 		program = append(program, ifEqual(uint32(number), finish(notify))...)
 	}
 	return append(program, finish(allow)...)
@@ -55,6 +56,12 @@ func notifyIfArgumentIn[T ~int](index uint32, values []T) instructions {
 		program = append(program, ifEqual(uint32(value), finish(notify))...)
 	}
 	return append(program, finish(allow)...)
+}
+
+// unlessNull allows the call if a pointer among its arguments is null, and otherwise goes on with the body.
+func unlessNull(index uint32, body instructions) instructions {
+	allowIfHighHalfIsZero := slices.Concat(load(lowHalfOffset(index)+4), ifEqual(0, finish(allow)))
+	return slices.Concat(load(lowHalfOffset(index)), ifEqual(0, allowIfHighHalfIsZero), body)
 }
 
 // lowHalfOffset locates the low 32 bits of an argument. Both architectures are little-endian.

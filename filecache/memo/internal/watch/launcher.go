@@ -115,7 +115,8 @@ func (l *launcher) receive() (text string, fds []int) {
 
 // becomeCommand is the launcher's whole life. It returns only if the command cannot start.
 func becomeCommand(socket int, path string, args []string) {
-	runtime.LockOSThread() // Only this thread gets the filter, so this thread must call exec.
+	// Only this thread gets the filter, so this thread must call exec. Go starts no other thread from a locked one.
+	runtime.LockOSThread()
 	unix.CloseOnExec(socket)
 	if err := setFilterAndReport(socket); err != nil {
 		return
@@ -136,5 +137,8 @@ func setFilterAndReport(socket int) error {
 		_, err = unix.Write(socket, []byte("this system forbids seccomp notification: "+err.Error()))
 		return err
 	}
-	return unix.Sendmsg(socket, []byte("watching"), unix.UnixRights(listener), nil, 0)
+	// The filter reports sendmsg, and nobody could answer yet. So a thread without the filter sends the listener.
+	sent := make(chan error)
+	go func() { sent <- unix.Sendmsg(socket, []byte("watching"), unix.UnixRights(listener), nil, 0) }()
+	return <-sent
 }

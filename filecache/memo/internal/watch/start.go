@@ -79,6 +79,7 @@ func (w *Watcher) supervise(listener int) {
 	stopServing := serveInBackground(s, listener, keeper.mailbox)
 	w.stop = func() {
 		stopServing()
+		w.Servers = s.network.finish()
 		keeper.takeOver()
 		_ = listenerFile.Close()
 	}

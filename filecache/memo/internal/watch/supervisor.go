@@ -5,6 +5,7 @@ package watch
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -13,11 +14,11 @@ import (
 
 // supervisor takes the command's calls one at a time, while each waits.
 type supervisor struct {
-	*notification // the one at hand
-	log           *trace.Log
-	calls         map[int32]call
-	buffer        [unix.PathMax]byte
-	hasMoved      bool // some process has changed its directory
+	caller   // of the call at hand
+	network  *network
+	log      *trace.Log
+	calls    map[int32]call
+	hasMoved bool // some process has changed its directory
 	// A signal withdraws a call that is still waiting. The kernel then starts it
 	// again, unless the handler is fragile: then a stat fails as it never would unwatched.
 	fragile bool
@@ -25,7 +26,7 @@ type supervisor struct {
 }
 
 func newSupervisor(log *trace.Log) *supervisor {
-	return &supervisor{log: log, calls: calls(), notification: new(notification)}
+	return &supervisor{caller: caller{notification: new(notification)}, log: log, calls: calls(), network: newNetwork()}
 }
 
 // serve returns when no process has the filter, or the listener has been taken away.
@@ -73,6 +74,8 @@ func (s *supervisor) handle() error {
 		return fmt.Errorf("it made system call %d, which this version does not know", s.number)
 	case s.number == unix.SYS_RT_SIGACTION:
 		return s.checkHandler()
+	case s.number == unix.SYS_SENDTO || slices.Contains(socketCalls, s.number):
+		return s.noteSocketCall()
 	case c.refusal != "":
 		return errors.New(c.refusal)
 	}

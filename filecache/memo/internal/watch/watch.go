@@ -19,7 +19,9 @@ type Watcher struct {
 	// have ended, for at most a second after the command itself. Set it before Start.
 	AwaitChildren bool
 
-	// Servers has the addresses that the command talked to or tried to, each once. Stop sets it.
+	// Servers has the addresses that the command talked to or tried to, each once, and at most 16.
+	// Examples are 10.0.0.1:443, [::1]:8125/udp, /run/docker.sock, @abstract and vsock:2:1024.
+	// Stop sets it. It is complete only if the Log has not failed.
 	Servers []string
 	// Survivors has the names of the command's processes that were still running,
 	// each once. Stop sets it, and only with AwaitChildren.
