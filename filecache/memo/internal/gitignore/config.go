@@ -10,27 +10,19 @@ import (
 	"strings"
 )
 
-// The sizes of an object ID.
-const (
-	sha1Size   = 20
-	sha256Size = 32
-)
-
 // config is the few of git's settings that matter here.
 type config struct {
 	excludesFile string // the user's; "" for none
 	ignoreCase   bool
-	hashSize     int
 }
 
 // readConfig starts git only if a config file may change a default, since that takes as long as a hit.
 func readConfig(root, gitDir, commonDir string) config {
 	home := cmp.Or(os.Getenv("HOME"), os.Getenv("USERPROFILE"))
 	userDir := filepath.Join(cmp.Or(os.Getenv("XDG_CONFIG_HOME"), filepath.Join(home, ".config")), "git")
-	repoText := readText(filepath.Join(commonDir, "config"))
-	c := config{excludesFile: filepath.Join(userDir, "ignore"), hashSize: hashSizeIn(repoText)}
+	c := config{excludesFile: filepath.Join(userDir, "ignore")}
 
-	allText := repoText
+	allText := readText(filepath.Join(commonDir, "config"))
 	for _, file := range [...]string{filepath.Join(gitDir, "config.worktree"), filepath.Join(userDir, "config"), home + "/.gitconfig", "/etc/gitconfig"} {
 		allText += readText(file)
 	}
@@ -54,13 +46,10 @@ func readConfig(root, gitDir, commonDir string) config {
 	return c
 }
 
-// hashSizeIn takes the text of a repository's own config file.
-func hashSizeIn(text string) int {
-	withoutSpaces := strings.Join(strings.Fields(strings.ToLower(text)), "")
-	if strings.Contains(withoutSpaces, "objectformat=sha256") {
-		return sha256Size
-	}
-	return sha1Size
+// readText returns "" for a file that cannot be read.
+func readText(path string) string {
+	text, _ := os.ReadFile(path)
+	return string(text)
 }
 
 // mayChangeDefaults reports whether the text of config files mentions either setting, or includes another file.
@@ -95,5 +84,8 @@ func expandPath(value, home, root string) string {
 	if rest, inHome := strings.CutPrefix(value, "~/"); inHome {
 		return home + "/" + rest
 	}
-	return pathFrom(root, value)
+	if filepath.IsAbs(value) {
+		return value
+	}
+	return filepath.Join(root, value)
 }

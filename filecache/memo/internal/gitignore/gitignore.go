@@ -59,7 +59,7 @@ func (r *Repositories) At(realPath string) (f *Folder, inRepository bool, err er
 
 // rootFolder returns the rules at the top of a work tree, before its .gitignore is read.
 func (r *Repositories) rootFolder(repo *repository) *Folder {
-	return &Folder{repositories: r, realPath: repo.root, repo: repo, ruleFiles: slices.Clone(repo.excludes)}
+	return &Folder{repositories: r, realPath: repo.WorkTree, repo: repo, ruleFiles: slices.Clone(repo.excludes)}
 }
 
 // subfolder returns the rules that a folder in this one inherits.

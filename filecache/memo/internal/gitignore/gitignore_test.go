@@ -3,7 +3,6 @@
 package gitignore
 
 import (
-	"encoding/binary"
 	"os"
 	"os/exec"
 	"strings"
@@ -119,14 +118,4 @@ func TestAnIndexCutShortIsAnError(t *testing.T) {
 			t.Fatalf("read the first %d bytes", size)
 		}
 	}
-}
-
-func FuzzIndex(f *testing.F) {
-	f.Add([]byte("DIRC\x00\x00\x00\x04\x00\x00\x00\x01" + strings.Repeat("\x00", 63) + "a\x00" + strings.Repeat("s", 20)))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		parsed, ok := parseIndex(data, sha1Size)
-		if ok && len(parsed.paths) != int(binary.BigEndian.Uint32(data[8:])) {
-			t.Errorf("read %q", parsed.paths)
-		}
-	})
 }
