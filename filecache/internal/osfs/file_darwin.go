@@ -21,4 +21,5 @@ func fullSync(fd int) error {
 	return unix.Fsync(fd)
 }
 
-func (*File) splice(io.Writer, int64, int64) int64 { return 0 }
+// copyInKernel copies nothing: sendfile on macOS writes only to sockets.
+func (*File) copyInKernel(io.Writer, int64, int64) int64 { return 0 }

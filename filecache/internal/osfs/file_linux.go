@@ -15,22 +15,27 @@ const (
 
 func fullSync(fd int) error { return unix.Fsync(fd) }
 
-// splice moves as much as it can inside the kernel. Whatever stops it, the
-// caller's plain copy goes on from there and meets the same error, if any.
-func (f *File) splice(w io.Writer, offset, n int64) (done int64) {
-	const pipeSize = 1 << 20 // the most that Linux grants by default
-	out, ok := w.(*os.File)
-	if !ok || n < pipeSize {
+// copyInKernel copies as much of n bytes as it can with sendfile, and returns how many
+// that was. It reports no error: the caller copies the rest in the ordinary way, and
+// meets the same error if there is a real one.
+func (f *File) copyInKernel(w io.Writer, offset, n int64) (done int64) {
+	const (
+		pipeSize   = 1 << 20 // the most that Linux grants by default
+		maxPerCall = 1 << 30
+	)
+	out, isFile := w.(*os.File)
+	if !isFile || n < pipeSize {
 		return 0
 	}
 	conn, err := out.SyscallConn()
 	if err != nil {
 		return 0
 	}
-	_ = conn.Control(func(fd uintptr) {
-		_, _ = unix.FcntlInt(fd, unix.F_SETPIPE_SZ, pipeSize) // fewer turns with the reader
+	_ = conn.Control(func(outFD uintptr) {
+		// If the output is a pipe, a larger one means fewer switches to its reader.
+		_, _ = unix.FcntlInt(outFD, unix.F_SETPIPE_SZ, pipeSize)
 		for done < n {
-			sent, err := unix.Sendfile(int(fd), f.fd, &offset, int(min(n-done, 1<<30)))
+			sent, err := unix.Sendfile(int(outFD), f.fd, &offset, int(min(n-done, maxPerCall)))
 			if err != nil || sent == 0 {
 				return
 			}

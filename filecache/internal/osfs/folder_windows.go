@@ -1,6 +1,6 @@
 package osfs
 
-// Folder only goes by paths here.
+// Folder stands for a directory. On Windows it holds nothing open, and goes by whole paths.
 type Folder struct{}
 
 // OpenFolder opens nothing.
@@ -14,3 +14,6 @@ func (Folder) Unlink(path string) error { return Unlink(path) }
 
 // Close does nothing.
 func (Folder) Close() {}
+
+// SyncDir does nothing: Windows cannot flush a directory.
+func SyncDir(string) {}

@@ -4,31 +4,35 @@ package osfs
 
 import "os"
 
-// ReadNames visits a directory's names from a position, 0 at first, until visit
-// says no more. It returns the position to go on from. Here that is a count, and
-// the names before it are visited as "".
+// ReadNames visits a directory's names from a position, which is 0 at first, until
+// visit returns false. It returns the position from which to go on, or else NoMoreNames.
+//
+// On this system a position is a count of names, so the names before it have to be
+// read again. Each of them is visited as "", so that the caller can bound that work too.
 func ReadNames(path string, position int64, visit func(name string) (more bool)) int64 {
+	const namesPerRead = 128
 	dir, err := os.Open(path)
 	if err != nil {
 		return NoMoreNames
 	}
 	defer dir.Close()
-	for count := int64(0); err == nil; {
-		var names []string
-		names, err = dir.Readdirnames(128)
+	var count int64
+	for {
+		names, err := dir.Readdirnames(namesPerRead)
 		for _, name := range names {
-			if count++; count <= position {
-				name = ""
-			}
-			if !visit(name) {
-				if count <= position { // there is no time to get further
-					return NoMoreNames
+			count++
+			if count <= position {
+				if !visit("") {
+					return NoMoreNames // a later call would get no further
 				}
+			} else if !visit(name) {
 				return count
 			}
 		}
+		if err != nil {
+			return NoMoreNames
+		}
 	}
-	return NoMoreNames
 }
 
 // Names returns a directory's names.

@@ -1,7 +1,13 @@
-// Package osfs is the per-OS layer: file times, range locks and copies.
+// Package osfs hides what differs between operating systems in the handling of the
+// cache's own files: opening them, their times, byte-range locks, listings and copies.
 //
-// On Unix a File is a bare descriptor. An os.File would cost five more system
-// calls an open, to offer a regular file to a poller that refuses it.
+// There are two OS layers because they serve different files: osfs is for the
+// cache's own files, which are locked, renamed and never opened through a symlink,
+// and memo/internal/disk is for users' files, which may be of any kind and are
+// looked at a whole tree at a time.
+//
+// On Unix a File is a bare descriptor. Opening an os.File would cost five more
+// system calls, spent on offering a regular file to a poller that refuses it.
 package osfs
 
 import (
@@ -22,7 +28,7 @@ type Stat struct {
 	ChangeTime int64
 }
 
-// NoMoreNames is the position at which ReadNames has ended.
+// NoMoreNames is the position that ReadNames returns at the end of a directory.
 const NoMoreNames = -1
 
 // LockMode says how Lock takes a byte.
@@ -35,10 +41,17 @@ const (
 	TryShared
 )
 
-// Absent reports whether err means that no regular file has the path.
+const copyBufferSize = 256 << 10
+
+// Absent reports whether an error from Open means that the path names no regular file.
 func Absent(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ELOOP) || errors.Is(err, syscall.ENXIO)
+	return errors.Is(err, fs.ErrNotExist) ||
+		errors.Is(err, syscall.ELOOP) || // a symlink
+		errors.Is(err, syscall.ENXIO) // a socket, or a named pipe with no reader
 }
+
+// Path returns the path that the file was opened by.
+func (f *File) Path() string { return f.path }
 
 // ReadAll returns the whole of a regular file of at most limit bytes.
 func (f *File) ReadAll(limit int64) ([]byte, error) {
@@ -47,39 +60,42 @@ func (f *File) ReadAll(limit int64) ([]byte, error) {
 		return nil, err
 	}
 	if !stat.Mode.IsRegular() {
-		return nil, f.fault("read", errors.New("not a regular file"))
+		return nil, f.pathError("read", errors.New("not a regular file"))
 	}
 	if stat.Size > limit {
-		return nil, f.fault("read", syscall.EFBIG)
+		return nil, f.pathError("read", syscall.EFBIG)
 	}
 	data := make([]byte, stat.Size)
 	n, err := f.ReadAt(data, 0)
-	if errors.Is(err, io.EOF) {
+	if errors.Is(err, io.EOF) { // the file has shrunk since the Stat
 		err = nil
 	}
 	return data[:n], err
 }
 
-// CopyTo writes n bytes from offset to w; a file that ends before them is an error.
+// CopyTo writes n bytes from offset to w. It fails if the file ends before them.
 func (f *File) CopyTo(w io.Writer, offset, n int64) (int64, error) {
-	done := f.splice(w, offset, n)
+	done := f.copyInKernel(w, offset, n)
 	if done == n {
 		return n, nil
 	}
-	buffer := make([]byte, min(n-done, 256<<10))
-	copied, err := io.CopyBuffer(struct{ io.Writer }{w}, io.NewSectionReader(f, offset+done, n-done), buffer)
-	if done += copied; err == nil && done < n {
-		err = f.fault("read", io.ErrUnexpectedEOF)
+	rest := io.NewSectionReader(f, offset+done, n-done)
+	buffer := make([]byte, min(n-done, copyBufferSize))
+	copied, err := io.CopyBuffer(writeOnly{w}, rest, buffer)
+	done += copied
+	if err == nil && done < n {
+		err = f.pathError("read", io.ErrUnexpectedEOF)
 	}
 	return done, err
 }
 
-// Path returns the path that the file was opened by.
-func (f *File) Path() string { return f.path }
+// writeOnly hides a writer's ReadFrom method, so that io.CopyBuffer uses the buffer that it is given.
+type writeOnly struct{ io.Writer }
 
-func (f *File) fault(op string, err error) error { return fault(op, f.path, err) }
+func (f *File) pathError(op string, err error) error { return pathError(op, f.path, err) }
 
-func fault(op, path string, err error) error {
+// pathError adds the operation and the path to err. It returns nil if err is nil.
+func pathError(op, path string, err error) error {
 	if err == nil {
 		return nil
 	}

@@ -6,15 +6,18 @@ import (
 	"syscall"
 )
 
-// Absolute pins a path against later changes of directory. It resolves from the
-// real working directory, since $PWD may lead through symlinks that ".." would undo.
+// Absolute returns a path that stays right if the working directory changes later.
+//
+// On Unix it asks the kernel for the working directory. filepath.Abs would use $PWD,
+// which may lead through symlinks, and a ".." in the path would then go to the wrong place.
 func Absolute(path string) (string, error) {
-	if !filepath.IsAbs(path) && filepath.Separator == '/' {
-		wd, err := syscall.Getwd()
+	const onUnix = filepath.Separator == '/'
+	if onUnix && !filepath.IsAbs(path) {
+		workingDir, err := syscall.Getwd()
 		if err != nil {
 			return "", fmt.Errorf("cannot tell where %s is: %w", path, err)
 		}
-		path = filepath.Join(wd, path)
+		path = filepath.Join(workingDir, path)
 	}
 	return filepath.Abs(path)
 }
