@@ -10,48 +10,61 @@ import (
 	"fcache/filecache/internal/osfs"
 )
 
-// OutsideOthersHomes returns the place for a default cache directory. Under sudo -E,
-// root has another user's HOME, and a folder that it made there would lock that
-// user out. So unless the directory is there already, root gets the same place in its own home.
+// OutsideOthersHomes returns where the default cache directory should be, given the path
+// that the environment suggests. The two differ only for root.
+//
+// Under sudo -E, root has another user's HOME, and a folder that root made there would
+// lock that user out. So unless the directory exists already, root gets the same place in its own home.
 func OutsideOthersHomes(path string) (string, error) {
-	if os.Geteuid() != 0 {
+	if os.Geteuid() != rootUID {
 		return path, nil
 	}
 	if _, err := osfs.StatTarget(path); err == nil {
 		return path, nil
 	}
 	passwd, _ := os.ReadFile("/etc/passwd") // package os/user would link the C library
-	return ownPlace(path, homesByUser(string(passwd)))
+	return moveToRootsHome(path, homesByUID(string(passwd)))
 }
 
-func ownPlace(path string, homes map[int]string) (string, error) {
-	for home := filepath.Dir(path); home != filepath.Dir(home); home = filepath.Dir(home) {
-		stat, err := osfs.StatTarget(home)
-		if err != nil || stat.UID == 0 {
+// moveToRootsHome returns the same place in root's home, if path is in another user's home.
+// Otherwise it returns path.
+func moveToRootsHome(path string, homes map[int]string) (string, error) {
+	for folder := filepath.Dir(path); !isTop(folder); folder = filepath.Dir(folder) {
+		if !isAnotherUsersHome(folder, homes) {
 			continue
 		}
-		if home != filepath.Clean(os.Getenv("HOME")) && home != homes[stat.UID] {
-			continue
+		if homes[rootUID] == "" {
+			return "", fmt.Errorf("%s is another user's home, and root has none of its own", folder)
 		}
-		if homes[0] == "" {
-			return "", fmt.Errorf("%s is another user's home, and root has none of its own", home)
-		}
-		return filepath.Join(homes[0], strings.TrimPrefix(path, home)), nil
+		return filepath.Join(homes[rootUID], strings.TrimPrefix(path, folder)), nil
 	}
 	return path, nil
 }
 
-// homesByUser reads the text of /etc/passwd.
-func homesByUser(passwd string) map[int]string {
-	const userField, homeField = 2, 5
+func isTop(folder string) bool { return folder == filepath.Dir(folder) }
+
+func isAnotherUsersHome(folder string, homes map[int]string) bool {
+	stat, err := osfs.StatTarget(folder)
+	if err != nil || stat.UID == rootUID {
+		return false
+	}
+	return folder == filepath.Clean(os.Getenv("HOME")) || folder == homes[stat.UID]
+}
+
+// homesByUID parses the text of /etc/passwd. If several lines have one user ID, the first counts.
+func homesByUID(passwd string) map[int]string {
+	const (
+		uidField  = 2
+		homeField = 5
+	)
 	homes := map[int]string{}
 	for line := range strings.Lines(passwd) {
 		fields := strings.Split(line, ":")
 		if len(fields) <= homeField || !filepath.IsAbs(fields[homeField]) {
 			continue
 		}
-		if user, err := strconv.Atoi(fields[userField]); err == nil && homes[user] == "" {
-			homes[user] = filepath.Clean(fields[homeField])
+		if uid, err := strconv.Atoi(fields[uidField]); err == nil && homes[uid] == "" {
+			homes[uid] = filepath.Clean(fields[homeField])
 		}
 	}
 	return homes

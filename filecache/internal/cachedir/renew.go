@@ -16,15 +16,15 @@ const (
 // renewAfter is far below any age at which a cleaner would remove a file.
 const renewAfter = time.Hour
 
-// Renew dates the config and lock files anew if they have grown old. Neither is
-// written in normal use, so a cleaner that goes by age, as systemd-tmpfiles does,
-// would take the limits away, or a lock from under its holder.
+// Renew sets the mtimes of the config and lock files to now, if they have grown old.
+// Neither file is written in normal use. A cleaner that goes by age, as systemd-tmpfiles
+// does, would otherwise remove the cache's limits, or a lock that someone holds.
 func (d *Dir) Renew() {
 	now := time.Now()
-	if last := d.renewed.Load(); last != nil && now.Sub(*last) < recheck {
+	if last := d.lastRenew.Load(); last != nil && now.Sub(*last) < recheckAfter {
 		return
 	}
-	d.renewed.Store(&now)
+	d.lastRenew.Store(&now)
 	for _, name := range [...]string{ConfigFile, LockFile} {
 		stat, err := osfs.Lstat(d.MetaPath(name))
 		if err == nil && now.Sub(time.Unix(0, stat.ModTime)) > renewAfter {
@@ -33,13 +33,14 @@ func (d *Dir) Renew() {
 	}
 }
 
-// touch does nothing in a directory that this user may not change.
+// touch sets the mtime of a file under Meta to now, if this user may do so.
 func (d *Dir) touch(name string) {
-	owner, err := d.recentStat()
+	dirStat, err := d.recentStat()
 	if err != nil {
 		return
 	}
-	if d.private(owner) { // where the config may be a symlink, which cannot be opened
+	if d.isPersonal(dirStat) {
+		// Go by the path, since the config file may be a symlink, which Open refuses.
 		_ = osfs.SetModTime(d.MetaPath(name), time.Now().UnixNano())
 		return
 	}
