@@ -1,20 +1,28 @@
-// Package lock gives a cache any number of locks from one file. Each lock is a
-// byte of that file, so the OS frees it when its holder dies, and two keys do
-// not share one.
+// Package lock gives a cache any number of locks from one file.
+//
+// A lock is named by a Class and an ID, which is a hash of whatever it guards. Each lock
+// is one byte of the lock file, and belongs to an open descriptor. So goroutines exclude each
+// other just as processes do, and the OS frees a lock when its holder dies.
+//
+// A goroutine that waits on the file costs a descriptor, and often a thread. So the goroutines
+// of one process first line up in memory, and only the one in front opens the file. There
+// are two ways to line up, because waiters want different things. Behind Enter, each waiter
+// needs the lock itself, and gets it in the end. Behind AwaitTurn, waiters only need
+// some work to be done, so they all leave once anyone has done it, or when they run out of time.
 package lock
 
 import (
 	"os"
-	"sync"
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/osfs"
 )
 
-// Class keeps locks with the same ID and different purposes apart.
+// Class keeps apart locks that have the same ID and different purposes.
 type Class int64
 
-// The classes start at 1, clear of the file's content: Windows enforces locks on reads.
+// The classes start at 1, so that no lock lies on the file's content. On Windows, a
+// lock there would make reads of the content fail.
 const (
 	Entry   Class = 1 + iota // replacing or removing an entry
 	Compute                  // producing an entry's value
@@ -22,92 +30,71 @@ const (
 	Meta                     // rewriting a file under .fcache
 )
 
-// Offset returns the byte that stands for a lock.
-func Offset(class Class, id uint64) int64 { return int64(class)<<60 | int64(id>>4) }
+// An offset is a class, followed by the highest idBits bits of an ID. The highest
+// groupBits bits of an entry's ID are its group, so a group's locks lie side by side.
+const (
+	idBits    = 60
+	groupBits = 6
+)
 
-// File is the open lock file. Closing it releases every lock taken through it.
+// Offset returns which byte of the lock file stands for a lock.
+func Offset(class Class, id uint64) int64 { return int64(class)<<idBits | int64(id>>(64-idBits)) }
+
+// File is the open lock file. Closing it releases every lock that was taken through it.
 //
-// It is opened for each operation and not kept: a kept one could have been
-// deleted, and would then exclude nobody.
+// Open it anew for each operation. A File that is kept open may have been deleted
+// meanwhile, and its locks would then exclude nobody.
 type File struct{ *osfs.File }
 
-// Open opens the directory's lock file.
+// Open opens the directory's lock file, and makes it if need be.
 func Open(dir *cachedir.Dir) (File, error) {
 	f, err := dir.Open(cachedir.LockFile, os.O_RDWR|os.O_CREATE)
 	return File{f}, err
 }
 
-// Try takes a lock if it is free.
+// Try takes a lock if it is free, and reports whether it did.
 func (f File) Try(class Class, id uint64) (bool, error) {
 	return f.Lock(Offset(class, id), osfs.TryExclusive)
 }
 
-// Groups is how many groups the entries' locks fall into.
-const Groups = 64
+// Groups is how many groups the Entry locks fall into. Taking a whole group
+// costs one system call, however many of its entries the caller goes on to change.
+const Groups = 1 << groupBits
 
 // GroupOf returns the group of an entry's lock.
-func GroupOf(id uint64) int { return int(id >> 58) }
+func GroupOf(id uint64) int { return int(id >> (64 - groupBits)) }
 
-// TryGroup takes all the entry locks of a group, if all are free.
+// TryGroup takes all the Entry locks of a group if all are free, and reports whether it did.
 func (f File) TryGroup(group int) bool {
-	held, _ := f.LockRange(Offset(Entry, uint64(group)<<58), 1<<54, osfs.TryExclusive)
+	const locksPerGroup = 1 << (idBits - groupBits)
+	first := Offset(Entry, 0) + int64(group)*locksPerGroup
+	held, _ := f.LockRange(first, locksPerGroup, osfs.TryExclusive)
 	return held
 }
 
 // Acquire waits for a lock, and returns the function that releases it.
 func Acquire(dir *cachedir.Dir, class Class, id uint64) (release func(), err error) {
-	offset := Offset(class, id)
 	leave := Enter(dir, class, id)
-	f, err := Open(dir)
-	if err == nil {
-		if _, err = f.Lock(offset, osfs.Exclusive); err != nil {
-			_ = f.Close()
-		}
-	}
+	f, err := openAndLock(dir, Offset(class, id))
 	if err != nil {
 		leave()
 		return nil, err
 	}
-	return func() { _ = f.Close(); leave() }, nil
-}
-
-type place struct {
-	dir    string
-	offset int64
-}
-
-type queue struct {
-	sync.Mutex
-	length int
-}
-
-var (
-	queuesMu sync.Mutex
-	queues   map[place]*queue
-)
-
-// Enter lines up this process's goroutines, and excludes no other process. Each
-// goroutine that waited in the kernel would cost a thread and a descriptor.
-func Enter(dir *cachedir.Dir, class Class, id uint64) (leave func()) {
-	at := place{dir.Path(), Offset(class, id)}
-	queuesMu.Lock()
-	q := queues[at]
-	if q == nil {
-		if queues == nil {
-			queues = map[place]*queue{}
-		}
-		q = new(queue)
-		queues[at] = q
+	release = func() {
+		_ = f.Close()
+		leave()
 	}
-	q.length++
-	queuesMu.Unlock()
-	q.Lock()
-	return func() {
-		q.Unlock()
-		queuesMu.Lock()
-		if q.length--; q.length == 0 {
-			delete(queues, at)
-		}
-		queuesMu.Unlock()
+	return release, nil
+}
+
+func openAndLock(dir *cachedir.Dir, offset int64) (File, error) {
+	f, err := Open(dir)
+	if err != nil {
+		return File{}, err
 	}
+	if _, err := f.Lock(offset, osfs.Exclusive); err != nil {
+		_ = f.Close()
+		return File{}, err
+	}
+	return f, nil
 }

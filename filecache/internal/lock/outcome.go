@@ -6,40 +6,49 @@ import (
 	"fcache/filecache/internal/rows"
 )
 
-// An Outcome is how the last holder of a Compute lock finished. A holder that
-// is killed leaves none, which is how waiters tell its death from its failure.
+// An Outcome says how the last holder of a Compute lock finished. A holder that is killed
+// leaves no new Outcome, which is how waiters tell a holder's death from its failure.
 //
-// Outcomes are the lock file's content: a fixed table in which an ID may
-// displace another. That costs at most one more round of waiting.
+// The content of the lock file is a table of outcomes, with a fixed number of slots. An ID
+// may displace another from its slot, which at worst makes some waiters wait for one more holder.
 type Outcome struct {
-	Round    uint64 // new each time; zero if nothing is known
-	Failures int    // in a row
+	Round    uint64 // random, and new with each Outcome; zero if there is no Outcome
+	Failures int    // how many holders in a row have failed
 	At       int64  // Unix nanoseconds
 }
 
+const outcomeSlots = 509
+
+// The fields of an outcome's row.
 const (
-	outcomeSlots = 509
-	outcomeWords = 4
+	idField = iota
+	roundField
+	failuresField
+	atField
+	outcomeFields
 )
 
-func slot(id uint64) int64 { return int64(id%outcomeSlots) * int64(rows.Size(outcomeWords)) }
+func slotOffset(id uint64) int64 { return int64(id%outcomeSlots) * int64(rows.Size(outcomeFields)) }
 
-// Outcome returns the last outcome for id.
+// Outcome returns the last outcome for id, or the zero Outcome.
 func (f File) Outcome(id uint64) Outcome {
-	data := make([]byte, rows.Size(outcomeWords))
-	n, _ := f.ReadAt(data, slot(id))
-	var w [outcomeWords]uint64
-	if !rows.Read(data[:n], w[:]) || w[0] != id {
+	data := make([]byte, rows.Size(outcomeFields))
+	n, _ := f.ReadAt(data, slotOffset(id))
+	var row [outcomeFields]uint64
+	if !rows.Read(data[:n], row[:]) || row[idField] != id {
 		return Outcome{}
 	}
-	return Outcome{Round: w[1], Failures: int(w[2]), At: int64(w[3])}
+	return Outcome{Round: row[roundField], Failures: int(row[failuresField]), At: int64(row[atField])}
 }
 
-// Finish records a new outcome for id.
+// Finish writes a new outcome for id. The caller must still hold the Compute lock.
 func (f File) Finish(id uint64, succeeded bool, now int64) {
-	failures := 0
+	var row [outcomeFields]uint64
+	row[idField] = id
+	row[roundField] = rand.Uint64() | 1 // never zero
+	row[atField] = uint64(now)
 	if !succeeded {
-		failures = f.Outcome(id).Failures + 1
+		row[failuresField] = uint64(f.Outcome(id).Failures + 1)
 	}
-	_, _ = f.WriteAt(rows.Append(nil, id, rand.Uint64()|1, uint64(failures), uint64(now)), slot(id))
+	_, _ = f.WriteAt(rows.Append(nil, row[:]...), slotOffset(id))
 }

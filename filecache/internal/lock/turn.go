@@ -7,8 +7,8 @@ import (
 	"fcache/filecache/internal/cachedir"
 )
 
-// A Turn lets one goroutine of this process go for a key's Compute lock, while
-// the others wait in memory. Each one that waited on the file would cost a descriptor.
+// A Turn is the right of one goroutine in this process to try for a key's Compute
+// lock. The other goroutines that want the key's value wait in memory until the Turn ends.
 type Turn struct {
 	key      turnKey
 	ended    chan struct{}
@@ -19,11 +19,11 @@ type turnKey struct{ dir, key string }
 
 var (
 	turnsMu sync.Mutex
-	turns   map[turnKey]*Turn
+	turns   map[turnKey]*Turn // those that have not ended; made at first use, to keep start-up quick
 )
 
-// AwaitTurn returns the key's Turn, which the caller must End. It returns nil if
-// another goroutine has finished its Turn meanwhile, or if ctx ends first.
+// AwaitTurn waits for the key's Turn and returns it; the caller must End it. AwaitTurn
+// returns nil if another goroutine has finished the work meanwhile, or if ctx ends first.
 func AwaitTurn(ctx context.Context, dir *cachedir.Dir, key string) *Turn {
 	for {
 		turn, mine := takeTurn(turnKey{dir.Path(), key})
@@ -41,6 +41,7 @@ func AwaitTurn(ctx context.Context, dir *cachedir.Dir, key string) *Turn {
 	}
 }
 
+// takeTurn starts a Turn for the caller, unless the key has one. Either way it returns the key's Turn.
 func takeTurn(key turnKey) (turn *Turn, mine bool) {
 	turnsMu.Lock()
 	defer turnsMu.Unlock()
@@ -55,8 +56,8 @@ func takeTurn(key turnKey) (turn *Turn, mine bool) {
 	return turn, true
 }
 
-// End lets all the waiters go if the work is finished. Otherwise one of them gets the next Turn.
-// It does nothing to a Turn that is nil or has ended.
+// End ends the Turn. If the work is finished, all the waiters leave. Otherwise one of
+// them gets the next Turn. End does nothing to a Turn that is nil or has ended.
 func (t *Turn) End(finished bool) {
 	turnsMu.Lock()
 	defer turnsMu.Unlock()
