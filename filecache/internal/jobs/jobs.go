@@ -1,4 +1,8 @@
-// Package jobs remembers which entries a named job has touched, across processes.
+// Package jobs remembers which entries a named job has read or written, across processes.
+//
+// Each job has a log under .fcache/jobs: a file to which each process appends the
+// ID of an entry that it touches, as one row of package rows. A log that was cut short
+// in the middle of a row loses only that row. Logs that have been idle for long are pruned.
 package jobs
 
 import (
@@ -18,81 +22,101 @@ import (
 
 const (
 	folder = "jobs"
-	// A record goes when it has been idle for maxIdle, or most newer ones exist.
+
+	// A log is pruned when it has been idle for maxIdle, or when there are maxLogs newer ones.
 	maxIdle = 7 * 24 * time.Hour
-	most    = 500
-	maxSize = 1 << 30
+	maxLogs = 500
+
+	maxLogSize = 1 << 30
 )
 
-// ErrDamaged means that a job's record no longer lists all that it touched.
+// ErrDamaged means that a job's log no longer lists all the entries that the job touched.
 var ErrDamaged = errors.New("its record is damaged")
 
 // Set holds entries by ID.
 type Set map[uint64]struct{}
 
-func fileOf(job string) string { return folder + "/" + strconv.FormatUint(hash64.Of(job), 16) }
+// logName returns the name of a job's log under .fcache.
+func logName(job string) string { return folder + "/" + strconv.FormatUint(hash64.Of(job), 16) }
 
-// Load returns what the job has touched. With ErrDamaged it returns what it can still read.
+func lockLog(dir *cachedir.Dir, job string) (release func(), err error) {
+	return lock.Acquire(dir, lock.Meta, hash64.Of(logName(job)))
+}
+
+// Load returns the entries that a job has touched. With ErrDamaged it returns those that it can still read.
 func Load(dir *cachedir.Dir, job string) (Set, error) {
-	touched := Set{}
-	data, err := dir.ReadFile(fileOf(job), maxSize)
+	data, err := dir.ReadFile(logName(job), maxLogSize)
 	if osfs.Absent(err) {
-		return touched, nil
+		return Set{}, nil
 	}
-	for len(data) > 0 {
-		var id [1]uint64
-		if rows.Read(data, id[:]) {
-			touched[id[0]] = struct{}{}
-			data = data[rows.Size(1):]
-		} else { // a write was cut short, and those after it start at any byte
-			err = ErrDamaged
-			data = data[1:]
-		}
+	touched, intact := parseLog(data)
+	if !intact {
+		return touched, ErrDamaged
 	}
 	return touched, err
 }
 
-// Resume is Load for a job that is at work. It keeps the record from going idle, and mends it if it is damaged.
+func parseLog(data []byte) (touched Set, intact bool) {
+	touched = Set{}
+	intact = true
+	for len(data) > 0 {
+		var id [1]uint64
+		if rows.Read(data, id[:]) {
+			touched[id[0]] = struct{}{}
+			data = data[rows.Size(len(id)):]
+		} else {
+			// A write was cut short, so the next whole row may start at any byte.
+			intact = false
+			data = data[1:]
+		}
+	}
+	return touched, intact
+}
+
+// Resume is Load for a job that is at work. It keeps the job's log from going idle, and
+// repairs the log if it is damaged. A new job prunes the logs, since it is about to add one.
 func Resume(dir *cachedir.Dir, job string, now time.Time) Set {
 	touched, err := Load(dir, job)
 	if errors.Is(err, ErrDamaged) {
-		touched = mend(dir, job)
+		touched = repair(dir, job)
 	}
-	if len(touched) > 0 {
-		_ = osfs.SetModTime(dir.MetaPath(fileOf(job)), now.UnixNano())
-	} else {
+	isNewJob := len(touched) == 0
+	if isNewJob {
 		Prune(dir, now)
+	} else {
+		_ = osfs.SetModTime(dir.MetaPath(logName(job)), now.UnixNano())
 	}
 	return touched
 }
 
-// mend rewrites a record with the IDs that are whole, and returns those.
-func mend(dir *cachedir.Dir, job string) Set {
-	release, err := lock.Acquire(dir, lock.Meta, hash64.Of(fileOf(job)))
+// repair rewrites a log with only its intact rows, and returns their IDs.
+func repair(dir *cachedir.Dir, job string) Set {
+	release, err := lockLog(dir, job)
 	if err != nil {
 		return Set{}
 	}
 	defer release()
 	touched, err := Load(dir, job)
-	if errors.Is(err, ErrDamaged) { // unless another process has mended it meanwhile
-		var data []byte
-		for id := range touched {
-			data = rows.Append(data, id)
-		}
-		_ = dir.Replace(fileOf(job), data, false)
+	if !errors.Is(err, ErrDamaged) { // another process has repaired the log meanwhile
+		return touched
 	}
+	var data []byte
+	for id := range touched {
+		data = rows.Append(data, id)
+	}
+	_ = dir.Replace(logName(job), data, cachedir.Unsynced)
 	return touched
 }
 
-// Add remembers one more entry.
+// Add appends an entry's ID to a job's log.
 func Add(dir *cachedir.Dir, job string, id uint64) error {
-	// Without the lock, the ID could go to a file that mend is replacing.
-	release, err := lock.Acquire(dir, lock.Meta, hash64.Of(fileOf(job)))
+	// Without the lock, the ID could go to a file that repair is about to replace.
+	release, err := lockLog(dir, job)
 	if err != nil {
 		return err
 	}
 	defer release()
-	f, err := dir.Open(fileOf(job), os.O_RDWR|os.O_APPEND|os.O_CREATE)
+	f, err := dir.Open(logName(job), os.O_RDWR|os.O_APPEND|os.O_CREATE)
 	if err != nil {
 		return err
 	}
@@ -100,16 +124,18 @@ func Add(dir *cachedir.Dir, job string, id uint64) error {
 	return errors.Join(err, f.Close())
 }
 
-// Prune removes old records, and returns what went wrong.
-func Prune(dir *cachedir.Dir, now time.Time) (faults []error) {
-	records := dir.List(folder)
-	slices.SortFunc(records, func(a, b fs.FileInfo) int { return b.ModTime().Compare(a.ModTime()) })
-	for i, record := range records {
-		if i >= most || now.Sub(record.ModTime()) > maxIdle {
-			if err := dir.Remove(folder + "/" + record.Name()); err != nil {
-				faults = append(faults, err)
-			}
+// Prune removes old logs. It returns an error for each one that it could not remove.
+func Prune(dir *cachedir.Dir, now time.Time) (errs []error) {
+	newestFirst := dir.List(folder)
+	slices.SortFunc(newestFirst, func(a, b fs.FileInfo) int { return b.ModTime().Compare(a.ModTime()) })
+	for i, log := range newestFirst {
+		keep := i < maxLogs && now.Sub(log.ModTime()) <= maxIdle
+		if keep {
+			continue
+		}
+		if err := dir.Remove(folder + "/" + log.Name()); err != nil {
+			errs = append(errs, err)
 		}
 	}
-	return faults
+	return errs
 }
