@@ -1,9 +1,10 @@
 // Package changes tells memory tiers, in any process, that an entry has changed.
 //
-// A file that the first tier makes has a random token for each of many groups of
-// keys. Whoever is about to change an entry, and holds its lock, first replaces
-// that token. A tier reads the token, sees that the lock is free, and then reads
-// the entry: while the token stays, so does the entry, even if a writer is killed.
+// The first memory tier makes a file, the table, that holds a random token for each
+// of many groups of keys. A writer takes an entry's lock, replaces the entry's token, and
+// only then changes the entry. A memory tier reads the token, checks that the lock is
+// free, and only then reads the entry. So for as long as the token stays the same, the
+// entry is the one that the memory tier read, even if a writer is killed halfway.
 package changes
 
 import (
@@ -13,33 +14,40 @@ import (
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/osfs"
-	"fcache/filecache/internal/rows"
 )
 
 const (
 	// File is the table's name under .fcache.
 	File = "changes"
-	// Size is its length. Keys that share a token only cost each other a read.
-	Size = 16384 * rows.FieldSize
+	// Size is the table's length in bytes.
+	Size = tokenCount * tokenSize
+
+	// Keys that share a token only cost each other a needless read.
+	tokenCount = 16384
+	tokenSize  = 8
 )
 
-// Offset returns where an entry's token is.
-func Offset(id uint64) int64 { return int64(id%(Size/rows.FieldSize)) * rows.FieldSize }
+// Offset returns where an entry's token is in the table.
+func Offset(id uint64) int64 { return int64(id%tokenCount) * tokenSize }
 
-// Table is the file, open for announcing. It is empty if no tier has made one.
+// Table is the table, open for writing. If no memory tier has made the file, its methods do nothing.
 type Table struct{ file *osfs.File }
 
-// Open must come after the entries' locks are taken.
+// Open opens the table. The caller must take the entries' locks first. Otherwise a memory
+// tier could make the table and read an entry in between, and never hear of the change.
 func Open(dir *cachedir.Dir) Table {
 	file, _ := dir.Open(File, os.O_RDWR)
 	return Table{file}
 }
 
-// Announce replaces an entry's token. A caller without the entry's lock must do so after the change.
+// Announce replaces an entry's token. A caller that holds the entry's lock announces
+// before it changes the entry. A caller that does not must announce afterwards.
 func (t Table) Announce(id uint64) {
-	if t.file != nil {
-		_, _ = t.file.WriteAt(binary.LittleEndian.AppendUint64(nil, rand.Uint64()), Offset(id))
+	if t.file == nil {
+		return
 	}
+	token := binary.LittleEndian.AppendUint64(nil, rand.Uint64())
+	_, _ = t.file.WriteAt(token, Offset(id))
 }
 
 // Close releases the file.
@@ -49,7 +57,7 @@ func (t Table) Close() {
 	}
 }
 
-// Announce opens the Table for one entry.
+// Announce opens the table, announces a change of one entry, and closes the table.
 func Announce(dir *cachedir.Dir, id uint64) {
 	table := Open(dir)
 	defer table.Close()

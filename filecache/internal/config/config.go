@@ -1,5 +1,8 @@
-// Package config is the syntax of a cache's config file: "name = value" lines
-// and "#" comments, as any editor saves them.
+// Package config reads and edits the text of a cache's config file, which has
+// "name = value" lines and "#" comments. It does not know what the names mean.
+//
+// It takes the file as any editor may save it: in UTF-8 or UTF-16, with any line
+// endings, and with straight or curly quotes around names and values.
 package config
 
 import (
@@ -14,11 +17,10 @@ import (
 
 // Line is one line of the file.
 type Line struct {
-	Text string
-	// Name is in its usual spelling; it is empty on a blank or comment line.
-	Name     string
+	Text     string // the whole line, without its ending
+	Name     string // as Normalize returns it; empty if the line is blank or a comment
 	Value    string
-	Assigned bool // the line has its "="
+	Assigned bool // whether the line has an "="
 }
 
 // Parse splits a file into its lines.
@@ -27,62 +29,79 @@ func Parse(data []byte) ([]Line, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Such a file is in some other encoding, and once edited could pass for UTF-16.
+	// A file with a NUL is in some other encoding, and after an Edit it could pass for UTF-16.
 	if bytes.IndexByte(decoded, 0) >= 0 {
 		return nil, errors.New("the text holds a NUL; save it as UTF-8")
 	}
-	text := strings.ReplaceAll(strings.ReplaceAll(string(decoded), "\r\n", "\n"), "\r", "\n")
+	text := strings.ReplaceAll(string(decoded), "\r\n", "\n")
+	text = strings.ReplaceAll(text, "\r", "\n")
 	var lines []Line
-	for raw := range strings.Lines(text) {
-		line := Line{Text: strings.TrimSuffix(raw, "\n")}
-		content, _, _ := strings.Cut(line.Text, "#")
-		var name, value string
-		name, value, line.Assigned = strings.Cut(content, "=")
-		line.Name, line.Value = Normalize(name), unquote(value)
-		lines = append(lines, line)
+	for line := range strings.Lines(text) {
+		lines = append(lines, parseLine(strings.TrimSuffix(line, "\n")))
 	}
 	return lines, nil
 }
 
-// Normalize returns a setting's name in its usual spelling.
+func parseLine(text string) Line {
+	beforeComment, _, _ := strings.Cut(text, "#")
+	name, value, assigned := strings.Cut(beforeComment, "=")
+	return Line{Text: text, Name: Normalize(name), Value: unquote(value), Assigned: assigned}
+}
+
+// Normalize returns a setting's name in its usual spelling: in lower case, with hyphens.
 func Normalize(name string) string {
 	return strings.ReplaceAll(strings.ToLower(unquote(name)), "_", "-")
 }
 
+var quotes = [...]struct{ opening, closing string }{{`"`, `"`}, {"'", "'"}, {"“", "”"}, {"‘", "’"}}
+
+// unquote removes the space and one pair of quotes around a name or a value.
 func unquote(text string) string {
-	text = strings.TrimFunc(text, invisible)
-	for _, pair := range [...][2]string{{`"`, `"`}, {"'", "'"}, {"“", "”"}, {"‘", "’"}} {
-		if inner, ok := strings.CutPrefix(text, pair[0]); ok {
-			if inner, ok = strings.CutSuffix(inner, pair[1]); ok {
-				return strings.TrimFunc(inner, invisible)
-			}
+	text = strings.TrimFunc(text, isInvisible)
+	for _, quote := range quotes {
+		inner, opened := strings.CutPrefix(text, quote.opening)
+		inner, closed := strings.CutSuffix(inner, quote.closing)
+		if opened && closed {
+			return strings.TrimFunc(inner, isInvisible)
 		}
 	}
 	return text
 }
 
-// invisible takes in the marks of joined files, and the Ctrl-Z that ends a DOS one.
-func invisible(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' || r == 0x1a }
+func isInvisible(r rune) bool {
+	const (
+		byteOrderMark  = '\ufeff' // found in the middle of files that were joined
+		zeroWidthSpace = '\u200b'
+		controlZ       = '\x1a' // ends a DOS file
+	)
+	return unicode.IsSpace(r) || r == byteOrderMark || r == zeroWidthSpace || r == controlZ
+}
 
-// Edit returns the file with name set to value, or without name if value is
-// empty. Every other line, and the edited line's comment, stays.
+// Edit returns the file with name set to value, or without name if value is empty.
+// The first line that sets name is rewritten, and keeps its comment. Any later lines
+// that set name are dropped. All other lines stay as they are.
 func Edit(lines []Line, name, value string) []byte {
 	var text []byte
-	pending := value != ""
+	setting := name + " = " + value
+	stillToWrite := value != ""
 	for _, line := range lines {
-		switch {
-		case line.Name != name:
+		if line.Name != name {
 			text = append(text, line.Text+"\n"...)
-		case pending:
-			text = append(text, name+" = "+value...)
-			if _, comment, ok := strings.Cut(line.Text, "#"); ok {
-				text = append(text, " #"+comment...)
-			}
-			text, pending = append(text, '\n'), false
+		} else if stillToWrite {
+			text = append(text, setting+line.comment()+"\n"...)
+			stillToWrite = false
 		}
 	}
-	if pending {
-		text = append(text, name+" = "+value+"\n"...)
+	if stillToWrite {
+		text = append(text, setting+"\n"...)
 	}
 	return text
+}
+
+// comment returns the line's comment with a space before it, or "" if it has none.
+func (l Line) comment() string {
+	if _, comment, found := strings.Cut(l.Text, "#"); found {
+		return " #" + comment
+	}
+	return ""
 }

@@ -9,9 +9,13 @@ const Size = 8
 
 // Of returns the hash of a name: FNV-1a, followed by Mix.
 func Of(name string) uint64 {
-	sum := uint64(14695981039346656037)
+	const (
+		fnvOffsetBasis = 14695981039346656037
+		fnvPrime       = 1099511628211
+	)
+	sum := uint64(fnvOffsetBasis)
 	for i := range len(name) {
-		sum = (sum ^ uint64(name[i])) * 1099511628211
+		sum = (sum ^ uint64(name[i])) * fnvPrime
 	}
 	return Mix(sum)
 }

@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 )
 
+const maxDefaultWorkers = 8
+
 // Worker handles the items from start up to, but not including, end.
 type Worker func(start, end int) error
 
@@ -27,30 +29,38 @@ func (p Pool) Run(n int, newWorker func() Worker) error {
 	if batches == 0 {
 		return nil
 	}
-	workers := min(batches, cmp.Or(p.Workers, min(runtime.GOMAXPROCS(0), 8)))
-	var taken atomic.Int64
+	var batchesTaken atomic.Int64
 	work := func() error {
 		worker := newWorker()
 		for {
-			batch := int(taken.Add(1)) - 1
+			batch := int(batchesTaken.Add(1)) - 1
 			if batch >= batches {
 				return nil
 			}
 			start := batch * p.BatchSize
-			if err := worker(start, min(start+p.BatchSize, n)); err != nil {
-				taken.Store(int64(batches))
+			end := min(start+p.BatchSize, n)
+			if err := worker(start, end); err != nil {
+				batchesTaken.Store(int64(batches)) // leaves none for the other workers
 				return err
 			}
 		}
 	}
-	faults := make([]error, workers)
+	workers := min(batches, p.maxWorkers())
+	errs := make([]error, workers)
 	var others sync.WaitGroup
 	for i := 1; i < workers; i++ {
-		others.Go(func() { faults[i] = work() })
+		others.Go(func() { errs[i] = work() })
 	}
-	faults[0] = work()
+	errs[0] = work()
 	others.Wait()
-	return cmp.Or(faults...)
+	return cmp.Or(errs...)
+}
+
+func (p Pool) maxWorkers() int {
+	if p.Workers != 0 {
+		return p.Workers
+	}
+	return min(runtime.GOMAXPROCS(0), maxDefaultWorkers)
 }
 
 // Each is Run for work that needs no buffers.

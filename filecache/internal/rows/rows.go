@@ -41,6 +41,9 @@ func Read(data []byte, fields []uint64) bool {
 	return checksum == binary.LittleEndian.Uint64(data[len(fields)*FieldSize:])
 }
 
+// addToChecksum adds a constant too, so that a row of zeros, which is what a hole in a
+// file reads as, is not intact.
 func addToChecksum(checksum, field uint64) uint64 {
-	return hash64.Mix(checksum + field + 0x9e3779b97f4a7c15)
+	const splitMix64Step = 0x9e3779b97f4a7c15
+	return hash64.Mix(checksum + field + splitMix64Step)
 }

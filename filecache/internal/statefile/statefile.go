@@ -31,7 +31,9 @@ const (
 
 	folder   = "notes"
 	maxFiles = 512
-	maxBytes = 128 << 20
+	maxBytes = 128 << 20 // of all the files together
+	// maxDataSize keeps one file from pushing out all the others.
+	maxDataSize = maxBytes / 2
 )
 
 // Dir is the state files of one cache directory. The zero Dir keeps none.
@@ -52,6 +54,7 @@ type File struct {
 // File returns the state file on a subject. Each user has their own, since each may read different files.
 func (d Dir) File(subject ...string) File { return File{d.cache, strings.Join(subject, "\x00")} }
 
+// name returns the file's name under the private folder.
 func (f File) name() string {
 	sum := sha256.Sum256([]byte(strconv.Itoa(os.Geteuid()) + "\x00" + f.subject))
 	return folder + "/" + hex.EncodeToString(sum[:16])
@@ -62,7 +65,7 @@ func checksum(name string, data []byte) uint32 {
 	return crc32.Update(crc32.ChecksumIEEE([]byte(name)), crc32.IEEETable, data)
 }
 
-// Read returns the file's data, or nil.
+// Read returns the file's data, or nil if the file is absent, damaged or not to be trusted.
 func (f File) Read() []byte {
 	if f.cache == nil || f.cache.Trust() != nil {
 		return nil
@@ -73,16 +76,27 @@ func (f File) Read() []byte {
 		return nil
 	}
 	defer opened.Close()
-	data, _ := opened.ReadAll(maxBytes)
-	end := len(data) - ChecksumSize
-	if end < 0 || binary.LittleEndian.Uint32(data[end:]) != checksum(name, data[:end]) {
+	content, _ := opened.ReadAll(maxBytes)
+	data, intact := cutChecksum(name, content)
+	if !intact {
 		return nil
 	}
 	markUsed(opened, f.cache.MetaPath(name))
-	return data[:end]
+	return data
 }
 
-// markUsed renews the mtime by which trim goes. It does so at most hourly, so that most hits write nothing.
+// cutChecksum returns a file's content without its checksum, and whether the checksum matches.
+func cutChecksum(name string, content []byte) (data []byte, intact bool) {
+	end := len(content) - ChecksumSize
+	if end < 0 {
+		return nil, false
+	}
+	data = content[:end]
+	return data, binary.LittleEndian.Uint32(content[end:]) == checksum(name, data)
+}
+
+// markUsed renews a file's mtime, which trim takes for the time of its last use. It does so
+// at most hourly, so that most hits write nothing.
 func markUsed(opened *osfs.File, path string) {
 	stat, err := opened.Stat()
 	if err == nil && time.Since(time.Unix(0, stat.ModTime)) > time.Hour {
@@ -97,14 +111,15 @@ func (f File) Remove() {
 	}
 }
 
-// Write replaces the file if it can, and may append to data. Two writers at once can damage the file.
+// Write replaces the file if it can. It may overwrite the spare capacity of data. Two writers
+// at once can damage the file, which then reads as absent.
 func (f File) Write(data []byte) {
-	if f.cache == nil || len(data) > maxBytes/2 || f.cache.Ready() != nil {
+	if f.cache == nil || len(data) > maxDataSize || f.cache.Ready() != nil {
 		return
 	}
 	name := f.name()
 	data = binary.LittleEndian.AppendUint32(data, checksum(name, data))
-	if f.cache.Replace(name, data, false) == nil {
+	if f.cache.Replace(name, data, cachedir.Unsynced) == nil {
 		trim(f.cache)
 	}
 }

@@ -27,12 +27,24 @@ func TestADamagedFileIsAbsent(t *testing.T) {
 	}
 }
 
+func TestOneFileCannotPassForAnother(t *testing.T) {
+	dir := In(t.TempDir(), false)
+	written, other := dir.File("a", "b"), dir.File("ab")
+	written.Write([]byte("text"))
+	if err := os.Link(dir.cache.MetaPath(written.name()), dir.cache.MetaPath(other.name())); err != nil {
+		t.Fatal(err)
+	}
+	if data := other.Read(); data != nil {
+		t.Errorf("read %q", data)
+	}
+}
+
 func TestTheLeastRecentlyUsedFilesGo(t *testing.T) {
 	dir := In(t.TempDir(), false)
 	used, unused := dir.File("used"), dir.File("unused")
-	for age, file := range []File{unused, used} {
+	for file, daysOld := range map[File]int{unused: 1, used: 2} {
 		file.Write([]byte("x"))
-		if err := os.Chtimes(file.cache.MetaPath(file.name()), time.Time{}, time.Now().AddDate(0, 0, -1-age)); err != nil {
+		if err := os.Chtimes(file.cache.MetaPath(file.name()), time.Time{}, time.Now().AddDate(0, 0, -daysOld)); err != nil {
 			t.Fatal(err)
 		}
 	}

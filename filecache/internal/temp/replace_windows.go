@@ -6,8 +6,10 @@ import (
 	"strings"
 )
 
-// replace goes through a Root, which asks for POSIX semantics: MoveFileEx refuses a target
-// that is open, as it is under a reader or an incr. path is below target's folder.
+// replace renames path to target. path must be somewhere below the folder of target.
+//
+// It goes through an os.Root, which asks Windows for POSIX semantics. MoveFileEx would
+// refuse a target that is open, as an entry is while it is being read or incremented.
 func replace(path, target string) error {
 	dir, name := filepath.Split(target)
 	root, err := os.OpenRoot(dir)
