@@ -1,31 +1,29 @@
-// Package sharing is the rules for using a remote that many machines share.
+// Package sharing holds the rules for using a remote, whatever kind of server it is.
 //
-// A remote that fails is paused: for 30 seconds every process that uses the
-// directory skips it, so that a dead one costs one time-out and not one a call.
-// What a cache can do without (Offer, Forget and a Lease) honours the pause,
-// and only warns of a failure. The rest (Fetch, Update, Delete and Heads) tries
-// during a pause too, and fails with ErrFailed. Any success ends the pause.
+// A remote that fails is paused: for 30 seconds every process that uses the cache
+// directory skips it, so that a dead remote costs one time-out in all, not one per call.
+//
+// An optional operation is one that a cache can do without: Offer, OfferUnless, Forget and
+// a Lease. It is skipped during a pause, and its failure is only a warning. All other
+// operations are essential. They are tried even during a pause, and they fail with
+// ErrFailed. Any success ends the pause.
 //
 // A read-only remote is never changed, and no lease is taken on it.
 //
-// A Head that this package returns is whole, and Fetch's is the key's own. A
-// body comes unchecked: the caller compares it with the Head's checksum, judges
-// freshness, and holds whatever local lock it needs.
+// Every Head that this package returns is intact, and the Head from Fetch is that of the
+// key that was asked for. A body comes unchecked: the caller compares it with the
+// Head's checksum, judges its freshness, and holds whatever local lock it needs.
 package sharing
 
 import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"sync/atomic"
 	"time"
 
 	"fcache/filecache/internal/cachedir"
 )
-
-// maxContention is how long an atomic change keeps losing to others before it gives up.
-const maxContention = 30 * time.Second
 
 var (
 	// ErrFailed matches every failure of the remote.
@@ -47,7 +45,7 @@ type Backend interface {
 	Release(key string, finished bool)
 }
 
-// Blob is an entry as a Backend sees it.
+// Blob is an entry as a Backend sees it. filecache.RemoteEntry describes its fields.
 type Blob struct {
 	Head    []byte
 	Body    io.Reader
@@ -58,13 +56,13 @@ type Blob struct {
 
 // Config is what a Client needs of its surroundings.
 type Config struct {
-	Dir      *cachedir.Dir // where a pause is recorded
+	Dir      *cachedir.Dir // where other processes learn of a pause
 	ReadOnly bool
 	Now      func() int64 // Unix nanoseconds
 	Warn     func(error)
-	// Lost matches the error of a body that the Backend no longer has all of.
+	// Lost matches the error from reading a body of which the Backend has lost a piece.
 	Lost error
-	// CheckConditions and Tidy are those of filecache.ObjectRemote, or nil.
+	// CheckConditions and Tidy are the methods of a filecache.ObjectRemote, or nil.
 	CheckConditions, Tidy func() error
 }
 
@@ -76,7 +74,7 @@ type Client struct {
 	pausedUntil atomic.Int64
 }
 
-// New returns the tier of a backend. It does no I/O.
+// New returns a Client for a backend. It does no I/O.
 func New(backend Backend, config Config) *Client { return &Client{backend: backend, config: config} }
 
 // Download is what the remote has for a key.
@@ -87,22 +85,14 @@ type Download struct {
 	closer  io.Closer
 }
 
-// Fetch returns a key's entry, which must be closed. If reading its Body fails, pass that to BodyFailed.
-func (t *Client) Fetch(key string) (Download, error) {
-	var blob Blob
-	if err := t.use(func() (err error) { blob, err = t.backend.Fetch(key); return err }); err != nil {
-		return Download{}, err
-	}
-	return downloadOf(key, blob), nil
-}
-
 func downloadOf(key string, blob Blob) Download {
-	got := Download{version: blob.Version}
-	got.closer, _ = blob.Body.(io.Closer)
-	if head, whole := parseHead(blob.Head); whole && head.Key == key {
-		got.Head, got.Body = &head, blob.Body
+	download := Download{version: blob.Version}
+	download.closer, _ = blob.Body.(io.Closer)
+	if head, intact := parseHead(blob.Head); intact && head.Key == key {
+		download.Head = &head
+		download.Body = blob.Body
 	}
-	return got
+	return download
 }
 
 // Close frees the connection of a Body that was not read to its end.
@@ -112,156 +102,62 @@ func (d Download) Close() {
 	}
 }
 
-// BodyFailed judges an error from a Download's Body. It returns nil if the body
-// is only short or partly lost, which is a miss and no reason for a pause.
-func (t *Client) BodyFailed(err error) error {
-	if errors.Is(err, t.config.Lost) || errors.Is(err, io.EOF) {
+// Fetch returns a key's entry, which must be closed. If reading its Body fails, pass the error to BodyFailed.
+func (c *Client) Fetch(key string) (Download, error) {
+	blob, err := c.backend.Fetch(key)
+	if err := c.updatePause(err); err != nil {
+		return Download{}, err
+	}
+	return downloadOf(key, blob), nil
+}
+
+// BodyFailed judges an error from reading a Download's Body. If the body is only short or partly
+// lost, that is a miss, and BodyFailed returns nil. Any other error is a failure of the remote.
+func (c *Client) BodyFailed(err error) error {
+	if errors.Is(err, c.config.Lost) || errors.Is(err, io.EOF) {
 		return nil
 	}
-	return t.failed(err)
+	return c.updatePause(err)
 }
 
-// Offer stores an entry over whatever its key has, if the remote can take it.
-func (t *Client) Offer(u Upload) {
-	if !t.config.ReadOnly {
-		t.try(func() error {
-			_, err := t.backend.Store(u.Head.Key, u.blob(t.config.Now()), nil)
-			return err
-		})
+// Forget removes a key's entry, unless the remote is read-only. If it cannot, it
+// warns, even during a pause, because the value will be served again.
+func (c *Client) Forget(key string) {
+	if c.config.ReadOnly {
+		return
 	}
-}
-
-// OfferUnless is Offer, unless the key's entry isNewer. It reports whether that is so.
-// upload is called for each try.
-func (t *Client) OfferUnless(upload func() Upload, isNewer func(*Head) bool) (newer bool) {
-	const tries = 3
-	if t.config.ReadOnly {
-		return false
+	if c.Paused() {
+		c.config.Warn(fmt.Errorf("%w: it failed a moment ago, so its copy of a removed key stays", ErrFailed))
+		return
 	}
-	key := upload().Head.Key
-	store := func(ifVersion *string) (bool, error) {
-		u := upload()
-		return t.backend.Store(key, u.blob(t.config.Now()), ifVersion)
-	}
-	t.try(func() error {
-		for range tries {
-			blob, err := t.backend.Fetch(key)
-			if err != nil {
-				return err
-			}
-			current := downloadOf(key, blob)
-			current.Close()
-			newer = current.Head != nil && isNewer(current.Head)
-			if newer {
-				return nil
-			}
-			stored, err := store(&current.version)
-			if errors.Is(err, ErrNotOffered) {
-				break
-			}
-			if stored || err != nil {
-				return err
-			}
-		}
-		// The server cannot compare versions, so the last look has to do.
-		_, err := store(nil)
-		return err
-	})
-	return newer
-}
-
-// Decision makes a key's next entry out of its current one.
-type Decision func(current Download) (Upload, error)
-
-// Update replaces a key's entry by compare-and-swap. It asks decide again each
-// time that another machine gets in between; an error from decide ends it.
-func (t *Client) Update(key string, decide Decision) (stored bool, err error) {
-	if t.config.ReadOnly {
-		return false, ErrReadOnly
-	}
-	if t.config.CheckConditions != nil {
-		if err := t.use(t.config.CheckConditions); err != nil {
-			return false, err
-		}
-	}
-	start := time.Now()
-	for delay := time.Millisecond; time.Since(start) < maxContention; delay = min(2*delay, 100*time.Millisecond) {
-		if stored, err = t.swap(key, decide, true); stored || err != nil {
-			return stored, err
-		}
-		time.Sleep(rand.N(delay))
-	}
-	return false, fmt.Errorf("%w: others kept changing the key for %v", ErrFailed, maxContention)
-}
-
-// Overwrite is Update for a change that may as well come just after another
-// machine's, and so can do without conditional writes.
-func (t *Client) Overwrite(key string, decide Decision) (stored bool, err error) {
-	if stored, err = t.Update(key, decide); errors.Is(err, ErrNotOffered) {
-		return t.swap(key, decide, false)
-	}
-	return stored, err
-}
-
-func (t *Client) swap(key string, decide Decision, compare bool) (stored bool, err error) {
-	current, err := t.Fetch(key)
-	if err != nil {
-		return false, err
-	}
-	next, err := decide(current)
-	current.Close()
-	if err != nil {
-		return false, err
-	}
-	var ifVersion *string
-	if compare {
-		ifVersion = &current.version
-	}
-	err = t.use(func() (err error) {
-		stored, err = t.backend.Store(key, next.blob(t.config.Now()), ifVersion)
-		return err
-	})
-	return stored, err
-}
-
-// Forget removes a key's entry, if the remote can be changed.
-func (t *Client) Forget(key string) {
-	switch {
-	case t.config.ReadOnly:
-	case t.Paused(): // not silently: the value that was to go will be served again
-		t.config.Warn(fmt.Errorf("%w: it failed a moment ago, so its copy of a removed key stays", ErrFailed))
-	default:
-		if err := t.Delete(key); err != nil {
-			t.GoOnWithout(fmt.Errorf("%w, so its copy of a removed key may stay", err))
-		}
+	if err := c.Delete(key); err != nil {
+		c.GoOnWithout(fmt.Errorf("%w, so its copy of a removed key may stay", err))
 	}
 }
 
 // Delete is Forget for a caller that must know whether it worked.
-func (t *Client) Delete(key string) error {
-	if t.config.ReadOnly {
+func (c *Client) Delete(key string) error {
+	if c.config.ReadOnly {
 		return ErrReadOnly
 	}
-	return t.use(func() error { return t.backend.Delete(key) })
+	return c.updatePause(c.backend.Delete(key))
 }
 
-// Heads returns the heads of all entries, less the damaged ones. With an error,
-// it returns those that came before it.
-func (t *Client) Heads() (heads []Head, err error) {
-	err = t.use(func() error {
-		return t.backend.Heads(func(data []byte) {
-			if head, whole := parseHead(data); whole {
-				heads = append(heads, head)
-			}
-		})
+// Heads returns the heads of all entries but the damaged ones. If the listing
+// fails, Heads returns the error and also the heads that it has got so far.
+func (c *Client) Heads() (heads []Head, err error) {
+	err = c.backend.Heads(func(data []byte) {
+		if head, intact := parseHead(data); intact {
+			heads = append(heads, head)
+		}
 	})
-	return heads, err
+	return heads, c.updatePause(err)
 }
 
-// Tidy removes what old leases have left, where they do not expire by themselves.
-func (t *Client) Tidy() error {
-	if t.config.Tidy == nil || t.config.ReadOnly {
+// Tidy removes old leases from a server on which they do not expire by themselves.
+func (c *Client) Tidy() error {
+	if c.config.Tidy == nil || c.config.ReadOnly {
 		return nil
 	}
-	return t.use(t.config.Tidy)
+	return c.updatePause(c.config.Tidy())
 }

@@ -18,7 +18,7 @@ var (
 	errLost = errors.New("lost")
 )
 
-// stub is a Backend with room for one entry, and the surroundings of its tiers.
+// stub is a Backend with room for one entry, and the surroundings of its Clients.
 type stub struct {
 	address  string
 	blob     Blob
@@ -28,6 +28,8 @@ type stub struct {
 	round    string
 	releases []bool
 
+	lacksConditions bool
+
 	dir      string
 	now      int64
 	warnings []error
@@ -35,7 +37,7 @@ type stub struct {
 
 func newStub(t *testing.T) *stub { return &stub{dir: t.TempDir(), now: 1e18} }
 
-// process returns a tier that shares only the directory with the others.
+// process returns a Client that shares only the directory with the others.
 func (s *stub) process() *Client {
 	return New(s, Config{
 		Dir: cachedir.New(s.dir, true), Lost: errLost,
@@ -44,18 +46,31 @@ func (s *stub) process() *Client {
 	})
 }
 
-func (s *stub) call() error { s.calls++; return s.err }
+func (s *stub) call() error {
+	s.calls++
+	return s.err
+}
 
 func (s *stub) Address() string                    { return s.address }
 func (s *stub) Fetch(string) (Blob, error)         { return s.blob, s.call() }
 func (s *stub) Delete(string) error                { return s.call() }
-func (s *stub) Heads(visit func([]byte)) error     { visit(s.blob.Head); return s.call() }
 func (s *stub) Lease(string) (bool, string, error) { return s.free, s.round, s.call() }
 func (s *stub) Release(_ string, finished bool)    { s.releases = append(s.releases, finished) }
 
+func (s *stub) Heads(visit func([]byte)) error {
+	visit(s.blob.Head)
+	return s.call()
+}
+
 func (s *stub) Store(_ string, b Blob, ifVersion *string) (bool, error) {
-	if err := s.call(); err != nil || ifVersion != nil && *ifVersion != s.blob.Version {
+	if err := s.call(); err != nil {
 		return false, err
+	}
+	if ifVersion != nil && s.lacksConditions {
+		return false, ErrNotOffered
+	}
+	if ifVersion != nil && *ifVersion != s.blob.Version {
+		return false, nil
 	}
 	b.Version = s.blob.Version + "+"
 	s.blob = b
@@ -74,16 +89,20 @@ func TestFailurePausesEveryProcessOfThatRemote(t *testing.T) {
 	if s.calls != 1 || len(s.warnings) != 1 || !errors.Is(s.warnings[0], ErrFailed) || !errors.Is(s.warnings[0], errDown) {
 		t.Fatalf("%d calls, and warnings %v; want one of each", s.calls, s.warnings)
 	}
-	if s.process().Forget("k"); s.calls != 1 || len(s.warnings) != 2 {
+	s.process().Forget("k")
+	if s.calls != 1 || len(s.warnings) != 2 {
 		t.Errorf("a removal in the pause made %d calls and warnings %v; want only a warning", s.calls-1, s.warnings[1:])
 	}
 	failedAt := s.now
 	for since, want := range map[time.Duration]bool{-1: false, 0: true, 30*time.Second - 1: true, 30 * time.Second: false} {
-		if s.now = failedAt + int64(since); s.process().Paused() != want {
+		s.now = failedAt + int64(since)
+		if s.process().Paused() != want {
 			t.Errorf("%v after the failure, Paused is %v", since, !want)
 		}
 	}
-	if s.now, s.address = failedAt, "another"; s.process().Paused() {
+	s.now = failedAt
+	s.address = "another"
+	if s.process().Paused() {
 		t.Error("another remote is paused too")
 	}
 }
@@ -91,12 +110,12 @@ func TestFailurePausesEveryProcessOfThatRemote(t *testing.T) {
 func TestEssentialCallTriesDuringAPauseAndEndsIt(t *testing.T) {
 	s := newStub(t)
 	s.err = errDown
-	tier := s.process()
-	if err := tier.Delete("k"); !errors.Is(err, ErrFailed) || !tier.Paused() || len(s.warnings) > 0 {
+	client := s.process()
+	if err := client.Delete("k"); !errors.Is(err, ErrFailed) || !client.Paused() || len(s.warnings) > 0 {
 		t.Fatalf("got %v and warnings %v; want an error and a pause", err, s.warnings)
 	}
 	s.err = nil
-	if err := tier.Delete("k"); err != nil || tier.Paused() || s.process().Paused() {
+	if err := client.Delete("k"); err != nil || client.Paused() || s.process().Paused() {
 		t.Errorf("got %v; want no error and no pause", err)
 	}
 }
@@ -104,29 +123,31 @@ func TestEssentialCallTriesDuringAPauseAndEndsIt(t *testing.T) {
 func TestRemoteThatIsNotSetUpPausesOnlyThisProcess(t *testing.T) {
 	s := newStub(t)
 	s.err = errors.ErrUnsupported
-	tier := s.process()
-	if tier.Offer(upload(1)); !tier.Paused() || s.process().Paused() {
-		t.Errorf("paused here: %v; elsewhere: %v", tier.Paused(), s.process().Paused())
+	client := s.process()
+	client.Offer(upload(1))
+	if !client.Paused() || s.process().Paused() {
+		t.Errorf("paused here: %v; elsewhere: %v", client.Paused(), s.process().Paused())
 	}
 }
 
 func TestLostBodyIsNoFailure(t *testing.T) {
 	for fault, fails := range map[error]bool{io.EOF: false, fmt.Errorf("chunk: %w", errLost): false, errDown: true} {
-		tier := newStub(t).process()
-		if err := tier.BodyFailed(fault); errors.Is(err, ErrFailed) != fails || tier.Paused() != fails {
-			t.Errorf("%v gave %v, paused %v", fault, err, tier.Paused())
+		client := newStub(t).process()
+		if err := client.BodyFailed(fault); errors.Is(err, ErrFailed) != fails || client.Paused() != fails {
+			t.Errorf("%v gave %v, paused %v", fault, err, client.Paused())
 		}
 	}
 }
 
-func TestOnlyAWholeHeadOfTheKeyIsReturned(t *testing.T) {
+func TestOnlyAnIntactHeadOfTheKeyIsReturned(t *testing.T) {
 	s := newStub(t)
-	tier, sent := s.process(), upload(1)
-	tier.Offer(sent)
-	if got, err := tier.Fetch("k"); err != nil || got.Head == nil || *got.Head != sent.Head {
+	client := s.process()
+	sent := upload(1)
+	client.Offer(sent)
+	if got, err := client.Fetch("k"); err != nil || got.Head == nil || *got.Head != sent.Head {
 		t.Fatalf("got %+v, %v; want %+v", got.Head, err, sent.Head)
 	}
-	if got, _ := tier.Fetch("other"); got.Head != nil {
+	if got, _ := client.Fetch("other"); got.Head != nil {
 		t.Error("got another key's entry")
 	}
 	undated := upload(0)
@@ -138,8 +159,8 @@ func TestOnlyAWholeHeadOfTheKeyIsReturned(t *testing.T) {
 	}
 	for _, head := range bad {
 		s.blob.Head = head
-		got, fetchErr := tier.Fetch("k")
-		heads, headsErr := tier.Heads()
+		got, fetchErr := client.Fetch("k")
+		heads, headsErr := client.Heads()
 		if err := errors.Join(fetchErr, headsErr); err != nil || got.Head != nil || len(heads) > 0 {
 			t.Fatalf("%q gave %+v, %+v, %v", head, got.Head, heads, err)
 		}
@@ -151,7 +172,8 @@ func TestOnlyAnEndlessEntryIsKeptForEver(t *testing.T) {
 	for until, want := range map[int64]time.Duration{math.MaxInt64: 0, s.now + int64(time.Hour): time.Hour, s.now: time.Millisecond} {
 		u := upload(1)
 		u.KeepUntil = until
-		if s.process().Offer(u); s.blob.TTL != want {
+		s.process().Offer(u)
+		if s.blob.TTL != want {
 			t.Errorf("the TTL is %v, want %v", s.blob.TTL, want)
 		}
 	}
@@ -162,7 +184,8 @@ func TestUpdateDecidesAgainOnTheWinnersEntry(t *testing.T) {
 	s.blob = Blob{Head: []byte("damaged"), Version: "old"}
 	var seen []*Head
 	stored, err := s.process().Update("k", func(current Download) (Upload, error) {
-		if seen = append(seen, current.Head); len(seen) == 1 {
+		seen = append(seen, current.Head)
+		if len(seen) == 1 {
 			s.process().Offer(upload(7))
 		}
 		return upload(8), nil
@@ -177,15 +200,59 @@ func TestUpdateDecidesAgainOnTheWinnersEntry(t *testing.T) {
 	}
 }
 
+// written returns the write time of the stub's entry.
+func (s *stub) written() int64 {
+	head, _ := parseHead(s.blob.Head)
+	return head.Written
+}
+
+// offerIfLater offers an entry unless the remote's was written later. It calls meanwhile after each look.
+func (s *stub) offerIfLater(written int64, meanwhile func()) (remoteIsNewer bool) {
+	return s.process().OfferUnless(func() Upload { return upload(written) }, func(h *Head) bool {
+		meanwhile()
+		return h.Written > written
+	})
+}
+
+func TestOfferUnlessNeverReplacesANewerEntry(t *testing.T) {
+	s := newStub(t)
+	s.process().Offer(upload(5))
+	if !s.offerIfLater(4, func() {}) || s.written() != 5 {
+		t.Errorf("after an older offer, the entry is from %d", s.written())
+	}
+	if s.offerIfLater(6, func() {}) || s.written() != 6 {
+		t.Errorf("after a newer offer, the entry is from %d", s.written())
+	}
+	if !s.offerIfLater(7, func() { s.process().Offer(upload(8)) }) || s.written() != 8 {
+		t.Errorf("after a newer entry came in between, the entry is from %d", s.written())
+	}
+}
+
+func TestOnlyUpdateNeedsConditionalWrites(t *testing.T) {
+	s := newStub(t)
+	s.lacksConditions = true
+	decide := func(Download) (Upload, error) { return upload(1), nil }
+	if stored, err := s.process().Update("k", decide); stored || !errors.Is(err, ErrNotOffered) || s.process().Paused() {
+		t.Errorf("Update gave %v, %v; paused: %v", stored, err, s.process().Paused())
+	}
+	if stored, err := s.process().Overwrite("k", decide); !stored || err != nil || s.written() != 1 {
+		t.Errorf("Overwrite gave %v, %v", stored, err)
+	}
+	if s.offerIfLater(2, func() {}) || s.written() != 2 || len(s.warnings) > 0 {
+		t.Errorf("after OfferUnless the entry is from %d, with the warnings %v", s.written(), s.warnings)
+	}
+}
+
 func TestReadOnlyRemoteIsLeftAlone(t *testing.T) {
 	s := newStub(t)
-	tier := s.process()
-	tier.config.ReadOnly = true
-	tier.Offer(upload(1))
-	tier.Forget("k")
-	_, err := tier.Update("k", nil)
-	lease := tier.Lease("k")
-	if !errors.Is(err, ErrReadOnly) || !errors.Is(tier.Delete("k"), ErrReadOnly) || !lease.Try() || s.calls > 0 || len(s.warnings) > 0 {
+	client := s.process()
+	client.config.ReadOnly = true
+	client.Offer(upload(1))
+	client.OfferUnless(func() Upload { return upload(1) }, nil)
+	client.Forget("k")
+	_, err := client.Update("k", nil)
+	lease := client.Lease("k")
+	if !errors.Is(err, ErrReadOnly) || !errors.Is(client.Delete("k"), ErrReadOnly) || !lease.Try() || s.calls > 0 || len(s.warnings) > 0 {
 		t.Errorf("Update gave %v; %d calls, and warnings %v", err, s.calls, s.warnings)
 	}
 }
@@ -211,8 +278,11 @@ func TestWaitForALeaseEnds(t *testing.T) {
 		if lease.Try() {
 			t.Fatal("did not wait for a busy lease")
 		}
-		s.free, s.round, s.err = c.free, c.round, c.err
-		over, held := lease.Try(), lease.Held()
+		s.free = c.free
+		s.round = c.round
+		s.err = c.err
+		over := lease.Try()
+		held := lease.Held()
 		lease.Release(true)
 		lease.Release(true)
 		if over != c.over || held != c.held || !slices.Equal(s.releases, c.releases) {

@@ -11,27 +11,34 @@ import (
 	"fcache/filecache/internal/rows"
 )
 
-// Head describes an entry on the remote: its header, which even a bare value
-// has there, then its writer's timeout, which is not every machine's.
+// Head describes an entry on the remote. There every entry has a header, even
+// a value that is stored bare in the directory.
 type Head struct {
 	entry.Header
+	// Timeout is that of the writer's cache, since machines may have different timeouts.
 	Timeout time.Duration
 }
 
-func parseHead(data []byte) (h Head, whole bool) {
-	var err error
-	var timeout [1]uint64
-	if h.Header, err = entry.Parse(data); err != nil || !rows.Read(data[h.Size():], timeout[:]) {
-		return h, false
+// encode returns the header, followed by the timeout as one row.
+func (h *Head) encode() []byte { return rows.Append(h.Append(nil), uint64(h.Timeout)) }
+
+func parseHead(data []byte) (head Head, intact bool) {
+	header, err := entry.Parse(data)
+	if err != nil {
+		return Head{}, false
 	}
-	h.Timeout = time.Duration(timeout[0])
-	return h, h.Written != 0 && h.Timeout > 0
+	var timeout [1]uint64
+	if !rows.Read(data[header.Size():], timeout[:]) {
+		return Head{}, false
+	}
+	head = Head{Header: header, Timeout: time.Duration(timeout[0])}
+	return head, head.Written != 0 && head.Timeout > 0
 }
 
-// Lifetime returns the one that its writer gave the entry.
+// Lifetime returns how long the entry's writer meant it to live.
 func (h *Head) Lifetime() time.Duration { return cmp.Or(h.TTL, h.Timeout) }
 
-// File describes the entry as if it had one here. It cannot be read from.
+// File describes the entry as if it were a local file. The File cannot be read from.
 func (h *Head) File() *entry.File {
 	stat := osfs.Stat{Size: h.Size() + h.BodySize(), ModTime: h.Written, ChangeTime: h.Written}
 	return &entry.File{Stat: stat, Header: h.Header, Headed: true}
@@ -45,9 +52,9 @@ type Upload struct {
 }
 
 func (u *Upload) blob(now int64) Blob {
-	b := Blob{Head: rows.Append(u.Head.Append(nil), uint64(u.Head.Timeout)), Body: u.Body, Size: u.Head.BodySize()}
+	blob := Blob{Head: u.Head.encode(), Body: u.Body, Size: u.Head.BodySize()}
 	if u.KeepUntil != math.MaxInt64 {
-		b.TTL = max(time.Duration(u.KeepUntil-now), time.Millisecond) // zero would be for ever
+		blob.TTL = max(time.Duration(u.KeepUntil-now), time.Millisecond) // zero would mean for ever
 	}
-	return b
+	return blob
 }

@@ -1,33 +1,45 @@
 package sharing
 
-// Lease is one caller's wait for, and then hold on, the turn to compute a key
-// among all machines. It is for one goroutine. The zero Lease is not held.
+// A Lease is the right to compute a key's value, among all the machines that use the remote.
+// This type is one goroutine's wait for that right, and then its hold on it. The zero Lease is not held.
 type Lease struct {
-	tier  *Client
-	key   string
-	held  bool
-	asked bool
-	round string // as first seen
+	client *Client
+	key    string
+	held   bool
+
+	// The remote's round changes each time that a holder finishes: see filecache.Lease.
+	firstRound string
+	triedOnce  bool // whether firstRound is set
 }
 
 // Lease returns a key's lease, not yet taken.
-func (t *Client) Lease(key string) Lease { return Lease{tier: t, key: key} }
+func (c *Client) Lease(key string) Lease { return Lease{client: c, key: key} }
 
-// Try asks for the lease once, and reports whether the wait is over: the lease
-// is held, a holder has finished since the first Try, or the remote is of no use.
+// Try asks for the lease once, and reports whether the wait is over. The wait is over when the
+// caller holds the lease, a holder has finished since the first Try, or the remote cannot be used.
 func (l *Lease) Try() (over bool) {
-	t := l.tier
+	if l.client.config.ReadOnly {
+		return true
+	}
 	var held bool
 	var round string
-	if t.config.ReadOnly || !t.try(func() (err error) { held, round, err = t.backend.Lease(l.key); return err }) {
+	answered := l.client.runOptional(func() (err error) {
+		held, round, err = l.client.backend.Lease(l.key)
+		return err
+	})
+	if !answered {
 		return true
 	}
 	l.held = held
-	if !l.asked {
-		l.asked, l.round = true, round
+	if !l.triedOnce {
+		l.triedOnce = true
+		l.firstRound = round
 	}
-	if round != l.round && round != "" {
-		l.Release(false)
+	// A round that has become "" has only lapsed.
+	holderHasFinished := round != l.firstRound && round != ""
+	if holderHasFinished {
+		const finished = false // this caller has computed nothing
+		l.Release(finished)
 		return true
 	}
 	return held
@@ -36,11 +48,11 @@ func (l *Lease) Try() (over bool) {
 // Held reports whether the caller has the lease.
 func (l *Lease) Held() bool { return l.held }
 
-// Release gives the lease up, if it is held. finished lets all waiters go;
-// otherwise one of them takes over.
+// Release gives the lease up, if it is held. If the work is finished, all the waiters
+// stop waiting. Otherwise one of them takes the lease over.
 func (l *Lease) Release(finished bool) {
 	if l.held {
 		l.held = false
-		l.tier.backend.Release(l.key, finished)
+		l.client.backend.Release(l.key, finished)
 	}
 }

@@ -11,66 +11,97 @@ import (
 )
 
 const (
-	// pause is how long every user of the directory skips a remote that failed.
-	pause     = 30 * time.Second
-	pauseFile = "remote-pause"
+	// pauseLength is how long every user of the directory skips a remote that failed.
+	pauseLength = 30 * time.Second
+
+	// The pause file holds one row: the ID of the remote that failed, and when its pause ends.
+	pauseFile        = "remote-pause"
+	maxPauseFileSize = 1 << 10
 )
 
-// use runs op, during a pause too. It is for what cannot do without the remote.
-func (t *Client) use(op func() error) error {
-	if err := op(); err != nil {
-		return t.failed(err)
+// updatePause takes the result of an operation on the backend. A success ends the pause, and a
+// failure starts one. updatePause returns the error for the caller, which matches ErrFailed.
+func (c *Client) updatePause(err error) error {
+	if err == nil {
+		c.endPause()
+		return nil
 	}
-	if t.Paused() {
-		t.pausedUntil.Store(0)
-		_ = t.config.Dir.Remove(pauseFile)
-	}
-	return nil
-}
-
-// try runs op unless the remote is paused, and reports whether it worked.
-func (t *Client) try(op func() error) bool {
-	if t.Paused() {
-		return false
-	}
-	err := t.use(op)
-	if err != nil {
-		t.GoOnWithout(err)
-	}
-	return err == nil
-}
-
-// GoOnWithout warns of a failure that the caller works around.
-func (t *Client) GoOnWithout(err error) { t.config.Warn(fmt.Errorf("%w; going on without it", err)) }
-
-// failed starts the pause.
-func (t *Client) failed(err error) error {
-	if errors.Is(err, ErrNotOffered) {
-		return fmt.Errorf("%w: %w", ErrFailed, err)
-	}
-	until := t.config.Now() + int64(pause)
-	t.pausedUntil.Store(until)
-	// A remote that is not even set up costs no wait, and should work the moment it is.
-	if !errors.Is(err, errors.ErrUnsupported) && t.config.Dir.Ready() == nil {
-		if f, err := t.config.Dir.Open(pauseFile, os.O_RDWR|os.O_CREATE); err == nil {
-			_, _ = f.WriteAt(rows.Append(nil, t.remoteID(), uint64(until)), 0)
-			_ = f.Close()
-		}
+	if !errors.Is(err, ErrNotOffered) {
+		c.startPause(err)
 	}
 	return fmt.Errorf("%w: %w", ErrFailed, err)
 }
 
-// remoteID keeps too few bits to test a guess of the password by.
-func (t *Client) remoteID() uint64 { return hash64.Of(t.backend.Address()) & 0xffff }
+// runOptional runs an operation that the cache can do without, unless the remote
+// is paused. It warns of a failure, and reports whether the operation ran and succeeded.
+func (c *Client) runOptional(operation func() error) bool {
+	if c.Paused() {
+		return false
+	}
+	if err := c.updatePause(operation()); err != nil {
+		c.GoOnWithout(err)
+		return false
+	}
+	return true
+}
+
+// GoOnWithout warns of a failure that the caller works around.
+func (c *Client) GoOnWithout(err error) { c.config.Warn(fmt.Errorf("%w; going on without it", err)) }
+
+func (c *Client) startPause(cause error) {
+	until := c.config.Now() + int64(pauseLength)
+	c.pausedUntil.Store(until)
+	// A remote that is not set up fails at once, so other processes lose nothing by
+	// trying it, and it should work for them the moment that it is set up.
+	notSetUp := errors.Is(cause, errors.ErrUnsupported)
+	if !notSetUp {
+		c.writePauseFile(until)
+	}
+}
+
+func (c *Client) endPause() {
+	if c.Paused() {
+		c.pausedUntil.Store(0)
+		_ = c.config.Dir.Remove(pauseFile)
+	}
+}
 
 // Paused reports whether the remote has just failed, in this process or another.
-func (t *Client) Paused() bool {
-	now := t.config.Now()
-	within := func(until int64) bool { return now < until && until <= now+int64(pause) } // the clock may have jumped
-	if within(t.pausedUntil.Load()) {
-		return true
-	}
-	data, _ := t.config.Dir.ReadFile(pauseFile, 1<<10)
-	var record [2]uint64
-	return rows.Read(data, record[:]) && record[0] == t.remoteID() && within(int64(record[1]))
+func (c *Client) Paused() bool {
+	now := c.config.Now()
+	return inPause(now, c.pausedUntil.Load()) || inPause(now, c.readPauseFile())
 }
+
+// inPause ignores a pause that ends too far ahead, since the clock has then been set back.
+func inPause(now, until int64) bool { return now < until && until <= now+int64(pauseLength) }
+
+func (c *Client) writePauseFile(until int64) {
+	if c.config.Dir.Ready() != nil {
+		return
+	}
+	f, err := c.config.Dir.Open(pauseFile, os.O_RDWR|os.O_CREATE)
+	if err != nil {
+		return
+	}
+	defer f.Close()
+	_, _ = f.WriteAt(rows.Append(nil, c.remoteID(), uint64(until)), 0)
+}
+
+// readPauseFile returns when this remote's last pause ends, or 0 if the file tells of none.
+func (c *Client) readPauseFile() (until int64) {
+	const (
+		remoteIDField = iota
+		untilField
+		fieldCount
+	)
+	data, _ := c.config.Dir.ReadFile(pauseFile, maxPauseFileSize)
+	var row [fieldCount]uint64
+	if !rows.Read(data, row[:]) || row[remoteIDField] != c.remoteID() {
+		return 0
+	}
+	return int64(row[untilField])
+}
+
+// remoteID tells this remote from others. The address holds the password, so the ID
+// keeps only 16 bits of its hash, which are too few to confirm a guess of the password.
+func (c *Client) remoteID() uint64 { return hash64.Of(c.backend.Address()) & 0xffff }
