@@ -31,7 +31,7 @@ func (c *Cache) Export(w io.Writer, opts ExportOptions) error {
 		if opts.Object {
 			return out.Member(r.loc.key, r.remaining(), r.readAll)
 		}
-		return out.Record(transferEntry(r))
+		return out.EntryLine(transferEntry(r))
 	}
 	for i, info := range list {
 		if err := c.exportEntry(info, write); err != nil {

@@ -9,144 +9,135 @@ import (
 	"fcache/internal/textin"
 )
 
-// maxFields is more than any record has.
+// maxFields is more than any entry line or piece line has.
 const maxFields = 16
 
-// Decode calls visit for each entry in r, which is UTF-8 or UTF-16 with any
-// spacing. With asObject it reads the object form even if that looks like records.
+// Decode calls visit for each entry in r. The text may be UTF-8 or UTF-16, with any spacing,
+// so a "line" need not be on one line, and the lines may stand in a JSON array. With asObject,
+// Decode reads the object form even if the text looks like the lines form.
 //
-// A Body is good until visit returns; what is left unread is still checked.
-// Decode stops at the first error, its own or visit's, and returns it with the
-// line on which the record, piece or member at hand starts.
+// A Body can be read until visit returns, and whatever visit leaves unread is still checked.
+// Decode stops at the first error, its own or visit's. It returns the error with the number
+// of the line on which the entry or piece at fault starts.
 func Decode(r io.Reader, asObject bool, visit func(Entry) error) (line int, err error) {
-	d := &decoder{in: jsontext.NewScanner(textin.NewReader(r), maxRecord), visit: visit}
+	d := &decoder{in: jsontext.NewScanner(textin.NewReader(r), maxJSONSize), visit: visit}
 	if asObject {
-		d.form = objects
+		d.form = objectForm
 	}
-	err = d.all()
-	return d.line, err
+	err = d.readAll()
+	return d.lineNumber, err
 }
 
-// form is what the input's objects are. The first one settles it.
+// form is the form of the input. The first object that has members decides it.
 type form int
 
 const (
-	unsettled form = iota
-	records
-	objects
+	unknownForm form = iota
+	linesForm
+	objectForm
 )
 
 type decoder struct {
-	in     *jsontext.Scanner
-	visit  func(Entry) error
-	form   form
-	listed bool // the objects stand in an array
-	line   int  // where the record at hand starts
+	in         *jsontext.Scanner
+	visit      func(Entry) error
+	form       form
+	inArray    bool
+	lineNumber int // where the current entry or piece starts
 }
 
-// next moves to the start of the next record or member, and reports whether there is one.
-func (d *decoder) next() (bool, error) {
+// startNext moves to the start of the next object or member. It returns io.EOF at the end of the input.
+func (d *decoder) startNext() error {
 	d.in.Reset()
 	_, err := d.in.Peek()
-	d.line = d.in.Line()
-	if errors.Is(err, io.EOF) {
-		return false, nil
-	}
-	return err == nil, err
+	d.lineNumber = d.in.Line()
+	return err
 }
 
-func (d *decoder) all() error {
-	for {
-		if more, err := d.next(); !more {
-			if err == nil && d.listed {
-				err = d.in.Expect(']')
-			}
-			return err
-		}
-		switch {
-		case !d.listed && d.in.Skip('['):
-			d.listed = true
-		case d.listed && d.in.Skip(']'):
-			d.listed = false
-		case d.listed && d.in.Skip(','):
-		default:
-			if err := d.object(); err != nil {
-				return err
-			}
-		}
-	}
-}
-
-func (d *decoder) object() error {
-	if d.form == records {
-		members, err := d.in.Object(maxFields)
-		if err != nil {
-			return err
-		}
-		return d.record(members)
-	}
-	if err := d.in.Expect('{'); err != nil {
+// startRequired is startNext where more must follow. It leaves the end of the input
+// for the next read to find, since the Scanner has the better message for that.
+func (d *decoder) startRequired() error {
+	if err := d.startNext(); !errors.Is(err, io.EOF) {
 		return err
-	}
-	more := !d.in.Skip('}')
-	if d.form == unsettled && more {
-		var err error
-		if more, err = d.settle(); err != nil {
-			return err
-		}
-	}
-	for more {
-		_, err := d.next()
-		var member jsontext.Member
-		if err == nil {
-			member, _, more, err = d.in.Member()
-		}
-		if err == nil {
-			err = d.pair(member)
-		}
-		if err != nil {
-			return err
-		}
 	}
 	return nil
 }
 
-// settle reads and visits enough of the first object to tell its form, and
-// reports whether it has more members.
-func (d *decoder) settle() (more bool, err error) {
-	var members []jsontext.Member
-	var lines []int
-	var signs recordSigns
-	for more = true; more && len(members) < maxFields && signs.foreign < maxWhole; {
-		_, _ = d.in.Peek()
-		lines = append(lines, d.in.Line())
-		member, spelled, follows, err := d.in.Member()
+func (d *decoder) readAll() error {
+	for {
+		err := d.startNext()
+		if errors.Is(err, io.EOF) {
+			break
+		}
 		if err != nil {
-			d.line = lines[len(lines)-1]
-			return false, err
+			return err
 		}
-		members, more = append(members, member), follows
-		signs.add(string(spelled[1:len(spelled)-1]), len(member.Value))
-	}
-	if !more {
-		// With more objects after it, even half a record is a record, and so an error.
-		_, end := d.in.Peek()
-		if signs.key && signs.value || (signs.key || signs.value) && (end == nil || signs.dated) {
-			d.form = records
-			return false, d.record(members)
+		if d.skipArrayPunctuation() {
+			continue
+		}
+		if err := d.readObject(); err != nil {
+			return err
 		}
 	}
-	d.form = objects
-	for i, member := range members {
-		d.line = lines[i]
-		if err := d.pair(member); err != nil {
-			return false, err
-		}
+	if d.inArray {
+		return d.in.Expect(']')
 	}
-	return more, nil
+	return nil
 }
 
-func (d *decoder) pair(member jsontext.Member) error {
+// skipArrayPunctuation skips one bracket or comma of an array of objects, and reports whether there was one.
+func (d *decoder) skipArrayPunctuation() bool {
+	if !d.inArray {
+		d.inArray = d.in.Skip('[')
+		return d.inArray
+	}
+	if d.in.Skip(']') {
+		d.inArray = false
+		return true
+	}
+	return d.in.Skip(',')
+}
+
+// readObject reads one object of the input, and visits its entry or entries.
+func (d *decoder) readObject() error {
+	if d.form == linesForm {
+		members, err := d.in.Object(maxFields)
+		if err != nil {
+			return err
+		}
+		return d.visitEntryLine(members)
+	}
+	if err := d.in.Expect('{'); err != nil {
+		return err
+	}
+	if d.in.Skip('}') {
+		return nil
+	}
+	if d.form == unknownForm {
+		return d.readFirstObject()
+	}
+	return d.readMembers()
+}
+
+// readMembers visits the remaining members of an object in the object form. At least one must remain.
+func (d *decoder) readMembers() error {
+	for {
+		if err := d.startRequired(); err != nil {
+			return err
+		}
+		member, _, more, err := d.in.Member()
+		if err != nil {
+			return err
+		}
+		if err := d.visitMember(member); err != nil {
+			return err
+		}
+		if !more {
+			return nil
+		}
+	}
+}
+
+func (d *decoder) visitMember(member jsontext.Member) error {
 	fields := jsontext.NewFields([]jsontext.Member{member})
 	value := fields.Required(member.Name, jsontext.Value)
 	if err := fields.Err(); err != nil {

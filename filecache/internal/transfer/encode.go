@@ -15,14 +15,15 @@ import (
 
 const bufferSize = 64 << 10
 
-// Encoder writes one export: either Records, or Members and then EndObject.
+// Encoder writes one export. For the lines form, call EntryLine for each entry. For the
+// object form, call Member for each entry, and then EndObject.
 //
-// An error from Record or Member means that the entry was left out whole, and
-// the export can go on. Once Err is set it cannot.
+// An error from EntryLine or Member means that the whole entry was left out, and
+// the export can go on. Once Err returns an error, the export cannot go on.
 type Encoder struct {
 	out     *bufio.Writer
-	line    []byte
-	members int
+	scratch []byte // empty; each line is built in its capacity
+	members int    // written so far
 	err     error
 }
 
@@ -30,113 +31,153 @@ type Encoder struct {
 func NewEncoder(w io.Writer) *Encoder { return &Encoder{out: bufio.NewWriterSize(w, bufferSize)} }
 
 // Err returns what made the output useless: a failed write, or a body that
-// failed after its record was written.
+// failed after its entry line was written.
 func (e *Encoder) Err() error { return e.err }
 
 // Flush writes what is still buffered.
 func (e *Encoder) Flush() error { return e.out.Flush() }
 
-func (e *Encoder) emit(line []byte) {
-	if e.line = line[:0]; e.err == nil {
+// write writes a line, and keeps its memory for the next line.
+func (e *Encoder) write(line []byte) {
+	if e.err == nil {
 		_, e.err = e.out.Write(line)
 	}
+	e.scratch = line[:0]
 }
 
-func appendText(line []byte, name, text string) []byte {
-	return jsontext.AppendField(append(line, ','), name, []byte(text))
+// startLine returns a line that has only its first field, the key.
+func (e *Encoder) startLine(key string) []byte {
+	return jsontext.AppendField(append(e.scratch, '{'), "key", []byte(key))
 }
 
+func (e *Encoder) endLine(line []byte) { e.write(append(line, "}\n"...)) }
+
+// appendName starts a field that is not the first of its line.
+func appendName(line []byte, name string) []byte {
+	line = append(line, `,"`...)
+	line = append(line, name...)
+	return append(line, `":`...)
+}
+
+func appendBytes(line []byte, name string, data []byte) []byte {
+	return jsontext.AppendField(append(line, ','), name, data)
+}
+
+func appendInt(line []byte, name string, n int64) []byte {
+	return strconv.AppendInt(appendName(line, name), n, 10)
+}
+
+func appendTime(line []byte, name string, t time.Time) []byte {
+	return jsontext.AppendTime(appendName(line, name), t)
+}
+
+// appendDuration leaves out a duration of zero.
 func appendDuration(line []byte, name string, d time.Duration) []byte {
 	if d == 0 {
 		return line
 	}
-	return appendText(line, name, units.FormatDuration(d))
+	return appendBytes(line, name, []byte(units.FormatDuration(d)))
 }
 
-// Record writes an entry with all that is known of it.
-func (e *Encoder) Record(entry Entry) error {
-	line := jsontext.AppendField(append(e.line, '{'), "key", []byte(entry.Key))
-	inPieces := entry.bodySize() > maxWhole
-	if inPieces {
-		line = fmt.Appendf(line, `,"value_size":%d,"attachment_size":%d`, entry.ValueSize, entry.AttachmentSize)
-	} else {
-		body := make([]byte, entry.bodySize())
-		if _, err := io.ReadFull(entry.Body, body); err != nil {
-			return err
-		}
-		line = jsontext.AppendField(append(line, ','), "value", body[:entry.ValueSize])
-		if entry.AttachmentSize > 0 {
-			line = jsontext.AppendField(append(line, ','), "attachment", body[entry.ValueSize:])
-		}
+// EntryLine writes an entry in the lines form: its entry line, and its piece lines if it is large.
+func (e *Encoder) EntryLine(entry Entry) error {
+	line := e.startLine(entry.Key)
+	if entry.bodySize() > maxInlineSize {
+		line = appendInt(line, "value_size", entry.ValueSize)
+		line = appendInt(line, "attachment_size", entry.AttachmentSize)
+		e.endLine(appendMetadata(line, &entry))
+		e.writePieces(&entry)
+		return nil
 	}
-	line = jsontext.AppendTime(append(line, `,"written_at":`...), entry.Written)
-	line = jsontext.AppendTime(append(line, `,"expires_at":`...), entry.Expires)
-	line = appendDuration(line, "ttl", entry.TTL)
-	if entry.AttachmentSize > 0 {
-		line = appendText(appendText(line, "command", entry.Command), "scope", entry.Scope)
-		line = appendDuration(appendDuration(line, "grace", entry.Grace), "cost", entry.Cost)
+	body := make([]byte, entry.bodySize())
+	if _, err := io.ReadFull(entry.Body, body); err != nil {
+		return err
 	}
-	e.emit(append(line, "}\n"...))
-	if inPieces {
-		e.pieces(&entry)
+	line = appendBytes(line, "value", body[:entry.ValueSize])
+	if entry.isRecord() {
+		line = appendBytes(line, "attachment", body[entry.ValueSize:])
 	}
+	e.endLine(appendMetadata(line, &entry))
 	return nil
 }
 
-func (e *Encoder) pieces(entry *Entry) {
-	size, buffer := entry.bodySize(), make([]byte, pieceSize)
+// appendMetadata appends the fields that are neither the key nor the body.
+func appendMetadata(line []byte, entry *Entry) []byte {
+	line = appendTime(line, "written_at", entry.Written)
+	line = appendTime(line, "expires_at", entry.Expires)
+	line = appendDuration(line, "ttl", entry.TTL)
+	if entry.isRecord() {
+		line = appendBytes(line, "command", []byte(entry.Command))
+		line = appendBytes(line, "scope", []byte(entry.Scope))
+		line = appendDuration(line, "grace", entry.Grace)
+		line = appendDuration(line, "cost", entry.Cost)
+	}
+	return line
+}
+
+func (e *Encoder) writePieces(entry *Entry) {
+	size := entry.bodySize()
+	buffer := make([]byte, pieceSize)
 	for offset := int64(0); offset < size && e.err == nil; offset += pieceSize {
 		piece := buffer[:min(pieceSize, size-offset)]
-		if _, e.err = io.ReadFull(entry.Body, piece); e.err == nil {
-			line := jsontext.AppendField(append(e.line, '{'), "key", []byte(entry.Key))
-			line = strconv.AppendInt(append(line, `,"offset":`...), offset, 10)
-			line = base64.StdEncoding.AppendEncode(append(line, `,"data_base64":"`...), piece)
-			e.emit(append(line, "\"}\n"...))
+		if _, err := io.ReadFull(entry.Body, piece); err != nil {
+			e.err = err
+			return
 		}
+		line := e.startLine(entry.Key)
+		line = appendInt(line, "offset", offset)
+		line = append(line, `,"data_base64":"`...)
+		line = base64.StdEncoding.AppendEncode(line, piece)
+		line = append(line, '"')
+		e.endLine(line)
 	}
 }
 
-// Member writes a value of the given size in the object form. It calls read
-// only if that size can fit, and refuses what Decode could not give back.
+// Member writes an entry in the object form. It refuses an entry that Decode could not give
+// back. It calls read for the value only if a value of the given size can fit.
 func (e *Encoder) Member(key string, size int64, read func() ([]byte, error)) error {
-	unfit := func(why string) error {
+	leftOut := func(why string) error {
 		return fmt.Errorf("left out %q, which %s; an export without --object keeps it", key, why)
 	}
-	if size > maxRecord {
-		return unfit("is too large")
+	if size > maxJSONSize {
+		return leftOut("is too large")
 	}
 	value, err := read()
 	if err != nil {
 		return err
 	}
 	if !utf8.ValidString(key) || !utf8.Valid(value) {
-		return unfit("is not UTF-8")
+		return leftOut("is not UTF-8")
 	}
-	opener := ",\n  "
+	separator := ",\n  "
 	if e.members == 0 {
-		opener = "{\n  "
+		separator = "{\n  "
 	}
-	line := fmt.Append(e.line, opener)
-	var signs recordSigns
-	if signs.add(key, 0); signs.key || signs.value {
-		// The same name to any JSON reader, but Decode will not take the object for a record.
-		line = fmt.Appendf(line, `"\u%04x%s"`, key[0], key[1:])
-	} else {
-		line = jsontext.AppendString(line, []byte(key))
-	}
-	if line = jsontext.AppendString(append(line, ": "...), value); len(line) > maxRecord {
-		return unfit("is too large")
+	line := appendMemberName(append(e.scratch, separator...), key)
+	line = append(line, ": "...)
+	line = jsontext.AppendString(line, value)
+	if len(line) > maxJSONSize {
+		return leftOut("is too large")
 	}
 	e.members++
-	e.emit(line)
+	e.write(line)
 	return nil
 }
 
-// EndObject ends the object form, also if it has no Member.
+// appendMemberName escapes the first letter of a name such as "key" or "value". To any JSON
+// reader the name stays the same, but Decode does not take its object for an entry line.
+func appendMemberName(line []byte, name string) []byte {
+	if role := roleOf(name); role == keyField || role == valueField {
+		return fmt.Appendf(line, `"\u%04x%s"`, name[0], name[1:])
+	}
+	return jsontext.AppendString(line, []byte(name))
+}
+
+// EndObject ends the object form, even if it has no Member.
 func (e *Encoder) EndObject() {
 	if e.members == 0 {
-		e.emit([]byte("{}\n"))
+		e.write([]byte("{}\n"))
 	} else {
-		e.emit([]byte("\n}\n"))
+		e.write([]byte("\n}\n"))
 	}
 }

@@ -2,33 +2,35 @@ package transfer
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/iotest"
 	"time"
 )
 
-// held is an Entry with its Body read out, so that it can be compared.
-type held struct {
+// readEntry is an Entry with its Body read out, so that it can be compared.
+type readEntry struct {
 	Entry
 	body string
 }
 
-func plain(key, value string) held {
-	return held{Entry{Key: key, ValueSize: int64(len(value))}, value}
+func plain(key, value string) readEntry {
+	return readEntry{Entry{Key: key, ValueSize: int64(len(value))}, value}
 }
 
-func large(key string) held { return plain(key, strings.Repeat("0123456789", maxWhole/10+1)) }
+func large(key string) readEntry { return plain(key, strings.Repeat("0123456789", maxInlineSize/10+1)) }
 
-func encode(t *testing.T, entries ...held) string {
+func encode(t *testing.T, entries ...readEntry) string {
 	t.Helper()
 	var text strings.Builder
 	out := NewEncoder(&text)
 	for _, e := range entries {
 		e.Body = strings.NewReader(e.body)
-		if err := out.Record(e.Entry); err != nil {
+		if err := out.EntryLine(e.Entry); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -38,27 +40,28 @@ func encode(t *testing.T, entries ...held) string {
 	return text.String()
 }
 
-func decode(text string, asObject bool) (all []held, line int, err error) {
+func decode(text string, asObject bool) (all []readEntry, line int, err error) {
 	line, err = Decode(strings.NewReader(text), asObject, func(e Entry) error {
 		body, err := io.ReadAll(e.Body)
-		if e.Body = nil; err == nil {
-			all = append(all, held{e, string(body)})
+		e.Body = nil
+		if err == nil {
+			all = append(all, readEntry{e, string(body)})
 		}
 		return err
 	})
 	return all, line, err
 }
 
-func wantEntries(t *testing.T, text string, asObject bool, want ...held) {
+func wantEntries(t *testing.T, text string, asObject bool, want ...readEntry) {
 	t.Helper()
 	if got, line, err := decode(text, asObject); err != nil || !slices.Equal(got, want) {
 		t.Errorf("%.200q gave %.40v, and %v on line %d; want %.40v", text, got, err, line, want)
 	}
 }
 
-func TestRecordIsSpelledAsDocumented(t *testing.T) {
+func TestAnEntryLineIsSpelledAsDocumented(t *testing.T) {
 	written := time.Date(2031, 1, 2, 3, 4, 5, 6, time.UTC)
-	run := held{Entry{
+	run := readEntry{Entry{
 		Key: "k", ValueSize: 3, AttachmentSize: 1, Written: written, Expires: written.Add(time.Hour), TTL: time.Hour,
 		Command: "make", Scope: "ci", Grace: time.Minute, Cost: 2 * time.Second,
 	}, "out\xff"}
@@ -72,7 +75,7 @@ func TestRecordIsSpelledAsDocumented(t *testing.T) {
 }
 
 func TestOnlyABodyOverTheLimitGoesInPieces(t *testing.T) {
-	for size, lines := range map[int]int{maxWhole: 1, maxWhole + 1: 7} {
+	for size, lines := range map[int]int{maxInlineSize: 1, maxInlineSize + 1: 7} {
 		e := plain("k", strings.Repeat("x", size))
 		text := encode(t, e)
 		if got := strings.Count(text, "\n"); got != lines {
@@ -119,14 +122,34 @@ func TestFirstObjectSettlesTheForm(t *testing.T) {
 	wantEntries(t, `{"key":"a"}`, false, plain("key", "a"))
 	wantEntries(t, `{"x":"1"}`+ambiguous, false, plain("x", "1"), plain("key", "a"), plain("value", "b"))
 	if _, _, err := decode(`{"key":"a"}`+ambiguous, false); err == nil {
-		t.Error("half a record before a whole one was taken for the object form")
+		t.Error("half an entry line before a whole one was taken for the object form")
 	}
 }
 
+func TestLinesMayStandInAnArray(t *testing.T) {
+	const unclosed = `[{"key":"k","value_size":2}, {"key":"k","offset":0,"data":"ab"}, {"key":"j","value":"v"}`
+	wantEntries(t, unclosed+"]", false, plain("k", "ab"), plain("j", "v"))
+	if _, _, err := decode(unclosed, false); err == nil {
+		t.Error("an array that was cut short passed for a whole one")
+	}
+}
+
+func TestAnObjectMayHaveMoreMembersThanALineHasFields(t *testing.T) {
+	var members []string
+	var want []readEntry
+	for i := range maxFields + 2 {
+		members = append(members, fmt.Sprintf(`"%d":"v"`, i))
+		want = append(want, plain(strconv.Itoa(i), "v"))
+	}
+	wantEntries(t, "{"+strings.Join(members, ",")+"}", false, want...)
+}
+
 func TestVisitorsErrorStopsDecodeAtItsLine(t *testing.T) {
-	refused, visits := errors.New("refused"), 0
+	refused := errors.New("refused")
+	visits := 0
 	line, err := Decode(strings.NewReader("{\n\"a\": 1,\n\"b\": 2,\n\"c\": 3\n}"), false, func(e Entry) error {
-		if visits++; e.Key == "b" {
+		visits++
+		if e.Key == "b" {
 			return refused
 		}
 		return nil
@@ -142,7 +165,7 @@ func TestObjectFormHoldsOnlyWhatComesBack(t *testing.T) {
 	add := func(key, value string) error {
 		return out.Member(key, int64(len(value)), func() ([]byte, error) { return []byte(value), nil })
 	}
-	tooLarge := out.Member("big", maxRecord+1, func() ([]byte, error) {
+	tooLarge := out.Member("big", maxJSONSize+1, func() ([]byte, error) {
 		t.Error("read a value that cannot fit")
 		return nil, nil
 	})
@@ -157,14 +180,15 @@ func TestObjectFormHoldsOnlyWhatComesBack(t *testing.T) {
 	wantEntries(t, text.String(), false, plain("key", "a"), plain("value", "b"))
 }
 
-func TestFailedBodySpoilsTheOutputOnlyOnceItsRecordIsOut(t *testing.T) {
+func TestFailedBodySpoilsTheOutputOnlyOnceItsEntryLineIsOut(t *testing.T) {
 	var text strings.Builder
-	out, broken := NewEncoder(&text), errors.New("broken")
-	err := out.Record(Entry{Key: "small", ValueSize: 1, Body: iotest.ErrReader(broken)})
+	out := NewEncoder(&text)
+	broken := errors.New("broken")
+	err := out.EntryLine(Entry{Key: "small", ValueSize: 1, Body: iotest.ErrReader(broken)})
 	if !errors.Is(err, broken) || out.Err() != nil || out.Flush() != nil || text.Len() > 0 {
 		t.Errorf("a small entry gave %v, Err %v and output %q", err, out.Err(), text.String())
 	}
-	err = out.Record(Entry{Key: "large", ValueSize: maxWhole + 1, Body: iotest.ErrReader(broken)})
+	err = out.EntryLine(Entry{Key: "large", ValueSize: maxInlineSize + 1, Body: iotest.ErrReader(broken)})
 	if err != nil || !errors.Is(out.Err(), broken) {
 		t.Errorf("a large entry gave %v and Err %v", err, out.Err())
 	}
