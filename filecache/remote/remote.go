@@ -20,6 +20,12 @@ import (
 // DefaultPrefix starts every Redis key, unless Open is given another.
 const DefaultPrefix = "fcache:"
 
+const (
+	defaultTimeout = 1200 * time.Millisecond
+	// maxTimeout keeps the drivers' multiples of the timeout from overflowing.
+	maxTimeout = 24 * time.Hour
+)
+
 // Options are what a URL does not say. The zero value works.
 type Options struct {
 	// Prefix keeps projects apart on one server. Default: DefaultPrefix.
@@ -33,12 +39,13 @@ type Options struct {
 // Client is a filecache.Remote of any kind.
 type Client = Redis
 
-// Redis is Client by its first name, from when there was only that kind.
+// Redis is another name for Client. Despite the name, it may be a remote of any kind.
 type Redis struct {
-	url    string
-	driver driver
+	address string
+	driver  driver
 }
 
+// driver is what each kind of server implements: a filecache.ObjectRemote without its Address.
 type driver interface {
 	Fetch(key string) (filecache.RemoteEntry, error)
 	Store(key string, e filecache.RemoteEntry, ifVersion *string) (bool, error)
@@ -66,43 +73,55 @@ var _ filecache.ObjectRemote = (*Client)(nil)
 func Open(url, prefix string) (*Redis, error) { return OpenWith(url, Options{Prefix: prefix}) }
 
 // OpenWith is Open with more Options.
-func OpenWith(url string, opts Options) (_ *Client, err error) {
+func OpenWith(url string, opts Options) (*Client, error) {
 	if opts.Timeout < 0 {
 		return nil, errors.New("the remote's timeout is negative")
 	}
-	timeout, prefix := min(cmp.Or(opts.Timeout, 1200*time.Millisecond), 24*time.Hour), cmp.Or(opts.Prefix, DefaultPrefix)
-	c := &Client{url: url}
-	var bucket object.Bucket
-	switch scheme, _, _ := strings.Cut(strings.ToLower(url), "://"); {
+	timeout := min(cmp.Or(opts.Timeout, defaultTimeout), maxTimeout)
+	prefix := cmp.Or(opts.Prefix, DefaultPrefix)
+	scheme, _, _ := strings.Cut(strings.ToLower(url), "://")
+	switch {
 	case strings.HasPrefix(scheme, "redis"):
-		c.driver, err = redis.Open(url, prefix, timeout)
+		server, err := redis.Open(url, prefix, timeout)
+		if err != nil {
+			return nil, err
+		}
+		return &Client{address: url, driver: server}, nil
+
 	case scheme == "s3":
-		bucket, err = s3.Open(url, timeout)
+		bucket, err := s3.Open(url, timeout)
+		if err != nil {
+			return nil, err
+		}
+		return &Client{address: url, driver: objectDriver(bucket, prefix)}, nil
+
 	case scheme == "http" || scheme == "https":
-		bucket, err = webdav.Open(url, opts.Token, timeout)
-		if opts.Token != "" {
-			c.url += " " + opts.Token
+		folder, err := webdav.Open(url, opts.Token, timeout)
+		if err != nil {
+			return nil, err
 		}
-	default:
-		err = errors.New("the remote's URL must start redis://, rediss://, s3://, http:// or https://")
-	}
-	if err != nil {
-		return nil, err
-	}
-	if bucket != nil {
-		if prefix == DefaultPrefix { // the URL's path does that job
-			prefix = ""
+		address := url
+		if opts.Token != "" { // a new token, like a new password, ends the pause after a failure
+			address += " " + opts.Token
 		}
-		c.driver = object.NewStore(bucket, prefix)
+		return &Client{address: address, driver: objectDriver(folder, prefix)}, nil
 	}
-	return c, nil
+	return nil, errors.New("the remote's URL must start redis://, rediss://, s3://, http:// or https://")
+}
+
+// objectDriver leaves out the default prefix, since the URL's path already sets the cache's objects apart.
+func objectDriver(bucket object.Bucket, prefix string) driver {
+	if prefix == DefaultPrefix {
+		prefix = ""
+	}
+	return object.NewStore(bucket, prefix)
 }
 
 // Close gives up any leases, and disconnects.
 func (r *Redis) Close() error { return r.driver.Close() }
 
-// Address implements filecache.Remote. It holds the password.
-func (r *Redis) Address() string { return r.url }
+// Address implements filecache.Remote. The address includes any password or token.
+func (r *Redis) Address() string { return r.address }
 
 // Fetch implements filecache.Remote.
 func (r *Redis) Fetch(key string) (filecache.RemoteEntry, error) { return r.driver.Fetch(key) }
@@ -113,7 +132,9 @@ func (r *Redis) Store(key string, e filecache.RemoteEntry, ifVersion *string) (s
 	return r.driver.Store(key, e, ifVersion)
 }
 
-// wholeOnly keeps a body that was cut short from passing, in io.ReadFull, for one that has ended.
+// wholeOnly replaces a body's own io.ErrUnexpectedEOF with another error. The drivers read
+// with io.ReadFull, which gives that same error at a body's proper end, so they would
+// otherwise store a body that was cut short as if it were whole.
 type wholeOnly struct{ io.Reader }
 
 func (w wholeOnly) Read(p []byte) (int, error) {

@@ -1,5 +1,6 @@
-// Package address reads the parts that all remotes' URLs share. No error of it
-// quotes the URL, or any part that a misplaced password could be.
+// Package address parses what the URLs of all remotes have in common.
+//
+// Its errors never quote the URL, or any piece of it that could be a misplaced password.
 package address
 
 import (
@@ -13,77 +14,119 @@ import (
 	"strings"
 )
 
-// Form is how a driver's URLs are written.
+// Form is how one driver's URLs are written. Errors show it to the user.
 type Form string
 
-// Refuse returns the error for a URL that has this fault.
+// Refuse returns the error for a URL that has the given fault.
 func (f Form) Refuse(fault string) error {
 	return fmt.Errorf("the remote's URL is not valid: %s; write %s", fault, f)
 }
 
-// URL is net/url's, but takes a list of hosts, and a password as it was pasted.
+// URL is a parsed URL. Unlike a url.URL, it may have a list of hosts, and its
+// password may be written as it was pasted. Its options are the fields of its query.
 type URL struct {
 	Scheme         string // in lower case
 	User, Password string
-	HasColon       bool // between those two
+	HasColon       bool // whether a colon follows the user, even if the password is empty
 	Hosts          string
 	Path           string // unescaped, with no slash at either end
-	query          url.Values
+	options        url.Values
 }
 
-// Parse needs only / ? # and % percent-encoded in a password.
-func (f Form) Parse(raw string) (u URL, err error) {
-	scheme, rest, _ := strings.Cut(raw, "://")
-	end := strings.IndexAny(rest+"/", "/?#")
-	at := strings.LastIndex(rest[:end], "@")
-	u.Scheme, u.Hosts = strings.ToLower(scheme), rest[at+1:end]
-	u.User, u.Password, u.HasColon = strings.Cut(rest[:max(at, 0)], ":")
-	path, query, _ := strings.Cut(rest[end:], "?")
-	var faults [4]error
-	u.User, faults[0] = url.PathUnescape(u.User)
-	u.Password, faults[1] = url.PathUnescape(u.Password)
-	u.Path, faults[2] = url.PathUnescape(strings.Trim(path, "/"))
-	u.query, faults[3] = url.ParseQuery(query)
+// Parse parses a URL. In a password, only / ? # and % need to be percent-encoded.
+func (f Form) Parse(raw string) (URL, error) {
+	scheme, afterScheme, _ := strings.Cut(raw, "://")
+	authority, afterAuthority := cutAuthority(afterScheme)
+	userInfo, hosts := cutUserInfo(authority)
+	user, password, hasColon := strings.Cut(userInfo, ":")
+	path, query, _ := strings.Cut(afterAuthority, "?")
+
+	user, userErr := url.PathUnescape(user)
+	password, passwordErr := url.PathUnescape(password)
+	unescapedPath, pathErr := url.PathUnescape(strings.Trim(path, "/"))
+	options, queryErr := url.ParseQuery(query)
 	switch {
-	case u.Hosts == "":
+	case hosts == "":
 		return URL{}, f.Refuse("it has no host")
-	case strings.Contains(rest, "#"):
+	case strings.Contains(afterScheme, "#"):
 		return URL{}, f.Refuse("it holds a #")
 	case strings.Contains(path, "@"):
 		return URL{}, f.Refuse("it has a / before an @")
-	case errors.Join(faults[:]...) != nil:
+	case errors.Join(userErr, passwordErr, pathErr, queryErr) != nil:
 		return URL{}, f.Refuse("it has a % without two hex digits, or a ; among its options")
 	}
-	return u, nil
+	return URL{
+		Scheme:   strings.ToLower(scheme),
+		User:     user,
+		Password: password,
+		HasColon: hasColon,
+		Hosts:    hosts,
+		Path:     unescapedPath,
+		options:  options,
+	}, nil
 }
 
-// Take returns an option.
+// cutAuthority splits USER:PASSWORD@HOSTS from the path and options that follow it.
+func cutAuthority(text string) (authority, rest string) {
+	end := strings.IndexAny(text, "/?#")
+	if end < 0 {
+		return text, ""
+	}
+	return text[:end], text[end:]
+}
+
+// cutUserInfo cuts at the last @, since the password may hold one too.
+func cutUserInfo(authority string) (userInfo, hosts string) {
+	at := strings.LastIndex(authority, "@")
+	if at < 0 {
+		return "", authority
+	}
+	return authority[:at], authority[at+1:]
+}
+
+// Take removes an option from the URL, and returns its value or "".
 func (u *URL) Take(name string) string {
-	defer u.query.Del(name)
-	return u.query.Get(name)
+	value := u.options.Get(name)
+	u.options.Del(name)
+	return value
 }
 
-// HasUnknown reports whether any option has not been taken.
-func (u *URL) HasUnknown() bool { return len(u.query) > 0 }
+// HasUnknown reports whether the URL has an option that nobody has taken.
+func (u *URL) HasUnknown() bool { return len(u.options) > 0 }
 
-// TakeTLS reads the files that the options ca, cert and key name. fallbackCA may be empty.
-func (u *URL) TakeTLS(fallbackCA string) (*tls.Config, error) {
+// TakeTLS takes the options ca, cert and key, and reads the files that they name.
+// Without the option ca it reads defaultCAFile, unless that is empty.
+func (u *URL) TakeTLS(defaultCAFile string) (*tls.Config, error) {
+	caFile := cmp.Or(u.Take("ca"), defaultCAFile)
+	certFile := u.Take("cert")
+	keyFile := u.Take("key")
+
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if file := cmp.Or(u.Take("ca"), fallbackCA); file != "" {
-		pem, err := os.ReadFile(file)
-		if config.RootCAs = x509.NewCertPool(); err == nil && !config.RootCAs.AppendCertsFromPEM(pem) {
-			err = fmt.Errorf("%s holds no PEM certificate", file)
-		}
+	if caFile != "" {
+		pool, err := readCertPool(caFile)
 		if err != nil {
 			return nil, fmt.Errorf("the remote's TLS files: %w", err)
 		}
+		config.RootCAs = pool
 	}
-	if cert, key := u.Take("cert"), u.Take("key"); cert != "" || key != "" {
-		pair, err := tls.LoadX509KeyPair(cert, key)
+	if certFile != "" || keyFile != "" {
+		pair, err := tls.LoadX509KeyPair(certFile, keyFile)
 		if err != nil {
 			return nil, fmt.Errorf("the remote's TLS files: %w", err)
 		}
 		config.Certificates = []tls.Certificate{pair}
 	}
 	return config, nil
+}
+
+func readCertPool(file string) (*x509.CertPool, error) {
+	pem, err := os.ReadFile(file)
+	if err != nil {
+		return nil, err
+	}
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s holds no PEM certificate", file)
+	}
+	return pool, nil
 }

@@ -1,15 +1,20 @@
 package address
 
 import (
-	"fmt"
+	"slices"
 	"strings"
 	"testing"
 )
 
 func TestAPasswordIsTakenAsItWasPasted(t *testing.T) {
 	u, err := Form("").Parse("Redis://me:a^<b> c:d@e%2F@one,two:1/a%20b/?x=1")
-	if got := fmt.Sprintf("%s|%s|%s|%s|%s|%s", u.Scheme, u.User, u.Password, u.Hosts, u.Path, u.Take("x")); got != "redis|me|a^<b> c:d@e/|one,two:1|a b|1" || u.HasUnknown() {
-		t.Error(got, err)
+	if err != nil || !u.HasUnknown() {
+		t.Fatalf("%+v, %v", u, err)
+	}
+	got := []string{u.Scheme, u.User, u.Password, u.Hosts, u.Path, u.Take("x")}
+	want := []string{"redis", "me", "a^<b> c:d@e/", "one,two:1", "a b", "1"}
+	if !slices.Equal(got, want) || u.HasUnknown() {
+		t.Errorf("got %q, want %q; an option is left: %v", got, want, u.HasUnknown())
 	}
 }
 

@@ -15,47 +15,51 @@ import (
 )
 
 const (
-	// chunkSize is far below Redis's limit of 512 MB to a string, so that one
-	// chunk crosses a slow link within the time-out and never stalls the server.
+	// chunkSize is far below Redis's limit of 512 MB for a string, so that one chunk
+	// crosses a slow link within the timeout, and never stalls the server.
 	chunkSize = 512 << 10
-	// uploadTime is how long the chunks of a writer that died stay.
-	uploadTime = time.Hour
-	// maxChunks bounds what a garbled head can make a client ask for.
+	// uncommittedTTL is how long the chunks of a writer that died stay.
+	uncommittedTTL = time.Hour
+	// maxChunks bounds how many keys a garbled count can make a client delete.
 	maxChunks = 1 << 20
 )
 
 var (
-	encoder = sync.OnceValues(func() (*zstd.Encoder, error) {
+	sharedCompressor = sync.OnceValues(func() (*zstd.Encoder, error) {
 		return zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(chunkSize))
 	})
-	decoder = sync.OnceValues(func() (*zstd.Decoder, error) {
+	sharedDecompressor = sync.OnceValues(func() (*zstd.Decoder, error) {
 		return zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(2*chunkSize))
 	})
 )
 
-// chunks are the pieces of one version of an entry. No other version shares
-// their keys, so a reader can never mix two.
-type chunks struct {
-	head, version string
-	count         int
+// A chunkSet names the chunks of one version of an entry. The version is in each
+// chunk's key, so a reader can never mix the chunks of two versions.
+type chunkSet struct {
+	entryKey string
+	version  string
+	count    int
 }
 
-func replaced(head, version, count string) chunks {
-	n, _ := strconv.Atoi(count)
-	return chunks{head, version, min(n, maxChunks)}
+// oldChunks returns the chunks of an entry that a script has replaced or deleted, given the script's answer.
+func oldChunks(entryKey, version, countText string) chunkSet {
+	count, _ := strconv.Atoi(countText)
+	return chunkSet{entryKey: entryKey, version: version, count: min(count, maxChunks)}
 }
 
-func (c chunks) key(i int) string { return c.head + ":" + c.version + ":" + strconv.Itoa(i) }
+func (c chunkSet) key(i int) string { return c.entryKey + ":" + c.version + ":" + strconv.Itoa(i) }
 
-func (c chunks) keys() (keys []string) {
+func (c chunkSet) keys() (keys []string) {
 	for i := range c.count {
 		keys = append(keys, c.key(i))
 	}
 	return keys
 }
 
-func (r *Redis) upload(c *chunks, body io.Reader) error {
-	compressor, err := encoder()
+// uploadChunks stores a body as chunks, and counts them in the set. After a failure it
+// discards them if it can, since they would otherwise fill the server until they expire.
+func (r *Redis) uploadChunks(chunks *chunkSet, body io.Reader) error {
+	compressor, err := sharedCompressor()
 	if err != nil {
 		return err
 	}
@@ -65,44 +69,59 @@ func (r *Redis) upload(c *chunks, body io.Reader) error {
 		if n == 0 && errors.Is(err, io.EOF) {
 			return nil
 		}
-		if err == nil || errors.Is(err, io.ErrUnexpectedEOF) {
-			key, packed := c.key(c.count), compressor.EncodeAll(plain[:n], nil)
-			began := time.Now()
-			_, err = do(r, func(ctx context.Context) (string, error) { return r.client.Set(ctx, key, packed, uploadTime).Result() })
-			if err != nil && time.Since(began) > r.timeout/2 { // it is hung: leave the rest to expire
-				return err
-			}
-			c.count++
+		isShortLastChunk := errors.Is(err, io.ErrUnexpectedEOF)
+		if err != nil && !isShortLastChunk {
+			r.discardChunks(*chunks)
+			return err
 		}
-		if err != nil {
-			r.discard(*c) // or they would fill the server for an hour
+		if err := r.appendChunk(chunks, compressor.EncodeAll(plain[:n], nil)); err != nil {
 			return err
 		}
 	}
 }
 
-// discard frees chunks that no head points to. If it fails, they are left to
-// their expiry or the server's eviction.
-func (r *Redis) discard(c chunks) {
-	if c.count > 0 {
-		_, _ = do(r, func(ctx context.Context) (int64, error) { return r.client.Unlink(ctx, c.keys()...).Result() })
+// appendChunk stores one more chunk of a set. If the server refuses it, appendChunk discards the whole set.
+func (r *Redis) appendChunk(chunks *chunkSet, compressed []byte) error {
+	key := chunks.key(chunks.count)
+	chunks.count++
+	began := time.Now()
+	_, err := roundTrip(r, func(ctx context.Context) (string, error) {
+		return r.client.Set(ctx, key, compressed, uncommittedTTL).Result()
+	})
+	// If the server hangs, a discard would only cost a second time-out.
+	serverHangs := time.Since(began) > r.timeout/2
+	if err != nil && !serverHangs {
+		r.discardChunks(*chunks)
 	}
+	return err
 }
 
+// discardChunks deletes chunks that no entry refers to. If that fails, they are left
+// to expire or to be evicted.
+func (r *Redis) discardChunks(chunks chunkSet) {
+	if chunks.count <= 0 {
+		return
+	}
+	_, _ = roundTrip(r, func(ctx context.Context) (int64, error) {
+		return r.client.Unlink(ctx, chunks.keys()...).Result()
+	})
+}
+
+// chunkReader reads a large body. It fetches each chunk when it is needed.
 type chunkReader struct {
-	r *Redis
-	chunks
-	next   int
-	buffer []byte
-	unread []byte
+	remote *Redis
+	chunks chunkSet
+	next   int    // the index of the chunk to fetch next
+	buffer []byte // the current chunk
+	unread []byte // the end of buffer
 }
 
 func (c *chunkReader) Read(p []byte) (int, error) {
-	for len(c.unread) == 0 {
-		if c.next == c.count {
+	if len(c.unread) == 0 {
+		if c.next == c.chunks.count {
 			return 0, io.EOF
 		}
-		if err := c.fetch(); err != nil {
+		if err := c.fetchNext(); err != nil {
 			return 0, err
 		}
 	}
@@ -111,17 +130,21 @@ func (c *chunkReader) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-func (c *chunkReader) fetch() error {
-	decompressor, err := decoder()
+func (c *chunkReader) fetchNext() error {
+	decompressor, err := sharedDecompressor()
 	if err != nil {
 		return err
 	}
-	key := c.key(c.next)
-	packed, err := do(c.r, func(ctx context.Context) ([]byte, error) { return c.r.client.Get(ctx, key).Bytes() })
+	key := c.chunks.key(c.next)
+	compressed, err := roundTrip(c.remote, func(ctx context.Context) ([]byte, error) {
+		return c.remote.client.Get(ctx, key).Bytes()
+	})
 	if err != nil {
 		return err
 	}
-	if c.buffer, err = decompressor.DecodeAll(packed, c.buffer[:0]); err != nil || len(c.buffer) == 0 {
+	// A chunk that the server no longer has decompresses to nothing.
+	c.buffer, err = decompressor.DecodeAll(compressed, c.buffer[:0])
+	if err != nil || len(c.buffer) == 0 {
 		return fmt.Errorf("%w: chunk %d is lost or changed", filecache.ErrMiss, c.next)
 	}
 	c.unread = c.buffer

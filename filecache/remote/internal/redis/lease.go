@@ -1,9 +1,10 @@
 package redis
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
+	"maps"
+	"slices"
 	"time"
 
 	"fcache/filecache"
@@ -11,13 +12,16 @@ import (
 
 const (
 	// leaseTime is how long a dead holder keeps the others waiting.
-	leaseTime = 9 * time.Second
-	renewal   = leaseTime / 3
-	// roundTime outlasts any waiter's next look.
+	leaseTime  = 9 * time.Second
+	renewEvery = leaseTime / 3
+	// roundTime is how long a round is kept: long enough for every waiter to see it.
 	roundTime = time.Minute
 )
 
-// In these scripts KEYS are the lease and its round, and ARGV[1] the holder's token.
+// In these scripts KEYS[1] is the lease, KEYS[2] is its round, ARGV[1] is the holder's token,
+// and ARGV[2] is a lifetime in milliseconds. For releaseScript that is the lifetime of a new
+// round, or 0 to start none. takeScript accepts a lease that already has the token, since the
+// client library may send it twice.
 const (
 	takeScript = `
 local held = redis.call('SET', KEYS[1], ARGV[1], 'NX', 'PX', ARGV[2]) or redis.call('GET', KEYS[1]) == ARGV[1]
@@ -35,78 +39,95 @@ end
 return {}`
 )
 
+// lease is one holder's claim on a key's lease.
 type lease struct {
-	keys  []string
-	token string
-	stop  chan struct{}
+	leaseKey, roundKey string
+	token              string
+	stopRenewing       chan struct{}
 }
 
-func (r *Redis) runScript(script string, l *lease, d time.Duration) ([]string, error) {
-	return do(r, func(ctx context.Context) ([]string, error) {
-		return r.client.Eval(ctx, script, l.keys, l.token, d.Milliseconds()).StringSlice()
+func (r *Redis) runLeaseScript(script string, l *lease, lifetime time.Duration) ([]string, error) {
+	return roundTrip(r, func(ctx context.Context) ([]string, error) {
+		return r.client.Eval(ctx, script, []string{l.leaseKey, l.roundKey}, l.token, lifetime.Milliseconds()).StringSlice()
 	})
 }
 
 // Lease implements filecache.Remote.
 func (r *Redis) Lease(key string) (filecache.Lease, error) {
-	head := r.headKey(key)
-	l := &lease{keys: []string{head + ":lease", head + ":round"}, token: rand.Text(), stop: make(chan struct{})}
-	answer, err := r.runScript(takeScript, l, leaseTime)
-	if err != nil || len(answer) != 2 {
-		return filecache.Lease{}, cmp.Or(err, r.describe(errOddAnswer))
+	entryKey := r.entryKey(key)
+	l := &lease{
+		leaseKey:     entryKey + ":lease",
+		roundKey:     entryKey + ":round",
+		token:        rand.Text(),
+		stopRenewing: make(chan struct{}),
 	}
-	held := answer[0] == "held"
+	reply, err := r.runLeaseScript(takeScript, l, leaseTime)
+	if err != nil {
+		return filecache.Lease{}, err
+	}
+	if len(reply) != 2 {
+		return filecache.Lease{}, r.describe(errOddAnswer)
+	}
+	held := reply[0] == "held"
 	if held {
-		r.swapLease(key, l)
-		go r.renew(l)
+		r.addLease(key, l)
+		go r.keepRenewing(l)
 	}
-	return filecache.Lease{Held: held, Round: answer[1]}, nil
+	return filecache.Lease{Held: held, Round: reply[1]}, nil
 }
 
-func (r *Redis) renew(l *lease) {
-	ticker := time.NewTicker(renewal)
+// keepRenewing ignores failures: a lost lease costs one more run of the command at worst.
+func (r *Redis) keepRenewing(l *lease) {
+	ticker := time.NewTicker(renewEvery)
 	defer ticker.Stop()
 	for {
 		select {
-		case <-l.stop:
+		case <-l.stopRenewing:
 			return
 		case <-ticker.C:
-			_, _ = r.runScript(renewScript, l, leaseTime) // a lost lease costs one more run at worst
+			_, _ = r.runLeaseScript(renewScript, l, leaseTime)
 		}
 	}
 }
 
-// Release implements filecache.Remote.
+// Release implements filecache.Remote. If the server is failing, it leaves the
+// lease to run out, to spare the caller a second time-out.
 func (r *Redis) Release(key string, finished bool) {
-	// After a failure the lease is left to run out, to spare the caller a second time-out.
-	if l := r.swapLease(key, nil); l != nil && !r.failing.Load() {
-		var keepRound time.Duration
-		if finished {
-			keepRound = roundTime
-		}
-		_, _ = r.runScript(releaseScript, l, keepRound)
+	l := r.removeLease(key)
+	if l == nil || r.failing.Load() {
+		return
 	}
+	var newRoundLifetime time.Duration
+	if finished {
+		newRoundLifetime = roundTime
+	}
+	_, _ = r.runLeaseScript(releaseScript, l, newRoundLifetime)
 }
 
-// swapLease stops renewing the key's lease, if there is one, and returns it.
-func (r *Redis) swapLease(key string, next *lease) *lease {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	previous := r.leases[key]
-	if previous != nil {
-		close(previous.stop)
+// addLease stops the renewal of any earlier lease on the key, which this process must have lost.
+func (r *Redis) addLease(key string, l *lease) {
+	r.leasesMu.Lock()
+	defer r.leasesMu.Unlock()
+	if lost := r.leases[key]; lost != nil {
+		close(lost.stopRenewing)
 	}
-	if r.leases[key] = next; next == nil {
+	r.leases[key] = l
+}
+
+// removeLease stops the renewal of a key's lease and returns the lease, or nil if it is not held.
+func (r *Redis) removeLease(key string) *lease {
+	r.leasesMu.Lock()
+	defer r.leasesMu.Unlock()
+	l := r.leases[key]
+	if l != nil {
 		delete(r.leases, key)
+		close(l.stopRenewing)
 	}
-	return previous
+	return l
 }
 
-func (r *Redis) anyLease() (key string, ok bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for key := range r.leases {
-		return key, true
-	}
-	return "", false
+func (r *Redis) leasedKeys() []string {
+	r.leasesMu.Lock()
+	defer r.leasesMu.Unlock()
+	return slices.Collect(maps.Keys(r.leases))
 }

@@ -1,8 +1,12 @@
 // Package redis is the remote for Redis and Valkey: a single server, a Cluster,
 // or a master that Sentinels name. docs/format.md gives the keys that it writes.
 //
+// An entry is a Redis hash, which holds the entry's head, a random version, and a small body.
+// A large body is kept in chunks, each under a Redis key of its own. The chunks are
+// uploaded first, and one script then writes the hash, so the entry appears all at once.
+//
 // Only the server's own nil reply means "absent". Every other failure is an
-// error, and none takes longer than the timeout.
+// error, and no round trip takes longer than the timeout.
 package redis
 
 import (
@@ -20,22 +24,24 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// Redis is safe for concurrent use.
+var errOddAnswer = errors.New("it does not answer as Redis does")
+
+// Redis is a remote on a Redis server. It is safe for concurrent use.
 type Redis struct {
 	client  redis.UniversalClient
-	timeout time.Duration // of each exchange, connecting included
-	hosts   string
-	secrets []string
+	timeout time.Duration // of each round trip, connecting included
+	hosts   string        // names the server in errors
+	secrets []string      // must not appear in errors
 	prefix  string
-	failing atomic.Bool // the last exchange failed
+	failing atomic.Bool // the last round trip failed
 
-	mu     sync.Mutex
-	leases map[string]*lease
+	leasesMu sync.Mutex
+	leases   map[string]*lease // those that this process holds, by the cache's key
 }
 
-// Open reads the forms that remote.Open documents, and connects when it is first used.
+// Open takes the URLs that remote.Open documents. The remote connects when it is first used.
 func Open(url, prefix string, timeout time.Duration) (*Redis, error) {
-	opts, err := parseURL(url, timeout)
+	s, err := parseURL(url, timeout)
 	if err != nil {
 		return nil, err
 	}
@@ -43,16 +49,20 @@ func Open(url, prefix string, timeout time.Duration) (*Redis, error) {
 		return nil, errors.New("the remote's prefix may hold no { or }: Redis Cluster routes by them")
 	}
 	return &Redis{
-		client: opts.client(), timeout: timeout, hosts: strings.Join(opts.Addrs, ","),
-		secrets: []string{opts.Password, opts.SentinelPassword},
-		prefix:  prefix, leases: map[string]*lease{},
+		client:  s.newClient(),
+		timeout: timeout,
+		hosts:   strings.Join(s.Addrs, ","),
+		secrets: []string{s.Password, s.SentinelPassword},
+		prefix:  prefix,
+		leases:  map[string]*lease{},
 	}, nil
 }
 
 // Close gives up any leases, and disconnects.
 func (r *Redis) Close() error {
-	for key, ok := r.anyLease(); ok; key, ok = r.anyLease() {
-		r.Release(key, false)
+	const finished = false
+	for _, key := range r.leasedKeys() {
+		r.Release(key, finished)
 	}
 	return r.client.Close()
 }
@@ -63,61 +73,71 @@ func (*Redis) CheckConditions() error { return nil }
 // Tidy has nothing to do: leases expire by themselves.
 func (*Redis) Tidy() error { return nil }
 
-// headKey starts all of an entry's Redis keys. The braces put them in one
-// Cluster slot, which a script needs.
-func (r *Redis) headKey(key string) string {
+// entryKey returns the Redis key of an entry's hash. The entry's other Redis keys start with
+// it. The braces put all of them in one Cluster slot, so that one script can use them.
+func (r *Redis) entryKey(key string) string {
 	sum := sha256.Sum256([]byte(key))
 	return r.prefix + "{" + hex.EncodeToString(sum[:]) + "}"
 }
 
-// do makes one exchange with the server. It returns by the time-out even where
-// the client would not, as in the TLS handshake or while asking Sentinels.
-func do[T any](r *Redis, exchange func(context.Context) (T, error)) (T, error) {
-	type answer struct {
-		value T
-		err   error
-	}
+// answer is the result of a request that was made on another goroutine.
+type answer[T any] struct {
+	value T
+	err   error
+}
+
+// roundTrip makes a request. It gives a nil reply as the zero T, with no error.
+//
+// The request runs on another goroutine, so that roundTrip returns by the timeout even
+// where the client library would not: in the TLS handshake, or while it asks Sentinels.
+func roundTrip[T any](r *Redis, request func(context.Context) (T, error)) (T, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), r.timeout)
 	defer cancel()
-	answered := make(chan answer, 1)
+	answered := make(chan answer[T], 1)
 	go func() {
-		value, err := exchange(ctx)
-		answered <- answer{value, err}
+		value, err := request(ctx)
+		answered <- answer[T]{value, err}
 	}()
-	var got answer
+	var got answer[T]
 	select {
 	case got = <-answered:
 	case <-ctx.Done():
 		got.err = ctx.Err()
 	}
-	if isNil(got.err) {
-		got.err = nil
-	}
-	if r.failing.Store(got.err != nil); got.err != nil {
+	failed := got.err != nil && !isNilReply(got.err)
+	r.failing.Store(failed)
+	if failed {
 		return got.value, r.describe(got.err)
 	}
 	return got.value, nil
 }
 
+// isNilReply does not match a wrapped redis.Nil, which would be the answer to
+// some other request that the client library made on the way.
+func isNilReply(err error) bool { return err == redis.Nil } //nolint:errorlint // as the comment says
+
+// describe rewords an error for the user. It names the server, and hides the passwords.
 func (r *Redis) describe(err error) error {
-	text := err.Error()
-	if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {
-		text = fmt.Sprintf("no answer in %v", r.timeout)
-	} else if strings.HasPrefix(text, "MOVED ") {
-		text = "it is part of a cluster; start the URL redis+cluster://"
-	} else if failed, ok := errors.AsType[*net.OpError](err); ok {
-		text = failed.Err.Error()
-	}
+	text := r.causeOf(err)
 	for _, secret := range r.secrets { // a server may quote the command that it refuses
 		if secret != "" {
 			text = strings.ReplaceAll(text, secret, "***")
 		}
 	}
+	// An error in a script ends with the script's hash and line, which mean nothing to the user.
 	text, _, _ = strings.Cut(text, " script: ")
 	return fmt.Errorf("%s: %s", r.hosts, strings.TrimSuffix(text, "."))
 }
 
-// isNil takes no wrapped Nil, which is some other question's answer.
-func isNil(err error) bool { return err == redis.Nil } //nolint:errorlint // as it says
-
-var errOddAnswer = errors.New("it does not answer as Redis does")
+func (r *Redis) causeOf(err error) string {
+	if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {
+		return fmt.Sprintf("no answer in %v", r.timeout)
+	}
+	if strings.HasPrefix(err.Error(), "MOVED ") {
+		return "it is part of a cluster; start the URL redis+cluster://"
+	}
+	if opErr, ok := errors.AsType[*net.OpError](err); ok {
+		return opErr.Err.Error()
+	}
+	return err.Error()
+}
