@@ -1,8 +1,12 @@
-// Package object makes a filecache.Remote of any server that keeps named objects.
+// Package object makes a filecache.Remote out of any server that keeps named objects.
+// A driver supplies the server as a Bucket, and a Store does the rest.
 //
-// An entry is one object, so it appears all at once and a hit is one request.
-// Leases and compare-and-swap rest on conditional writes. Some servers take the
-// conditions and overwrite regardless, so a Store tries them before it trusts them.
+// An entry is one object, so it appears all at once, and a hit is one request. The object
+// is a preamble, which ends with the entry's head, followed by the entry's body.
+//
+// Leases and compare-and-swap rest on conditional writes: writes that the server makes only if
+// the object is absent, or still has a given ETag. Some servers accept the conditions and
+// overwrite regardless. So a Store first runs a probe, which tries them on a scratch object.
 package object
 
 import (
@@ -17,34 +21,66 @@ import (
 
 // Bucket is a flat set of objects. It is safe for concurrent use.
 type Bucket interface {
-	// Get returns nil if there is no such object. With a limit it may give only so many bytes.
+	// Get returns nil if there is no such object. The caller needs only the first
+	// limit bytes, unless limit is Whole. The server may send more.
 	Get(name string, limit int) (*Object, error)
-	// Tag asks for an ETag that Get did not give. It is empty if there is none to be had.
-	Tag(name string) (string, error)
-	// Put returns ErrConflict or ErrUnsure if its Condition does not hold.
+	// ETag asks for an object's ETag, if Get did not give it. It returns "" if there is none to be had.
+	ETag(name string) (string, error)
+	// Put returns ErrConflict or ErrUnsure if the condition does not hold.
 	Put(name string, content Content, condition Condition) error
-	// Delete takes an absent object for no error.
+	// Delete removes an object. It is no error if there is none.
 	Delete(name string) error
-	// List visits the names that have a prefix, a page at a time.
+	// List visits the objects whose names have a prefix, a page at a time.
 	List(prefix string, visit func([]Listed) error) error
 	// Errorf returns an error that names the server.
 	Errorf(format string, args ...any) error
 	io.Closer
 }
 
-// Object must be closed.
-type Object struct {
-	web.Response
-	Tag string // its ETag, which may be empty
+// Why a Put was refused.
+var (
+	ErrConflict = errors.New("the object has changed")
+	// ErrUnsure is a conflict that an earlier try of the same Put may have caused.
+	ErrUnsure = errors.New("the object has changed, perhaps by this very write")
+	// ErrNoConditions is for a server that says that it has no conditional writes.
+	ErrNoConditions = errors.New("conditional writes are not implemented")
+)
+
+// ConflictError returns the error for a response which says that a Put's condition does not hold.
+func ConflictError(r web.Response) error {
+	if r.Repeated {
+		return ErrUnsure
+	}
+	return ErrConflict
 }
 
-// NewObject describes a successful response.
-func NewObject(r web.Response) *Object { return &Object{r, r.Header.Get("ETag")} }
+// Whole is the limit that asks Get for all of an object.
+const Whole = 0
 
-// Age is by the server's own clock, to a second. It is zero if the server does not say.
+// GetHeader returns the HTTP header for a Get with the given limit.
+func GetHeader(limit int) http.Header {
+	// Without no-cache, a proxy could answer with an object that has since been replaced.
+	header := http.Header{"Cache-Control": {"no-cache"}}
+	if limit != Whole {
+		header.Set("Range", "bytes=0-"+strconv.Itoa(limit-1))
+	}
+	return header
+}
+
+// Object is an object that is being downloaded. It must be closed.
+type Object struct {
+	web.Response
+	ETag string // empty if the server gave none
+}
+
+// NewObject returns the Object in a successful response.
+func NewObject(r web.Response) *Object { return &Object{Response: r, ETag: r.Header.Get("ETag")} }
+
+// Age returns the time since the object was written, by the server's own clock and to
+// a second. It returns zero if the server does not say.
 func (o *Object) Age() time.Duration { return Age(o.Header.Get("Date"), o.Header.Get("Last-Modified")) }
 
-// Age returns the time between two HTTP dates, or zero.
+// Age returns the time between two HTTP dates, or zero if either is not valid.
 func Age(now, then string) time.Duration {
 	end, endErr := http.ParseTime(now)
 	start, startErr := http.ParseTime(then)
@@ -60,55 +96,32 @@ type Listed struct {
 	Age  time.Duration
 }
 
-// Content is what to put. Start is at most Buffered bytes.
+// MaxBuffered is how much of an object is held in memory, so that its request can be tried again.
+const MaxBuffered = 8 << 20
+
+// Content is what Put writes.
 type Content struct {
-	Start []byte
-	Rest  io.Reader // nil if that is all
-	Size  int64     // of both; zero if it is not known
+	Start []byte    // at most MaxBuffered bytes
+	Rest  io.Reader // nil if Start is all
+	Size  int64     // of Start and Rest together; zero if it is unknown or there is no Rest
 }
 
-// Buffered is how much of an object is held in memory, so that its request can be made again.
-const Buffered = 8 << 20
-
-// Condition is what must hold for a Put. The zero value always does.
+// Condition is what must hold for a Put to be made. The zero Condition always holds.
 type Condition struct {
-	Absent bool
-	Tag    string
+	Absent bool   // there is no such object
+	ETag   string // the object has this ETag
 }
 
-// Header returns the condition as HTTP has it.
-func (c Condition) Header() http.Header {
-	h := http.Header{"Content-Type": {"application/octet-stream"}}
-	if c.Absent {
-		h.Set("If-None-Match", "*")
-	} else if c.Tag != "" {
-		h.Set("If-Match", c.Tag)
+// IsSet reports whether the Condition asks for anything.
+func (c Condition) IsSet() bool { return c != Condition{} }
+
+// PutHeader returns the HTTP header for a Put under the given condition.
+func PutHeader(condition Condition) http.Header {
+	header := http.Header{"Content-Type": {"application/octet-stream"}}
+	if condition.Absent {
+		header.Set("If-None-Match", "*")
+	} else if condition.ETag != "" {
+		header.Set("If-Match", condition.ETag)
 	}
-	return h
+	return header
 }
-
-// Refused returns the error for a response that says that the Condition does not hold.
-func Refused(r web.Response) error {
-	if r.Repeated {
-		return ErrUnsure
-	}
-	return ErrConflict
-}
-
-// RangeHeader asks for the first bytes only, if there is a limit.
-func RangeHeader(limit int) http.Header {
-	h := http.Header{"Cache-Control": {"no-cache"}} // or a proxy could answer with what has been replaced
-	if limit > 0 {
-		h.Set("Range", "bytes=0-"+strconv.Itoa(limit-1))
-	}
-	return h
-}
-
-// Why a Put was refused.
-var (
-	ErrConflict = errors.New("the object has changed")
-	// ErrUnsure is a conflict that an earlier try of the same Put may have caused.
-	ErrUnsure = errors.New("the object has changed, perhaps by this very write")
-	// ErrNoConditions is for a server that says that it has none.
-	ErrNoConditions = errors.New("conditional writes are not implemented")
-)

@@ -3,205 +3,194 @@ package object
 import (
 	"crypto/rand"
 	"errors"
-	"io"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"fcache/filecache"
 )
 
+// A holder renews its lease by rewriting it. No two machines' clocks are ever compared. A holder
+// counts as dead when the server's own clock says that the lease is too old, or when a
+// waiter has seen the lease stay the same for too long.
 const (
 	// leaseTime is how long a dead holder keeps the others waiting.
-	leaseTime = 9 * time.Second
-	renewal   = leaseTime / 3
+	leaseTime  = 9 * time.Second
+	renewEvery = leaseTime / 3
 )
 
-// A lease is an object of one line: its holder or "-", its round or "-", and
-// something new with each write. It is never deleted in use, since few servers
-// have a conditional DELETE. No two machines' clocks are compared: a holder is
-// dead when the server dates its last write too long ago, or a waiter has seen no change.
-type lease struct {
-	holder, round string
-	line          string
-	Condition     // for the next write
-	age           time.Duration
+// Lease implements filecache.Remote. On a server without conditional writes, every caller gets the lease.
+func (s *Store) Lease(key string) (filecache.Lease, error) {
+	err := s.CheckConditions()
+	if errors.Is(err, filecache.ErrNotOffered) {
+		return filecache.Lease{Held: true}, nil
+	}
+	if err != nil {
+		return filecache.Lease{}, err
+	}
+	lease, err := s.readLease(s.nameOf(key, leaseSuffix))
+	if s.noteResult(err) != nil {
+		return filecache.Lease{}, err
+	}
+	held, err := s.takeIfFree(lease)
+	return filecache.Lease{Held: held, Round: strings.TrimPrefix(lease.round, nobody)}, err
 }
 
-const nobody = "-"
-
-// leases is those of one Store.
-type leases struct {
-	bucket  Bucket
-	put     func(string, Content, Condition) error
-	failing atomic.Bool // the last request failed
-
-	mu      sync.Mutex
-	held    map[string]*holding
-	watched map[string]sighting
+// takeIfFree takes a lease that has no live holder, and starts to renew it.
+func (s *Store) takeIfFree(lease leaseObject) (held bool, err error) {
+	unchangedFor := s.watched.observe(lease)
+	hasLiveHolder := lease.holder != nobody && max(lease.age, unchangedFor) < leaseTime
+	if hasLiveHolder {
+		return false, nil
+	}
+	token := rand.Text()
+	err = s.writeAsNewHolder(lease, token)
+	if errors.Is(err, ErrConflict) {
+		// A conflict should mean that another machine was first. But if the lease
+		// never changes, the server takes nobody's write, and the wait would never end.
+		if unchangedFor > 2*leaseTime {
+			return false, s.noAtomicChanges(refusesValidWrite)
+		}
+		return false, nil
+	}
+	if s.noteResult(err) != nil {
+		return false, err
+	}
+	h := &heldLease{token: token, stopRenewing: make(chan struct{}), stopped: make(chan struct{})}
+	s.held.add(lease.name, h)
+	go s.keepRenewing(lease.name, h)
+	return true, nil
 }
 
-type holding struct {
-	token      string
-	stop, done chan struct{}
-}
-
-type sighting struct {
-	line  string
-	since time.Time
-}
-
-func (l *leases) note(err error) error {
-	l.failing.Store(err != nil && !errors.Is(err, filecache.ErrNotOffered))
+// writeAsNewHolder returns ErrConflict if another machine has changed the lease first.
+func (s *Store) writeAsNewHolder(lease leaseObject, token string) error {
+	err := s.writeLease(lease, token, lease.round)
+	if !errors.Is(err, ErrUnsure) {
+		return err
+	}
+	current, err := s.readLease(lease.name)
+	if err == nil && current.holder != token {
+		return ErrConflict
+	}
 	return err
 }
 
-// read returns a lease with its tag, if the server has one. That is never newer than the line.
-func (l *leases) read(name string) (lease, error) {
-	found, err := l.get(name)
-	if err != nil || found.Condition != (Condition{}) {
-		return found, err
-	}
-	tag, err := l.bucket.Tag(name)
-	if err == nil {
-		if found, err = l.get(name); !found.Absent {
-			found.Tag = tag
-		}
-	}
-	return found, err
+// readOwnLease reads a lease, and reports whether token still holds it.
+func (s *Store) readOwnLease(name, token string) (lease leaseObject, stillHeld bool) {
+	lease, err := s.readLease(name)
+	return lease, s.noteResult(err) == nil && lease.holder == token
 }
 
-func (l *leases) get(name string) (lease, error) {
-	o, err := l.bucket.Get(name, 0)
-	if o == nil {
-		return lease{holder: nobody, round: nobody, Condition: Condition{Absent: true}}, err
-	}
-	defer o.Close()
-	line, err := io.ReadAll(io.LimitReader(o.Body, 1<<10))
-	found := lease{holder: nobody, round: nobody, line: string(line), Condition: Condition{Tag: o.Tag}, age: o.Age()}
-	if words := strings.Fields(found.line); len(words) == 3 {
-		found.holder, found.round = words[0], words[1]
-	}
-	return found, err
-}
-
-// write makes each line another length than the last, for the sake of ETags that are made of that.
-func (l *leases) write(name string, over lease, holder, round string) error {
-	line := holder + " " + round + " " + rand.Text()
-	line += strings.Repeat(" ", 128+(len(over.line)+1)%128-len(line))
-	return l.put(name, Content{Start: []byte(line)}, over.Condition)
-}
-
-// Lease implements filecache.Remote. Without conditional writes, everyone has it.
-func (s *Store) Lease(key string) (filecache.Lease, error) {
-	if err := s.CheckConditions(); errors.Is(err, filecache.ErrNotOffered) {
-		return filecache.Lease{Held: true}, nil
-	} else if err != nil {
-		return filecache.Lease{}, err
-	}
-	l, name, token := &s.leases, s.nameOf(key, leaseSuffix), rand.Text()
-	found, err := l.read(name)
-	answer := filecache.Lease{Round: strings.TrimPrefix(found.round, nobody)}
-	unchanged := l.unchangedFor(name, found)
-	if l.note(err) != nil || found.holder != nobody && max(found.age, unchanged) < leaseTime {
-		return answer, err
-	}
-	if err = l.write(name, found, token, found.round); errors.Is(err, ErrUnsure) {
-		if found, err = l.read(name); err == nil && found.holder != token {
-			err = ErrConflict
-		}
-	}
-	if errors.Is(err, ErrConflict) {
-		if unchanged > 2*leaseTime { // nobody's write is taken, so the wait would never end
-			return answer, s.cannot(refuses)
-		}
-		return answer, nil
-	}
-	if answer.Held = l.note(err) == nil; answer.Held {
-		h := &holding{token, make(chan struct{}), make(chan struct{})}
-		l.swap(name, h)
-		go l.renew(name, h)
-	}
-	return answer, err
-}
-
-func (l *leases) unchangedFor(name string, found lease) time.Duration {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.watched == nil || len(l.watched) > 1000 {
-		l.watched = map[string]sighting{}
-	}
-	if last, seen := l.watched[name]; !seen || last.line != found.line {
-		l.watched[name] = sighting{found.line, time.Now()}
-	}
-	return time.Since(l.watched[name].since)
-}
-
-// rewrite changes a lease if it is still this holder's. A lost one costs one more run at worst.
-func (l *leases) rewrite(name, token, holder string, finished bool) {
-	found, err := l.read(name)
-	if l.note(err) != nil || found.holder != token {
-		return
-	}
-	if finished {
-		found.round = token
-	}
-	_ = l.write(name, found, holder, found.round)
-}
-
-func (l *leases) renew(name string, h *holding) {
-	defer close(h.done)
-	ticker := time.NewTicker(renewal)
+// keepRenewing ignores failures: a lost lease costs one more run of the command at worst.
+func (s *Store) keepRenewing(name string, h *heldLease) {
+	defer close(h.stopped)
+	ticker := time.NewTicker(renewEvery)
 	defer ticker.Stop()
 	for {
 		select {
-		case <-h.stop:
+		case <-h.stopRenewing:
 			return
 		case <-ticker.C:
-			l.rewrite(name, h.token, h.token, false)
+			if lease, stillHeld := s.readOwnLease(name, h.token); stillHeld {
+				_ = s.writeLease(lease, h.token, lease.round)
+			}
 		}
 	}
-}
-
-// swap stops renewing a lease, if it is held, and returns it.
-func (l *leases) swap(name string, next *holding) *holding {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	previous := l.held[name]
-	if delete(l.held, name); previous != nil {
-		close(previous.stop)
-	}
-	if next != nil {
-		if l.held == nil {
-			l.held = map[string]*holding{}
-		}
-		l.held[name] = next
-	}
-	return previous
 }
 
 // Release implements filecache.Remote.
-func (s *Store) Release(key string, finished bool) {
-	s.leases.release(s.nameOf(key, leaseSuffix), finished)
-}
+func (s *Store) Release(key string, finished bool) { s.release(s.nameOf(key, leaseSuffix), finished) }
 
-func (l *leases) release(name string, finished bool) {
-	// After a failure the lease is left to run out, to spare the caller a second time-out.
-	if h := l.swap(name, nil); h != nil && !l.failing.Load() {
-		if <-h.done; !l.failing.Load() {
-			l.rewrite(name, h.token, nobody, finished)
-		}
+// release leaves the lease to run out if the server is failing, to spare the caller a second time-out.
+func (s *Store) release(name string, finished bool) {
+	h := s.held.remove(name)
+	if h == nil || s.failing.Load() {
+		return
 	}
+	// A renewal that is under way would conflict with the write below. It may also find the server failing.
+	<-h.stopped
+	if s.failing.Load() {
+		return
+	}
+	lease, stillHeld := s.readOwnLease(name, h.token)
+	if !stillHeld {
+		return
+	}
+	round := lease.round
+	if finished {
+		round = h.token
+	}
+	_ = s.writeLease(lease, nobody, round)
 }
 
-func (l *leases) releaseAll() {
+// heldLease is a lease that this process holds, and that a goroutine keeps renewing.
+type heldLease struct {
+	token        string
+	stopRenewing chan struct{}
+	stopped      chan struct{} // closed when the goroutine has ended
+}
+
+// heldLeases has the leases that this process holds, by their objects' names.
+type heldLeases struct {
+	mu     sync.Mutex
+	byName map[string]*heldLease
+}
+
+// add stops the renewal of any earlier lease of that name, which this process must have lost.
+func (l *heldLeases) add(name string, h *heldLease) {
 	l.mu.Lock()
-	names := slices.Collect(maps.Keys(l.held))
-	l.mu.Unlock()
-	for _, name := range names {
-		l.release(name, false)
+	defer l.mu.Unlock()
+	if l.byName == nil {
+		l.byName = map[string]*heldLease{}
 	}
+	if lost := l.byName[name]; lost != nil {
+		close(lost.stopRenewing)
+	}
+	l.byName[name] = h
+}
+
+// remove stops a lease's renewal and returns the lease, or nil if it is not held.
+func (l *heldLeases) remove(name string) *heldLease {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	h := l.byName[name]
+	if h != nil {
+		delete(l.byName, name)
+		close(h.stopRenewing)
+	}
+	return h
+}
+
+func (l *heldLeases) names() []string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Collect(maps.Keys(l.byName))
+}
+
+// watchedLeases remembers the line that this process last saw in each lease.
+type watchedLeases struct {
+	mu     sync.Mutex
+	byName map[string]seenLine
+}
+
+type seenLine struct {
+	line      string
+	firstSeen time.Time
+}
+
+// observe notes a lease's line, and returns for how long this process has seen that same line.
+func (w *watchedLeases) observe(lease leaseObject) (unchangedFor time.Duration) {
+	const maxWatched = 1000 // past this, all are forgotten, which at worst makes a wait longer
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.byName == nil || len(w.byName) > maxWatched {
+		w.byName = map[string]seenLine{}
+	}
+	if last, seen := w.byName[lease.name]; seen && last.line == lease.line {
+		return time.Since(last.firstSeen)
+	}
+	w.byName[lease.name] = seenLine{line: lease.line, firstSeen: time.Now()}
+	return 0
 }

@@ -2,15 +2,12 @@ package object
 
 import (
 	"bytes"
-	"crypto/rand"
 	"crypto/sha256"
-	"encoding/binary"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -18,49 +15,44 @@ import (
 	"fcache/filecache"
 )
 
-// An entry's object starts with magic, a random ID, a byte of padding length and
-// the head's length; then come the padding, the head and the body.
+// Every name ends in ".bin", since lighttpd's GET gives an ETag only for a file type that it knows.
 const (
-	magic     = "fcache\x00\x01"
-	idSize    = 16
-	fixedSize = len(magic) + idSize + 1 + 4
-	mostHead  = 128 << 10
-
-	// Every name ends so, since lighttpd's GET gives an ETag only for a type that it knows.
 	entrySuffix = ".bin"
 	leaseSuffix = ".lease.bin"
 	probeSuffix = ".probe.bin"
 )
 
-// Store is a Bucket as a remote. It is safe for concurrent use.
+// Store is a remote that keeps its entries in a Bucket. It is safe for concurrent use.
 type Store struct {
 	bucket Bucket
-	prefix string
+	prefix string // escaped
 
-	probing sync.Mutex
-	manners atomic.Pointer[manners] // nil until it is probed
+	failing atomic.Bool // the last request failed
 
-	leases leases
+	probeMu sync.Mutex                       // lets only one goroutine run the probe
+	support atomic.Pointer[conditionSupport] // nil until the probe has run
+
+	held    heldLeases
+	watched watchedLeases
 }
 
-// NewStore returns the Store whose names start with a prefix, which may be any text.
+// NewStore returns a Store whose objects' names start with a prefix, which may be any text.
 func NewStore(bucket Bucket, prefix string) *Store {
-	s := &Store{bucket: bucket}
+	return &Store{bucket: bucket, prefix: escapePrefix(prefix)}
+}
+
+// escapePrefix leaves only characters that are safe in any URL and on any file system.
+func escapePrefix(prefix string) string {
+	const safe = "abcdefghijklmnopqrstuvwxyz0123456789-"
+	var escaped []byte
 	for _, c := range []byte(prefix) {
-		if 'a' <= c && c <= 'z' || '0' <= c && c <= '9' || c == '-' {
-			s.prefix += string(c)
+		if strings.IndexByte(safe, c) >= 0 {
+			escaped = append(escaped, c)
 		} else {
-			s.prefix += fmt.Sprintf("_%02x", c)
+			escaped = fmt.Appendf(escaped, "_%02x", c)
 		}
 	}
-	s.leases.bucket, s.leases.put = bucket, s.put
-	return s
-}
-
-// Close gives up any leases, and disconnects.
-func (s *Store) Close() error {
-	s.leases.releaseAll()
-	return s.bucket.Close()
+	return string(escaped)
 }
 
 func (s *Store) nameOf(key, suffix string) string {
@@ -68,156 +60,174 @@ func (s *Store) nameOf(key, suffix string) string {
 	return s.prefix + hex.EncodeToString(sum[:]) + suffix
 }
 
-// front is the start of an entry's object.
-type front struct {
-	id string
-	// padding grows by one with each compare-and-swap. A server may make its ETag of
-	// the size, inode and mtime, and two quick writes can have the same last two.
-	padding byte
-	head    []byte // nil if the object is damaged
+// noteResult remembers whether the server is failing, and returns err.
+func (s *Store) noteResult(err error) error {
+	s.failing.Store(err != nil && !errors.Is(err, filecache.ErrNotOffered))
+	return err
 }
 
-func (f front) version(tag string) string { return fmt.Sprintf("%d %x %s", f.padding, f.id, tag) }
-
-func (s *Store) readFront(o *Object) (f front, err error) {
-	fixed := make([]byte, fixedSize)
-	if _, err = io.ReadFull(o.Body, fixed); !bytes.HasPrefix(fixed, []byte(magic)) && strings.HasPrefix(o.Header.Get("Content-Type"), "text/html") {
-		return f, s.bucket.Errorf("it answers with a web page; is the URL right, and does it want a login?")
+// Close gives up any leases, and disconnects.
+func (s *Store) Close() error {
+	const finished = false
+	for _, name := range s.held.names() {
+		s.release(name, finished)
 	}
-	size := binary.LittleEndian.Uint32(fixed[fixedSize-4:])
-	if err == nil && bytes.HasPrefix(fixed, []byte(magic)) && size <= mostHead {
-		f.id, f.padding = string(fixed[len(magic):][:idSize]), fixed[fixedSize-5]
-		rest := make([]byte, int(f.padding)+int(size))
-		if _, err = io.ReadFull(o.Body, rest); err == nil {
-			f.head = rest[f.padding:]
-		}
-	}
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) { // the object is short, and not the answer
-		err = nil
-	}
-	return f, err
-}
-
-// Fetch implements filecache.Remote.
-func (s *Store) Fetch(key string) (filecache.RemoteEntry, error) {
-	o, err := s.bucket.Get(s.nameOf(key, entrySuffix), 0)
-	if o == nil {
-		return filecache.RemoteEntry{}, s.leases.note(err)
-	}
-	f, err := s.readFront(o)
-	e := filecache.RemoteEntry{Head: f.head, Body: &closing{o: o}, Version: f.version(o.Tag)}
-	if small := o.ContentLength >= 0 && o.ContentLength <= 256<<10; err != nil || f.head == nil || small {
-		defer o.Close()
-		var body []byte
-		if err == nil && f.head != nil {
-			body, err = io.ReadAll(o.Body)
-		}
-		e.Body = bytes.NewReader(body)
-	}
-	return e, s.leases.note(err)
-}
-
-// closing closes a body at its end.
-type closing struct {
-	o   *Object
-	err error
-}
-
-func (c *closing) Read(p []byte) (n int, err error) {
-	if c.err == nil {
-		if n, c.err = c.o.Body.Read(p); c.err != nil {
-			_ = c.o.Body.Close()
-		}
-	}
-	return n, c.err
-}
-
-func (c *closing) Close() error { return c.o.Body.Close() }
-
-// Store implements filecache.Remote. The server keeps no TTL: the head has it.
-func (s *Store) Store(key string, e filecache.RemoteEntry, ifVersion *string) (stored bool, err error) {
-	defer func() { _ = s.leases.note(err) }()
-	name := s.nameOf(key, entrySuffix)
-	var condition Condition
-	var random [idSize + 1]byte
-	_, _ = rand.Read(random[:])
-	if ifVersion != nil {
-		var current bool
-		if condition, random[idSize], current, err = s.conditionFor(name, *ifVersion); !current {
-			return false, err
-		}
-	}
-	start := binary.LittleEndian.AppendUint32(append([]byte(magic), random[:]...), uint32(len(e.Head)))
-	content, err := gather(slices.Concat(start, make([]byte, random[idSize]), e.Head), e)
-	if err != nil {
-		return false, err
-	}
-	switch err = s.put(name, content, condition); {
-	case errors.Is(err, ErrConflict):
-		return false, nil
-	case errors.Is(err, ErrUnsure): // taking it for a conflict could make a counter count twice
-		if f, _, _ := s.frontOf(name); f.id != string(random[:idSize]) {
-			return false, s.bucket.Errorf("a write failed midway, and may or may not have been made")
-		}
-		return true, nil
-	}
-	return err == nil, err
-}
-
-// conditionFor returns what to write with, in place of a version. current is false if that is known to be past.
-func (s *Store) conditionFor(name, version string) (c Condition, padding byte, current bool, err error) {
-	if err := s.CheckConditions(); err != nil {
-		return c, 0, false, err
-	}
-	parts := strings.SplitN(version, " ", 3)
-	if len(parts) < 3 {
-		return Condition{Absent: true}, 0, true, nil
-	}
-	previous, _ := strconv.Atoi(parts[0])
-	if c.Tag = parts[2]; c.Tag == "" {
-		// The tag comes first, so that it is no newer than what is then compared.
-		if c.Tag, err = s.bucket.Tag(name); err != nil {
-			return c, 0, false, err
-		}
-		if f, there, err := s.frontOf(name); !there || f.version("") != version {
-			return c, 0, false, err
-		}
-		if c.Tag == "" {
-			return c, 0, false, s.cannot("it gives no ETag")
-		}
-	}
-	return c, byte(previous + 1), true, nil
-}
-
-func gather(start []byte, e filecache.RemoteEntry) (Content, error) {
-	buffer := bytes.NewBuffer(slices.Grow(start, int(min(e.Size, Buffered))+bytes.MinRead))
-	_, err := io.CopyN(buffer, e.Body, int64(Buffered-len(start)))
-	content := Content{Start: buffer.Bytes()}
-	if errors.Is(err, io.EOF) {
-		return content, nil
-	}
-	if content.Rest = e.Body; e.Size > 0 {
-		content.Size = int64(len(start)) + e.Size
-	}
-	return content, err
-}
-
-// frontOf asks for no more than it needs.
-func (s *Store) frontOf(name string) (f front, there bool, err error) {
-	for _, limit := range [...]int{4 << 10, fixedSize + 255 + mostHead} {
-		o, err := s.bucket.Get(name, limit)
-		if o == nil {
-			return front{}, false, err
-		}
-		f, err = s.readFront(o)
-		if o.Close(); err != nil || f.head != nil || f.id == "" {
-			return f, err == nil, err
-		}
-	}
-	return f, true, nil
+	return s.bucket.Close()
 }
 
 // Delete implements filecache.Remote.
 func (s *Store) Delete(key string) error {
-	return s.leases.note(s.bucket.Delete(s.nameOf(key, entrySuffix)))
+	return s.noteResult(s.bucket.Delete(s.nameOf(key, entrySuffix)))
+}
+
+// Fetch implements filecache.Remote.
+func (s *Store) Fetch(key string) (filecache.RemoteEntry, error) {
+	entry, err := s.fetch(s.nameOf(key, entrySuffix))
+	return entry, s.noteResult(err)
+}
+
+func (s *Store) fetch(name string) (filecache.RemoteEntry, error) {
+	// A small object is read at once, which frees its connection for the next request.
+	const maxSmallSize = 256 << 10
+	o, err := s.bucket.Get(name, Whole)
+	if o == nil {
+		return filecache.RemoteEntry{}, err
+	}
+	p, err := s.readPreamble(o)
+	if err != nil {
+		o.Close()
+		return filecache.RemoteEntry{}, err
+	}
+	// A damaged object has a Version too, so that a compare-and-swap can replace it.
+	entry := filecache.RemoteEntry{Head: p.head, Version: p.version(o.ETag).String()}
+	isDamaged := p.head == nil
+	isSmall := 0 <= o.ContentLength && o.ContentLength <= maxSmallSize
+	switch {
+	case isDamaged:
+		entry.Body = bytes.NewReader(nil)
+		o.Close()
+	case isSmall:
+		var body []byte
+		body, err = io.ReadAll(o.Body)
+		entry.Body = bytes.NewReader(body)
+		o.Close()
+	default:
+		entry.Body = &selfClosingBody{body: o.Body}
+	}
+	return entry, err
+}
+
+// selfClosingBody closes a response's body as soon as a read fails or reaches the end.
+type selfClosingBody struct {
+	body io.ReadCloser
+	err  error // of the last read
+}
+
+func (b *selfClosingBody) Read(p []byte) (int, error) {
+	if b.err != nil {
+		return 0, b.err
+	}
+	n, err := b.body.Read(p)
+	if err != nil {
+		b.err = err
+		_ = b.body.Close()
+	}
+	return n, err
+}
+
+func (b *selfClosingBody) Close() error { return b.body.Close() }
+
+// Store implements filecache.Remote. It ignores the entry's TTL, since the server cannot expire
+// one object. Readers find the lifetime in the head.
+func (s *Store) Store(key string, e filecache.RemoteEntry, ifVersion *string) (stored bool, err error) {
+	name := s.nameOf(key, entrySuffix)
+	if ifVersion == nil {
+		err = s.putEntry(name, newPreamble(e.Head), e, Condition{})
+	} else {
+		err = s.swapEntry(name, e, *ifVersion)
+	}
+	if errors.Is(err, ErrConflict) {
+		return false, s.noteResult(nil)
+	}
+	return err == nil, s.noteResult(err)
+}
+
+// swapEntry writes an entry in place of the given version. It returns ErrConflict if the object has another.
+func (s *Store) swapEntry(name string, e filecache.RemoteEntry, versionText string) error {
+	if err := s.CheckConditions(); err != nil {
+		return err
+	}
+	p := newPreamble(e.Head)
+	old, exists := parseVersion(versionText)
+	if !exists {
+		p.paddingSize = 0
+		return s.putEntry(name, p, e, Condition{Absent: true})
+	}
+	etag, err := s.etagOf(name, old)
+	if err != nil {
+		return err
+	}
+	p.paddingSize = old.paddingSize + 1
+	return s.putEntry(name, p, e, Condition{ETag: etag})
+}
+
+// etagOf returns the ETag of a version. If Get gave none, etagOf asks the server for the
+// object's current ETag, and returns ErrConflict if the object no longer has that version.
+func (s *Store) etagOf(name string, v version) (string, error) {
+	if v.etag != "" {
+		return v.etag, nil
+	}
+	// The ETag is asked for first. If the object still has the version afterwards, the ETag is that version's.
+	etag, err := s.bucket.ETag(name)
+	if err != nil {
+		return "", err
+	}
+	current, found, err := s.fetchPreamble(name)
+	if err != nil {
+		return "", err
+	}
+	if !found || current.version("") != v {
+		return "", ErrConflict
+	}
+	if etag == "" {
+		return "", s.noAtomicChanges(givesNoETag)
+	}
+	return etag, nil
+}
+
+// putEntry writes an entry's object. It returns ErrConflict only if the write was certainly not made.
+func (s *Store) putEntry(name string, p preamble, e filecache.RemoteEntry, condition Condition) error {
+	content, err := contentOf(p, e)
+	if err != nil {
+		return err
+	}
+	err = s.put(name, content, condition)
+	if !errors.Is(err, ErrUnsure) {
+		return err
+	}
+	// An earlier try may have made the write. Reporting a conflict could then make a counter count twice.
+	if current, _, _ := s.fetchPreamble(name); current.id == p.id {
+		return nil
+	}
+	return s.bucket.Errorf("a write failed midway, and may or may not have been made")
+}
+
+// contentOf reads as much of an entry's object into memory as a Content may hold.
+func contentOf(p preamble, e filecache.RemoteEntry) (Content, error) {
+	start := p.encode()
+	// With this much room, the buffer never has to grow for a body of known size.
+	room := int(min(e.Size, MaxBuffered)) + bytes.MinRead
+	buffer := bytes.NewBuffer(slices.Grow(start, room))
+	_, err := io.CopyN(buffer, e.Body, int64(MaxBuffered-len(start)))
+	if errors.Is(err, io.EOF) {
+		return Content{Start: buffer.Bytes()}, nil
+	}
+	if err != nil {
+		return Content{}, err
+	}
+	content := Content{Start: buffer.Bytes(), Rest: e.Body}
+	if e.Size > 0 {
+		content.Size = int64(len(start)) + e.Size
+	}
+	return content, nil
 }

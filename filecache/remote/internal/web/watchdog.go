@@ -9,94 +9,134 @@ import (
 	"time"
 )
 
-// abandoned is how long a body may lie unread, in case its reader never closes it.
-const abandoned = time.Minute
+// callerTimeout is how long a request waits for its own caller: to produce more of an upload, or
+// to read more of a response. It frees the connection of a response that is never closed.
+const callerTimeout = time.Minute
 
-// watchdog cancels a request when nothing has happened for a while.
+// A watchdog cancels one try of a request when the server has been silent for too long.
+// Each sign of life resets its timer.
 type watchdog struct {
 	timeout time.Duration
+	ctx     context.Context
 	cancel  context.CancelCauseFunc
 
-	mu    sync.Mutex
-	timer *time.Timer
+	timerMu sync.Mutex
+	timer   *time.Timer // nil until the first reset
 
-	// sendMu is held while the caller's stream is read, which must not go on after the request.
-	sendMu sync.Mutex
-	sent   bool
+	uploadMu    sync.Mutex // held during each read of the request's body
+	uploadEnded bool
 }
 
-// expect allows the timeout from now, and more.
-func (w *watchdog) expect(more time.Duration) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+func newWatchdog(timeout time.Duration) *watchdog {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	return &watchdog{timeout: timeout, ctx: ctx, cancel: cancel}
+}
+
+// reset gives the server the whole timeout from now.
+func (w *watchdog) reset() { w.resetWithExtra(0) }
+
+// waitForCaller is for the times when the next step is the caller's and not the server's.
+func (w *watchdog) waitForCaller() { w.resetWithExtra(callerTimeout) }
+
+func (w *watchdog) resetWithExtra(extra time.Duration) {
+	w.timerMu.Lock()
+	defer w.timerMu.Unlock()
 	if w.timer == nil {
-		w.timer = time.AfterFunc(w.timeout+more, func() { w.cancel(ErrSilent) })
+		w.timer = time.AfterFunc(w.timeout+extra, func() { w.cancel(ErrSilent) })
 	} else {
-		w.timer.Reset(w.timeout + more)
+		w.timer.Reset(w.timeout + extra)
 	}
 }
 
-func (w *watchdog) end() {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.timer.Stop()
+// stop ends the try, and frees the timer.
+func (w *watchdog) stop() {
+	w.timerMu.Lock()
+	defer w.timerMu.Unlock()
+	if w.timer != nil {
+		w.timer.Stop()
+	}
 	w.cancel(nil)
 }
 
-func (w *watchdog) trace(req Request) *httptrace.ClientTrace {
-	// What has been written may still lie in the kernel's buffer, and then has to reach the server's disk.
-	const buffered, slowLink, slowDisk = 4 << 20, 1 << 20, 20 << 20
-	size := max(req.Size, int64(len(req.Body)))
-	afterwards := time.Duration(min(size, buffered)*1000/slowLink+max(size, req.Busy)*1000/slowDisk) * time.Millisecond
-	return &httptrace.ClientTrace{
-		DNSDone:      func(httptrace.DNSDoneInfo) { w.expect(0) },
-		GotConn:      func(httptrace.GotConnInfo) { w.expect(0) },
-		WroteRequest: func(httptrace.WroteRequestInfo) { w.expect(afterwards) },
+// explain returns ErrSilent in place of err, if the try failed because the watchdog cancelled it.
+func (w *watchdog) explain(err error) error { return cmp.Or(context.Cause(w.ctx), err) }
+
+// contextFor returns the context for a try. Through it, each step of connecting counts as a sign of life.
+func (w *watchdog) contextFor(req Request) context.Context {
+	return httptrace.WithClientTrace(w.ctx, &httptrace.ClientTrace{
+		DNSDone:      func(httptrace.DNSDoneInfo) { w.reset() },
+		GotConn:      func(httptrace.GotConnInfo) { w.reset() },
+		WroteRequest: func(httptrace.WroteRequestInfo) { w.resetWithExtra(extraTimeToAnswer(req)) },
+	})
+}
+
+// extraTimeToAnswer is how much longer than the timeout a server may be silent once a request
+// is written. The end of the body may still lie in the kernel's buffer and have to cross
+// the network, and the whole body then has to reach the server's disk.
+func extraTimeToAnswer(req Request) time.Duration {
+	const (
+		kernelBufferSize    = 4 << 20
+		slowNetworkByteRate = 1 << 20 // per second
+		slowDiskByteRate    = 20 << 20
+	)
+	bodySize := max(req.Size, int64(len(req.Body)))
+	onNetwork := timeToMove(min(bodySize, kernelBufferSize), slowNetworkByteRate)
+	onDisk := timeToMove(max(bodySize, req.ServerWork), slowDiskByteRate)
+	return onNetwork + onDisk
+}
+
+func timeToMove(size, bytesPerSecond int64) time.Duration {
+	return time.Duration(size*1000/bytesPerSecond) * time.Millisecond
+}
+
+// endUpload waits for any read of the request's body, and forbids more. net/http may go on
+// reading after the answer has come, but by then the caller may have closed its stream.
+func (w *watchdog) endUpload() {
+	w.uploadMu.Lock()
+	defer w.uploadMu.Unlock()
+	w.uploadEnded = true
+}
+
+// requestBody is the body of a request. A read is a sign of life, because
+// net/http reads more only when the server has taken what came before.
+type requestBody struct {
+	body  io.Reader
+	watch *watchdog
+}
+
+func (b requestBody) Read(p []byte) (int, error) {
+	b.watch.uploadMu.Lock()
+	defer b.watch.uploadMu.Unlock()
+	if b.watch.uploadEnded {
+		return 0, io.ErrClosedPipe
 	}
-}
-
-type readerFunc func([]byte) (int, error)
-
-func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
-
-// sending counts each piece that the server takes as a sign of life.
-func (w *watchdog) sending(body io.Reader) io.ReadCloser {
-	return io.NopCloser(readerFunc(func(p []byte) (int, error) {
-		w.sendMu.Lock()
-		defer w.sendMu.Unlock()
-		if w.sent {
-			return 0, io.ErrClosedPipe
-		}
-		w.expect(abandoned)
-		defer w.expect(0)
-		return body.Read(p)
-	}))
-}
-
-func (w *watchdog) stopSending() {
-	w.sendMu.Lock()
-	defer w.sendMu.Unlock()
-	w.sent = true
-}
-
-// receiving is a response's body.
-type receiving struct {
-	io.ReadCloser
-	watch  *watchdog
-	ctx    context.Context
-	client *Client
-}
-
-func (r *receiving) Read(p []byte) (int, error) {
-	r.watch.expect(0)
-	n, err := r.ReadCloser.Read(p)
-	if r.watch.expect(abandoned); err != nil && err != io.EOF { //nolint:errorlint // io.Reader's own end
-		err = r.client.describe(cmp.Or(context.Cause(r.ctx), err))
-	}
+	b.watch.waitForCaller()
+	n, err := b.body.Read(p)
+	b.watch.reset()
 	return n, err
 }
 
-func (r *receiving) Close() error {
-	defer r.watch.end()
-	return r.ReadCloser.Close()
+// Close does nothing: the stream is the caller's to close.
+func (requestBody) Close() error { return nil }
+
+// responseBody is the body of a response. The server has the timeout for each read.
+type responseBody struct {
+	body   io.ReadCloser
+	watch  *watchdog
+	client *Client
+}
+
+func (b *responseBody) Read(p []byte) (int, error) {
+	b.watch.reset()
+	n, err := b.body.Read(p)
+	b.watch.waitForCaller()
+	if err == nil || err == io.EOF { //nolint:errorlint // only a bare io.EOF is the proper end
+		return n, err
+	}
+	return n, b.client.describe(b.watch.explain(err))
+}
+
+func (b *responseBody) Close() error {
+	defer b.watch.stop()
+	return b.body.Close()
 }

@@ -1,0 +1,113 @@
+package s3
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+
+	"fcache/filecache/remote/internal/object"
+	"fcache/filecache/remote/internal/web"
+)
+
+// maxChunks is S3's limit for one upload. S3 also wants at least 5 MiB in each chunk but the last.
+const maxChunks = 10_000
+
+// A multipartUpload sends an object in chunks, which S3's API calls parts.
+// Nobody sees the object until the upload is complete.
+type multipartUpload struct {
+	bucket *Bucket
+	url    string
+	chunks []sentChunk
+	size   int64 // of the chunks sent so far
+}
+
+type sentChunk struct {
+	Number int `xml:"PartNumber"`
+	ETag   string
+}
+
+// putMultipart holds one chunk in memory at a time, so that each chunk's request can be tried again.
+func (b *Bucket) putMultipart(name string, content object.Content) error {
+	upload, err := b.startUpload(name)
+	if err != nil {
+		return err
+	}
+	source := io.MultiReader(bytes.NewReader(content.Start), content.Rest)
+	buffer := make([]byte, max(object.MaxBuffered, content.Size/maxChunks+1))
+	for {
+		n, err := io.ReadFull(source, buffer)
+		ended := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+		if err != nil && !ended {
+			upload.abort()
+			return err
+		}
+		if n > 0 {
+			if err := upload.send(buffer[:n]); err != nil {
+				return err
+			}
+		}
+		if ended {
+			return upload.complete()
+		}
+	}
+}
+
+func (b *Bucket) startUpload(name string) (*multipartUpload, error) {
+	type result struct {
+		XMLName  xml.Name `xml:"InitiateMultipartUploadResult"`
+		UploadID string   `xml:"UploadId"`
+	}
+	req := web.Request{Method: http.MethodPost, URL: b.objectURL(name) + "?uploads=", Header: object.PutHeader(object.Condition{})}
+	started, _, err := doForXML[result](b, req)
+	if err != nil {
+		return nil, err
+	}
+	return &multipartUpload{bucket: b, url: b.objectURL(name) + "?uploadId=" + url.QueryEscape(started.UploadID)}, nil
+}
+
+// send sends the next chunk, and aborts the upload if the server refuses it. If the server does not
+// answer, an abort would only cost a second time-out, so the upload is left to the bucket's lifecycle rule.
+func (u *multipartUpload) send(chunk []byte) error {
+	number := len(u.chunks) + 1
+	r, err := u.bucket.Do(web.Request{Method: http.MethodPut, URL: u.url + "&partNumber=" + strconv.Itoa(number), Body: chunk})
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	if r.StatusCode != http.StatusOK {
+		err := u.bucket.statusError(r, readErrorCode(r))
+		u.abort()
+		return err
+	}
+	u.chunks = append(u.chunks, sentChunk{Number: number, ETag: r.Header.Get("ETag")})
+	u.size += int64(len(chunk))
+	return nil
+}
+
+func (u *multipartUpload) complete() error {
+	type request struct {
+		XMLName xml.Name    `xml:"CompleteMultipartUpload"`
+		Chunks  []sentChunk `xml:"Part"`
+	}
+	type result struct {
+		XMLName xml.Name `xml:"CompleteMultipartUploadResult"`
+	}
+	body, err := xml.Marshal(request{Chunks: u.chunks})
+	if err != nil {
+		return err
+	}
+	// The server may copy all the chunks into one file before it answers.
+	_, _, err = doForXML[result](u.bucket, web.Request{Method: http.MethodPost, URL: u.url, Body: body, ServerWork: u.size})
+	return err
+}
+
+// abort asks the server to drop the chunks that it has.
+func (u *multipartUpload) abort() {
+	if r, err := u.bucket.Do(web.Request{Method: http.MethodDelete, URL: u.url}); err == nil {
+		r.Close()
+	}
+}
