@@ -5,8 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
-	"math"
-	"math/bits"
 	"reflect"
 	"slices"
 	"time"
@@ -18,24 +16,29 @@ var (
 	errOtherZone = errors.New("graph: the value has a time zone that is unknown or different here")
 )
 
-// decoder gives zeros after its first error.
+// A decoder trusts nothing in its data, even if the checksum matches.
 type decoder struct {
-	in  []byte
-	err error
-	// unclaimed is the bytes that no block, map or interface's value has yet been allocated for.
-	unclaimed int
+	reader
+	// budget starts as the length of the data. Before the decoder allocates values, it takes from
+	// the budget the fewest bytes that they could be stored in. So short data cannot ask for much memory.
+	budget int
 
 	types  []*shape
 	blocks []block
-	maps   []block
-	zones  map[string]*time.Location
+	maps   []declaredMap
+	zones  map[string]*time.Location // loaded so far, by name
 }
 
-// block is a slice of count values of a shape, or a map of that shape.
+// block is a block that the decoder has allocated. It has at least one element.
 type block struct {
-	reflect.Value
-	shape *shape
-	count int
+	elements reflect.Value // a slice
+	elem     *shape
+}
+
+// declaredMap is a map that the decoder has made, and has yet to fill.
+type declaredMap struct {
+	mapValue
+	length int
 }
 
 func decode(data []byte, t reflect.Type) (reflect.Value, error) {
@@ -43,99 +46,105 @@ func decode(data []byte, t reflect.Type) (reflect.Value, error) {
 	if err != nil {
 		return reflect.Value{}, err
 	}
-	end := len(data) - crc32.Size
-	if end < len(magic) || string(data[:len(magic)]) != magic || crc32.ChecksumIEEE(data[:end]) != binary.LittleEndian.Uint32(data[end:]) {
+	content, intact := cutMagicAndChecksum(data)
+	if !intact {
 		return reflect.Value{}, errDamaged
 	}
-	d := &decoder{in: data[len(magic):end], unclaimed: end, zones: map[string]*time.Location{}}
-	for left := d.below(len(d.in)/8 + 1); left > 0 && len(d.in) >= 8; left-- {
-		id := binary.LittleEndian.Uint64(d.bytes(8))
-		d.types = append(d.types, cmp.Or(root.parts[id], registered[id]))
-	}
-	if len(d.types) == 0 || d.types[0] != root || slices.Contains(d.types, nil) {
+	d := &decoder{reader: reader{unread: content}, budget: len(data) - crc32.Size, zones: map[string]*time.Location{}}
+	d.readTypes(root, registered)
+	isRightType := len(d.types) > 0 && d.types[0] == root
+	hasUnknownType := slices.Contains(d.types, nil)
+	if !isRightType || hasUnknownType {
 		return reflect.Value{}, cmp.Or(d.err, errOtherType)
 	}
 	value := reflect.New(t).Elem()
-	d.allocate()
-	d.fill(value, root)
-	d.want(len(d.in) == 0)
+	d.readBlockDeclarations()
+	d.readMapDeclarations()
+	d.readContents(value, root)
+	d.require(len(d.unread) == 0)
 	return value, d.err
 }
 
-// want fails unless ok, and reports whether all is still well.
-func (d *decoder) want(ok bool) bool {
-	if !ok && d.err == nil {
-		d.in, d.err = nil, errDamaged
+func cutMagicAndChecksum(data []byte) (content []byte, intact bool) {
+	end := len(data) - crc32.Size
+	if end < len(magic) {
+		return nil, false
 	}
-	return d.err == nil
+	hasMagic := string(data[:len(magic)]) == magic
+	sumMatches := crc32.ChecksumIEEE(data[:end]) == binary.LittleEndian.Uint32(data[end:])
+	return data[len(magic):end], hasMagic && sumMatches
 }
 
-func (d *decoder) unsigned() uint64 {
-	n, size := binary.Uvarint(d.in)
-	if !d.want(size > 0) {
-		return 0
+// readTypes reads the table of types. A type that is unknown here becomes nil.
+func (d *decoder) readTypes(root *shape, registered map[uint64]*shape) {
+	maxCount := len(d.unread) / typeIDSize
+	count := d.readNumberBelow(maxCount + 1)
+	for id := range slices.Chunk(d.readBytes(count*typeIDSize), typeIDSize) {
+		d.types = append(d.types, shapeForID(binary.LittleEndian.Uint64(id), root, registered))
 	}
-	d.in = d.in[size:]
-	return n
 }
 
-func (d *decoder) below(limit int) int {
-	if n := d.unsigned(); d.want(n < uint64(limit)) {
-		return int(n)
-	}
-	return 0
+func (d *decoder) readType() *shape { return d.types[d.readNumberBelow(len(d.types))] }
+
+// readCount reads a number of things that each take at least minSize bytes, and charges them to the budget.
+func (d *decoder) readCount(minSize int) int {
+	maxCount := d.budget / minSize
+	count := d.readNumberBelow(maxCount + 1)
+	d.budget -= count * minSize
+	return count
 }
 
-func (d *decoder) bytes(n int) (data []byte) {
-	if d.want(n <= len(d.in)) {
-		data, d.in = d.in[:n], d.in[n:]
-	}
-	return data
-}
+// minDeclarationSize is a byte for the type, and a byte for the length.
+const minDeclarationSize = 2
 
-func (d *decoder) text() []byte { return d.bytes(d.below(len(d.in))) }
-
-func (d *decoder) float() float64 { return math.Float64frombits(bits.ReverseBytes64(d.unsigned())) }
-
-// count reads how many things follow that take least bytes each, and sets those bytes aside.
-func (d *decoder) count(least int) int {
-	n := d.below(d.unclaimed/least + 1)
-	d.unclaimed -= n * least
-	return n
-}
-
-func (d *decoder) allocate() {
-	for left := d.count(2); left > 0 && d.err == nil; left-- {
-		elem := d.types[d.below(len(d.types))]
-		count := d.count(elem.least)
-		if d.want(count > 0) {
-			d.blocks = append(d.blocks, block{reflect.MakeSlice(reflect.SliceOf(elem.Type), count, count), elem, count})
+func (d *decoder) readBlockDeclarations() {
+	for range d.readCount(minDeclarationSize) {
+		elem := d.readType()
+		count := d.readCount(elem.minSize)
+		if !d.require(count > 0) {
+			return
 		}
-	}
-	for left := d.count(2); left > 0 && d.err == nil; left-- {
-		if s := d.types[d.below(len(d.types))]; d.want(s.Kind() == reflect.Map) {
-			d.maps = append(d.maps, block{reflect.MakeMap(s.Type), s, d.count(s.key.least + s.elem.least)})
-		}
+		elements := reflect.MakeSlice(reflect.SliceOf(elem.Type), count, count)
+		d.blocks = append(d.blocks, block{elements: elements, elem: elem})
 	}
 }
 
-func (d *decoder) fill(value reflect.Value, root *shape) {
-	d.value(value, root, 0)
+func (d *decoder) readMapDeclarations() {
+	for range d.readCount(minDeclarationSize) {
+		s := d.readType()
+		if !d.require(s.Kind() == reflect.Map) {
+			return
+		}
+		length := d.readCount(s.key.minSize + s.elem.minSize)
+		d.maps = append(d.maps, declaredMap{mapValue{reflect.MakeMap(s.Type), s}, length})
+	}
+}
+
+func (d *decoder) readContents(value reflect.Value, root *shape) {
+	d.readValue(value, root, 0)
 	for _, b := range d.blocks {
-		d.list(b.Value, b.shape, 0)
+		d.readElements(b.elements, b.elem, 0)
 	}
 	for _, m := range d.maps {
-		for left := m.count; left > 0 && d.err == nil; left-- {
-			key, value := reflect.New(m.shape.key.Type).Elem(), reflect.New(m.shape.elem.Type).Elem()
-			d.value(key, m.shape.key, 0)
-			if d.value(value, m.shape.elem, 0); d.want(isHashable(key)) {
-				m.SetMapIndex(key, value)
-			}
-		}
+		d.fillMap(m)
 	}
 }
 
-// isHashable is reflect's Comparable, which passes an empty array of slices.
+func (d *decoder) fillMap(m declaredMap) {
+	for range m.length {
+		key := reflect.New(m.shape.key.Type).Elem()
+		value := reflect.New(m.shape.elem.Type).Elem()
+		d.readValue(key, m.shape.key, 0)
+		d.readValue(value, m.shape.elem, 0)
+		if !d.require(isHashable(key)) {
+			return
+		}
+		m.SetMapIndex(key, value)
+	}
+}
+
+// isHashable reports whether a value can be a map's key. reflect.Value's Comparable
+// will not do: it accepts an empty array of slices, on which a map panics.
 func isHashable(v reflect.Value) bool {
 	switch kind := v.Kind(); {
 	case !v.Type().Comparable():
@@ -158,69 +167,87 @@ func isHashable(v reflect.Value) bool {
 	return true
 }
 
-func (d *decoder) list(list reflect.Value, elem *shape, nesting int) {
-	if isByte(elem) {
-		copy(list.Bytes(), d.bytes(list.Len()))
+// readElements reads the elements of an array or of a block.
+func (d *decoder) readElements(list reflect.Value, elem *shape, nesting int) {
+	if elem.isByte() {
+		copy(list.Bytes(), d.readBytes(list.Len()))
 		return
 	}
-	for i := 0; i < list.Len() && d.err == nil; i++ {
-		d.value(list.Index(i), elem, nesting)
+	for i := range list.Len() {
+		if d.err != nil {
+			return
+		}
+		d.readValue(list.Index(i), elem, nesting)
 	}
 }
 
-func (d *decoder) value(v reflect.Value, s *shape, nesting int) {
+// readValue reads into v, which must be zero and settable. nesting counts the interfaces around v.
+func (d *decoder) readValue(v reflect.Value, s *shape, nesting int) {
 	switch kind := s.Kind(); {
-	case s.form != byKind:
-		d.unmarshal(v.Addr(), s)
-	case s.isBlank():
-		d.below(1)
+	case s.marshaler != noMarshaler:
+		d.readMarshaled(v.Addr(), s)
+	case s.holdsNothing():
+		d.require(d.readUnsigned() == 0)
 	case kind == reflect.Bool:
-		v.SetBool(d.below(2) == 1)
-	case isByte(s):
-		if b := d.bytes(1); b != nil {
+		v.SetBool(d.readNumberBelow(2) == 1)
+	case s.isByte():
+		if b := d.readBytes(1); b != nil {
 			v.SetUint(uint64(b[0]))
 		}
 	case v.CanInt():
-		zigzag := d.unsigned()
-		if n := int64(zigzag>>1) ^ -int64(zigzag&1); d.want(!v.OverflowInt(n)) {
+		if n := d.readSigned(); d.require(!v.OverflowInt(n)) {
 			v.SetInt(n)
 		}
 	case v.CanUint():
-		if n := d.unsigned(); d.want(!v.OverflowUint(n)) {
+		if n := d.readUnsigned(); d.require(!v.OverflowUint(n)) {
 			v.SetUint(n)
 		}
 	case v.CanFloat():
-		v.SetFloat(d.float())
+		v.SetFloat(d.readFloat())
 	case v.CanComplex():
-		v.SetComplex(complex(d.float(), d.float()))
+		v.SetComplex(complex(d.readFloat(), d.readFloat()))
 	case kind == reflect.String:
-		v.SetString(string(d.text()))
+		v.SetString(string(d.readText()))
 	case kind == reflect.Array:
-		d.list(v, s.elem, nesting)
+		d.readElements(v, s.elem, nesting)
 	case kind == reflect.Struct:
 		for _, f := range s.fields {
-			d.value(v.Field(f.index), f.shape, nesting)
+			d.readValue(v.Field(f.index), f.shape, nesting)
 		}
 	case kind == reflect.Interface:
-		d.held(v, nesting)
+		d.readInterface(v, nesting)
 	case kind == reflect.Map:
-		if i := d.below(len(d.maps) + 1); i != isNil && d.want(d.maps[i-1].CanConvert(s.Type)) {
-			v.Set(d.maps[i-1].Convert(s.Type))
-		}
+		d.readMap(v, s)
 	default:
-		d.reference(v, s)
+		d.readReference(v, s)
 	}
 }
 
-func (d *decoder) held(v reflect.Value, nesting int) {
-	i := d.below(len(d.types) + 1)
-	if i == isNil {
+// readMap sets v to one of the declared maps. That map may be of another named type than v.
+func (d *decoder) readMap(v reflect.Value, s *shape) {
+	tag := d.readNumberBelow(firstIndexTag + len(d.maps))
+	if tag == nilTag {
 		return
 	}
-	if s := d.types[i-1]; d.want(nesting < mostNesting && s.Kind() != reflect.Interface && s.Implements(v.Type()) && s.least <= d.unclaimed) {
-		d.unclaimed -= s.least
-		value := reflect.New(s.Type).Elem()
-		d.value(value, s, nesting+1)
-		v.Set(value)
+	m := d.maps[tag-firstIndexTag]
+	if d.require(m.CanConvert(s.Type)) {
+		v.Set(m.Convert(s.Type))
 	}
+}
+
+func (d *decoder) readInterface(v reflect.Value, nesting int) {
+	tag := d.readNumberBelow(firstIndexTag + len(d.types))
+	if tag == nilTag {
+		return
+	}
+	heldShape := d.types[tag-firstIndexTag]
+	fitsInterface := heldShape.Kind() != reflect.Interface && heldShape.Implements(v.Type())
+	withinBounds := nesting < maxNesting && heldShape.minSize <= d.budget
+	if !d.require(fitsInterface && withinBounds) {
+		return
+	}
+	d.budget -= heldShape.minSize
+	held := reflect.New(heldShape.Type).Elem()
+	d.readValue(held, heldShape, nesting+1)
+	v.Set(held)
 }

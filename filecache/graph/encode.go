@@ -1,7 +1,6 @@
 package graph
 
 import (
-	"cmp"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -9,73 +8,100 @@ import (
 	"math/bits"
 	"reflect"
 	"slices"
-	"unsafe"
 )
 
 // docs/format.md gives the bytes.
-const magic = "fcgraph\x01"
-
-// A pointer or slice starts with one of these, or with firstBlock plus its block's index.
 const (
-	isNil = iota
-	takesNoRoom
-	firstBlock
+	magic      = "fcgraph\x01"
+	typeIDSize = 8
 )
 
+// Each pointer, slice, map and interface is stored starting with a number, its tag.
+const (
+	nilTag = 0
+	// For a map, the tag is this plus the map's index. For an interface, it is this plus the held type's index.
+	firstIndexTag = 1
+	// A pointer or a slice has this tag if it leads to an empty span.
+	emptySpanTag = 1
+	// For any other pointer or slice, the tag is this plus its block's index.
+	firstBlockTag = 2
+)
+
+// An encoder goes on after an error, and keeps the first one.
 type encoder struct {
-	survey
-	out   []byte
-	types []*shape
-	steps []int
-	err   error // the first
+	layout
+	body  []byte   // all that follows the table of types
+	types []*shape // that table; the root's shape is first
+	path  []int    // reused for each reference
+	err   error
 }
 
-// encode takes a pointer to the value.
+// encode takes a pointer to the value, so that an interface keeps its static type.
 func encode(pointer reflect.Value) ([]byte, error) {
-	value, registered, err := shapeOf(pointer.Type().Elem())
+	value := pointer.Elem()
+	root, registered, err := shapeOf(value.Type())
 	if err != nil {
 		return nil, err
 	}
-	e := &encoder{survey: survey{
-		root: value, registered: registered, held: map[reflect.Type]*shape{}, seen: map[span]bool{}, mapIndex: map[unsafe.Pointer]int{},
-	}}
-	if e.err = e.explore(pointer.Elem(), value); e.err == nil {
-		e.all(pointer.Elem())
+	e := &encoder{types: []*shape{root}}
+	e.layout, e.err = layoutOf(value, root, registered)
+	if e.err == nil {
+		e.writeDeclarations()
+		e.writeContents(value, root)
 	}
 	if e.err != nil {
-		return nil, fmt.Errorf("graph: cannot store this %v: %w", value.Type, e.err)
+		return nil, fmt.Errorf("graph: cannot store this %v: %w", root.Type, e.err)
 	}
-	data := binary.AppendUvarint(append(make([]byte, 0, len(e.out)+8*len(e.types)+32), magic...), uint64(len(e.types)))
+	return e.assemble(), nil
+}
+
+// assemble puts the table of types before the body, and the checksum after it.
+func (e *encoder) assemble() []byte {
+	size := len(magic) + binary.MaxVarintLen64 + len(e.types)*typeIDSize + len(e.body) + crc32.Size
+	data := append(make([]byte, 0, size), magic...)
+	data = binary.AppendUvarint(data, uint64(len(e.types)))
 	for _, s := range e.types {
 		data = binary.LittleEndian.AppendUint64(data, s.id)
 	}
-	data = append(data, e.out...)
-	return binary.LittleEndian.AppendUint32(data, crc32.ChecksumIEEE(data)), nil
+	data = append(data, e.body...)
+	return binary.LittleEndian.AppendUint32(data, crc32.ChecksumIEEE(data))
 }
 
-// all declares every block and map before the content of any, so that a reference never waits for its target.
-func (e *encoder) all(value reflect.Value) {
-	e.types = []*shape{e.root}
-	e.number(len(e.spans))
-	for _, block := range e.spans {
-		e.number(e.typeIndex(block.elem), block.count)
+func (e *encoder) fail(err error) {
+	if e.err == nil {
+		e.err = err
 	}
-	e.number(len(e.maps))
+}
+
+// writeDeclarations writes the type and length of each block and map. A reader allocates
+// them all before it reads any content, so a reference never has to wait for its target.
+func (e *encoder) writeDeclarations() {
+	e.writeNumber(len(e.blocks))
+	for _, block := range e.blocks {
+		e.writeNumber(e.typeIndex(block.elem))
+		e.writeNumber(block.count)
+	}
+	e.writeNumber(len(e.maps))
 	for _, m := range e.maps {
-		e.number(e.typeIndex(m.shape), m.Len())
+		e.writeNumber(e.typeIndex(m.shape))
+		e.writeNumber(m.Len())
 	}
-	e.value(value, e.root)
-	for _, block := range e.spans {
-		e.list(block.values(), block.elem)
+}
+
+func (e *encoder) writeContents(value reflect.Value, root *shape) {
+	e.writeValue(value, root)
+	for _, block := range e.blocks {
+		e.writeElements(block.asSlice(), block.elem)
 	}
 	for _, m := range e.maps {
 		for key, value := range m.Seq2() {
-			e.value(key, m.shape.key)
-			e.value(value, m.shape.elem)
+			e.writeValue(key, m.shape.key)
+			e.writeValue(value, m.shape.elem)
 		}
 	}
 }
 
+// typeIndex returns where a shape is in the table of types, and adds it if need be.
 func (e *encoder) typeIndex(s *shape) int {
 	if i := slices.Index(e.types, s); i >= 0 {
 		return i
@@ -84,85 +110,74 @@ func (e *encoder) typeIndex(s *shape) int {
 	return len(e.types) - 1
 }
 
-func (e *encoder) number(numbers ...int) {
-	for _, n := range numbers {
-		e.out = binary.AppendUvarint(e.out, uint64(n))
+func (e *encoder) writeNumber(n int) { e.body = binary.AppendUvarint(e.body, uint64(n)) }
+
+func (e *encoder) writeBool(b bool) {
+	if b {
+		e.writeNumber(1)
+	} else {
+		e.writeNumber(0)
 	}
 }
 
-func (e *encoder) text(text string) {
-	e.number(len(text))
-	e.out = append(e.out, text...)
+func (e *encoder) writeText(text string) {
+	e.writeNumber(len(text))
+	e.body = append(e.body, text...)
 }
 
-func (e *encoder) floats(numbers ...float64) {
-	for _, f := range numbers { // reversed, a round number's zeros come first, and take no bytes
-		e.out = binary.AppendUvarint(e.out, bits.ReverseBytes64(math.Float64bits(f)))
-	}
+// writeFloat reverses the bytes. A round number ends in zero bytes, and as leading zeros they take no room.
+func (e *encoder) writeFloat(f float64) {
+	e.body = binary.AppendUvarint(e.body, bits.ReverseBytes64(math.Float64bits(f)))
 }
 
-func isByte(s *shape) bool { return s.Kind() == reflect.Uint8 }
-
-func (e *encoder) list(list reflect.Value, elem *shape) {
-	if isByte(elem) && list.Kind() == reflect.Slice {
-		e.out = append(e.out, list.Bytes()...)
+// writeElements writes the elements of an array or of a block.
+func (e *encoder) writeElements(list reflect.Value, elem *shape) {
+	if elem.isByte() && list.Kind() == reflect.Slice { // Bytes fails on an array that has no address
+		e.body = append(e.body, list.Bytes()...)
 		return
 	}
 	for i := range list.Len() {
-		e.value(list.Index(i), elem)
+		e.writeValue(list.Index(i), elem)
 	}
 }
 
-func (e *encoder) value(v reflect.Value, s *shape) {
+// writeValue is the counterpart of the decoder's readValue.
+func (e *encoder) writeValue(v reflect.Value, s *shape) {
 	switch kind := s.Kind(); {
-	case s.form != byKind:
-		e.marshalled(v, s)
-	case s.isBlank() || kind == reflect.Bool && !v.Bool():
-		e.number(0)
+	case s.marshaler != noMarshaler:
+		e.writeMarshaled(v, s)
+	case s.holdsNothing():
+		e.writeNumber(0)
 	case kind == reflect.Bool:
-		e.number(1)
-	case isByte(s):
-		e.out = append(e.out, byte(v.Uint()))
+		e.writeBool(v.Bool())
+	case s.isByte():
+		e.body = append(e.body, byte(v.Uint()))
 	case v.CanInt():
-		e.out = binary.AppendVarint(e.out, v.Int())
+		e.body = binary.AppendVarint(e.body, v.Int())
 	case v.CanUint():
-		e.out = binary.AppendUvarint(e.out, v.Uint())
+		e.body = binary.AppendUvarint(e.body, v.Uint())
 	case v.CanFloat():
-		e.floats(v.Float())
+		e.writeFloat(v.Float())
 	case v.CanComplex():
-		e.floats(real(v.Complex()), imag(v.Complex()))
+		e.writeFloat(real(v.Complex()))
+		e.writeFloat(imag(v.Complex()))
 	case kind == reflect.String:
-		e.text(v.String())
+		e.writeText(v.String())
 	case kind == reflect.Array:
-		e.list(v, s.elem)
+		e.writeElements(v, s.elem)
 	case kind == reflect.Struct:
 		for _, f := range s.fields {
-			e.value(v.Field(f.index), f.shape)
+			e.writeValue(v.Field(f.index), f.shape)
 		}
 	case v.IsNil():
-		e.number(isNil)
+		e.writeNumber(nilTag)
 	case kind == reflect.Interface:
-		held := e.held[v.Elem().Type()]
-		e.number(1 + e.typeIndex(held))
-		e.value(v.Elem(), held)
+		heldShape := e.heldShapes[v.Elem().Type()]
+		e.writeNumber(firstIndexTag + e.typeIndex(heldShape))
+		e.writeValue(v.Elem(), heldShape)
 	case kind == reflect.Map:
-		e.number(1 + e.mapIndex[v.UnsafePointer()])
+		e.writeNumber(firstIndexTag + e.mapIndex[v.UnsafePointer()])
 	default:
-		e.reference(v, s)
-	}
-}
-
-func (e *encoder) reference(v reflect.Value, s *shape) {
-	target, shareable := spanOf(v, s)
-	if shareable {
-		block, steps, err := e.locate(target, e.steps[:0])
-		e.steps, e.err = steps, cmp.Or(e.err, err)
-		e.number(firstBlock + block)
-		e.number(steps...)
-	} else {
-		e.number(takesNoRoom)
-	}
-	if s.Kind() == reflect.Slice {
-		e.number(target.count)
+		e.writeReference(v, s)
 	}
 }

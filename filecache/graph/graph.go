@@ -1,14 +1,14 @@
 // Package graph stores Go values whose pointers are shared or circular, which
-// JSON and gob cannot: what is stored with a.Next = a comes back so.
+// JSON and gob cannot do. A value that is stored with a.Next == a comes back with a.Next == a.
 //
-// Pointers, maps and slices that led to the same thing still do, and so does a
-// pointer to a field or an element. A slice's capacity becomes its length.
+// Pointers, maps and slices that led to the same thing still do, and a pointer to a
+// field or an element still points to it. A slice's capacity becomes its length.
+// A time.Time keeps its zone.
 //
-// Nothing is left out silently. A struct with unexported fields must marshal
-// itself, as binary, as gob, or as text that reads back the same, or have them
-// tagged `graph:"-"`; channels and functions need that tag too. A time.Time
-// keeps its zone. What an interface holds must be a basic type, time.Time, []any
-// or map[string]any, or be given to [Register].
+// Nothing is left out silently. Unexported fields, channels and functions must be
+// tagged `graph:"-"`. A struct with unexported fields may instead marshal itself: as
+// binary, as gob, or as text that reads back the same. An interface may hold a basic
+// type, time.Time, []any, map[string]any, or a type that was given to [Register].
 package graph
 
 import (
@@ -19,6 +19,11 @@ import (
 	"fcache/filecache"
 )
 
+// Inside this package, a shape says how one type is stored, and a layout says where in memory one
+// value's data lies. A span is the memory that one pointer or slice leads to. Spans that
+// overlap or lie within each other make one block, which is stored once. A reference, that
+// is a pointer or a slice, is stored as its block and the path of indexes down to its target.
+
 // Set stores a value, and all that it leads to.
 func Set[T any](c *filecache.Cache, key string, value T, options ...filecache.WriteOption) error {
 	data, err := Marshal(value)
@@ -28,14 +33,16 @@ func Set[T any](c *filecache.Cache, key string, value T, options ...filecache.Wr
 	return c.Set(key, data, options...)
 }
 
-// Get returns what Set stored. A value that is damaged, or was stored as another
-// type or before the type's definition changed, is a miss that also gives the cause.
+// Get returns what Set stored. It is a miss if the value is damaged, was stored as another
+// type, or was stored before the type's definition changed. The error then gives the cause too.
 func Get[T any](c *filecache.Cache, key string, options ...filecache.ReadOption) (value T, err error) {
 	data, err := c.Get(key, options...)
 	if err != nil {
 		return value, err
 	}
-	if value, err = Unmarshal[T](data); errors.Is(err, errDamaged) || errors.Is(err, errOtherType) || errors.Is(err, errOtherZone) {
+	value, err = Unmarshal[T](data)
+	isMiss := errors.Is(err, errDamaged) || errors.Is(err, errOtherType) || errors.Is(err, errOtherZone)
+	if isMiss {
 		err = fmt.Errorf("%w: %w", filecache.ErrMiss, err)
 	}
 	return value, err
@@ -46,8 +53,8 @@ func Marshal[T any](value T) ([]byte, error) {
 	return encode(reflect.ValueOf(&value))
 }
 
-// Unmarshal is Get for such bytes, as from a memory tier. Whatever they are, it
-// allocates no more than a true value of that many bytes could need.
+// Unmarshal decodes the bytes that Marshal returned, for example after keeping them in a memory
+// tier. Even for damaged bytes, it allocates no more than a real value of that length could need.
 func Unmarshal[T any](data []byte) (value T, err error) {
 	decoded, err := decode(data, reflect.TypeFor[T]())
 	if err == nil {
@@ -56,5 +63,6 @@ func Unmarshal[T any](data []byte) (value T, err error) {
 	return value, err
 }
 
-// Register lets interfaces hold a T, or any type that is part of one. Writer and reader must both call it.
+// Register lets interfaces hold a T, or any type that a T contains or leads to.
+// The writer and the reader of a value must both call it.
 func Register[T any]() error { return register(reflect.TypeFor[T]()) }

@@ -56,10 +56,17 @@ type box struct{ Held any }
 func sample() *node {
 	a := &node{Name: "a\xff", Labels: labels{"k": "v"}, When: time.Unix(1e9, 5).UTC(), Big: big.NewInt(-7), Nodes: make([]node, 3)}
 	a.Scalars = scalars{true, -128, math.MaxUint64, 0.1, 1 - 2i, []byte{0, 255}, [2]byte{200, 1}, []int{}, make([]struct{}, 4), &struct{}{}}
-	a.Next, a.Peer, a.Count, a.Row, a.Same = a, &a.Nodes[2], &a.Nodes[1].Grid[1][2], a.Grid[1][1:], a.Labels
-	a.Nodes[0].Nodes, a.Grid[1][2] = a.Nodes[1:], 9
+	a.Next = a
+	a.Peer = &a.Nodes[2]
+	a.Count = &a.Nodes[1].Grid[1][2]
+	a.Grid[1][2] = 9
+	a.Row = a.Grid[1][1:]
+	a.Same = a.Labels
+	a.Nodes[0].Nodes = a.Nodes[1:]
+	a.Links = map[*node]any{a: a.Peer}
 	list := []any{nil, 1, "two", map[string]any{"a": a}}
-	list[0], a.Held, a.Links = list, list, map[*node]any{a: a.Peer}
+	list[0] = list
+	a.Held = list
 	return a
 }
 
@@ -112,6 +119,19 @@ func TestWhatWasSharedIsSharedAgain(t *testing.T) {
 	}
 }
 
+func TestAPointerToAFirstFieldDoesNotHideItsStruct(t *testing.T) {
+	type pair struct{ First, Second int }
+	type pointers struct {
+		Field *int
+		Whole *pair
+	}
+	whole := &pair{1, 2}
+	got := unmarshal[pointers](t, marshal(t, pointers{&whole.First, whole}))
+	if *got.Whole != *whole || got.Field != &got.Whole.First {
+		t.Errorf("%+v, with its first field at %p", got, got.Whole)
+	}
+}
+
 func TestAFrozenValueStillOpens(t *testing.T) {
 	data, err := os.ReadFile("../../testdata/graph-1.bin")
 	if err != nil {
@@ -137,7 +157,7 @@ func TestALongChainTakesNoStack(t *testing.T) {
 }
 
 func TestWhatCannotComeBackIsRefused(t *testing.T) {
-	type stranger struct{ A int }
+	type unregistered struct{ A int }
 	type dated struct {
 		time.Time
 		note string
@@ -152,17 +172,17 @@ func TestWhatCannotComeBackIsRefused(t *testing.T) {
 	inside := &partly{}
 	inside.P = &inside.Hidden
 	var deep any
-	for range mostNesting + 1 {
+	for range maxNesting + 1 {
 		deep = box{deep}
 	}
-	second := func(_ []byte, err error) error { return err }
+	errorOf := func(_ []byte, err error) error { return err }
 	for says, err := range map[string]error{
-		"graph.dated.note is not exported": second(Marshal(dated{note: "lost"})),
-		"field C: chan int has no meaning": second(Marshal(struct{ C chan int }{})),
-		"Register[graph.stranger]":         second(Marshal[any](stranger{})),
-		`the tag graph:"omitempty"`:        second(Marshal(tagged{})),
-		"no stored part":                   second(Marshal(inside)),
-		"nested over":                      second(Marshal(box{deep})),
+		"graph.dated.note is not exported": errorOf(Marshal(dated{note: "lost"})),
+		"field C: chan int has no meaning": errorOf(Marshal(struct{ C chan int }{})),
+		"Register[graph.unregistered]":     errorOf(Marshal[any](unregistered{})),
+		`the tag graph:"omitempty"`:        errorOf(Marshal(tagged{})),
+		"no stored part":                   errorOf(Marshal(inside)),
+		"nested over":                      errorOf(Marshal(box{deep})),
 	} {
 		if err == nil || !strings.Contains(err.Error(), says) {
 			t.Errorf("%v; want %q", err, says)
@@ -197,7 +217,8 @@ func TestAChangedDefinitionIsAnotherType(t *testing.T) {
 	}
 }
 
-func sealed(data []byte) []byte {
+// withChecksum lets damaged data past the checksum, so that the decoder has to cope with it.
+func withChecksum(data []byte) []byte {
 	return binary.LittleEndian.AppendUint32(slices.Clone(data), crc32.ChecksumIEEE(data))
 }
 
@@ -206,19 +227,19 @@ func TestDamagedAndForgedBytesAreErrors(t *testing.T) {
 	for i := range whole {
 		changed := slices.Clone(whole)
 		changed[i] ^= 1
-		for _, data := range [][]byte{changed, whole[:i], sealed(whole[:min(i, len(whole)-5)])} {
+		for _, data := range [][]byte{changed, whole[:i], withChecksum(whole[:min(i, len(whole)-crc32.Size-1)])} {
 			if _, err := Unmarshal[*node](data); err == nil {
 				t.Fatal("damage at", i, "went unseen")
 			}
 		}
 	}
 	start := marshal(t, box{})
-	start = start[:len(magic)+1+8]
+	start = start[:len(magic)+1+typeIDSize]
 	for name, rest := range map[string][]byte{
 		"a huge block": binary.AppendUvarint([]byte{1, 0}, 1<<40),
 		"deep nesting": slices.Concat([]byte{0, 0}, bytes.Repeat([]byte{1}, 1<<20), []byte{0}),
 	} {
-		if _, err := Unmarshal[box](sealed(slices.Concat(start, rest))); !errors.Is(err, errDamaged) {
+		if _, err := Unmarshal[box](withChecksum(slices.Concat(start, rest))); !errors.Is(err, errDamaged) {
 			t.Error(name, err)
 		}
 	}
@@ -232,8 +253,9 @@ func FuzzUnmarshal(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		value, err := Unmarshal[*node](sealed(data))
-		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > uint64(1<<20+500*len(data)) {
+		value, err := Unmarshal[*node](withChecksum(data))
+		runtime.ReadMemStats(&after)
+		if after.TotalAlloc-before.TotalAlloc > uint64(1<<20+500*len(data)) {
 			t.Fatalf("%d bytes for %d", after.TotalAlloc-before.TotalAlloc, len(data))
 		}
 		if err == nil {

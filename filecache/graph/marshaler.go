@@ -1,138 +1,134 @@
 package graph
 
 import (
-	"cmp"
 	"encoding"
 	"fmt"
 	"reflect"
-	"strings"
 	"time"
 )
 
-// form is how a struct with unexported fields marshals itself.
-type form byte
+// A marshaler is the pair of methods by which a struct with unexported fields stores itself.
+type marshaler byte
 
+// These numbers go into the types' ids, so they must never change.
 const (
-	byKind form = iota // it does not
-	asBinary
-	asText
-	asGob
-	asTime // binary, which has only the offset, and then the zone
+	noMarshaler marshaler = iota
+	binaryMarshaler
+	textMarshaler
+	gobMarshaler
+	// timeMarshaler is the binary one, followed by the name of the zone, since the binary one keeps only the offset.
+	timeMarshaler
 )
 
-type binaryForm interface {
+type binaryMethods interface {
 	encoding.BinaryMarshaler
 	encoding.BinaryUnmarshaler
 }
 
-type gobForm interface {
+type gobMethods interface {
 	GobEncode() ([]byte, error)
 	GobDecode(data []byte) error
 }
 
-type textForm interface {
+type textMethods interface {
 	encoding.TextMarshaler
 	encoding.TextUnmarshaler
 }
 
-func formOf(t reflect.Type) form {
+// marshalerOf returns the best marshaler that a type has. Text comes last, since it often loses detail.
+func marshalerOf(t reflect.Type) marshaler {
 	if t == reflect.TypeFor[time.Time]() {
-		return asTime
+		return timeMarshaler
 	}
 	if t.Kind() != reflect.Pointer && t.Kind() != reflect.Interface {
 		t = reflect.PointerTo(t)
 	}
 	switch {
-	case t.Implements(reflect.TypeFor[binaryForm]()):
-		return asBinary
-	case t.Implements(reflect.TypeFor[gobForm]()):
-		return asGob
-	case t.Implements(reflect.TypeFor[textForm]()):
-		return asText
+	case t.Implements(reflect.TypeFor[binaryMethods]()):
+		return binaryMarshaler
+	case t.Implements(reflect.TypeFor[gobMethods]()):
+		return gobMarshaler
+	case t.Implements(reflect.TypeFor[textMethods]()):
+		return textMarshaler
 	}
-	return byKind
+	return noMarshaler
 }
 
+// as returns a value that is known to be a T.
 func as[T any](v reflect.Value) T {
-	held, _ := reflect.TypeAssert[T](v)
-	return held
+	typed, _ := reflect.TypeAssert[T](v)
+	return typed
 }
 
-func (e *encoder) marshalled(v reflect.Value, s *shape) {
-	own := reflect.New(s.Type) // the method may want a pointer, and v may have no address
-	own.Elem().Set(v)
-	var data []byte
-	var err error
-	switch s.form {
-	case asGob:
-		data, err = as[gobForm](own).GobEncode()
-	case asText:
-		data, err = wholeText(own)
+func (m marshaler) marshal(pointer reflect.Value) ([]byte, error) {
+	switch m {
+	case gobMarshaler:
+		return as[gobMethods](pointer).GobEncode()
+	case textMarshaler:
+		return marshalTextLosslessly(pointer)
 	default:
-		data, err = as[binaryForm](own).MarshalBinary()
-	}
-	e.text(string(data))
-	if e.err = cmp.Or(e.err, err); s.form == asTime {
-		e.text(zoneOf(as[time.Time](v)))
+		return as[binaryMethods](pointer).MarshalBinary()
 	}
 }
 
-// wholeText reads the text back, since text is for people and often says less than the value holds.
-func wholeText(own reflect.Value) ([]byte, error) {
-	data, err := as[textForm](own).MarshalText()
-	back := reflect.New(own.Type().Elem())
-	if err == nil && (as[textForm](back).UnmarshalText(data) != nil || !reflect.DeepEqual(back.Interface(), own.Interface())) {
-		err = fmt.Errorf("a %v does not come back the same from its own text", own.Type().Elem())
-	}
-	return data, err
-}
-
-// unmarshal takes a panic of the type's own method for damage.
-func (d *decoder) unmarshal(pointer reflect.Value, s *shape) {
-	defer func() { d.want(recover() == nil) }()
-	switch data := d.text(); {
-	case d.err != nil:
-	case s.form == asGob:
-		d.want(as[gobForm](pointer).GobDecode(data) == nil)
-	case s.form == asText:
-		d.want(as[textForm](pointer).UnmarshalText(data) == nil)
-	case d.want(as[binaryForm](pointer).UnmarshalBinary(data) == nil) && s.form == asTime:
-		d.placeInZone(as[*time.Time](pointer), string(d.text()))
+func (m marshaler) unmarshal(pointer reflect.Value, data []byte) error {
+	switch m {
+	case gobMarshaler:
+		return as[gobMethods](pointer).GobDecode(data)
+	case textMarshaler:
+		return as[textMethods](pointer).UnmarshalText(data)
+	default:
+		return as[binaryMethods](pointer).UnmarshalBinary(data)
 	}
 }
 
-// fixedZone comes before the name of a zone that has one offset for all time.
-const fixedZone = "="
-
-// zoneOf is empty for UTC and Local, which the binary form restores by itself.
-func zoneOf(t time.Time) string {
-	if t.Location() == time.UTC || t.Location() == time.Local {
-		return ""
+// marshalTextLosslessly checks that the text reads back as the same value.
+// Text is meant for people, and often says less than the value holds.
+func marshalTextLosslessly(pointer reflect.Value) ([]byte, error) {
+	text, err := as[textMethods](pointer).MarshalText()
+	if err != nil {
+		return nil, err
 	}
-	if start, end := t.ZoneBounds(); start.IsZero() && end.IsZero() {
-		name, _ := t.Zone()
-		return fixedZone + name
+	t := pointer.Type().Elem()
+	readBack := reflect.New(t)
+	err = as[textMethods](readBack).UnmarshalText(text)
+	if err != nil || !reflect.DeepEqual(readBack.Interface(), pointer.Interface()) {
+		return nil, fmt.Errorf("a %v does not come back the same from its own text", t)
 	}
-	return t.Location().String()
+	return text, nil
 }
 
-func (d *decoder) placeInZone(t *time.Time, zone string) {
-	if zone == "" {
+func (e *encoder) writeMarshaled(v reflect.Value, s *shape) {
+	// The method may need a pointer, and v may have no address, so the method gets a copy.
+	pointer := reflect.New(s.Type)
+	pointer.Elem().Set(v)
+	data, err := s.marshaler.marshal(pointer)
+	if err != nil {
+		e.fail(err)
 		return
 	}
-	_, offset := t.Zone()
-	if name, fixed := strings.CutPrefix(zone, fixedZone); fixed {
-		*t = t.In(time.FixedZone(name, offset))
-		return
+	e.writeText(string(data))
+	if s.marshaler == timeMarshaler {
+		e.writeText(zoneName(as[time.Time](v)))
 	}
-	if d.zones[zone] == nil {
-		d.zones[zone], _ = time.LoadLocation(zone)
-	}
-	if found := d.zones[zone]; found != nil {
-		*t = t.In(found)
-		if _, here := t.Zone(); here == offset {
-			return
+}
+
+func (d *decoder) readMarshaled(pointer reflect.Value, s *shape) {
+	// A type's own method may panic on damaged data.
+	defer func() {
+		if recover() != nil {
+			d.fail(errDamaged)
 		}
+	}()
+	data := d.readText()
+	if d.err != nil {
+		return
 	}
-	d.in, d.err = nil, fmt.Errorf("%w: %q", errOtherZone, zone)
+	if s.marshaler.unmarshal(pointer, data) != nil {
+		d.fail(errDamaged)
+		return
+	}
+	if s.marshaler == timeMarshaler {
+		d.readZone(as[*time.Time](pointer))
+	}
 }

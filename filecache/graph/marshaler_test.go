@@ -43,7 +43,7 @@ func TestATimeKeepsItsZone(t *testing.T) {
 	data := marshal(t, winter.In(paris))
 	for _, other := range []string{"Europe/Parix", "Europe/Minsk"} {
 		changed := bytes.Replace(data[:len(data)-crc32.Size], []byte("Europe/Paris"), []byte(other), 1)
-		if got, err := Unmarshal[time.Time](sealed(changed)); !errors.Is(err, errOtherZone) {
+		if got, err := Unmarshal[time.Time](withChecksum(changed)); !errors.Is(err, errOtherZone) {
 			t.Error(other, got, err)
 		}
 	}

@@ -4,22 +4,27 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
-	"strings"
 	"sync"
 	"time"
-
-	"fcache/filecache/internal/hash64"
 )
 
-var known struct {
+// registry has every shape that this process has built. It is filled at first use, to keep start-up quick.
+var registry struct {
 	sync.Mutex
-	shapes     map[reflect.Type]*shape
-	registered map[uint64]*shape // replaced, and never changed
+	shapes map[reflect.Type]*shape
+	// registered has, by id, the shapes that any interface may hold. Encoders and decoders
+	// read this map without the lock, so it is replaced and never changed.
+	registered map[uint64]*shape
 }
 
-var basics = [...]any{
-	false, "", 0, int8(0), int16(0), int32(0), int64(0), uint(0), uint8(0), uint16(0), uint32(0), uint64(0),
-	float32(0), 0.0, complex64(0), 0i, []byte{}, []string{}, []any{}, map[string]any{}, time.Time{}, time.Second,
+// builtIn has a value of each type that needs no call of Register.
+var builtIn = [...]any{
+	false, "",
+	0, int8(0), int16(0), int32(0), int64(0),
+	uint(0), uint8(0), uint16(0), uint32(0), uint64(0),
+	float32(0), float64(0), complex64(0), complex128(0),
+	[]byte{}, []string{}, []any{}, map[string]any{},
+	time.Time{}, time.Duration(0),
 }
 
 func register(t reflect.Type) error {
@@ -27,65 +32,52 @@ func register(t reflect.Type) error {
 	if err != nil {
 		return err
 	}
-	known.Lock()
-	defer known.Unlock()
-	all := maps.Clone(known.registered)
-	if err = merge(all, s.parts); err == nil {
-		known.registered = all
-	}
-	return err
-}
-
-func merge(into, parts map[uint64]*shape) error {
-	for id, part := range parts {
-		if other := into[id]; other != nil && other != part {
-			return fmt.Errorf("graph: two types are named %v, and defined alike", part.Type)
+	registry.Lock()
+	defer registry.Unlock()
+	registered := maps.Clone(registry.registered)
+	for _, reached := range s.reachable {
+		if err := addByID(registered, reached); err != nil {
+			return err
 		}
-		into[id] = part
 	}
+	registry.registered = registered
 	return nil
 }
 
-// shapeOf also returns the registered shapes.
-func shapeOf(t reflect.Type) (*shape, map[uint64]*shape, error) {
-	known.Lock()
-	defer known.Unlock()
-	if known.shapes == nil {
-		known.shapes, known.registered = map[reflect.Type]*shape{}, map[uint64]*shape{}
-		for _, basic := range basics {
-			s, _ := learn(reflect.TypeOf(basic))
-			maps.Copy(known.registered, s.parts)
-		}
+// shapeOf returns the shape of a type, and the shapes that are registered at this moment.
+func shapeOf(t reflect.Type) (s *shape, registered map[uint64]*shape, err error) {
+	registry.Lock()
+	defer registry.Unlock()
+	if registry.shapes == nil {
+		startRegistry()
 	}
-	s, err := learn(t)
-	return s, known.registered, err
+	s, err = findOrBuildShape(t)
+	return s, registry.registered, err
 }
 
-// learn keeps the shapes of a type and its parts, if all can be stored.
-func learn(t reflect.Type) (*shape, error) {
-	fresh := drafts{}
-	root, err := fresh.draft(t)
+// startRegistry needs the registry's lock.
+func startRegistry() {
+	registry.shapes = map[reflect.Type]*shape{}
+	registry.registered = map[uint64]*shape{}
+	for _, value := range builtIn {
+		s, _ := findOrBuildShape(reflect.TypeOf(value))
+		maps.Copy(registry.registered, s.reachable)
+	}
+}
+
+// findOrBuildShape needs the registry's lock. It keeps new shapes only if all of their types can be stored.
+func findOrBuildShape(t reflect.Type) (*shape, error) {
+	if s := registry.shapes[t]; s != nil {
+		return s, nil
+	}
+	builder := &shapeBuilder{known: registry.shapes, built: map[reflect.Type]*shape{}}
+	s, err := builder.build(t)
 	if err != nil {
 		return nil, fmt.Errorf("graph: cannot store %v: %w", t, err)
 	}
-	reached := map[*shape][]*shape{}
-	for _, s := range fresh {
-		reached[s] = s.reach(nil)
-		var definitions []string
-		for _, part := range reached[s] {
-			definitions = append(definitions, part.definition())
-		}
-		s.id = hash64.Of(strings.Join(definitions, "\n"))
-		s.measure()
+	if err := builder.finish(); err != nil {
+		return nil, err
 	}
-	for s, parts := range reached {
-		s.parts = map[uint64]*shape{}
-		for _, part := range parts {
-			if err := merge(s.parts, map[uint64]*shape{part.id: part}); err != nil {
-				return nil, err
-			}
-		}
-	}
-	maps.Copy(known.shapes, fresh)
-	return root, nil
+	maps.Copy(registry.shapes, builder.built)
+	return s, nil
 }
