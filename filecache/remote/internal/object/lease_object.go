@@ -75,6 +75,7 @@ func (s *Store) writeLease(old leaseObject, holder, round string) error {
 	)
 	line := holder + " " + round + " " + rand.Text()
 	length := minLength + (len(old.line)+1)%lengthCycle
-	line += strings.Repeat(" ", length-len(line))
+	padding := max(length-len(line), 0) // the round of a garbled lease may have any length
+	line += strings.Repeat(" ", padding)
 	return s.put(old.name, Content{Start: []byte(line)}, old.ifUnchanged)
 }

@@ -2,6 +2,7 @@ package object
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -118,4 +119,14 @@ func TestAWaitEndsIfTheServerTakesNobodysWrite(t *testing.T) {
 			t.Error(err)
 		}
 	})
+}
+
+func TestAGarbledLeaseIsFree(t *testing.T) {
+	for _, line := range []string{"", "two words", "- " + strings.Repeat("long", 100) + " random"} {
+		bucket := newBucket(quirks{})
+		s := bucket.machine(t)
+		check(t, bucket.write(s.nameOf("k", leaseSuffix), []byte(line), Condition{}))
+		wantLease(t, s, true)
+		wantLease(t, bucket.machine(t), false)
+	}
 }
