@@ -58,6 +58,7 @@ func (s *Store) takeIfFree(lease leaseObject) (held bool, err error) {
 	if s.noteResult(err) != nil {
 		return false, err
 	}
+	s.watched.forget(lease.name)
 	h := &heldLease{token: token, stopRenewing: make(chan struct{}), stopped: make(chan struct{})}
 	s.held.add(lease.name, h)
 	go s.keepRenewing(lease.name, h)
@@ -193,4 +194,12 @@ func (w *watchedLeases) observe(lease leaseObject) (unchangedFor time.Duration) 
 	}
 	w.byName[lease.name] = seenLine{line: lease.line, firstSeen: time.Now()}
 	return 0
+}
+
+// forget is for a lease that this process has changed. A Tidy may later make the
+// lease absent again, and that must not look as if it had been absent all along.
+func (w *watchedLeases) forget(name string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	delete(w.byName, name)
 }

@@ -130,3 +130,19 @@ func TestAGarbledLeaseIsFree(t *testing.T) {
 		wantLease(t, bucket.machine(t), false)
 	}
 }
+
+func TestARaceThatIsLostAfterATidyIsNoFlawOfTheServer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		bucket := newBucket(quirks{})
+		slow, quick := bucket.machine(t), bucket.machine(t)
+		wantLease(t, slow, true)
+		slow.Release("k", finished)
+		time.Sleep(time.Hour)
+		check(t, quick.Tidy())
+		bucket.aroundNextPut = func(put func() error) error {
+			wantLease(t, quick, true)
+			return put()
+		}
+		wantLease(t, slow, false)
+	})
+}
