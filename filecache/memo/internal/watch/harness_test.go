@@ -7,9 +7,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
+	"time"
 
 	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/paths"
@@ -119,6 +122,33 @@ func runWatched(t *testing.T, w *Watcher, args ...string) string {
 		t.Fatalf("%q: %v, after printing %q", args, state, command.output())
 	}
 	return command.output()
+}
+
+// eventually waits until a condition holds.
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	deadline := time.Now().Add(30 * time.Second)
+	for !holds() {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+		time.Sleep(2 * time.Millisecond)
+	}
+}
+
+// printedPID waits until the command has printed a process ID, and ends that process after the test.
+func (c *startedCommand) printedPID() int {
+	c.t.Helper()
+	eventually(c.t, "the command prints a process ID", func() bool { return c.output() != "" })
+	pid, err := strconv.Atoi(c.output())
+	must(c.t, err)
+	// An os.Process would make an orphan look like a child of the test's own.
+	c.t.Cleanup(func() {
+		if status, err := readStatus(pid); err == nil && status.hasOwnFilter() {
+			_ = syscall.Kill(pid, syscall.SIGKILL)
+		}
+	})
+	return pid
 }
 
 // wantCompleteLog fails the test if the run could not be stored.

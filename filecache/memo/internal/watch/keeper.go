@@ -5,7 +5,6 @@ package watch
 import (
 	"errors"
 	"os"
-	"strconv"
 	"syscall"
 	"unsafe"
 
@@ -115,9 +114,7 @@ func keep() {
 
 // closeInheritedFiles closes what the keeper inherited by accident. Whoever called fcache may be waiting for such a pipe to close.
 func closeInheritedFiles() {
-	entries, _ := os.ReadDir("/proc/self/fd")
-	for _, entry := range entries {
-		fd, _ := strconv.Atoi(entry.Name())
+	for _, fd := range numberedEntries("/proc/self/fd") {
 		if fd > keeperMailboxFD && survivesExec(fd) {
 			_ = unix.Close(fd)
 		}
