@@ -116,6 +116,7 @@ func execute(ctx context.Context, p *plan, k *key, observe observers) execution 
 		watcher := &watch.Watcher{Log: observe.files}
 		defer watcher.Stop()
 		command.Start = watcher.Start
+		command.Wait = watcher.Wait
 	}
 	outcome, runErr := command.Run(ctx)
 	stdinUse, stdinErr := input.finish(p)

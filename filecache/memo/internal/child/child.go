@@ -34,6 +34,8 @@ type Command struct {
 	Env     []string
 	// Start, if set, is called in place of os.StartProcess.
 	Start func(path string, args []string, attr *os.ProcAttr) (*os.Process, error)
+	// Wait, if set, is called in place of the started process's own Wait.
+	Wait func(*os.Process) (*os.ProcessState, error)
 	// Function, if set, runs in place of Program.
 	Function func(ctx context.Context, stdin *os.File, stdout, stderr io.Writer) (int, error)
 

@@ -36,7 +36,7 @@ func (c *Command) start(ctx context.Context, stdout, stderr *os.File, releaseOut
 	p := &process{exited: make(chan struct{}), signal: func(s syscall.Signal) { sendSignal(child, s) }}
 	go func() {
 		defer close(p.exited)
-		p.exit, p.err = awaitExit(child)
+		p.exit, p.err = c.awaitExit(child)
 	}()
 	return p, nil
 }
@@ -102,8 +102,12 @@ func looksLikeText(path string) bool {
 	return !slices.Contains(start[:n], 0)
 }
 
-func awaitExit(child *os.Process) (Exit, error) {
-	state, err := child.Wait()
+func (c *Command) awaitExit(child *os.Process) (Exit, error) {
+	wait := c.Wait
+	if wait == nil {
+		wait = (*os.Process).Wait
+	}
+	state, err := wait(child)
 	if err != nil {
 		return Exit{}, err
 	}

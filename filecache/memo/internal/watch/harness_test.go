@@ -108,7 +108,7 @@ func (c *startedCommand) output() string {
 // finish waits for the command, and ends the watch.
 func (c *startedCommand) finish() *os.ProcessState {
 	c.t.Helper()
-	state, err := c.process.Wait()
+	state, err := c.watcher.Wait(c.process)
 	must(c.t, err)
 	c.watcher.Stop()
 	return state

@@ -42,16 +42,20 @@ func (w *Watcher) startSession(command *command, listener int) {
 		return
 	}
 	watchedCommands.Store(command.pid, nil)
-	if onlyAncestorsMayInspect() {
+	if w.AwaitChildren || onlyAncestorsMayInspect() {
 		s.stopAdopting = adoptOrphans()
 	}
 	s.supervisor.notification = s.keeper.sharedNotification()
 	s.stopServing = serveInBackground(s.supervisor, listener, s.keeper.mailbox)
+	w.wait = command.reap
 	w.stop = func() { w.endSession(s) }
 }
 
 // endSession hands the listener to the keeper, and sets the Watcher's results.
 func (w *Watcher) endSession(s *session) {
+	if w.AwaitChildren {
+		w.Survivors = awaitSurvivors(s.command, int(s.listener.Fd()))
+	}
 	s.stopServing()
 	w.Servers = s.supervisor.network.finish()
 	s.keeper.takeOver()

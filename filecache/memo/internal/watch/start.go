@@ -38,6 +38,7 @@ func kernelIsAtLeast(wantMajor, wantMinor int) bool {
 // If the command cannot start, Start may be called again.
 func (w *Watcher) Start(path string, args []string, attr *os.ProcAttr) (*os.Process, error) {
 	w.Stop()
+	w.wait = nil
 	launcher, err := startLauncher(path, args, attr)
 	if err != nil {
 		w.Log.Fail(err)

@@ -10,7 +10,11 @@
 // Where watching is impossible or incomplete, the Log fails and the command runs as usual.
 package watch
 
-import "fcache/filecache/memo/internal/trace"
+import (
+	"os"
+
+	"fcache/filecache/memo/internal/trace"
+)
 
 // Watcher watches one command.
 type Watcher struct {
@@ -27,8 +31,17 @@ type Watcher struct {
 	// each once. Stop sets it, and only with AwaitChildren.
 	Survivors []string
 
-	// stop ends the watch, if there is one.
+	// These are nil unless a command is being watched.
+	wait func() (*os.ProcessState, error)
 	stop func()
+}
+
+// Wait must be called in place of the Wait method of the process that Start returned.
+func (w *Watcher) Wait(process *os.Process) (*os.ProcessState, error) {
+	if w.wait == nil {
+		return process.Wait()
+	}
+	return w.wait()
 }
 
 // Stop ends the watch, after which the Log may be read.
