@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -60,6 +61,24 @@ func TestAPreambleIsLaidOutAsDocumented(t *testing.T) {
 	p := preamble{id: "0123456789abcdef", paddingSize: 2, head: []byte("head")}
 	if got := string(p.encode()); got != "fcache\x00\x01"+"0123456789abcdef"+"\x02"+"\x04\x00\x00\x00"+"\x00\x00"+"head" {
 		t.Errorf("%q", got)
+	}
+}
+
+func TestLimitsAndConditionsAreSpelledAsHTTPHasThem(t *testing.T) {
+	const binary = "Content-Type: application/octet-stream\r\n"
+	const noCache = "Cache-Control: no-cache\r\n"
+	for want, header := range map[string]http.Header{
+		noCache:                          GetHeader(Whole),
+		noCache + "Range: bytes=0-9\r\n": GetHeader(10),
+		binary:                           PutHeader(Condition{}),
+		binary + "If-None-Match: *\r\n":  PutHeader(Condition{Absent: true}),
+		binary + "If-Match: etag\r\n":    PutHeader(Condition{ETag: "etag"}),
+	} {
+		var got strings.Builder
+		check(t, header.Write(&got))
+		if got.String() != want {
+			t.Errorf("got %q, want %q", &got, want)
+		}
 	}
 }
 
