@@ -145,11 +145,12 @@ func (w *walker) visitFields(v reflect.Value, s *shape, nesting int) error {
 }
 
 func (w *walker) visitMap(m mapValue) error {
-	for key, value := range m.Seq2() {
-		if err := w.visit(key, m.shape.key, 0); err != nil {
+	pairs := m.MapRange()
+	for pairs.Next() {
+		if err := w.visit(pairs.Key(), m.shape.key, 0); err != nil {
 			return err
 		}
-		if err := w.visit(value, m.shape.elem, 0); err != nil {
+		if err := w.visit(pairs.Value(), m.shape.elem, 0); err != nil {
 			return err
 		}
 	}
