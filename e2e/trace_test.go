@@ -128,7 +128,6 @@ func TestTraceFailsClosed(t *testing.T) {
 		{"another root", twice("calls chroot"), "ran ran", warnedTwice("its root")},
 		{"an unknown call", twice("calls unknown"), "ran ran", warnedTwice("system call 9999")},
 		{"a named pipe", `mkfifo q; echo v1 >q & traced -- cat q; wait`, "v1 ran", []string{"q, which is a pipe"}},
-		{"a call cut short by a signal", `traced -- calls timer`, "ran", []string{"a signal may have cut short"}},
 		{"a sandbox", `for i in 1 2; do calls sandbox fcache run --trace -- echo hi; done; fcache list`, "hi hi", warnedTwice("forbids seccomp")},
 		{"a nested trace", `for v in v1 v2; do echo $v >f; fcache run --trace -- fcache run --trace -- cat f; done`, "v1 v2", warnedTwice("watched already")},
 		{"a function", `eval "$(fcache shell bash)"; f() { echo hi; }; fcache_run v --trace -- f; echo $v; fcache list`, "hi", []string{"a function cannot be traced"}},
@@ -176,6 +175,7 @@ func TestTraceLeavesTheCommandAsItIs(t *testing.T) {
 			traced -- sh -c 'exit 7'; traced -- ./bad; traced -- ./plain; traced -- ./plain; { traced -- sh -c 'kill $$'; } 2>/dev/null`, "exit 7 ran exit 127 ran plain ran plain hit exit 143 ran", nil},
 		{"descriptors, limits and variables", `step() { "$@" sh -c 'ls /proc/$$/fd; ulimit -Sn; env | grep -vc "^FCACHE_HELD\|^_="; grep "^Sig[BI]" /proc/self/status' 3<&0 4>&1 6>&1; }
 			ulimit -Sn 500; trap '' HUP; [ "$(step fcache run --trace --)" = "$(step fcache run --)" ] && echo same`, "same", nil},
+		{"a timer fails no call", `traced -- calls timer; traced -- calls timer`, "ran hit", nil},
 		{"io_uring is missing", `traced -- calls io_uring; traced -- calls io_uring`, "ran hit", nil},
 		{"no new rights", `traced -- grep NoNewPrivs /proc/self/status`, "NoNewPrivs: 1 ran", nil},
 		{"jobs that end while dash looks at files", `touch f; traced -- dash -c 'for i in $(seq 300); do true & for j in 1 2 3 4 5; do [ -f f ] || echo lost; done; done; wait'`, "ran", nil},

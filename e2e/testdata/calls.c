@@ -58,13 +58,14 @@ int main(int argc, char **argv) {
   HOW("chroot") return chroot(".") && errno != EPERM;
   HOW("unknown") return syscall(9999), 0;
   HOW("hidden") return prctl(PR_SET_DUMPABLE, 0) || show(open(arg[0], O_RDONLY));
-  HOW("timer") { // exits once a signal has failed a call that never fails unwatched
+  HOW("timer") { // fails if a signal cuts short a call that it never would unwatched
     struct stat found;
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = nothing}, NULL);
-    setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL);
-    while (stat(".", &found) == 0) continue;
-    setitimer(ITIMER_REAL, &(struct itimerval){0}, NULL);
-    return stat(".", &found), 0;
+    setitimer(ITIMER_REAL, &(struct itimerval){{0, 500}, {0, 500}}, NULL);
+    for (int i = 0; i < 5000; i++) {
+      if (stat(".", &found) != 0) return 1;
+    }
+    return 0;
   }
   HOW("sandbox") { // runs the rest where seccomp is forbidden
     struct sock_filter steps[] = {

@@ -7,7 +7,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"path"
 	"strconv"
 	"unsafe"
 
@@ -79,36 +78,11 @@ func (c *caller) readPath(address uint64) (string, error) {
 	return "", nil
 }
 
-// unaskedSignals reach a program in the course of its ordinary work.
-var unaskedSignals = []unix.Signal{unix.SIGCHLD, unix.SIGALRM, unix.SIGVTALRM, unix.SIGPROF, unix.SIGUSR1, unix.SIGUSR2}
-
-// checkHandler looks at a struct sigaction that is about to be set.
-func (s *supervisor) checkHandler() error {
-	const ignore, restart = 1, 0x10000000 // SIG_IGN, SA_RESTART
-	if s.args[1] == 0 {
-		return nil
-	}
-	action, err := s.read(s.args[1], 16)
-	if len(action) < 16 {
-		return err
-	}
-	flags := binary.NativeEndian.Uint64(action[8:])
-	if binary.NativeEndian.Uint64(action) <= ignore || flags&restart != 0 {
-		return nil
-	}
-	program, err := s.link("exe")
-	switch name, forChildren := path.Base(program), unix.Signal(s.args[0]) == unix.SIGCHLD; {
-	case name == "bash" && !forChildren: // it catches these only to run its EXIT trap
-	case forChildren && (name == "dash" || name == "busybox"):
-		// These would take a file for absent whenever a job ended at that moment. They wait
-		// for jobs in sigsuspend, which is never restarted, so the flag changes nothing else.
-		binary.NativeEndian.PutUint64(s.buffer[:], flags|restart)
-		local := []unix.Iovec{{Base: &s.buffer[0], Len: 8}}
-		if _, err := unix.ProcessVMWritev(int(s.thread), local, []unix.RemoteIovec{{Base: uintptr(s.args[1]) + 8, Len: 8}}, 0); err != nil {
-			s.fragile = true
-		}
-	default:
-		s.fragile = true
-	}
+// writeWord changes eight bytes of the thread's memory.
+func (c *caller) writeWord(address, value uint64) error {
+	binary.NativeEndian.PutUint64(c.buffer[:], value)
+	local := []unix.Iovec{{Base: &c.buffer[0], Len: 8}}
+	remote := []unix.RemoteIovec{{Base: uintptr(address), Len: 8}}
+	_, err := unix.ProcessVMWritev(int(c.thread), local, remote, 0)
 	return err
 }

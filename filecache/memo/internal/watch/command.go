@@ -31,6 +31,17 @@ func newCommand(process *os.Process) *command {
 	return c
 }
 
+// wait reaps the command once it has exited. Before that, the process's Wait would take a ptrace stop for the end.
+func (c *command) wait() (*os.ProcessState, error) {
+	for {
+		event, _ := waitid(unix.P_PID, c.pid, unix.WEXITED|unix.WNOWAIT)
+		if !event.isPtraceStop() {
+			return c.reap()
+		}
+		time.Sleep(time.Millisecond) // The tracer is about to end the stop.
+	}
+}
+
 // timeSinceExit returns 0 if the command is not known to have exited.
 func (c *command) timeSinceExit() time.Duration {
 	if reapedAt := c.reapedAt.Load(); reapedAt != nil {

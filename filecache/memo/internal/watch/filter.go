@@ -37,8 +37,13 @@ func filterProgram() instructions {
 		load(numberOffset),
 		ifGreater(newestCall, finish(notify)),
 		ifEqual(unix.SYS_SENDTO, unlessNull(sendtoAddressArg, finish(notify))),
-		ifEqual(unix.SYS_RT_SIGACTION, notifyIfArgumentIn(0, unaskedSignals)),
+		ifEqual(unix.SYS_RT_SIGACTION, unlessNull(1, notifyIfArgumentIn(0, slices.Concat(kernelSignals, sentSignals)))),
+		ifEqual(unix.SYS_PTRACE, notifyIfArgumentIn(0, attachRequests)),
+		ifEqual(unix.SYS_TIMER_CREATE, finish(notify)),
 	)
+	for _, sending := range sendingCalls {
+		program = append(program, ifEqual(uint32(sending.number), notifyIfArgumentIn(sending.signalArg, sentSignals))...)
+	}
 	// The file calls in an io_uring pass no filter. Programs fall back to plain calls on a kernel without io_uring.
 	for _, number := range []uint32{unix.SYS_IO_URING_SETUP, unix.SYS_IO_URING_ENTER, unix.SYS_IO_URING_REGISTER} {
 		program = append(program, ifEqual(number, finish(failWithENOSYS))...)

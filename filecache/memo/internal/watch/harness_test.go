@@ -124,6 +124,18 @@ func runWatched(t *testing.T, w *Watcher, args ...string) string {
 	return command.output()
 }
 
+// runTestUnder runs the current test in a new process, as the last arguments of a wrapper.
+func runTestUnder(t *testing.T, wrapper string, args ...string) {
+	t.Helper()
+	program, err := os.Executable()
+	must(t, err)
+	args = append(args, program, "-test.v", "-test.run", "^"+t.Name()+"$")
+	output, err := exec.Command(wrapper, args...).CombinedOutput()
+	if err != nil || !strings.Contains(string(output), "--- PASS: "+t.Name()) {
+		t.Errorf("%v\n%s", err, output)
+	}
+}
+
 // eventually waits until a condition holds.
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()

@@ -21,9 +21,10 @@ type session struct {
 
 // startSession begins to answer the calls on a listener, and prepares the Watcher for Wait and Stop.
 func (w *Watcher) startSession(command *command, listener int) {
+	w.wait = command.wait
 	s := &session{
 		command:      command,
-		supervisor:   newSupervisor(w.Log),
+		supervisor:   newSupervisor(w.Log, command),
 		listener:     os.NewFile(uintptr(listener), "seccomp"),
 		stopAdopting: func() {},
 	}
@@ -47,7 +48,6 @@ func (w *Watcher) startSession(command *command, listener int) {
 	}
 	s.supervisor.notification = s.keeper.sharedNotification()
 	s.stopServing = serveInBackground(s.supervisor, listener, s.keeper.mailbox)
-	w.wait = command.reap
 	w.stop = func() { w.endSession(s) }
 }
 

@@ -177,7 +177,7 @@ func TestWhichPortsAreServers(t *testing.T) {
 		{unix.SYS_SENDTO, 65535, true},
 		{unix.SYS_CONNECT, 8125, true},
 	} {
-		s := newSupervisor(nil)
+		s := newSupervisor(nil, nil)
 		s.notification = &notification{thread: uint32(os.Getpid()), number: c.number, args: [6]uint64{uint64(socket)}}
 		s.noteInetDestination(netip.AddrPortFrom(netip.MustParseAddr("198.51.100.1"), c.port))
 		if servers := s.network.finish(); (len(servers) == 1) != c.isServer {

@@ -15,7 +15,9 @@ type threadStatus struct {
 	parent  int
 	exited  bool // A process whose first thread has exited lives on while it has others.
 	threads int
-	filters int // how many seccomp filters it has
+	tracer  int       // the thread that holds it with ptrace, or 0
+	caught  signalSet // the signals that have handlers
+	filters int       // how many seccomp filters it has
 }
 
 func readStatus(thread int) (threadStatus, error) {
@@ -41,6 +43,11 @@ func (s *threadStatus) set(label, value string) {
 		s.process, _ = strconv.Atoi(value)
 	case "PPid":
 		s.parent, _ = strconv.Atoi(value)
+	case "TracerPid":
+		s.tracer, _ = strconv.Atoi(value)
+	case "SigCgt":
+		bits, _ := strconv.ParseUint(value, 16, 64)
+		s.caught = signalSet(bits)
 	case "Threads":
 		s.threads, _ = strconv.Atoi(value)
 	case "Seccomp": // Linux 5.8 tells only whether there is a filter. Later versions go on to give the count.

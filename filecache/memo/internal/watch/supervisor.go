@@ -19,23 +19,38 @@ type supervisor struct {
 	log      *trace.Log
 	calls    map[int32]call
 	hasMoved bool // some process has changed its directory
-	// A signal withdraws a call that is still waiting. The kernel then starts it
-	// again, unless the handler is fragile: then a stat fails as it never would unwatched.
-	fragile bool
-	lastID  uint64
+
+	command *command
+	tracer  *tracer
+	// interrupting has the signals for which some process has set a handler without SA_RESTART.
+	interrupting signalSet
+	// unprotected is set once a process needs the tracer and is not held by it.
+	unprotected bool
+	// lastID is that of the notification before the one at hand.
+	lastID uint64
 }
 
-func newSupervisor(log *trace.Log) *supervisor {
-	return &supervisor{caller: caller{notification: new(notification)}, log: log, calls: calls(), network: newNetwork()}
+func newSupervisor(log *trace.Log, command *command) *supervisor {
+	fileCalls := calls()
+	return &supervisor{
+		caller:  caller{notification: new(notification)},
+		network: newNetwork(),
+		log:     log,
+		calls:   fileCalls,
+		command: command,
+		tracer:  &tracer{command: command, restarter: &restarter{fileCalls: fileCalls}},
+	}
 }
 
 // serve returns when no process has the filter, or the listener has been taken away.
 func (s *supervisor) serve(listener int) {
+	defer s.tracer.stop()
 	for {
-		err := s.serveOne(listener)
-		if errors.Is(err, errWithdrawn) {
+		switch err := s.serveOne(listener); {
+		case err == nil:
+		case errors.Is(err, errWithdrawn):
 			s.noteWithdrawal()
-		} else if err != nil {
+		default:
 			return // If a call is still waiting, the keeper finds it in the mailbox.
 		}
 	}
@@ -50,34 +65,43 @@ func (s *supervisor) serveOne(listener int) error {
 		s.noteWithdrawal()
 	}
 	s.lastID = s.id
-	if !s.log.Failed() || s.number == unix.SYS_RT_SIGACTION {
-		if err := s.handle(); err != nil {
-			s.log.Fail(err)
-		}
+	if err := s.noteCall(); err != nil {
+		s.log.Fail(err)
 	}
 	return s.letThrough(listener)
 }
 
-func (s *supervisor) noteWithdrawal() {
-	if s.fragile {
-		s.log.Fail(errors.New("a signal may have cut short one of its calls"))
+// noteCall returns why the run cannot be followed, or nil.
+func (s *supervisor) noteCall() error {
+	const x32Bit = 1 << 30 // It marks the calls of 32-bit programs that use amd64's registers.
+	if s.architecture != architecture || s.number&x32Bit != 0 {
+		return errors.New("it ran a 32-bit program")
+	}
+	fileCall, isFileCall := s.calls[s.number]
+	switch {
+	case !isFileCall:
+		return s.noteOtherCall()
+	case s.log.Failed():
+		return nil
+	case fileCall.refusal != "":
+		return errors.New(fileCall.refusal)
+	default:
+		return s.noteFileCall(fileCall)
 	}
 }
 
-func (s *supervisor) handle() error {
-	const x32 = 1 << 30
-	c := s.calls[s.number]
+func (s *supervisor) noteOtherCall() error {
+	if s.number == unix.SYS_CONNECT {
+		s.tracer.restarter.noteConnect(&s.caller)
+	}
 	switch {
-	case s.architecture != architecture || s.number&x32 != 0:
-		return errors.New("it ran a 32-bit program")
-	case uint32(s.number) > newestCall:
-		return fmt.Errorf("it made system call %d, which this version does not know", s.number)
-	case s.number == unix.SYS_RT_SIGACTION:
-		return s.checkHandler()
+	case isSignalCall(s.number):
+		return s.noteSignalCall()
+	case s.log.Failed():
+		return nil
 	case s.number == unix.SYS_SENDTO || slices.Contains(socketCalls, s.number):
 		return s.noteSocketCall()
-	case c.refusal != "":
-		return errors.New(c.refusal)
+	default:
+		return fmt.Errorf("it made system call %d, which this version does not know", s.number)
 	}
-	return s.noteFileCall(c)
 }

@@ -36,7 +36,8 @@ type Watcher struct {
 	stop func()
 }
 
-// Wait must be called in place of the Wait method of the process that Start returned.
+// Wait must be called in place of the Wait method of the process that Start returned,
+// which could mistake a ptrace stop for the command's end.
 func (w *Watcher) Wait(process *os.Process) (*os.ProcessState, error) {
 	if w.wait == nil {
 		return process.Wait()
