@@ -73,6 +73,13 @@ func (d *decoder) text() string {
 	return string(text)
 }
 
+// bytes reads a text that only the attachment's size bounds.
+func (d *decoder) bytes() []byte {
+	text := make([]byte, d.number(d.bytesLeft()))
+	d.fill(text)
+	return text
+}
+
 // fill reads exactly len(p) bytes.
 func (d *decoder) fill(p []byte) {
 	n, err := io.ReadFull(d.buffered, p)

@@ -31,6 +31,12 @@ type Head struct {
 	Sets []string
 	// Listing tells the input files apart, for explanations. Parse leaves it to Record.ReadListing.
 	Listing []byte
+	// Accounts tells apart the accounts that an untraced command ran under.
+	Accounts []byte
+	// Scratch is what a traced command's record says of its scratch files. This package does not look into it.
+	Scratch []byte
+	// HasAfter is set if the record ends with an after: all that the command left in its project.
+	HasAfter bool
 }
 
 // Part is enough of a key's part to tell that it changed: its name, and a few bytes of its hash.
@@ -41,7 +47,9 @@ type Part struct{ Name, Fingerprint string }
 const (
 	outputField      = 1
 	directoryField   = 2
+	scratchField     = 3
 	partField        = 4
+	afterField       = 5
 	listingField     = 6
 	inputUseField    = 8
 	stdinField       = 10
@@ -50,6 +58,7 @@ const (
 	setField         = 16
 	expiresFromField = 18
 	umaskField       = 20
+	accountsField    = 22
 )
 
 const (
@@ -63,7 +72,7 @@ const (
 
 // Encode returns the start of an attachment. The frames follow it, then the files.
 func (h *Head) Encode() []byte {
-	data := binary.AppendUvarint([]byte{version}, uint64(h.ExitCode))
+	data := binary.AppendUvarint([]byte{h.version()}, uint64(h.ExitCode))
 	field := func(tag byte, value string) { // an empty field is left out
 		if value != "" {
 			data = append(data, tag)
@@ -92,14 +101,26 @@ func (h *Head) Encode() []byte {
 	for _, set := range h.Sets {
 		field(setField, set)
 	}
+	field(accountsField, string(h.Accounts))
+	field(scratchField, string(h.Scratch))
+	if h.HasAfter {
+		field(afterField, "\x01")
+	}
 	field(listingField, string(h.Listing))
 	return AppendEnd(data)
+}
+
+func (h *Head) version() byte {
+	if h.Trace != "" || len(h.Sets) > 0 {
+		return tracedVersion
+	}
+	return untracedVersion
 }
 
 // Glance reads only the start of an attachment. directory is empty if the record does not say where it was made.
 func Glance(attachment *io.SectionReader) (exitCode int, directory string, ok bool) {
 	in := newDecoder(attachment, 0)
-	recordVersion := in.number(version)
+	recordVersion := in.number(latestVersion)
 	exitCode = int(in.number(maxExitCode))
 	if !in.ok {
 		return 0, "", false
@@ -159,6 +180,12 @@ func (r *Record) parseField(in *decoder, tag int64) (known bool) {
 		if in.ok {
 			r.Umask = new(binary.LittleEndian.Uint16([]byte(text)))
 		}
+	case accountsField:
+		r.Accounts = in.bytes()
+	case scratchField:
+		r.Scratch = in.bytes()
+	case afterField:
+		r.HasAfter = in.text() != ""
 	default:
 		in.skipText()
 		return false

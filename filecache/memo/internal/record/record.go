@@ -20,8 +20,13 @@ import (
 	"fcache/filecache"
 )
 
-// version is the one that is written. Version 1 is still read.
-const version = 2
+// The versions that are written. Version 1 is still read.
+const (
+	untracedVersion = 2
+	// tracedVersion has the same layout. Its number makes a traced record a miss for programs that would check too few of its conditions.
+	tracedVersion = 3
+	latestVersion = tracedVersion
+)
 
 var errGarbled = fmt.Errorf("%w: its record of the command is garbled", filecache.ErrDamaged)
 
@@ -44,7 +49,7 @@ func Parse(attachment *io.SectionReader, stdoutSize int64) (*Record, error) {
 	in := newDecoder(attachment, 0)
 	r := &Record{attachment: attachment}
 	r.Version = int(in.number(math.MaxInt32))
-	if r.Version < 1 || r.Version > version {
+	if r.Version < 1 || r.Version > latestVersion {
 		return nil, filecache.ErrNewerFormat
 	}
 	r.ExitCode = int(in.number(maxExitCode))

@@ -37,7 +37,7 @@ var content = strings.Repeat("compressible ", 500)
 
 func TestAFieldOfALaterVersionIsPassedOverOnlyIfItIsEven(t *testing.T) {
 	for tag, want := range map[byte]error{100: nil, 101: filecache.ErrNewerFormat} {
-		if _, err := Parse(section([]byte{version, 0, tag, 1, 'x', end, end}), 0); !errors.Is(err, want) {
+		if _, err := Parse(section([]byte{latestVersion, 0, tag, 1, 'x', end, end}), 0); !errors.Is(err, want) {
 			t.Errorf("field %d: %v", tag, err)
 		}
 	}
@@ -109,6 +109,7 @@ func TestEveryFieldComesBack(t *testing.T) {
 		ExitCode: 3, Directory: "/dir", Parts: []Part{{"command", "abcd"}}, Outputs: []string{"a", "b"}, FromNothing: true,
 		Umask: new(uint16(0o027)), InputUse: 2, Stdin: "stdin", ExpiresFrom: "field", Trace: "trace",
 		Sets: []string{"one", "two"}, Listing: []byte("listing"),
+		Accounts: []byte("accounts"), Scratch: []byte("scratch"), HasAfter: true,
 	}
 	data := withTable(want)
 	r, err := Parse(section(data), 0)
@@ -123,6 +124,22 @@ func TestEveryFieldComesBack(t *testing.T) {
 	}
 	if exitCode, directory, ok := Glance(section(data)); exitCode != 3 || directory != "/dir" || !ok {
 		t.Errorf("at a glance: %d, %q, %v", exitCode, directory, ok)
+	}
+}
+
+func TestOnlyATracedRecordIsOfVersion3(t *testing.T) {
+	for want, head := range map[string]Head{
+		"\x02\x00\x02\x01d\x00": {Directory: "d"},
+		"\x02\x00\x16\x01a\x00": {Accounts: []byte("a")},
+		"\x03\x00\x0e\x01t\x00": {Trace: "t"},
+		"\x03\x00\x10\x01s\x00": {Sets: []string{"s"}},
+	} {
+		if got := string(head.Encode()); got != want {
+			t.Errorf("%+v is encoded as %q", head, got)
+		}
+	}
+	if _, err := Parse(section([]byte{latestVersion + 1, 0, end, end}), 0); !errors.Is(err, filecache.ErrNewerFormat) {
+		t.Errorf("a later version: %v", err)
 	}
 }
 
