@@ -1,13 +1,22 @@
-// Package watch starts a command so that a trace.Log is told of all that it and
-// its descendants do with files, each time before it happens.
+// Package watch starts a command so that a trace.Log is told of all that the command
+// and its descendants do with files, each time before it happens. It also finds the
+// servers that they contact, and the processes that outlive the command.
 //
-// On Linux the kernel reports the calls through a seccomp filter, which sees
-// static programs and needs no privilege. This program is started twice more
-// for that, and this package's initialiser takes those processes over: one sets
-// the filter and becomes the command, and one lets the calls of whatever outlives
-// the watch go through.
+// Being watched must change nothing for the command. Where watching is impossible
+// or incomplete, the Log fails and the command runs as usual.
 //
-// Where watching is impossible or incomplete, the Log fails and the command runs as usual.
+// It works on Linux, sees static programs, and needs no privilege. Its parts are:
+//
+//   - The filter, a seccomp program that all of the command's processes inherit. It makes
+//     the kernel hold certain system calls, and report each on a descriptor, the listener.
+//   - The supervisor, which receives each such call, notes it, and lets it through.
+//     A call is withdrawn if a signal reaches its thread first.
+//   - The tracer, which holds a few processes with ptrace, so that their withdrawn calls are restarted.
+//   - The launcher, a process that sets the filter and becomes the command.
+//   - The keeper, a process that lets calls through once the watch has ended.
+//
+// The launcher and the keeper are the host program, the one that imports this package,
+// started again. This package's initialiser takes them over, going by a mark from their parent.
 package watch
 
 import (
@@ -45,7 +54,7 @@ func (w *Watcher) Wait(process *os.Process) (*os.ProcessState, error) {
 	return w.wait()
 }
 
-// Stop ends the watch, after which the Log may be read.
+// Stop ends the watch, after which the Log, Servers and Survivors may be read.
 func (w *Watcher) Stop() {
 	if w.stop != nil {
 		w.stop()
