@@ -63,6 +63,8 @@ type signalSet uint64
 
 func (s *signalSet) add(signal unix.Signal) { *s |= 1 << (signal - 1) }
 
+func (s *signalSet) remove(signal unix.Signal) { *s &^= 1 << (signal - 1) }
+
 func (s *signalSet) has(signal unix.Signal) bool { return *s&(1<<(signal-1)) != 0 }
 
 // noteSignalCall is for the command's sake, so it is needed even after the Log has failed.
@@ -100,6 +102,7 @@ func (s *supervisor) noteHandler() error {
 		return nil
 	}
 	s.interrupting.add(signal)
+	s.swept.remove(signal)
 	if !slices.Contains(kernelSignals, signal) {
 		return nil
 	}
@@ -152,6 +155,15 @@ func (s *supervisor) noteSentSignal() {
 		s.protectReceiver(target, signal)
 		return
 	}
+	s.protectAllReceivers(signal)
+}
+
+// protectAllReceivers is for a signal that goes to a process group, or through a pidfd.
+func (s *supervisor) protectAllReceivers(signal unix.Signal) {
+	if s.swept.has(signal) {
+		return
+	}
+	s.swept.add(signal)
 	for _, process := range s.command.runningProcesses() {
 		if process.caught.has(signal) {
 			s.protect(process.process)

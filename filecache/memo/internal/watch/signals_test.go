@@ -96,6 +96,7 @@ func TestDashLosesNoFileWhileItsJobsEnd(t *testing.T) {
 func TestWithoutPtraceACallThatMayHaveFailedFailsTheLog(t *testing.T) {
 	const sandboxed = "WATCH_TEST_SANDBOXED"
 	if os.Getenv(sandboxed) == "" {
+		requireProgram(t, "bash")
 		t.Setenv(sandboxed, "1")
 		runTestUnder(t, subject(t), "forbid", strconv.Itoa(unix.SYS_PTRACE))
 		return

@@ -24,6 +24,8 @@ type supervisor struct {
 	tracer  *tracer
 	// interrupting has the signals for which some process has set a handler without SA_RESTART.
 	interrupting signalSet
+	// swept has the signals whose receivers have all been protected since the last such handler was set.
+	swept signalSet
 	// unprotected is set once a process needs the tracer and is not held by it.
 	unprotected bool
 	// lastID is that of the notification before the one at hand.
