@@ -78,6 +78,10 @@ func newWatcher(t *testing.T) *Watcher {
 	return w
 }
 
+func standardFiles() *os.ProcAttr {
+	return &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}}
+}
+
 // startedCommand is a command under a watch.
 type startedCommand struct {
 	t       *testing.T

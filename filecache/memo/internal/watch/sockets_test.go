@@ -106,6 +106,28 @@ func TestWhichContactsAreServers(t *testing.T) {
 	}
 }
 
+// Go listens with multipath TCP where it can. The test runs itself again as the command.
+func TestAGoProgramsOwnServerIsNoServer(t *testing.T) {
+	const outsideServer = "WATCH_TEST_SERVER"
+	if address := os.Getenv(outsideServer); address != "" {
+		for _, destination := range []string{listen(t, "tcp", "127.0.0.1:0").Addr().String(), address} {
+			connection, err := net.Dial("tcp", destination)
+			must(t, err)
+			must(t, connection.Close())
+		}
+		return
+	}
+	program, err := os.Executable()
+	must(t, err)
+	address := listen(t, "tcp", "127.0.0.1:0").Addr().String()
+	t.Setenv(outsideServer, address)
+	w := newWatcher(t)
+	runWatched(t, w, program, "-test.run", "^"+t.Name()+"$")
+	if !slices.Equal(w.Servers, []string{address}) {
+		t.Errorf("servers %q, want only %s", w.Servers, address)
+	}
+}
+
 func TestServersAreBounded(t *testing.T) {
 	w := newWatcher(t)
 	args := []string{subject(t), "sockets"}

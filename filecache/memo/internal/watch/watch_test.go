@@ -4,44 +4,32 @@ package watch
 
 import (
 	"errors"
-	"os"
 	"slices"
 	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
 
-	"fcache/filecache/internal/statefile"
-	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/trace"
 )
 
-func watched(t *testing.T) *Watcher {
-	t.Chdir(t.TempDir())
-	return &Watcher{Log: trace.NewChecker(trace.Rules{Dir: paths.Resolve("."), CacheDir: "/cache", Anchored: true}, statefile.File{}).NewLog()}
-}
-
-var attr = &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}}
-
 func TestTheLogHearsOfAGrandchildsCalls(t *testing.T) {
-	w := watched(t)
-	process, err := w.Start("/bin/sh", []string{"sh", "-c", "(cat absent 2>&-; exit 3)"}, attr)
-	if err != nil {
-		t.Fatal(err)
+	w := newWatcher(t)
+	state := startWatched(t, w, "sh", "-c", "(cat absent 2>&-; exit 3)").finish()
+	if state.ExitCode() != 3 {
+		t.Error(state)
 	}
-	state, _ := process.Wait()
-	w.Stop()
 	result, err := w.Log.Result()
-	if err != nil || state.ExitCode() != 3 || !slices.Contains(result.Reading.Inputs, trace.Input{Path: "absent", How: trace.Read | trace.Exists}) {
-		t.Errorf("%v, %+v, %v", state, result, err)
+	must(t, err)
+	if !slices.Contains(result.Reading.Inputs, trace.Input{Path: "absent", How: trace.Read | trace.Exists}) {
+		t.Errorf("inputs %v", result.Reading.Inputs)
 	}
 }
 
 func TestACommandThatCannotStartFailsAsItWouldUnwatched(t *testing.T) {
-	w := watched(t)
-	defer w.Stop()
+	w := newWatcher(t)
 	for path, want := range map[string]error{"absent": syscall.ENOENT, ".": syscall.EACCES} {
-		if _, err := w.Start(path, []string{path}, attr); !errors.Is(err, want) {
+		if _, err := w.Start(path, []string{path}, standardFiles()); !errors.Is(err, want) {
 			t.Errorf("%s: %v", path, err)
 		}
 	}
