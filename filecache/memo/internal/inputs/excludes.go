@@ -127,6 +127,14 @@ func (x *Excludes) Patterns() (names glob.Cursor, anywhere, anchored []*glob.Pat
 	return x.names, x.anywhere, x.anchored
 }
 
+// Typed returns the patterns as they were given. A pattern's index is the ID of its glob.Paths.
+func (x *Excludes) Typed() []string {
+	if x == nil {
+		return nil
+	}
+	return x.typed
+}
+
 // Idle returns the patterns that look like slips: they could not have left anything out of the inputs that were read.
 func (x *Excludes) Idle() (patterns []string) {
 	if x == nil {

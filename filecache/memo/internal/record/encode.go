@@ -36,18 +36,28 @@ func AppendPath(dst []byte, previous, path string) []byte {
 // CutPath reads what AppendPath added, and returns the data after it.
 func CutPath(data []byte, previous string) (path string, rest []byte, ok bool) {
 	const maxLength = 1 << 15 // without a bound, a short list could stand for paths that fill the memory
-	shared, data, ok := cutNumber(data, min(len(previous), maxLength))
+	shared, data, ok := CutNumber(data, min(len(previous), maxLength))
 	if !ok {
 		return "", nil, false
 	}
-	size, data, ok := cutNumber(data, maxLength)
+	size, data, ok := CutNumber(data, maxLength)
 	if !ok || size > len(data) {
 		return "", nil, false
 	}
 	return previous[:shared] + string(data[:size]), data[size:], true
 }
 
-func cutNumber(data []byte, limit int) (number int, rest []byte, ok bool) {
+// CutText reads what AppendText added, and returns the data after it.
+func CutText(data []byte) (text string, rest []byte, ok bool) {
+	size, data, ok := CutNumber(data, len(data))
+	if !ok || size > len(data) {
+		return "", nil, false
+	}
+	return string(data[:size]), data[size:], true
+}
+
+// CutNumber reads a number that must not be over limit, and returns the data after it.
+func CutNumber(data []byte, limit int) (number int, rest []byte, ok bool) {
 	value, size := binary.Uvarint(data)
 	if size <= 0 || value > uint64(limit) {
 		return 0, nil, false
