@@ -63,7 +63,7 @@ type invocation struct {
 	progress *progress
 
 	quiet    bool   // --quiet is given
-	warned   bool   // the one warning has been shown
+	warning  error  // the one warning, once it has been shown
 	lastHint string // kept so that no hint is shown twice in a row
 
 	// stdinRedirected is set if a shell function made this call, and its stdin is not the one that its shell began with.

@@ -56,10 +56,10 @@ func joinedErrors(err error) []error {
 
 // warn reports trouble that was worked around. It shows only the first, because later trouble follows from the first.
 func (inv *invocation) warn(err error) {
-	if inv.warned || inv.quiet {
+	if inv.warning != nil || inv.quiet {
 		return
 	}
-	inv.warned = true
+	inv.warning = err
 	inv.say("warning: " + err.Error())
 }
 

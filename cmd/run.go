@@ -82,7 +82,7 @@ func prepareCall(c *cli.Context) (*memo.Call, error) {
 	spec.OnStale = func() { refreshInBackground(c, call) }
 	spec.OnWait = func() { sayWaiting(c) }
 	if c.Bool("verbose") {
-		spec.OnMiss = func() { sayIfVerbose(c, call.Changes().String()) }
+		spec.OnMiss = func() { sayDifferences(c, call) }
 	}
 
 	if err := openCacheForRun(c, opts); err != nil {
@@ -145,7 +145,10 @@ func finish(c *cli.Context, call *memo.Call, result memo.Result) error {
 		hintAtWithheldPipe(c, call)
 	}
 	if c.Bool("verbose") {
-		say(c, summarize(call, result))
+		if result.Hit {
+			sayRemarks(c, call)
+		}
+		say(c, summarize(call, result, invocationOf(c).warning))
 	}
 	return exit{code: result.ExitCode, signal: result.Signal}
 }

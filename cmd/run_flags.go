@@ -93,9 +93,7 @@ var runFlags = [...]runFlag{
 	},
 	{
 		group: mostUsedGroup, name: "trace", kind: switchKind,
-		usage:          "watch the command, and add the files that it uses to the key (Linux only)",
-		inCoprocess:    true,
-		readsVariables: []string{"GOCACHE", "XDG_CONFIG_HOME"},
+		usage: "watch the command, and add the files that it uses to the key (Linux only)",
 	},
 	{
 		group: mostUsedGroup, name: "verbose", alias: "v", kind: switchKind,
@@ -115,6 +113,11 @@ var runFlags = [...]runFlag{
 		usage:       "leave files that match `GLOB` out of the key; a GLOB with no slash matches at any depth (repeatable)",
 		needsOneOf:  []string{"file", "modtime", "trace"},
 		whyIdle:     noInputFiles,
+		inCoprocess: true,
+	},
+	{
+		group: keyGroup, name: "ignore-env", kind: listKind, offers: offerVariables, variable: ignoreEnvVariable,
+		usage:       "the variable `NAME`, or all that match a glob, does not matter (repeatable)",
 		inCoprocess: true,
 	},
 	{

@@ -71,7 +71,7 @@ func TestEachRunFlagSetsItsOwnFieldOfTheSpec(t *testing.T) {
 		"gitignore": "GitIgnore", "scope": "Scopes", "stdin": "KeyStdin", "no-stdin": "Stdin", "no-cwd": "NoCwd",
 		"portable": "Portable", "key": "Key", "expires-from": "ExpiresFrom", "stale": "Stale", "stale-if-error": "StaleIfError",
 		"cache-exit": "CacheExit", "output": "Outputs", "clean": "Clean", "force": "Force", "warm": "Force", "no-run": "NoRun",
-		"lock-timeout": "LockTimeout", "tty": "Columns", "drain": "Drain",
+		"lock-timeout": "LockTimeout", "tty": "Columns", "drain": "Drain", "ignore-env": "IgnoreEnv",
 		// Package cmd carries these out by itself.
 		"verbose": "", "quiet": "", "check": "", "forget": "", "explain": "",
 	}
@@ -173,7 +173,7 @@ func TestTheCoprocessLeavesTheseFlagsToAPlainCall(t *testing.T) {
 			}
 		})
 	}
-	const want = "--file=/dev/fd/3 --modtime=/proc/self/cwd --stdin --output=1 --clean --warm --check --forget --explain --tty"
+	const want = "--file=/dev/fd/3 --modtime=/proc/self/cwd --trace --stdin --output=1 --clean --warm --check --forget --explain --tty"
 	if got := strings.Join(declined, " "); got != want {
 		t.Errorf("declined %s", got)
 	}

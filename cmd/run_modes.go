@@ -21,6 +21,7 @@ func check(c *cli.Context, call *memo.Call) error {
 		explanation := call.Explain()
 		say(c, verdict(explanation))
 		sayIfVerbose(c, explanation.Changes.String())
+		sayRemarks(c, call)
 	}
 	return missUnless(hit)
 }
@@ -63,6 +64,11 @@ func explain(c *cli.Context, call *memo.Call) error {
 	}
 	if failure := call.FailedRefresh(); failure != "" {
 		writeRow("refresh", failure)
+	}
+	for _, remark := range call.Remarks() {
+		if remark != explanation.Reason {
+			writeRow("note", remark)
+		}
 	}
 	for _, hint := range call.Hints() {
 		writeRow("note", hint)

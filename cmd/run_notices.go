@@ -146,8 +146,21 @@ func sayWaiting(c *cli.Context) {
 	}
 }
 
-// summarize returns the line with which --verbose ends, such as "miss, ran in 4s, stored".
-func summarize(call *memo.Call, result memo.Result) string {
+// sayDifferences tells --verbose how a call that has missed differs from the nearest recorded run.
+func sayDifferences(c *cli.Context, call *memo.Call) {
+	sayIfVerbose(c, call.Changes().String())
+	sayRemarks(c, call)
+}
+
+func sayRemarks(c *cli.Context, call *memo.Call) {
+	for _, remark := range call.Remarks() {
+		sayIfVerbose(c, remark)
+	}
+}
+
+// summarize returns the line with which --verbose ends, such as "miss, ran in 4s,
+// stored". It does not repeat a reason that the warning, which may be nil, has given.
+func summarize(call *memo.Call, result memo.Result, warning error) string {
 	took := units.Roughly(result.Took)
 	var summary string
 	switch {
@@ -155,7 +168,7 @@ func summarize(call *memo.Call, result memo.Result) string {
 		summary = "hit, age " + units.Roughly(result.Age) + ", saved " + took
 	case result.Stored:
 		summary = "miss, ran in " + took + ", stored"
-	case result.NotStored != nil:
+	case result.NotStored != nil && !errors.Is(warning, result.NotStored):
 		summary = "miss, ran in " + took + ", not stored: " + result.NotStored.Error()
 	default:
 		summary = "miss, ran in " + took + ", not stored"

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/urfave/cli/v2"
 
@@ -18,7 +19,10 @@ import (
 	"fcache/filecache/memo"
 )
 
-const scopeVariable = "FCACHE_SCOPE"
+const (
+	scopeVariable     = "FCACHE_SCOPE"
+	ignoreEnvVariable = "FCACHE_IGNORE_ENV"
+)
 
 // runSpec checks run's flags and returns what they ask for. It reads and writes nothing of the cache.
 func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
@@ -35,6 +39,7 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		Drain:    c.Bool("drain"),
 
 		Env:       c.StringSlice("env"),
+		IgnoreEnv: slices.Concat(c.StringSlice("ignore-env"), splitNames(os.Getenv(ignoreEnvVariable))),
 		Scope:     os.Getenv(scopeVariable),
 		Scopes:    c.StringSlice("scope"),
 		Files:     paths(c, "file"),
@@ -81,6 +86,20 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		spec.Stdin = stdinWithPrompt(c)
 	}
 	return spec, nil
+}
+
+// splitNames splits a list of names or globs at its blanks, and at the commas that are not within a glob's braces.
+func splitNames(list string) []string {
+	depth := 0
+	return strings.FieldsFunc(list, func(char rune) bool {
+		switch char {
+		case '{':
+			depth++
+		case '}':
+			depth--
+		}
+		return unicode.IsSpace(char) || char == ',' && depth <= 0
+	})
 }
 
 func (given runFlagSet) refuseConflicts() error {

@@ -105,16 +105,21 @@ func TestTraceAndWhatTheCommandChanges(t *testing.T) {
 	)
 	runTracedAsEachUser(t, []scriptCase{
 		{"an input", `echo 0 >n; for i in 1 2; do traced -- sh -c 'echo $(($(cat n) + 1)) >n; cat n'; done`, "1 ran 2 ran", []string{changed, changed}},
-		{"an input elsewhere", `for i in 1 2; do traced -- sh -c 'echo >>../n; grep -c "" ../n'; done`, "1 ran 2 ran", []string{"/n changed while", "/n changed while"}},
+		{"an input elsewhere", `for i in 1 2; do traced -- sh -c 'echo >>../n; grep -c "" ../n'; done`, "1 ran 2 ran", []string{"/n, and so " + changed, "/n, and so " + changed}},
 		{"a stamp", `for i in 1 2 3; do traced -- sh -c 'test -e stamp && echo again || touch stamp'; done`, "ran again ran again hit", []string{changed}},
 		{"a rename", `echo a >a; echo b >b; traced -- calls exchange a b; traced -- sh -c 'mv a c; cat c'; mkdir d; traced -- sh -c 'mv d e; mv e d'`,
 			"ran b ran ran", []string{changed, changed, "moved the folder d"}},
 		{"another process", `echo v1 >f; (until [ -e ../begun ]; do sleep 0.01; done; echo v2 >f; touch ../edited) &
 			traced --exclude begun --exclude edited -- sh -c 'cat f; touch ../begun; until [ -e ../edited ]; do sleep 0.01; done'; wait`, "v1 ran", []string{"f changed while"}},
-		{"files left behind", `step() { traced -- sh -c 'mkdir -p d; echo x >d/f; echo x >g; cat g; echo >>../log'; }; step; step`, "x ran x hit", []string{"wrote d, g, " + left}},
+		{"files left behind", `mkdir d; step() { traced -- sh -c 'echo x >d/f; echo x >g; cat g'; }; step; step`, "x ran x hit", []string{"wrote d/f, g, " + left}},
+		{"a file left outside", `mkdir ../dist; step() { traced -- sh -c 'echo v >../dist/f'; }; step; step`, "ran hit", []string{"/dist/f, " + left + "; add --output, or --exclude"}},
 		{"outputs", `step() { traced --output b/out -- sh -c 'ls; mkdir -p b.tmp b; cp f b.tmp; rm -rf b/out; mv b.tmp b/out'; cat b/out/f; }
-			echo v1 >f; step; rm -r b; step; echo v2 >f; step; echo v1 >f; step`, "f ran v1 f hit v1 b f ran v2 f hit v1", nil},
-		{"an output that is edited in place", `for v in a b; do echo $v >f; traced --output f -- sort -o f f; cat f; done`, "ran a ran b", []string{"among the inputs", "among the inputs"}},
+			echo v1 >f; step; rm -r b; step; echo v2 >f; step; echo v1 >f; step; echo v2 >f; step`, "f ran v1 f hit v1 b f ran v2 b f ran v1 b f hit v2", nil},
+		{"an output that is edited in place", `for v in a b a; do printf 'z\n%s\n' $v >f; traced --output f -- sort -o f f; cat f; done`, "ran a z ran b z hit a z", nil},
+		{"an output that is added to", `for v in a b a; do echo $v >f; traced --output f -- sh -c 'echo z >>f'; cat f; done`, "ran a z ran b z hit a z", nil},
+		{"a removal from an output", `step() { traced --output d -- sh -c 'rm -rf d; mkdir d; echo >d/new'; }; mkdir d; touch d/old; step; step; step`,
+			"ran ran hit", []string{"removed d/old, " + left + "; add --clean"}},
+		{"a compiler's output", `echo 'int main(){}' >m.c; step() { traced --output app -- cc -o app m.c; ./app; }; step; step; rm app; step`, "ran hit hit", nil},
 	})
 }
 
@@ -159,7 +164,7 @@ func TestTraceWithOtherFlags(t *testing.T) {
 			"v1 ran v1 ran hit v2 ran ran exit 1 ran v2 ran v1 ran v1 ran", nil},
 		{"warm", `echo v1 >f; fcache run --trace --warm -- cat f; until fcache run --trace --check -- cat f; do sleep 0.02; done; traced -- cat f`, "v1 hit", nil},
 		{"stdin", `echo v1 >f; for in in a a b; do echo $in | traced --stdin -- cat - f; done`, "a v1 ran a v1 hit b v1 ran", nil},
-		{"--stale-if-error", `echo v1 >f; step() { traced --force --stale-if-error 1h -- sh -c 'cat f; [ -z "$BROKEN" ]'; }; step; export BROKEN=1; step; echo v2 >f; step`,
+		{"--stale-if-error", `echo v1 >f; step() { traced --force --stale-if-error 1h --ignore-env BROKEN -- sh -c 'cat f; [ -z "$BROKEN" ]'; }; step; export BROKEN=1; step; echo v2 >f; step`,
 			"v1 ran v1 ran v2 exit 1 ran", []string{"last good output"}},
 		{"explain", `mkdir d; echo v1 >f; ln -s f l; step() { fcache run --trace "$@" -- sh -c 'cat l; ls d; test -e g || :'; }; step; echo v2 >f
 			step --explain | grep -E '^files| [dfgl]$'`, "v1 listed d read f absent g symlink l files changed f", nil},
@@ -183,7 +188,7 @@ func TestTraceLeavesTheCommandAsItIs(t *testing.T) {
 			touch ../go; until [ -e ../done ]; do sleep 0.02; done; cat ../done`, "ran v1", nil},
 		{"the command goes on if fcache is killed", `echo v1 >f; fcache run --trace -- sh -c 'exec >/dev/null 2>&1; touch ../begun; until [ -e ../go ]; do :; done; cp f ../seen; mv ../seen ../done' &
 			until [ -e ../begun ]; do sleep 0.02; done; { kill -9 $!; wait $!; } 2>/dev/null || :; touch ../go; until [ -e ../done ]; do sleep 0.02; done; cat ../done`, "v1", nil},
-		{"callers that miss together", `echo v1 >f; for i in 1 2 3 4; do fcache run --trace -- sh -c 'echo >>../runs; sleep 0.3; cat f' & done; wait; grep -c '' ../runs`, "v1 v1 v1 v1 1", nil},
+		{"callers that miss together", `echo v1 >f; for i in 1 2 3 4; do fcache run --trace --exclude runs -- sh -c 'echo >>../runs; sleep 0.3; cat f' & done; wait; grep -c '' ../runs`, "v1 v1 v1 v1 1", nil},
 	})
 }
 
@@ -202,7 +207,9 @@ func TestTraceOnATerminal(t *testing.T) {
 func TestTraceThroughARemote(t *testing.T) {
 	t.Parallel()
 	remote := "FCACHE_REMOTE=" + startRedis(t).url()
-	first, second := newBox(t).with(remote), newBox(t).with(remote)
+	first := newBox(t).with(remote)
+	// Like two runners of one CI service, the machines have the same HOME.
+	second := newBox(t).with(remote, "HOME="+first.sh("printf %s ~").output())
 	// The command reads f, and then the file that f names. So each name gives another list of paths.
 	for _, step := range []struct {
 		machine    *box

@@ -90,7 +90,7 @@ func (c *Call) Recorded() bool {
 	}
 	name := c.key.name
 	if c.plan.Trace {
-		name = c.key.manifestName
+		name = c.key.manifestName()
 	}
 	path, _ := c.plan.cache.Path(name)
 	_, err := os.Lstat(path)

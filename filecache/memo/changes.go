@@ -8,7 +8,6 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/inputs"
-	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/quote"
 )
 
@@ -29,9 +28,13 @@ func (c Changes) String() string {
 	return strings.Join(kinds, "; ")
 }
 
-// firstFew names the start of a list, and counts the rest.
-func firstFew(names []string) string {
-	const shown = 3
+// mostNamed is how many of a list's items a message names.
+const mostNamed = 3
+
+func firstFew(names []string) string { return firstOf(names, mostNamed) }
+
+// firstOf names the start of a list, and counts the rest.
+func firstOf(names []string, shown int) string {
 	var words []string
 	for _, name := range names[:min(len(names), shown)] {
 		words = append(words, quote.Printable(name))
@@ -42,12 +45,15 @@ func firstFew(names []string) string {
 	return strings.Join(words, ", ")
 }
 
-// Changes looks through the cache for the command's latest record, if the call has input files.
+// Changes compares the call's input files, if it has any, with those of the command's nearest recorded run.
 func (c *Call) Changes() Changes {
 	if c.uncached != nil {
 		return Changes{}
 	}
-	if !c.plan.Trace && len(c.key.matchedFiles()) == 0 {
+	if c.latest.nearest != nil {
+		return tracedChanges(c.latest)
+	}
+	if len(c.key.matchedFiles()) == 0 {
 		return Changes{}
 	}
 	r := nearestRecord(c.plan)
@@ -55,31 +61,29 @@ func (c *Call) Changes() Changes {
 		return Changes{}
 	}
 	defer r.close()
-	return changesSince(r, c.key, c.latest)
+	return changesSince(r, c.key)
 }
 
-func changesSince(r *openRecord, k *key, missed lookup) Changes {
+// tracedChanges needs only the manifest, so it works on a machine that has none of the records.
+func tracedChanges(missed lookup) Changes {
+	nearest := missed.nearest
+	if nearest.reading == nil || !missed.lacksRecord() {
+		return Changes{}
+	}
+	differences := nearest.reading.Compare([]byte(nearest.entry.pathFingerprints))
+	return Changes{Added: differences.Added, Changed: differences.Changed, Removed: differences.Removed}
+}
+
+func changesSince(r *openRecord, k *key) Changes {
 	then, hasListing := r.ReadListing()
 	if !hasListing {
 		return Changes{}
 	}
-	changes := Changes(inputs.Compare(then, listing(k.parts, missed.reading)))
-	// If this call has not looked at the record's traced paths, it cannot say that they have gone.
-	if missed.reading == nil && r.Trace != "" {
-		changes.Removed = nil
-	}
-	return changes
+	return Changes(inputs.Compare(then, listing(k.parts)))
 }
 
-// listing has enough of each input file to tell later which ones have changed. traced may be nil.
-func listing(parts []part, traced *trace.Reading) (lines []byte) {
-	if traced != nil {
-		previous := ""
-		for path, state := range traced.All {
-			lines = inputs.AppendLine(lines, previous, path, []byte(state))
-			previous = path
-		}
-	}
+// listing has enough of each declared input file to tell later which ones have changed.
+func listing(parts []part) (lines []byte) {
 	for _, files := range filesOf(parts) {
 		lines = files.AppendListing(lines)
 	}

@@ -21,7 +21,8 @@ import (
 type execution struct {
 	child.Outcome
 	stdinUse stdin.Use
-	err      error // the command could not start, or its streams failed
+	servers  []string // those that a traced command talked to
+	err      error    // the command could not start, or its streams failed
 }
 
 // run is what a recorded run did.
@@ -32,7 +33,9 @@ type run struct {
 	output       *recorder        // stdout and stderr; it must be closed
 	inputsBefore *inputs.Snapshot // taken just before the command began
 	outputs      *outputs.Run     // nil if none are declared
-	log          *trace.Log       // nil unless the call is traced
+	// These two are nil unless the call is traced.
+	log    *trace.Log
+	search *inputSearch
 }
 
 type runOptions struct {
@@ -48,7 +51,7 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 	r := &run{runOptions: opts}
 	if p.outputs != nil {
 		var err error
-		if r.outputs, err = p.outputs.Before(wouldBeInput(k), p.Trace); err != nil {
+		if r.outputs, err = p.outputs.Before(wouldBeInput(k)); err != nil {
 			return nil, err
 		}
 	}
@@ -56,7 +59,8 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 	r.began = p.now()
 	r.output = newRecorder(p, k, r.began, opts.holdStdout)
 	if p.Trace {
-		r.log = k.checker.NewLog()
+		r.search = newInputSearch(p, k.tracing)
+		r.log = k.tracing.checker.NewLog(r.search)
 	}
 	r.execution = execute(ctx, p, k, observers{output: r.output.pass, files: r.log})
 
@@ -112,13 +116,13 @@ func execute(ctx context.Context, p *plan, k *key, observe observers) execution 
 	if p.Function != nil {
 		command.Function = p.Function.Run
 	}
+	watcher := &watch.Watcher{Log: observe.files}
 	if observe.files != nil {
-		watcher := &watch.Watcher{Log: observe.files}
-		defer watcher.Stop()
 		command.Start = watcher.Start
 		command.Wait = watcher.Wait
 	}
 	outcome, runErr := command.Run(ctx)
+	watcher.Stop()
 	stdinUse, stdinErr := input.finish(p)
 	if stdinErr != nil {
 		stdinErr = fmt.Errorf("%w: %w", errStdin, stdinErr)
@@ -126,7 +130,7 @@ func execute(ctx context.Context, p *plan, k *key, observe observers) execution 
 	if outcome.Started && outcome.Signal == 0 {
 		p.hintWithheldStdin()
 	}
-	return execution{Outcome: outcome, stdinUse: stdinUse, err: cmp.Or(runErr, stdinErr)}
+	return execution{Outcome: outcome, stdinUse: stdinUse, servers: watcher.Servers, err: cmp.Or(runErr, stdinErr)}
 }
 
 func (e execution) result() Result {

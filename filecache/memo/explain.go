@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"strings"
 
 	"fcache/filecache"
-	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/quote"
 	"fcache/internal/units"
 )
@@ -96,32 +94,37 @@ func (c *Call) Explain() Explanation {
 	found := c.lookUp(query{})
 	defer found.close()
 	e.Key = found.name
-	e.Traced = tracedPaths(found.reading)
+	e.Traced = tracedPaths(found.nearest)
 	switch err := found.err; {
 	case err == nil && c.plan.Force:
 		e.Reason = "there is a fresh record, but the run is forced"
 	case err == nil:
 		e.Hit = true
 		e.Reason = describeHit(c.plan, c.key, found.record)
+		if hint := accountHint(c.plan, found.record); hint != "" {
+			e.Reason += "; but " + hint
+		}
 	case errors.Is(err, errNoCache):
 		e.Reason = "the cache is disabled"
 	case errors.Is(err, filecache.ErrExpired):
 		e.Reason = describeExpiry(c.plan, found.name)
-	case errors.Is(err, filecache.ErrMiss) && errors.Is(err, fs.ErrNotExist):
+	case found.lacksRecord():
 		e.Reason, e.Changes = describeAbsence(c.plan, c.key, found)
 	default:
-		e.Reason = strings.TrimPrefix(err.Error(), "cache miss: ")
+		e.Reason = found.reason()
 	}
 	return e
 }
 
-// tracedPaths returns each path of a reading, which may be nil, with what the path is to the command.
-func tracedPaths(reading *trace.Reading) (shown []Part) {
-	if reading == nil {
+// tracedPaths returns each path of an attempt, which may be nil, with what the path is to the command.
+func tracedPaths(a *attempt) (shown []Part) {
+	if a == nil || a.reading == nil {
 		return nil
 	}
-	for i, input := range reading.Inputs {
-		shown = append(shown, Part{Name: input.Path, Detail: reading.Describe(i)})
+	for i, input := range a.reading.Inputs {
+		if role := a.reading.Describe(i); role != "" {
+			shown = append(shown, Part{Name: input.Path, Detail: role})
+		}
 	}
 	return shown
 }
@@ -155,6 +158,9 @@ func describeExpiry(p *plan, name string) string {
 
 // describeAbsence compares a key that has no record with the same command's nearest record.
 func describeAbsence(p *plan, k *key, missed lookup) (reason string, changes Changes) {
+	if missed.nearest != nil {
+		return "there is no record for the traced files and variables as they are", tracedChanges(missed)
+	}
 	r := nearestRecord(p)
 	if r == nil {
 		return "there is no record", Changes{}
@@ -162,5 +168,5 @@ func describeAbsence(p *plan, k *key, missed lookup) (reason string, changes Cha
 	defer r.close()
 	differing := cmp.Or(strings.Join(differingParts(k, r), ", "), "the traced files")
 	reason = fmt.Sprintf("there is no record; the one from %s differs in: %s", ago(p, r), differing)
-	return reason, changesSince(r, k, missed)
+	return reason, changesSince(r, k)
 }

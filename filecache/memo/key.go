@@ -13,7 +13,6 @@ import (
 
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/record"
-	"fcache/filecache/memo/internal/trace"
 )
 
 // keyPrefix starts the key of every record that has no Spec.Key.
@@ -24,9 +23,7 @@ type key struct {
 	name  string
 	parts []part // none if the caller chose the name, by Spec.Key
 
-	// A traced call has these as well. See manifest.go.
-	checker      *trace.Checker
-	manifestName string
+	tracing *tracing // nil unless the call is traced
 }
 
 // part is one thing that a key depends on.
@@ -35,8 +32,10 @@ type part struct {
 	value  string // what goes into the key
 	detail string // what Explain may show of the value
 	absent bool
-	hint   string        // what may be a slip of the user's
-	files  *inputs.Found // set for one of Files or ModTimes
+	// isSecret keeps the fingerprint too short to confirm a guess at the value.
+	isSecret bool
+	hint     string        // what may be a slip of the user's
+	files    *inputs.Found // set for one of Files or ModTimes
 }
 
 // The names of the parts that other stages look for.
@@ -66,18 +65,15 @@ func makeKey(p *plan) (*key, error) {
 	k := &key{name: p.Key}
 	var err error
 	if p.Trace {
-		if k.checker, err = newChecker(p); err != nil {
+		if k.tracing, err = makeTracing(p); err != nil {
 			return nil, err
 		}
 	}
 	if p.Key == "" {
-		if k.parts, err = readParts(p, k.checker); err != nil {
+		if k.parts, err = readParts(p, k.tracing); err != nil {
 			return nil, err
 		}
 		k.name = nameOf(k.parts)
-	}
-	if p.Trace {
-		k.manifestName = manifestName(k.name, tracePart(p, k.checker))
 	}
 	return k, nil
 }
@@ -93,7 +89,7 @@ func nameOf(parts []part) string {
 }
 
 // readParts reads all that a key depends on. The order and repetition of flags do not count.
-func readParts(p *plan, checker *trace.Checker) ([]part, error) {
+func readParts(p *plan, t *tracing) ([]part, error) {
 	if err := refuseDescriptors(p.Args); err != nil {
 		return nil, err
 	}
@@ -107,15 +103,18 @@ func readParts(p *plan, checker *trace.Checker) ([]part, error) {
 	if p.Columns > 0 {
 		parts = append(parts, terminalPart(p.Columns))
 	}
-	parts = append(parts, variableParts(p.Env)...)
+	for _, variable := range variableParts(p.Env) {
+		variable.isSecret = p.Trace // an untraced record's fingerprints are those of format 2
+		parts = append(parts, variable)
+	}
 	if in := p.keyedStdin; in != nil {
 		parts = append(parts, part{name: "stdin", value: in.digest, detail: strconv.FormatInt(in.size, 10) + " bytes"})
 	}
 	for _, name := range p.outputNames() {
 		parts = append(parts, part{name: "output " + name, detail: "restored on a hit"})
 	}
-	if p.Trace {
-		parts = append(parts, tracePart(p, checker))
+	if t != nil {
+		parts = append(parts, t.settings)
 	}
 	files, err := fileParts(p)
 	if err != nil {
@@ -157,7 +156,11 @@ func terminalPart(columns int) part {
 
 // fingerprint is enough of a part for Explain to tell later that the part has changed.
 func (p part) fingerprint() record.Part {
-	return record.Part{Name: p.name, Fingerprint: digest(p.value)[:4]}
+	fingerprint := digest(p.value)[:4]
+	if p.isSecret {
+		fingerprint = fingerprint[:1] + "\x00\x00\x00"
+	}
+	return record.Part{Name: p.name, Fingerprint: fingerprint}
 }
 
 func digest(text string) string {

@@ -3,14 +3,15 @@ package memo
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
+	"strings"
 	"time"
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/stdin"
-	"fcache/filecache/memo/internal/trace"
 )
 
 // query says which records a lookup may accept. The zero query accepts any that is fresh.
@@ -27,9 +28,9 @@ type lookup struct {
 	name   string // the key of the entry that was found, or looked for
 
 	// The lookup of a traced call has these as well.
-	reading  *trace.Reading // how the files look that the command used last time
-	sets     []pathSet      // all that the lookup met
-	manifest *openRecord    // the entry of those sets, closed
+	nearest  *attempt        // the one that found the record, or else differs least; nil with no manifest
+	met      []manifestEntry // all that the lookup met
+	manifest *openRecord     // closed
 }
 
 // openRecord is an open entry that holds a command's record.
@@ -47,7 +48,7 @@ func lookUp(p *plan, k *key, q query) lookup {
 	if p.Trace {
 		return lookUpTraced(p, k, q)
 	}
-	r, err := openSuitable(p, k.name, q)
+	r, err := openSuitable(p, k.name, q, nil)
 	return lookup{record: r, err: err, name: k.name}
 }
 
@@ -60,6 +61,14 @@ func (l lookup) fault() error {
 	}
 	return l.err
 }
+
+// lacksRecord reports whether the lookup missed because there is no record at all, not even an unusable one.
+func (l lookup) lacksRecord() bool {
+	return errors.Is(l.err, filecache.ErrMiss) && errors.Is(l.err, fs.ErrNotExist)
+}
+
+// reason is the text of a miss, without the words that every miss begins with.
+func (l lookup) reason() string { return strings.TrimPrefix(l.err.Error(), "cache miss: ") }
 
 func (q query) readOptions(ttl time.Duration) []filecache.ReadOption {
 	options := []filecache.ReadOption{filecache.MaxAge(ttl)}
@@ -75,13 +84,18 @@ func (q query) readOptions(ttl time.Duration) []filecache.ReadOption {
 	return options
 }
 
-// openSuitable opens the record of one name, if that record may answer the call.
-func openSuitable(p *plan, name string, q query) (*openRecord, error) {
+// openSuitable opens the record of one name, if that record may answer the call. checkFirst may be nil.
+func openSuitable(p *plan, name string, q query, checkFirst func(*openRecord) error) (*openRecord, error) {
 	r, err := open(p.cache, name, q.readOptions(p.TTL)...)
 	if err != nil {
 		return nil, err
 	}
-	err = whyUnsuitable(p, r)
+	if checkFirst != nil {
+		err = checkFirst(r)
+	}
+	if err == nil {
+		err = whyUnsuitable(p, r)
+	}
 	if err == nil && p.outputs != nil {
 		r.restoration, err = p.outputs.Plan(r.Record)
 	}

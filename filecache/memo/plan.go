@@ -96,7 +96,7 @@ func declareOutputs(p *plan) (*outputs.Set, error) {
 	opts := outputs.Options{CacheDir: p.realCacheDir(), Umask: disk.Umask()}
 	if p.cache != nil {
 		opts.State = p.stateFiles()
-		outputsMayBeInputs := p.Trace || p.hasInputFiles() && p.Key == ""
+		outputsMayBeInputs := p.hasInputFiles() && p.Key == ""
 		if outputsMayBeInputs {
 			opts.Placed = opts.State.File("placed", paths.Resolve("."), record.Join(p.Args...))
 		}

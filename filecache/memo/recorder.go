@@ -30,6 +30,8 @@ type recorder struct {
 	frames   *spool.Spool
 	unframed int64        // how much stdout has come since the last frame
 	held     *spool.Spool // stdout that the caller has not seen; nil when stdout is live
+	// projectPath searches the stdout of a portable call that is not traced. Otherwise it is nil.
+	projectPath *pathFinder
 
 	size        int64 // of all the output so far
 	roomChecked int64 // the size at which the disk was last seen to have room
@@ -43,6 +45,9 @@ func newRecorder(p *plan, k *key, began time.Time, holdStdout bool) *recorder {
 		r.stdout = p.newSpool()
 	} else {
 		r.entry, r.err = r.createEntry(k.name, p.TTL)
+	}
+	if p.Portable && !p.Trace {
+		r.projectPath = newProjectFinder()
 	}
 	if holdStdout {
 		r.held = p.newSpool()
@@ -105,6 +110,9 @@ func (r *recorder) write(from child.Stream, data []byte) error {
 		return err
 	}
 	r.unframed += int64(len(data))
+	if r.projectPath != nil {
+		_, _ = r.projectPath.Write(data)
+	}
 	if r.stdout != nil {
 		_, err = r.stdout.Write(data)
 	} else {

@@ -36,6 +36,9 @@ func replay(p *plan, r *openRecord) (Result, error) {
 	if err == nil && p.unkeyedStdin.Origin == stdin.Unknown {
 		p.hintWithheldStdin()
 	}
+	if hint := accountHint(p, r); hint != "" {
+		p.hint(hint)
+	}
 	return afterWriting(result, err)
 }
 

@@ -42,17 +42,20 @@ type Spec struct {
 
 	// The key is Args, the working directory, the program's path, size and
 	// mtime, and what these add or drop.
-	Env      []string // names of variables, or globs of names
-	Scope    string
-	Scopes   []string // more of them; all count
-	Files    []string // files, trees or globs, by content
-	ModTimes []string // the same, by size and mtime
+	Env []string // names of variables, or globs of names
+	// IgnoreEnv are names or globs of variables that do not count under
+	// Trace, and that get no hint when a record was made under other values. Env wins.
+	IgnoreEnv []string
+	Scope     string
+	Scopes    []string // more of them; all count
+	Files     []string // files, trees or globs, by content
+	ModTimes  []string // the same, by size and mtime
 	// Excludes are globs of what to leave out of those trees and globs. One with
 	// no slash matches a name at any depth.
 	Excludes  []string
 	GitIgnore bool // leaves out .git and what git would ignore
-	// Trace watches the command, and makes inputs of the files that it uses, less
-	// Excludes. It works on Linux, for a Go program that can start itself again.
+	// Trace watches the command, and makes inputs of the files that it uses, less Excludes,
+	// and of the umask and the environment, less IgnoreEnv. It works on Linux, for a Go program that can start itself again.
 	Trace    bool
 	NoCwd    bool
 	Portable bool   // drops the directory and the program
@@ -129,7 +132,7 @@ func (s *Spec) check() error {
 	case len(s.scopeLabel()) > entry.MaxLabel:
 		return fmt.Errorf("the scope is over %d bytes", entry.MaxLabel)
 	}
-	return checkVariables(s.Env)
+	return checkVariables(slices.Concat(s.Env, s.IgnoreEnv))
 }
 
 func isPossibleWidth(columns int) bool {

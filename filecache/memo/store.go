@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"fcache/filecache"
+	"fcache/filecache/memo/internal/environ"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/stdin"
-	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/quote"
 )
 
@@ -44,25 +44,15 @@ func store(p *plan, k *key, missed lookup, r *run) error {
 	if err != nil {
 		return err
 	}
-	name := k.name
-	head := recordHead(p, k, r)
-	var set pathSet
-	traced := new(trace.Result)
+	var traced *verdict
 	if p.Trace {
-		if traced, err = judgeTrace(r.log); err != nil {
+		if traced, err = judgeTrace(k.tracing, r); err != nil {
 			return err
 		}
-		set = setOf(p, k, missed, traced.Reading)
-		name, head.Trace = tracedKey(p, k, set, traced.Reading)
 	}
-	var pinnedOutput string
-	if r.outputs != nil {
-		r.outputs.WereRead(traced.OutputsRead)
-		if pinnedOutput, err = r.outputs.Check(); err != nil {
-			return err
-		}
-		head.FromNothing = p.Clean || r.outputs.FromNothing()
-		head.Umask = &p.outputs.Umask
+	hints, err := checkOutputs(r, traced)
+	if err != nil {
+		return err
 	}
 	if err := checkKeyUnchanged(p, k); err != nil {
 		return err
@@ -71,23 +61,74 @@ func store(p *plan, k *key, missed lookup, r *run) error {
 		return err
 	}
 
-	head.Listing = listing(k.parts, traced.Reading)
+	if p.Trace {
+		err = commitTraced(p, k, missed, r, traced, ttl)
+		hints = append(hints, traced.hints(k.tracing)...)
+	} else {
+		err = commitUntraced(p, k, r, ttl)
+		hints = append(hints, projectPathHints(r)...)
+	}
+	if err != nil {
+		return err
+	}
+	for _, hint := range hints {
+		p.hint(hint)
+	}
+	return nil
+}
+
+// checkOutputs reports declared outputs that a record could not stand for. traced may be nil.
+func checkOutputs(r *run, traced *verdict) (hints []string, err error) {
+	if r.outputs == nil {
+		return nil, nil
+	}
+	if traced != nil {
+		r.outputs.WereWritten(traced.inOutputs)
+	}
+	pinned, err := r.outputs.Check()
+	if pinned != "" {
+		hints = []string{"the output " + pinned + " is among the inputs and grew from a file of yours, so a hit will not restore it; if it is only a result, add --clean"}
+	}
+	return hints, err
+}
+
+func commitUntraced(p *plan, k *key, r *run, ttl time.Duration) error {
+	head := recordHead(p, k, r)
+	head.Accounts = environ.Accounts(p.IgnoreEnv)
+	return commit(r, k.name, ttl, &head)
+}
+
+// commitTraced commits the record before the manifest that leads to it.
+func commitTraced(p *plan, k *key, missed lookup, r *run, traced *verdict, ttl time.Duration) error {
+	entry, reading := describeInputs(p, k, missed, r, traced)
+	name, proof := recordName(p, k, entry, reading)
+	head := recordHead(p, k, r)
+	head.Trace = proof
+	if len(traced.Scratch.Inputs) > 0 {
+		head.Scratch = traced.Scratch.Encode()
+	}
 	if err := commit(r, name, ttl, &head); err != nil {
 		return err
 	}
-	if p.Trace {
-		if err := storeSet(p, k, missed, set, ttl); err != nil {
-			return err
-		}
-	}
+	return addToManifest(p, k, entry, missed.met, ttl)
+}
 
-	if pinnedOutput != "" {
-		p.hint("the output " + pinnedOutput + " is among the inputs and grew from a file of yours, so a hit will not restore it; if it is only a result, add --clean")
+// projectPathHints is for a portable call that is not traced. Its record answers in every clone, whatever paths it holds.
+func projectPathHints(r *run) []string {
+	finder := r.output.projectPath
+	if finder == nil {
+		return nil
 	}
-	if len(traced.Left) > 0 {
-		p.hint("the command wrote " + firstFew(traced.Left) + ", which a hit will not; add --output, or --exclude if that does not matter")
+	finder.endText()
+	var copier fileCopier
+	for _, file := range writtenOutputs(r) {
+		copier.copyFile(finder, file.path, file.kind)
+		finder.endText()
 	}
-	return nil
+	if !finder.found {
+		return nil
+	}
+	return []string{"the result holds the path " + quote.Printable(finder.paths[0]) + ", and with --portable other clones will get it as it is; add --trace, or drop --portable"}
 }
 
 // checkStreams reports a run whose output may be incomplete, or may depend on input that is not in the key.
@@ -117,6 +158,11 @@ func recordHead(p *plan, k *key, r *run) record.Head {
 		InputUse:    int(cmp.Or(r.stdinUse, r.earlierStdinUse)),
 		ExpiresFrom: p.ExpiresFrom,
 		Outputs:     p.outputNames(),
+		Listing:     listing(k.parts),
+	}
+	if r.outputs != nil {
+		head.FromNothing = p.Clean || r.outputs.FromNothing()
+		head.Umask = &p.outputs.Umask
 	}
 	head.Directory, _ = syscall.Getwd()
 	for _, each := range k.parts {
@@ -140,7 +186,7 @@ func checkKeyUnchanged(p *plan, k *key) error {
 	if p.Key != "" {
 		return nil
 	}
-	now, err := readParts(p, k.checker)
+	now, err := readParts(p, k.tracing)
 	if err != nil {
 		return err
 	}
@@ -150,7 +196,7 @@ func checkKeyUnchanged(p *plan, k *key) error {
 		}
 		message := quote.Printable(before.name) + " changed while the command ran"
 		if before.files != nil && before.files.Files != 1 {
-			changes := Changes(inputs.Compare(listing(k.parts, nil), listing(now, nil)))
+			changes := Changes(inputs.Compare(listing(k.parts), listing(now)))
 			if names := changes.String(); names != "" {
 				message += ": " + names
 			}

@@ -20,8 +20,6 @@ import (
 	"fcache/filecache/memo/internal/record"
 )
 
-const notTraced = false
-
 func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
@@ -41,7 +39,7 @@ func sh(t *testing.T, script string) string {
 // recorded runs a script as the command, and returns its record.
 func recorded(t *testing.T, s *Set, script string) *record.Record {
 	t.Helper()
-	run, err := s.Before(nil, notTraced)
+	run, err := s.Before(nil)
 	check(t, err)
 	sh(t, script)
 	_, err = run.Check()
@@ -269,7 +267,7 @@ func TestWhatCheckRefuses(t *testing.T) {
 	} {
 		s := declared(t, c.output)
 		sh(t, c.before)
-		run, err := s.Before(nil, notTraced)
+		run, err := s.Before(nil)
 		check(t, err)
 		sh(t, c.command)
 		if _, err := run.Check(); err == nil || !strings.Contains(err.Error(), c.want) {
@@ -285,7 +283,7 @@ func TestOverwritingAnInputDependsOnWhoWroteIt(t *testing.T) {
 	// overwrite runs a command that replaces f, which an input would count. It returns the record, if there can be one.
 	overwrite := func(content string) (r *record.Record, pinned string) {
 		t.Helper()
-		run, err := s.Before(func(string) bool { return true }, notTraced)
+		run, err := s.Before(func(string) bool { return true })
 		check(t, err)
 		defer run.End()
 		sh(t, "echo "+content+" >new; mv new f")

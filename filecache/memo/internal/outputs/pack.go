@@ -54,12 +54,12 @@ func (r *Run) filesToStore() []bool {
 	return stored
 }
 
-// isAlsoInput reports whether the command was seen to read a file, or a declared input would count it.
+// isAlsoInput reports whether a declared input would count a file.
 func (r *Run) isAlsoInput(file *scannedFile) bool {
 	if file.Kind == disk.Folder {
 		return false
 	}
-	return r.before[file.hash()].isInput || r.isAmongInputs(file)
+	return r.isAmongInputs(file)
 }
 
 func (p *packing) writeBlocks(w io.Writer) error {

@@ -13,8 +13,9 @@ import (
 type Run struct {
 	set *Set
 	// isInput, if not nil, says which real paths an input would count if they were not outputs.
-	isInput func(path string) bool
-	before  map[uint64]earlierFile // by the hash of the path
+	isInput     func(path string) bool
+	before      map[uint64]earlierFile // by the hash of the path
+	seenWritten map[uint64]bool        // likewise; see WereWritten
 
 	// scanAfter sets these.
 	after   *scan
@@ -34,18 +35,17 @@ type earlierFile struct {
 
 // Before looks at the outputs before the command runs. isInput, which may be
 // nil, says which real paths an input tree or glob has left out for being outputs.
-// If the run is traced, any file may turn out to be an input: see WereRead.
-func (s *Set) Before(isInput func(path string) bool, traced bool) (*Run, error) {
+func (s *Set) Before(isInput func(path string) bool) (*Run, error) {
 	found, err := s.scan()
 	if err != nil {
 		return nil, err
 	}
 	r := &Run{set: s, isInput: isInput, before: make(map[uint64]earlierFile, len(found.files))}
 	mayBeInput := func(file *scannedFile) bool {
-		return file.Kind != disk.Folder && (traced || r.isAmongInputs(file))
+		return file.Kind != disk.Folder && r.isAmongInputs(file)
 	}
 	var placed history
-	if isInput != nil || traced {
+	if isInput != nil {
 		placed = readHistory(s.Placed)
 		if err := s.fillSums(found, mayBeInput); err != nil {
 			return nil, err
@@ -56,7 +56,7 @@ func (s *Set) Before(isInput func(path string) bool, traced bool) (*Run, error) 
 		earlier := earlierFile{Stat: file.Stat, output: int32(found.rootOf(file).pattern.ID)}
 		if mayBeInput(file) {
 			earlier.provenance = placed.provenanceOf(file.splitPath, file.sum)
-			earlier.isInput = r.isAmongInputs(file)
+			earlier.isInput = true
 		}
 		r.before[file.hash()] = earlier
 	}
@@ -68,13 +68,20 @@ func (r *Run) isAmongInputs(file *scannedFile) bool {
 	return r.isInput != nil && r.isInput(file.path())
 }
 
-// WereRead names the output files whose earlier content a traced command read. It must come before Check.
-func (r *Run) WereRead(realPaths []string) {
+// WereWritten names files that a trace has seen the command change, if only in their modes. It must come before Check.
+func (r *Run) WereWritten(realPaths []string) {
+	r.seenWritten = make(map[uint64]bool, len(realPaths))
 	for _, path := range realPaths {
-		hash := split(path).hash()
-		if earlier, existed := r.before[hash]; existed {
-			earlier.isInput = true
-			r.before[hash] = earlier
+		r.seenWritten[split(path).hash()] = true
+	}
+}
+
+// Written yields the real path of each file and symlink that the command wrote. It must come after Check.
+func (r *Run) Written(yield func(path string, kind disk.Kind) bool) {
+	for i := range r.after.files {
+		file := &r.after.files[i]
+		if r.written[i] && file.Kind != disk.Folder && !yield(file.path(), file.Kind) {
+			return
 		}
 	}
 }
@@ -96,7 +103,7 @@ func (r *Run) scanAfter() error {
 	lost := maps.Clone(r.before)
 	for i := range after.files {
 		file := &after.files[i]
-		r.written[i] = wasWritten(r.before[file.hash()].Stat, file)
+		r.written[i] = r.seenWritten[file.hash()] || wasWritten(r.before[file.hash()].Stat, file)
 		if !r.written[i] {
 			delete(lost, file.hash())
 		}

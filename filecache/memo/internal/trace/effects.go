@@ -1,130 +1,223 @@
 package trace
 
 import (
-	"bytes"
-	"encoding/binary"
-	"errors"
-	"io"
-	"os"
-	"slices"
-	"strings"
-	"time"
+	"fmt"
 
 	"fcache/filecache/memo/internal/disk"
 )
 
-// isOwn reports whether what is there now owes nothing to what was there at the start.
-func (n *node) isOwn(now disk.Stat) bool {
+// Effect is a path that the command left changed.
+type Effect struct {
+	Path    string // real
+	Was, Is disk.Kind
+	// ExactTime is set if the command dated the file itself, to before the run.
+	ExactTime bool
+
+	InProject, InGit bool
+	InOutput         bool // it is in a declared output
+	// LeadsToOutput is set for a new folder above a declared output, which restoring the output makes too.
+	LeadsToOutput bool
+	// WasSeen is set if the command has asked about the path, so that its answer may depend on what lies there.
+	WasSeen bool
+	// ChangesAnswer is set if the command would now find out something else about the path.
+	// A hit that did not make this change would therefore be replayed where the command would do otherwise.
+	ChangesAnswer bool
+
+	modTime int64
+}
+
+// collector walks the Log's nodes once the run has ended, and sorts out the inputs and the effects.
+type collector struct {
+	*Log
+	result          *Result
+	inputs, scratch []candidate
+	readTimes       map[int64]bool // the mtimes of the files that the command read
+	err             error
+}
+
+// collect takes a node that stands as now, and all below it. It reports whether a declared output is among them.
+func (c *collector) collect(n *node, now facts) (holdsOutput bool) {
 	switch {
-	case !n.unsure || now == n.start: // whatever was tried has failed, or is yet to happen
+	case n.view.class == cleaned:
+		return now.Kind != disk.Absent
+	case n.view.class == ignored && !n.view.inDevices:
 		return false
-	case n.start.Kind == disk.Absent: // an append would have kept what was there
-		return n.did&Create == 0 || n.did&(Replace|Exclusive) != 0
+	case n.view.place == downloads && n.tried != 0 && c.tools.usedDownloads:
+		return false
+	case n.parent != nil && c.isLeftOutAsCache(n):
+		for _, counted := range n.countedInCache(nil) {
+			c.addInput(counted, counted.start, false)
+		}
+		return false
 	}
-	return n.did&Replace != 0
+
+	mayHaveChanged := n.tried != 0 || n.isOwn()
+	changed := mayHaveChanged && n.view.isInput() && !n.isAsAtStart(now) && !c.isRefreshedIndex(n, now)
+	if n.disturbed {
+		c.result.Disturbed = append(c.result.Disturbed, n.path())
+	}
+	if n.view.isInput() {
+		c.addInput(n, now, changed)
+	}
+	effectAt := len(c.result.Effects)
+	isEffect := changed && !c.isFolderOfPlace(n, now)
+	if isEffect {
+		c.addEffect(n, now)
+	}
+
+	if n.isOwn() && now.Kind == disk.Folder && n.view.isInput() {
+		c.findChildren(n)
+	}
+	for _, child := range n.sortedChildren() {
+		holdsOutput = c.collect(child, c.finalOf(child, now)) || holdsOutput
+	}
+	if isEffect && holdsOutput && n.start.Kind == disk.Absent {
+		const anyone = 0o777
+		c.result.Effects[effectAt].LeadsToOutput = now.Perm == anyone&^c.Umask
+	}
+	return holdsOutput || n.view.class == output && now.Kind != disk.Absent
 }
 
-// learn notes what the command is about to find out.
-func (l *Log) learn(n *node, now disk.Stat, a Access) {
-	if a&^n.need == 0 || n.view.class == ignored {
+// finalOf returns how a node stands after the run, given how its folder does. Nodes that the command never tried to change are left to verify.
+func (c *collector) finalOf(n *node, folder facts) facts {
+	if n.parent.isOwn() {
+		n.inherits = inheritsNothing
+		if folder.Kind != disk.Folder {
+			return facts{}
+		}
+	}
+	if n.tried == 0 && !n.isOwn() {
+		return n.start
+	}
+	now := lstat(n.path())
+	n.settle(now)
+	return now
+}
+
+// findChildren makes a node for all that is in a folder of the command's own, since a rename may have brought it there.
+func (c *collector) findChildren(folder *node) {
+	now := c.inspector.list(folder.path())
+	if now.denied {
+		c.err = fmt.Errorf("it left the folder %s, which cannot be listed", c.show(folder))
+	}
+	for _, entry := range now.entries {
+		c.child(folder, entry.Name)
+	}
+}
+
+func (c *collector) isRefreshedIndex(n *node, now facts) bool {
+	if !n.isGitIndex() || now.Kind != disk.File || n.start.content == "" {
+		return false
+	}
+	return c.inspector.digest(n.path(), now.Stat, true) == n.start.content
+}
+
+// isFolderOfPlace reports whether a node is a folder such as ~/.cache, which a tool has made to hold its cache.
+func (c *collector) isFolderOfPlace(n *node, now facts) bool {
+	return n.view.abovePlace && !n.view.inProject && n.start.Kind == disk.Absent && now.Kind != disk.File && now.Kind != disk.Link
+}
+
+func (c *collector) addInput(n *node, now facts, changed bool) {
+	cameAndWent := n.start.Kind == disk.Absent && now.Kind == disk.Absent && n.isOwn() && !n.parent.isOwn() && !n.start.denied
+	if cameAndWent {
+		c.scratch = append(c.scratch, candidate{node: n, condition: sameKind})
 		return
 	}
-	// The names in a folder that it made may be those of one that was there.
-	if n.isOwn(now) && a&List == 0 {
+	if c.isKept(n) && !n.start.denied {
+		inherit(n, now)
+	}
+	condition := c.conditionOf(n, changed)
+	if condition != 0 && c.isFolderOfPlace(n, now) && !c.isTemp(n) {
+		condition = passable
+	}
+	if condition == 0 {
 		return
 	}
-	if n.need |= a; n.view.class == output || n.state != "" {
+	c.inputs = append(c.inputs, candidate{node: n, condition: condition, changed: changed})
+
+	if n.start.Kind != disk.File {
+		return
+	}
+	if n.told.has(Read) {
+		c.readTimes[n.start.ModTime] = true
+	} else if err := c.refuseStaleMypyCache(n); err != nil {
+		c.err = err
+	}
+	if n.tried.has(Link) && !changed {
+		c.result.LinkTargets = append(c.result.LinkTargets, n.path())
+	}
+	// Which other names the file has is no condition, and those may differ in another tree.
+	if n.start.Links > 1 && condition.has(unshared) && now.Stat != n.start.Stat {
+		c.err = fmt.Errorf("it changed, moved or linked %s, which has other hard links", c.show(n))
+	}
+}
+
+// inherit adds the conditions for what a hit would carry over from before the run, though the command never looked at it.
+func inherit(n *node, now facts) {
+	if !n.tried.has(Alter|Truncate|Create) || n.parent != nil && n.parent.isOwn() {
 		return
 	}
 	switch {
-	case a&List != 0 && n.start.Kind == disk.Folder:
-		n.state = l.listAsAtStart(n)
-	// Another edit in the same tick of the clock would leave no sign.
-	case a&Read != 0 && n.start.Kind == disk.File && !n.unsure && time.Since(time.Unix(0, n.start.ChangeTime)) < 50*time.Millisecond:
-		l.keepContent(n)
+	case n.inherits == inheritsAll:
+		n.told |= Read
+	case n.inherits == inheritsMode:
+		n.condition |= keptMode
+	case now.Kind == disk.Absent:
+		n.told |= Exists
 	}
 }
 
-func (l *Log) change(n *node, now disk.Stat, a Access) {
-	if n.view.class == ignored && n.parent != nil && n.parent.view.system {
-		return
+func (c *collector) addEffect(n *node, now facts) {
+	if now.denied {
+		c.err = fmt.Errorf("it changed %s, which cannot be looked at", c.show(n))
 	}
-	if now.Kind == disk.Absent && n.parent != nil && n.parent.view.class == input { // it fails without its folder
-		stat, _ := n.parent.now()
-		n.parent.reached |= n.reached
-		l.learn(n.parent, stat, Exists)
-	}
-	if n.view.class == input && n.need != 0 && n.start.Kind == disk.File && n.did == 0 && n.state == "" {
-		l.keepContent(n)
-	}
-	n.did |= a
-	// A folder keeps its entries through a chmod, and asking again for each would cost a call.
-	if now.Kind != disk.Folder || a != Alter {
-		n.unsure = true
-	}
+	c.result.Effects = append(c.result.Effects, Effect{
+		Path:          n.path(),
+		Was:           n.start.Kind,
+		Is:            now.Kind,
+		InProject:     n.view.inProject,
+		InGit:         n.view.inGit,
+		InOutput:      n.view.class == output,
+		WasSeen:       n.wasAskedAbout || n.told != 0 && n.start.Kind != disk.Absent,
+		ChangesAnswer: !c.isKept(n) && c.changesAnswer(n, now),
+		modTime:       now.ModTime,
+	})
 }
 
-func (l *Log) keepContent(n *node) {
-	if stat, state := l.observe(l.looker, n.path(), Read); stat == n.start {
-		n.state = state
+// changesAnswer reports whether the command has changed what it found out about a path, or about the names in its folder.
+func (c *collector) changesAnswer(n *node, now facts) bool {
+	if n.parent == nil {
+		return true
 	}
+	if now.Kind != n.start.Kind && !n.parent.isOwn() && c.conditionOf(n.parent, false).has(sameNames) {
+		return true
+	}
+	switch {
+	case n.told == 0:
+		return false
+	case now.Kind != n.start.Kind:
+		return true
+	case now.Kind == disk.Link:
+		return now.target != n.start.target || n.told.has(Look)
+	case now.Perm != n.start.Perm:
+		return n.told != Exists
+	case now.Kind != disk.File || !n.told.has(Look|Read):
+		return false
+	case n.told.has(Look) && n.inherits == inheritsAll: // it was touched, or added to
+		return true
+	}
+	// A file that was made anew, just as it was, counts by its content.
+	return c.inspector.digest(n.path(), now.Stat, n.isGitIndex()) != n.start.content
 }
 
-// listAsAtStart takes back what the command has done to a folder so far.
-func (l *Log) listAsAtStart(n *node) string {
-	entries, err := l.looker.List(n.path())
-	if err != nil {
-		return denied
+// markExactTimes finds the files that the command dated itself. An mtime that one
+// of the inputs had was only carried over, as by mv or cp -p, and is not exact.
+func (c *collector) markExactTimes() {
+	// The clock that dates files lags behind, by up to a second on some file systems.
+	const lag = 2e9
+	for i := range c.result.Effects {
+		effect := &c.result.Effects[i]
+		isDated := effect.Is == disk.File || effect.Is == disk.Link
+		effect.ExactTime = isDated && effect.modTime < c.began.UnixNano()-lag && !c.readTimes[effect.modTime]
 	}
-	changed := func(name string) bool { return n.children[name] != nil && n.children[name].did != 0 }
-	entries = slices.DeleteFunc(entries, func(e disk.Entry) bool { return changed(e.Name) })
-	for name, child := range n.children {
-		if child.did != 0 && child.start.Kind != disk.Absent {
-			entries = append(entries, disk.Entry{Name: name, Kind: child.start.Kind})
-		}
-	}
-	slices.SortFunc(entries, func(a, b disk.Entry) int { return strings.Compare(a.Name, b.Name) })
-	return l.listing(n.view, entries)
-}
-
-// interpreterOf returns what the kernel opens by itself to run a file: its #! line's program, or an ELF's loader.
-func (l *Log) interpreterOf(n *node) (string, error) {
-	if known, asked := l.interpreters[n]; asked && !n.unsure {
-		return known, nil
-	}
-	f, err := os.Open(n.path())
-	if err != nil {
-		return "", err
-	}
-	defer f.Close()
-	head := make([]byte, 256)
-	if _, err := f.ReadAt(head, 0); err != nil && !errors.Is(err, io.EOF) {
-		return "", err
-	}
-	var interpreter []byte
-	if line, isScript := bytes.CutPrefix(head, []byte("#!")); isScript {
-		interpreter = bytes.TrimLeft(line, " \t")
-		interpreter = interpreter[:bytes.IndexAny(append(interpreter, 0), " \t\n\x00")]
-	} else if bytes.HasPrefix(head, []byte("\x7fELF\x02\x01")) { // any other kind gives itself away by its first call
-		interpreter = loaderOf(f, head)
-	}
-	l.interpreters[n] = string(interpreter)
-	return string(interpreter), nil
-}
-
-// loaderOf reads a 64-bit, little-endian ELF file's PT_INTERP. debug/elf would cost every hit its start-up.
-func loaderOf(f *os.File, head []byte) []byte {
-	const rowSize, interp = 56, 3
-	le := binary.LittleEndian
-	table := make([]byte, rowSize*int(le.Uint16(head[56:])))
-	n, _ := f.ReadAt(table, int64(le.Uint64(head[32:])))
-	for row := range slices.Chunk(table[:n/rowSize*rowSize], rowSize) {
-		if le.Uint32(row) == interp {
-			path := make([]byte, min(le.Uint64(row[32:]), 4096))
-			_, _ = f.ReadAt(path, int64(le.Uint64(row[8:])))
-			path, _, _ = bytes.Cut(path, []byte{0})
-			return path
-		}
-	}
-	return nil
 }

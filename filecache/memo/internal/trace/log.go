@@ -3,15 +3,14 @@ package trace
 import (
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
-	"strconv"
+	"slices"
 	"strings"
+	"time"
 
-	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
-	"fcache/filecache/memo/internal/glob"
+	"fcache/filecache/memo/internal/gitindex"
+	"fcache/internal/quote"
 )
 
 // MostPaths bounds a Log's memory.
@@ -19,56 +18,43 @@ const MostPaths = 250_000
 
 var errTooMany = errors.New("it touched over 250,000 paths")
 
+// Searcher is shown each file that the command read, as the file was before the run.
+type Searcher interface {
+	Search(file ReadFile)
+}
+
+// ReadFile is a file that the command read.
+type ReadFile struct {
+	Path string // real
+	Size int64
+	// IsSource is set for a file of the project's own: not an installed dependency, and not git's.
+	IsSource bool
+}
+
 // Log is what one run has done so far. It is for one goroutine at a time.
 type Log struct {
 	*Checker
-	root, here   *node
-	nodes        int
-	folders      map[string]*node // by real path
-	interpreters map[*node]string
-	looker       *looker
-	err          error
+	searcher Searcher
+	began    time.Time
+	err      error
+
+	root, here *node
+	nodes      int
+	moves      uint32 // how many times a folder has been renamed
+
+	index     *digests.Index
+	inspector *inspector
+	tracked   *gitindex.Paths // nil until it is needed
+	programs  programs
+	tools     toolUse
 }
 
-// node is a real path that the command has named, or passed through.
-type node struct {
-	parent   *node
-	name     string
-	children map[string]*node
-	view     view
-	start    disk.Stat // as it stood before the run
-	target   string    // a symlink's text then
-	// state is how it looked then, if that could not wait for the end.
-	state   string
-	need    Access
-	did     Access // what the command has tried to do to it
-	reached origin
-	// unsure is set if it, or a folder above, may no longer be as at the start.
-	unsure bool
-	denied bool // this user may not look
-}
-
-// origin is the ways by which the command named a path.
-type origin uint8
-
-const (
-	fromHere origin = 1 << iota
-	fromRoot
-	byAbsoluteLink
-)
-
-// Path is a path as the command gave it.
-type Path struct {
-	// From is the real folder that it starts in; empty for the one that the command began in.
-	From, Text string
-	Follow     bool // a symlink at its end
-	Thread     int  // for /proc/self
-}
-
-// NewLog returns an empty Log.
-func (c *Checker) NewLog() *Log {
-	l := &Log{Checker: c, root: &node{view: c.top, start: disk.Stat{Kind: disk.Folder}}, folders: map[string]*node{}}
-	l.interpreters, l.looker = map[*node]string{}, &looker{Hasher: digests.Hasher{Index: digests.Open(statefile.File{}, 0)}}
+// NewLog returns an empty Log. searcher may be nil.
+func (c *Checker) NewLog(searcher Searcher) *Log {
+	l := &Log{Checker: c, searcher: searcher, began: time.Now(), programs: newPrograms()}
+	l.index = digests.Open(c.digests, MostPaths)
+	l.inspector = newInspector(l.index)
+	l.root = &node{view: c.root, start: lstat("/")}
 	l.here = l.folder(c.Dir)
 	l.here.reached = fromHere
 	return l
@@ -77,206 +63,317 @@ func (c *Checker) NewLog() *Log {
 // Fail says why the Log is incomplete.
 func (l *Log) Fail(why error) {
 	if l.err == nil {
-		l.err, l.root, l.here, l.folders, l.interpreters = why, nil, nil, nil, nil
+		l.err = why
+		l.release()
 	}
 }
 
-// Failed reports whether there is no use in telling it more.
+// release frees the Log's memory, since the command may run on for long.
+func (l *Log) release() {
+	l.root = nil
+	l.here = nil
+	l.programs = programs{}
+}
+
+// Failed reports whether there is no use in telling the Log more.
 func (l *Log) Failed() bool { return l.err != nil }
-
-func (n *node) path() string {
-	if n.parent == nil {
-		return "/"
-	}
-	return string(n.appendPath(make([]byte, 0, 128)))
-}
-
-func (n *node) appendPath(dst []byte) []byte {
-	if n.parent == nil {
-		return dst
-	}
-	return append(append(n.parent.appendPath(dst), '/'), n.name...)
-}
-
-func (l *Log) folder(path string) *node {
-	if l.folders[path] == nil {
-		n := l.root
-		for _, name := range glob.Names(path) {
-			n = l.child(n, name)
-		}
-		if len(l.folders) > 1000 {
-			clear(l.folders)
-		}
-		l.folders[path] = n
-	}
-	return l.folders[path]
-}
-
-func (l *Log) child(in *node, name string) *node {
-	if n := in.children[name]; n != nil {
-		return n
-	}
-	n := &node{parent: in, name: strings.Clone(name), denied: in.denied}
-	if in.start.Kind == disk.Folder {
-		var err error
-		if n.start, err = disk.Lstat(n.path()); n.start.Kind == disk.Link {
-			n.target, err = os.Readlink(n.path())
-		}
-		n.denied = err != nil
-	}
-	n.view = l.Rules.child(in.view, l.way, name, n.start.Kind)
-	if in.children == nil {
-		in.children = map[string]*node{}
-	}
-	in.children[n.name] = n
-	l.nodes++
-	return n
-}
-
-// now returns how a node stands.
-func (n *node) now() (disk.Stat, string) {
-	if !n.unsure {
-		return n.start, n.target
-	}
-	stat, _ := disk.Lstat(n.path())
-	if stat.Kind != disk.Link {
-		return stat, ""
-	}
-	target, _ := os.Readlink(n.path())
-	return stat, target
-}
-
-// resolve walks a path as the kernel will. It returns nil for one that leads to no file of any interest.
-func (l *Log) resolve(p Path) (n *node, stat disk.Stat) {
-	const mostLinks = 40
-	n, rest := l.here, p.Text
-	if p.From != "" {
-		n = l.folder(p.From)
-	}
-	by := n.reached
-	if isAbsolute(rest) || by == 0 {
-		by = fromRoot
-	}
-	if isAbsolute(rest) {
-		n = l.root
-	}
-	follow := p.Follow || strings.HasSuffix(rest, "/")
-	stat, _ = n.now()
-	for links := 0; rest != ""; {
-		var name, target string
-		name, rest, _ = strings.Cut(rest, "/")
-		switch rest = strings.TrimLeft(rest, "/"); {
-		case name == "":
-			continue
-		case name == "." || name == "..":
-			if n.reached |= by; name == ".." || stat.Kind != disk.Folder {
-				l.learn(n, stat, Exists)
-			}
-			if stat.Kind != disk.Folder {
-				return nil, stat
-			}
-			if name == ".." && n.parent != nil {
-				n = n.parent
-				stat, _ = n.now()
-			}
-			continue
-		case n == l.root && name == "sys":
-			return nil, stat
-		case n == l.root && name == "proc":
-			if rest, links = leaveProc(rest, p.Thread, follow), links+1; rest == "" || links > mostLinks {
-				return nil, stat
-			}
-			by = fromRoot
-			continue
-		}
-		in := n
-		n = l.child(in, name)
-		n.unsure = n.unsure || in.unsure
-		if stat, target = n.now(); stat.Kind != disk.Link || rest == "" && !follow {
-			continue
-		}
-		n.reached |= by
-		if l.learn(n, stat, Exists); links == mostLinks {
-			return nil, stat
-		}
-		if n, rest, links = in, strings.TrimSuffix(target+"/"+rest, "/"), links+1; isAbsolute(target) {
-			if n, by = l.root, fromRoot; in.view.class != ignored {
-				by |= byAbsoluteLink
-			}
-		}
-		stat, _ = n.now()
-	}
-	n.reached |= by
-	return n, stat
-}
-
-// leaveProc returns where a path under /proc comes out into the files again, as by self/cwd, or "".
-func leaveProc(path string, thread int, follow bool) string {
-	names := strings.Split(path, "/")
-	if names[0] == "self" || names[0] == "thread-self" {
-		names[0] = strconv.Itoa(thread)
-	}
-	end := 1
-	if len(names) > 3 && names[1] == "task" {
-		end = 3
-	}
-	if end < len(names) && names[end] == "fd" {
-		end++
-	} else if end < len(names) && names[end] != "cwd" && names[end] != "root" && names[end] != "exe" {
-		return ""
-	}
-	if end++; end > len(names) || end == len(names) && !follow {
-		return ""
-	}
-	target, _ := os.Readlink("/proc/" + strings.Join(names[:end], "/"))
-	if !isAbsolute(target) || strings.HasSuffix(target, " (deleted)") {
-		return ""
-	}
-	return strings.Join(append([]string{target}, names[end:]...), "/")
-}
 
 // Note takes an access that is about to happen.
 func (l *Log) Note(p Path, a Access) {
+	if l.err == nil {
+		_, _, err := l.note(p, a)
+		l.check(err)
+	}
+}
+
+// NoteRename takes a rename that is about to happen. atTarget is Replace, Exclusive, or with an exchange Replace|Move.
+func (l *Log) NoteRename(from, to Path, atTarget Access) {
 	if l.err != nil {
 		return
 	}
-	if err := l.note(p, a, 0); err != nil {
+	atSource := Move | Remove
+	if atTarget.has(Move) {
+		atSource |= Replace
+	}
+	_, source, err := l.note(from, atSource)
+	if source.Kind == disk.Folder { // a folder cannot take a file's place
+		atTarget |= Exists
+	}
+	if err == nil {
+		_, _, err = l.note(to, atTarget)
+	}
+	l.check(err)
+}
+
+func (l *Log) check(err error) {
+	if err != nil {
 		l.Fail(err)
 	} else if l.nodes > MostPaths {
 		l.Fail(errTooMany)
 	}
 }
 
-func (l *Log) note(p Path, a Access, depth int) error {
-	n, stat := l.resolve(p)
+// note returns the path's node, which may be nil, and how the path stands before the call.
+func (l *Log) note(p Path, a Access) (*node, facts, error) {
+	if isDeleted(p.From) && strings.Contains(p.Text, "..") {
+		return nil, facts{}, errors.New("it went upwards from a folder that had been removed")
+	}
+	n, now := l.resolve(p)
 	if n == nil {
-		return nil
+		return nil, now, nil
 	}
-	if a&Run != 0 {
-		a |= Read
-	}
-	switch counts := n.view.class < output; {
-	case counts && stat.Kind == disk.Other && n.start.Kind == disk.Other && a&Read != 0:
-		return fmt.Errorf("it read %s, which is a pipe or device", l.shorten(n.path()))
-	case counts && n.start.Kind == disk.Folder && a&Move != 0:
-		return fmt.Errorf("it moved the folder %s", l.shorten(n.path()))
-	case a&Exclusive != 0 && stat.Kind != disk.Absent:
+	if a.has(Exclusive) && now.Kind != disk.Absent { // the call fails
 		a = Exists
 	}
-	l.learn(n, stat, a&learned)
-	if changes := a &^ (learned | Run); changes != 0 {
-		l.change(n, stat, changes)
+	if err := l.refuseUnfollowable(n, now, a); err != nil {
+		return nil, now, err
 	}
-	if a&Run == 0 || stat.Kind != disk.File {
+	if err := l.noteToolUse(n, now, a, p.Thread); err != nil {
+		return nil, now, err
+	}
+
+	told := a&telling | toldByChange(a, now.Kind)
+	if p.Text == "" && a == Alter { // a change through a descriptor tells nothing that the open has not
+		told = 0
+	}
+	byToolchain := l.isToolchainsOutput(n, a, p.Thread)
+	if byToolchain {
+		n.toldToolchain |= told
+	} else {
+		l.learn(n, now, told)
+	}
+	if told.has(List) && !n.isOwn() && (a.has(changing) || !ownsToolCaches(l.programs.nameOf(p.Thread))) {
+		n.condition |= withCaches
+	}
+	if a.has(Move) && now.Kind == disk.Folder {
+		if err := l.moveFolder(n); err != nil {
+			return nil, now, err
+		}
+	}
+	if a.has(changing) {
+		if a.has(Create) && n.tried == 0 {
+			n.createMode = p.CreateMode &^ l.Umask
+		}
+		l.change(n, now, a&changing, byToolchain)
+	}
+	if a.has(Run) {
+		return n, now, l.noteInterpreter(n, now, p)
+	}
+	return n, now, nil
+}
+
+func (l *Log) refuseUnfollowable(n *node, now facts, a Access) error {
+	if !n.view.isInput() || n.isOwn() {
 		return nil
 	}
-	interpreter, err := l.interpreterOf(n)
-	if interpreter != "" && depth < 5 {
-		p.Text, p.Follow = interpreter, true
-		return l.note(p, Run, depth+1)
+	switch {
+	case now.Kind == disk.Other && a.has(Read|Run):
+		return fmt.Errorf("it read %s, which is a pipe or device", l.show(n))
+	case now.Kind == disk.Other && a.has(Alter|Truncate):
+		return fmt.Errorf("it wrote to %s, which is a pipe or device", l.show(n))
+	case now.Kind == disk.Folder && a.has(Move) && (n.view.onTheWay || !l.isKept(n)):
+		return fmt.Errorf("it moved the folder %s", l.show(n))
 	}
-	if errors.Is(err, fs.ErrPermission) && stat.Perm&0o111 == 0 { // then it cannot be run either
+	return nil
+}
+
+func (l *Log) show(n *node) string { return quote.Printable(l.Shorten(n.path())) }
+
+// isKept reports whether a hit makes the changes that the command makes to a path.
+func (l *Log) isKept(n *node) bool {
+	return n.view.class == output || l.Auto && n.view.inProject && !n.view.inGit
+}
+
+// toldByChange is what a call that changes a path tells the command, by working or failing, or by what it carries elsewhere.
+// An open that may create its file tells less than Exists, which change takes care of.
+func toldByChange(a Access, kind disk.Kind) (told Access) {
+	if a.has(Exclusive | Remove) {
+		told |= Exists
+	}
+	if a.has(Alter|Truncate) && !a.has(Create) {
+		told |= Permit
+	}
+	if a.has(Move | Link) {
+		told |= Read
+	}
+	if a.has(Remove|Replace) && kind == disk.Folder { // only an empty folder goes
+		told |= List
+	}
+	return told
+}
+
+// learn notes what the command is about to find out, as far as that tells of the state before the run.
+func (l *Log) learn(n *node, now facts, told Access) {
+	if told.has(Run) {
+		told = told&^Run | Read
+	}
+	n.wasAskedAbout = n.wasAskedAbout || told.has(Look|Read|List)
+	if told&^n.told == 0 || !n.view.isInput() || n.isOwn() {
+		return
+	}
+	if !n.isAsAtStart(now) {
+		switch {
+		case n.tried == 0:
+			n.disturbed = true
+		case told == Exists && now.Kind == disk.File: // the call that changed the file has its own condition
+			return
+		case n.inherits == inheritsMode:
+			n.condition |= keptMode
+			return
+		case now.Kind == disk.File: // whatever the command finds out now comes of the old content
+			told = Read
+		}
+	}
+	if n.told == 0 && n.start.Kind == disk.File {
+		awaitNextTick(n.start.ChangeTime)
+	}
+	n.told |= told
+	needsNames := told.has(List) || told.has(Look) && n.writtenIn
+	if needsNames {
+		l.keepListing(n)
+	}
+}
+
+// awaitNextTick makes sure that any further change of a file will move its ctime. The clock that dates
+// files moves in ticks, so a file that has only just been written could be changed without a sign.
+func awaitNextTick(changeTime int64) {
+	const longestTick = 10 * time.Millisecond
+	tick := longestTick
+	if changeTime%int64(time.Second) == 0 {
+		tick += time.Second
+		changeTime += int64(time.Second)
+	}
+	if time.Since(time.Unix(0, changeTime)).Abs() < tick {
+		disk.AwaitClock(changeTime)
+	}
+}
+
+// change notes that the command is about to try to change a path.
+func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
+	if n.view.inDevices {
+		return
+	}
+	if a.has(naming) && n.parent != nil {
+		l.changeNames(n.parent, n.reached)
+	}
+	if n.view.isInput() && !n.isOwn() {
+		if a.has(Create|Replace) || byToolchain {
+			n.condition |= writable
+		}
+		// A change in place shows under the file's other names too.
+		if a.has(Alter|Truncate|Move|Link) && n.view.inProject {
+			n.condition |= unshared
+		}
+		if n.tried == 0 && n.start.Kind == disk.File {
+			l.keepContent(n, a)
+		}
+	}
+
+	n.pending = inheritsAll
+	n.inodeBeforeCall = now.Inode
+	switch {
+	case a.has(Exclusive | Remove | Replace):
+		n.pending = inheritsNothing
+	case byToolchain && a.has(Truncate):
+		n.inherits = inheritsNothing
+	case a.has(Truncate) && n.isAsAtStart(now):
+		n.pending = inheritsMode
+	}
+	n.tried |= a
+	n.unsure = true
+	n.ownFolderAt = 0
+}
+
+// changeNames notes that the command is about to try to add or remove a name in a folder, which the folder's mode must allow.
+func (l *Log) changeNames(folder *node, by origin) {
+	if folder.writtenIn || folder.isOwn() {
+		return
+	}
+	folder.reached |= by
+	l.learn(folder, l.current(folder), Permit)
+	if folder.told.has(Look) {
+		l.keepListing(folder)
+	}
+	folder.writtenIn = true
+}
+
+// keepContent takes the digest of a file that the command is about to change, if a condition may need it.
+func (l *Log) keepContent(n *node, a Access) {
+	awaitNextTick(n.start.ChangeTime)
+	mayBeInherited := l.isKept(n) && a.has(Alter|Truncate|Create)
+	// A product that is replaced whole counts by its size. See fileCondition.
+	isLookedAt := (n.told | n.toldToolchain).has(Look) && !(l.isKept(n) && l.isProduct(n))
+	if n.told.has(Read) || isLookedAt || mayBeInherited {
+		n.start.content = l.inspector.digest(n.path(), n.start.Stat, n.isGitIndex())
+		l.search(n)
+	}
+	if lstat(n.path()).Stat != n.start.Stat {
+		n.disturbed = true
+	}
+}
+
+// search shows the Searcher a file that the command has read. The file must still be as at the start.
+func (l *Log) search(n *node) {
+	if l.searcher == nil || n.searched || n.start.Kind != disk.File || !n.told.has(Read) {
+		return
+	}
+	n.searched = true
+	isSource := n.view.inProject && !n.view.inGit && !n.view.inDependencies
+	l.searcher.Search(ReadFile{Path: n.path(), Size: n.start.Size, IsSource: isSource})
+}
+
+func (l *Log) keepListing(folder *node) {
+	if folder.start.listing == nil && folder.start.Kind == disk.Folder {
+		folder.start.listing = listAsAtStart(l.inspector, folder)
+	}
+}
+
+// listAsAtStart lists a folder, and takes back what the command has done to its names so far.
+func listAsAtStart(in *inspector, folder *node) *listing {
+	now := in.list(folder.path())
+	if now.denied || !folder.writtenIn {
+		return now
+	}
+	entries := slices.DeleteFunc(now.entries, func(entry disk.Entry) bool {
+		child := folder.children[entry.Name]
+		return child != nil && child.tried != 0
+	})
+	for name, child := range folder.children {
+		if child.tried != 0 && child.start.Kind != disk.Absent {
+			entries = append(entries, disk.Entry{Name: name, Kind: child.start.Kind})
+		}
+	}
+	slices.SortFunc(entries, func(a, b disk.Entry) int { return strings.Compare(a.Name, b.Name) })
+	return &listing{entries: entries}
+}
+
+// moveFolder notes that a folder is about to be renamed. If it was there before the
+// run, all that it holds is about to turn up elsewhere, and so is as good as read.
+func (l *Log) moveFolder(folder *node) error {
+	l.moves++
+	if folder.isOwn() || !folder.view.isInput() {
 		return nil
 	}
-	return err
+	folder.condition |= withCaches
+	now := l.inspector.list(folder.path())
+	if now.denied {
+		return fmt.Errorf("it moved the folder %s, which cannot be listed", l.show(folder))
+	}
+	for _, entry := range now.entries {
+		n := l.child(folder, entry.Name)
+		n.reached |= folder.reached
+		facts := l.current(n)
+		if facts.Kind == disk.Other || !n.view.isInput() || l.nodes > MostPaths {
+			return fmt.Errorf("it moved the folder %s, which holds %s", l.show(folder), l.show(n))
+		}
+		n.markMisusedCache()
+		l.learn(n, facts, toldByChange(Move|Remove, facts.Kind))
+		if facts.Kind == disk.Folder {
+			if err := l.moveFolder(n); err != nil {
+				return err
+			}
+		}
+		l.change(n, facts, Move|Remove, false)
+	}
+	return nil
 }

@@ -1,11 +1,7 @@
 package trace
 
 import (
-	"maps"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
@@ -13,133 +9,179 @@ import (
 
 // Result is what a whole run depended on, and what it left.
 type Result struct {
-	// Reading is nil if any input has Changed.
+	// Reading has the run's inputs as they stood before the run. It is nil if any is Disturbed.
 	Reading *Reading
-	Changed []string
-	// Left has what the command wrote under the working directory, other than outputs.
-	Left []string
-	// OutputsRead has the real paths of the outputs whose earlier content it read.
-	OutputsRead []string
+	// Disturbed has the real paths of the inputs that something other than the command changed during the run.
+	Disturbed []string
+	// Scratch has the paths that the command made and removed again, which must be absent for a hit.
+	// Most have random names, so they are kept apart from the Set, which then stays the same from run to run.
+	Scratch Set
+	// Effects has each path that the command left changed. A folder comes before what it holds.
+	Effects []Effect
+	// LinkTargets has the real paths of the unchanged files that the command made hard links to.
+	LinkTargets []string
 }
 
-// Result is for when the command has ended. An error says why the Log is incomplete.
+// candidate is a node that may be an input.
+type candidate struct {
+	*node
+	condition Condition
+	changed   bool // by the command
+}
+
+// Result is for when the command has ended. An error says why the run cannot be stored.
 func (l *Log) Result() (*Result, error) {
 	if l.err != nil {
 		return nil, l.err
 	}
-	r := new(Result)
-	var needed []*node
-	l.collect(l.root, &needed, r, false)
-	survey := l.Survey()
-	defer survey.Close()
-	states := make([]string, len(needed))
-	survey.each(len(needed), func(h *looker, i int) { states[i] = l.unchanged(h, needed[i]) })
-	for i, n := range needed {
-		if states[i] == "" {
-			r.Changed = append(r.Changed, l.shorten(n.path()))
-		}
+	defer l.release()
+	c := collector{Log: l, result: new(Result), readTimes: map[int64]bool{}}
+	c.collect(l.root, l.root.start)
+	if c.err != nil {
+		return nil, c.err
 	}
-	if r.Changed == nil {
-		r.Reading = l.spell(needed, states)
+	r := c.result
+	c.markExactTimes()
+	l.addOrder(c.inputs)
+
+	observed, disturbed := l.verify(c.inputs)
+	r.Disturbed = append(r.Disturbed, disturbed...)
+	if len(r.Disturbed) > 0 {
+		return r, nil
 	}
-	l.root, l.here, l.folders, l.interpreters = nil, nil, nil, nil
+	r.Reading = l.spell(c.inputs, observed)
+	scratch := l.spell(c.scratch, make([]observation, len(c.scratch)))
+	r.Scratch = scratch.Set
+	r.Reading.Pinned = r.Reading.Pinned || scratch.Pinned
+	r.Reading.Temp = max(r.Reading.Temp, scratch.Temp)
 	return r, nil
 }
 
-// collect gathers the nodes that are inputs, in order. leftAbove is set in a folder that is in Left already.
-func (l *Log) collect(n *node, needed *[]*node, r *Result, leftAbove bool) {
-	if n.view.class == output {
-		if n.need&Read != 0 && n.start.Kind == disk.File {
-			r.OutputsRead = append(r.OutputsRead, n.path())
-		}
-	} else if n.view.class == ignored && !n.view.system {
-		return
-	}
-	first, now := len(*needed), n.start
-	if n.did != 0 {
-		now, _ = disk.Lstat(n.path())
-		left := now.Kind != disk.Absent && !isAsItWas(now, n.start) && (now.Kind != disk.Folder || n.start.Kind != disk.Folder)
-		if left && !leftAbove && n.view.class == input && paths.Under(n.path(), l.Dir) {
-			r.Left, leftAbove = append(r.Left, l.shorten(n.path())), true
+// verify returns the state that each input had before the run. For those that the command has not changed,
+// that is their state now, unless something else has changed them: then they are returned as disturbed.
+func (l *Log) verify(inputs []candidate) (observed []observation, disturbed []string) {
+	for _, in := range inputs {
+		if !in.changed {
+			l.search(in.node)
 		}
 	}
-	// That a folder above Dir or an output is there says nothing; the names in it do.
-	plain := n.view.onTheWay || n.view.class == above
-	if n.need != 0 && n.view.class < output && (!plain || n.need&List != 0 && n.start.Kind == disk.Folder) {
-		*needed = append(*needed, n)
-	}
-	for _, name := range slices.Sorted(maps.Keys(n.children)) {
-		l.collect(n.children[name], needed, r, leftAbove)
-	}
-	// A folder that came and went stands for all that was looked for in it.
-	if n.did != 0 && n.view.class == input && n.start.Kind == disk.Absent && now.Kind == disk.Absent && len(*needed) > first {
-		for _, below := range (*needed)[first:] {
-			n.reached |= below.reached
+	reader := &Reader{Checker: l.Checker, index: l.index}
+	defer reader.Close()
+	observed = make([]observation, len(inputs))
+	isSound := make([]bool, len(inputs))
+	reader.inParallel(len(inputs), func(inspector *inspector, i int) {
+		in := inputs[i]
+		isSound[i] = in.changed || l.heldStill(inspector, in)
+		lacksContent := in.start.Kind == disk.File && in.condition.has(sameContent|sameIndex) && in.start.content == ""
+		lacksListing := in.start.Kind == disk.Folder && in.condition.has(sameNames|sameUpwardNames) && in.start.listing == nil
+		if lacksContent || lacksListing {
+			isSound[i] = false
+			return
 		}
-		n.need, *needed = Exists, append((*needed)[:first], n)
+		observed[i] = l.observationOf(in.input(in.path()), &in.start)
+	})
+	for i, in := range inputs {
+		if !isSound[i] {
+			disturbed = append(disturbed, in.path())
+		}
 	}
+	return observed, disturbed
 }
 
-// isAsItWas passes over what ln changes.
-func isAsItWas(now, then disk.Stat) bool {
-	now.ChangeTime, now.Links = then.ChangeTime, then.Links
-	return now == then
+func (in candidate) input(path string) Input {
+	input := Input{Path: path, Condition: in.condition}
+	if in.condition.has(keptMode) {
+		input.CreateMode = in.createMode
+	}
+	return input
 }
 
-// unchanged returns an input's state, or "" if that is not the one that the command met.
-func (l *Log) unchanged(h *looker, n *node) string {
-	// A file that was looked at and then made anew, just as it was, can only count by its content.
-	if n.start.Kind == disk.File && n.did&Replace != 0 && n.state != "" && n.need&(Look|Read) != 0 {
-		n.need |= Read
-	}
-	stat, state := l.observe(h, n.path(), n.need)
-	same := stat.Kind == n.start.Kind && (state == denied) == (n.denied || n.state == denied)
+// heldStill reports whether an input that the command did not change is as it was. It completes the input's start facts.
+func (l *Log) heldStill(inspector *inspector, in candidate) bool {
+	path := in.path()
+	start := &in.start
+	// The content and the names are taken before the stat, so that the stat vouches for them.
+	var now facts
 	switch {
-	case !same:
-	case stat.Kind == disk.Link:
-		same = state == "link to "+n.target
-	case stat.Kind == disk.Folder:
-		same = n.need&List == 0 || state == n.state
-	case stat.Kind != disk.File || n.need&(Look|Read) == 0:
-	case n.need&Read != 0 && n.state != "":
-		same = state == n.state && (stat == n.start || n.did != 0)
-	case n.need&Read == 0 && n.did != 0:
-		same = isAsItWas(stat, n.start)
-	default:
-		same = stat == n.start
+	case start.Kind == disk.File && in.condition.has(sameContent|sameIndex):
+		now.content = inspector.digest(path, start.Stat, in.condition.has(sameIndex))
+	case start.Kind == disk.Folder && in.condition.has(sameNames|sameUpwardNames) && !in.isOwn():
+		now.listing = listAsAtStart(inspector, in.node)
 	}
-	if !same {
-		return ""
+	stat := in.finalFacts()
+	now.Stat, now.denied, now.target = stat.Stat, stat.denied, stat.target
+
+	if now.Kind != start.Kind && in.condition.has(exact) {
+		return false
 	}
-	return state
+	switch {
+	case start.Kind == disk.File && in.condition.has(sameIndex) && start.content != "": // a refresh is no change
+	case start.Kind == disk.File && in.condition.has(sameContent|sameIndex|sameSize|sameTime):
+		start.content = now.content
+		return in.isAsAtStart(now)
+	case start.Kind == disk.Folder && start.listing == nil && now.listing != nil:
+		// The names only stand for the mtime, so they were not taken while the command ran.
+		start.listing = now.listing
+		if now.ModTime != start.ModTime && !in.view.onTheWay {
+			return false
+		}
+	case now.Kind == disk.Folder && now.listing == nil && in.condition.has(sameUpwardNames):
+		return false
+	}
+	input := in.input(path)
+	return l.observationOf(input, &now).state == l.observationOf(input, start).state
 }
 
-// spell gives each input the path, or the two, by which a later call must look for it.
-func (l *Log) spell(needed []*node, states []string) *Reading {
-	var relative, absolute Reading
-	add := func(to *Reading, path string, i int) {
-		to.Inputs, to.states = append(to.Inputs, Input{path, needed[i].need}), append(to.states, states[i])
+// finalFacts is lstat for after the run. It looks through no symlink that has taken the place of a folder.
+func (n *node) finalFacts() facts {
+	for above := n.parent; above != nil; above = above.parent {
+		if above.isOwn() && lstat(above.path()).Kind != disk.Folder {
+			return facts{}
+		}
 	}
-	top, named := l.Dir, false
+	return lstat(n.path())
+}
+
+// spell gives each input the path, or the two paths, by which a later call must look for it.
+func (l *Log) spell(inputs []candidate, observed []observation) *Reading {
+	var fromDir, fromTop Reading
 	if !l.Anchored {
-		top, relative.Directory = topOf(l.Dir), l.Dir
-		logical, _ := os.Getwd()
-		named = slices.ContainsFunc(l.Args, func(arg string) bool { return strings.Contains(arg, top) || strings.Contains(arg, logical) })
+		fromDir.Directory = l.Dir
 	}
-	for i, n := range needed {
-		path := n.path()
-		inside := paths.Under(path, top)
-		// A program that names a file of its project from the root has most likely worked that out from where it is.
-		here := inside || !l.Anchored && n.reached&fromHere != 0
-		there := !here || !l.Anchored && n.reached&fromRoot != 0 && (!inside || !l.Portable || named || n.reached&byAbsoluteLink != 0)
-		if here {
-			from, _ := filepath.Rel(l.Dir, path)
-			add(&relative, from, i)
+	for i, in := range inputs {
+		path := in.path()
+		isRelative, isAbsolute := l.spellings(in.node)
+		if isRelative {
+			fromDir.Inputs = append(fromDir.Inputs, in.input(relative(l.Dir, path)))
+			fromDir.observed = append(fromDir.observed, observed[i])
 		}
-		if there {
-			add(&absolute, path, i)
+		if isAbsolute {
+			fromTop.Inputs = append(fromTop.Inputs, in.input(path))
+			fromTop.observed = append(fromTop.observed, observed[i])
+		}
+		if isAbsolute && l.Portable && paths.Under(path, l.Temp) {
+			fromDir.Temp = l.Temp
+		}
+		// In another clone, such a symlink would still lead into this one. So would a path that was written by name.
+		isFixed := in.reached&byAbsoluteLink != 0 || isAbsolute && in.tried != 0
+		if in.view.inProject && isFixed && !l.Anchored {
+			fromDir.Pinned = true
 		}
 	}
-	relative.Inputs, relative.states = append(relative.Inputs, absolute.Inputs...), append(relative.states, absolute.states...)
-	return &relative
+	fromDir.Inputs = slices.Concat(fromDir.Inputs, fromTop.Inputs)
+	fromDir.observed = slices.Concat(fromDir.observed, fromTop.observed)
+	return &fromDir
+}
+
+// spellings says whether a later call looks for a path from its own directory, from the root, or both.
+func (l *Log) spellings(n *node) (isRelative, isAbsolute bool) {
+	if l.Anchored {
+		return n.view.inProject, !n.view.inProject
+	}
+	if n.view.inProject {
+		// A portable command that names a file of its project from the root has worked that out from where it is.
+		return true, !l.Portable && n.reached&fromRoot != 0
+	}
+	isRelative = n.reached&fromHere != 0
+	return isRelative, !isRelative || n.reached&fromRoot != 0
 }

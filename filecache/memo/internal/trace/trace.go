@@ -1,81 +1,59 @@
-// Package trace turns what a command did with files into its inputs.
+// Package trace turns what a command did with files into the conditions under which it would do the same again.
 //
-// A Log is told of each access before it happens, and looks at the path then. So
-// it knows how everything stood at the start, and what the command made itself.
-// From it comes a Set: the paths that the result depends on, and how much of
-// each. Whenever those look the same again, the command would do the same.
+// One rule gives the conditions: whatever a call could tell the command about the state
+// before the run must be the same. Its exceptions are in exceptions.go and toolcaches.go,
+// and docs/trace.md has them as a table.
 //
-// A Log that may be incomplete, or whose inputs did not hold still, gives no Set.
+// A Log is told of each Access before the call happens, and looks at the path then. So the
+// Log knows how everything stood at the start, and what the command made itself. It never
+// learns whether a call worked: it sees that from the path, the next time that it looks.
+//
+// A Log's Result has the run's Effects, and a Set: the paths that the run depended on,
+// each with a Condition. A Reading is how a Set's paths stand at one time. Two Readings
+// with the same Digest mean that the command would do the same.
 package trace
 
-import (
-	"encoding/binary"
-	"path"
-	"strings"
-
-	"fcache/filecache/memo/internal/record"
-)
-
-// Access is what a call does with a path. The first four say what the command learns of it.
+// Access is what a system call does with a path.
 type Access uint16
 
-// The parts of an Access.
+// What a call tells the command. Each of these includes Exists.
 const (
-	Exists Access = 1 << iota // its kind, and a symlink's text
-	Look                      // a file's size, mtime and mode
-	Read                      // its content
+	Exists Access = 1 << iota // the path's kind, and a symlink's text
+	Permit                    // whether its mode allows something, as access and chdir do
+	Look                      // its mode, size and mtime
+	Read                      // a file's content
 	List                      // a folder's names
-
-	Run       // it is read, and so is its interpreter
-	Alter     // it is changed, and keeps some of what it was
-	Replace   // it is emptied, removed, or renamed over
-	Create    // it is made if it is absent
-	Exclusive // it is made, and left alone if it is there
-	Move      // it is given another name
-
-	learned = Exists | Look | Read | List
+	Run                       // a file's content, and that of its interpreter
 )
 
-// Input is a path that a result depends on.
-type Input struct {
-	Path string // absolute, or from the working directory
-	How  Access
-}
+// What a call tries to change.
+const (
+	Alter     Access = Run << (1 + iota) // it changes the content or metadata in place
+	Truncate                             // it empties a file, which keeps its mode
+	Create                               // it makes a file, unless one is there
+	Exclusive                            // it makes something new, and fails if the path is taken
+	Remove                               // it unlinks the path, or renames it away
+	Replace                              // it renames something else over the path
+	Move                                 // it gives the file or folder another name in place of this one
+	Link                                 // it gives the file one more name
+)
 
-// Set is the inputs of one run, relative paths first.
-type Set struct {
-	Inputs []Input
-	// Directory is where the command ran, if the key does not say.
-	Directory string
-}
+const (
+	telling  = Exists | Permit | Look | Read | List | Run
+	changing = ^telling
+	// naming is the changes that may add or remove a name in the path's folder.
+	naming = Create | Exclusive | Remove | Replace
+)
 
-// Encode returns the Set as Decode reads it; docs/format.md has the bytes.
-func (s *Set) Encode() []byte {
-	data, previous := record.AppendText(nil, s.Directory), ""
-	for _, in := range s.Inputs {
-		data, previous = append(record.AppendPath(data, previous, in.Path), byte(in.How)), in.Path
-	}
-	return data
-}
+func (a Access) has(oneOf Access) bool { return a&oneOf != 0 }
 
-// Decode reports false for what Encode would not have written.
-func Decode(data []byte) (s Set, ok bool) {
-	size, n := binary.Uvarint(data)
-	if n <= 0 || size > uint64(len(data)-n) {
-		return s, false
-	}
-	s.Directory, data = string(data[n:][:size]), data[n+int(size):]
-	if s.Directory != "" && (!isAbsolute(s.Directory) || path.Clean(s.Directory) != s.Directory) {
-		return s, false
-	}
-	for path, total := "", 0; len(data) > 0; data = data[1:] {
-		path, data, ok = record.CutPath(data, path)
-		if total += len(path); !ok || len(data) == 0 || Access(data[0])&^learned != 0 || len(s.Inputs) == 2*MostPaths || total > 64<<20 {
-			return s, false
-		}
-		s.Inputs = append(s.Inputs, Input{path, Access(data[0])})
-	}
-	return s, true
+// Path is a path as the command gave it to a system call.
+type Path struct {
+	// From is the real folder that a relative Text starts in. It is empty for the folder that the command began in.
+	From   string
+	Text   string
+	Follow bool // the call follows a symlink at the path's end
+	Thread int  // the caller, for /proc/self and for the name of its program
+	// CreateMode is the mode that an open with Create asks for.
+	CreateMode uint16
 }
-
-func isAbsolute(path string) bool { return strings.HasPrefix(path, "/") }

@@ -3,84 +3,293 @@
 package trace
 
 import (
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
 	"testing"
 
 	"fcache/filecache/internal/statefile"
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/glob"
+	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/paths"
 )
 
 // A step tells the Log of an access, and then does what the command would.
 type step struct {
-	path   string
+	path   string // "a>b" is a rename
 	access Access
 	script string
 }
 
 func sh(t *testing.T, script string) {
 	t.Helper()
-	if out, err := exec.Command("sh", "-ec", script).CombinedOutput(); err != nil {
+	if out, err := exec.Command("sh", "-ec", "umask 022; "+script).CombinedOutput(); err != nil {
 		t.Fatalf("%s: %v\n%s", script, err, out)
 	}
 }
 
-func TestWhatIsAnInput(t *testing.T) {
+// project moves to a new project that has a file f, a folder d and a symlink l to d, and runs a script there.
+func project(t *testing.T, script string) {
+	t.Helper()
+	t.Chdir(t.TempDir())
+	sh(t, "mkdir -p p/d; cd p; echo old >f; ln -s d l; "+script)
+	t.Chdir("p")
+}
+
+func checkerHere(rules Rules) *Checker {
+	rules.Dir = paths.Resolve(".")
+	rules.CacheDir = "/cache"
+	rules.Umask = 0o022
+	rules.Anchored = !rules.Portable
+	return NewChecker(rules, statefile.File{})
+}
+
+type searched []string
+
+func (s *searched) Search(file ReadFile) {
+	content, _ := os.ReadFile(file.Path)
+	*s = append(*s, strings.TrimSpace(string(content)))
+}
+
+// thread stands for the command's thread, whose program the tests name themselves.
+const thread = 1
+
+func logOf(t *testing.T, rules Rules, program string, steps []step) *Log {
+	t.Helper()
+	log := checkerHere(rules).NewLog(new(searched))
+	for _, s := range steps {
+		if !log.Failed() {
+			log.programs.names[thread] = program
+		}
+		if from, to, isRename := strings.Cut(s.path, ">"); isRename {
+			log.NoteRename(Path{Text: from, Thread: thread}, Path{Text: to, Thread: thread}, s.access)
+		} else {
+			log.Note(Path{Text: s.path, Follow: !s.access.has(Remove), CreateMode: 0o666, Thread: thread}, s.access)
+		}
+		if s.script != "" {
+			sh(t, s.script)
+		}
+	}
+	return log
+}
+
+func resultOf(t *testing.T, rules Rules, program string, steps []step) *Result {
+	t.Helper()
+	result, err := logOf(t, rules, program, steps).Result()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return result
+}
+
+// holds reports whether a later call, made here, would find a Result's conditions met.
+func holds(t *testing.T, rules Rules, result *Result) bool {
+	t.Helper()
+	if result.Reading == nil {
+		t.Fatalf("disturbed: %q", result.Disturbed)
+	}
+	set, ok := Decode(result.Reading.Encode())
+	if !ok {
+		t.Fatal("the Set cannot be decoded")
+	}
+	reader := checkerHere(rules).NewReader()
+	now, err := reader.Read(set)
+	if err != nil {
+		return false
+	}
+	scratch, err := reader.Read(result.Scratch)
+	return err == nil && len(scratch.Present()) == 0 && now.Digest() == result.Reading.Digest()
+}
+
+const (
+	overwrite = Truncate | Create
+	appendTo  = Alter | Create
+	backdate  = "touch -t 200001010000 "
+)
+
+// Each case traces some steps. Then, in a new project each time, no script of
+// same may make a difference to the conditions, and each script of other must.
+func TestWhatMustBeTheSame(t *testing.T) {
+	auto, portable := Rules{Auto: true}, Rules{Portable: true}
+	const git = "git init -q; git add f; "
+	for name, c := range map[string]struct {
+		rules       Rules
+		program     string
+		setUp       string
+		steps       []step
+		same, other []string
+	}{
+		"read":             {steps: []step{{"f", Read, ""}}, same: []string{"touch f g"}, other: []string{"echo new >f", "chmod 600 f", "rm f"}},
+		"looked at":        {setUp: backdate + "f", steps: []step{{"f", Look, ""}}, other: []string{"touch f", "echo >>f; " + backdate + "f"}},
+		"allowed":          {steps: []step{{"f", Permit, ""}}, same: []string{"echo new >f"}, other: []string{"chmod +x f"}},
+		"absent":           {steps: []step{{"e/x", Read, ""}}, same: []string{"mkdir e"}, other: []string{"touch e", "mkdir e; touch e/x", "ln -s f e"}},
+		"through a link":   {steps: []step{{"l/../f", Read, ""}}, other: []string{"mkdir e; ln -sfn e l", "rmdir d"}},
+		"listed":           {steps: []step{{"d", List, ""}}, same: []string{backdate + "d"}, other: []string{"touch d/x", "mkdir d/__pycache__"}},
+		"a folder's stat":  {setUp: backdate + "d", steps: []step{{"d", Look, ""}}, other: []string{"touch d", "chmod 700 d"}},
+		"the directory":    {steps: []step{{".", Look, ""}}, same: []string{"touch g"}, other: []string{"chmod 700 ."}},
+		"a mkdir":          {steps: []step{{"t", Exclusive, "mkdir t"}, {"t/x", Look, ""}, {"t", Remove, "rmdir t"}}, other: []string{"mkdir t", "touch t"}},
+		"a write":          {steps: []step{{"g", overwrite, "echo >g"}, {"g", Exists, ""}}, same: []string{"echo mine >g"}, other: []string{"mkdir g", "ln -s f g", "ln f g"}},
+		"a failed write":   {steps: []step{{"f", overwrite, ""}, {"f", Read, ""}}, other: []string{"echo new >f"}},
+		"a written mode":   {steps: []step{{"f", overwrite, "echo new >f"}, {"f", Look, ""}}, same: []string{"rm f", "echo x >f"}, other: []string{"chmod +x f"}},
+		"an append":        {steps: []step{{"f", appendTo, "echo >>f"}}, same: []string{"echo new >f", "rm f"}},
+		"a kept append":    {rules: auto, steps: []step{{"f", appendTo, "echo >>f"}}, other: []string{"echo new >f", "rm f"}},
+		"a kept chmod":     {rules: auto, steps: []step{{"f", Alter, "chmod +x f"}}, other: []string{"echo new >f", "chmod 600 f"}},
+		"a kept overwrite": {rules: auto, steps: []step{{"f", overwrite, "echo new >f"}}, same: []string{"rm f"}, other: []string{"chmod +x f"}},
+		"a rename":         {rules: auto, steps: []step{{"f>g", Replace, "mv f g"}}, same: []string{"touch g"}, other: []string{"echo new >f", "mkdir g"}},
+		"a moved folder":   {rules: auto, setUp: "echo 1 >d/x", steps: []step{{"d>e", Replace, "mv d e"}}, other: []string{"echo 2 >d/x", "touch d/y", "touch e"}},
+		"a removed folder": {rules: auto, steps: []step{{"d", Remove, "rmdir d"}}, other: []string{"touch d/x"}},
+		"a linker's look": {
+			rules: auto, program: "x86_64-linux-gnu-ld.bfd", steps: []step{{"a.out", Look, ""}, {"a.out", overwrite, "echo >a.out"}, {"a.out", Alter, "chmod +x a.out"}},
+			same: []string{"cp f a.out; chmod +x a.out"}, other: []string{"mkdir a.out"},
+		},
+		"another's look": {rules: auto, steps: []step{{"g", Look, ""}, {"g", overwrite, "echo >g"}}, other: []string{"touch g"}},
+
+		"portable: a source":  {rules: portable, setUp: git, steps: []step{{"f", Look, ""}}, same: []string{backdate + "f"}, other: []string{"echo new >f"}},
+		"portable: a product": {rules: portable, setUp: git + backdate + "f; touch out", steps: []step{{"f", Look, ""}, {"out", Look, ""}}, same: []string{"touch out"}, other: []string{backdate + "out", backdate + "out; touch f"}},
+		"portable: installed": {rules: portable, setUp: git + "mkdir node_modules; touch node_modules/m", steps: []step{{"f", Look, ""}, {"node_modules/m", Look, ""}}, same: []string{backdate + "node_modules/m"}},
+		"portable: a folder":  {rules: portable, steps: []step{{"d", Look, ""}}, same: []string{backdate + "d"}, other: []string{"touch d/x"}},
+		"portable: above":     {rules: portable, steps: []step{{"..", List, ""}}, same: []string{"mkdir ../q; touch ../log"}, other: []string{"touch ../package.json"}},
+		"git's index": {
+			setUp: git, steps: []step{{".git/index", Look, ""}, {".git/index", Read, ""}},
+			same: []string{backdate + "f; git status"}, other: []string{"git add l"},
+		},
+
+		"Python's cache": {
+			program: "python3.11", steps: []step{{".", List, ""}, {"__pycache__/m.pyc", Read, ""}, {"__pycache__", Exclusive, "mkdir __pycache__"}},
+			same: []string{"mkdir __pycache__; touch __pycache__/m.pyc"},
+		},
+		"another program in that cache": {program: "cat", steps: []step{{"__pycache__/m.pyc", Read, ""}}, other: []string{"mkdir __pycache__; touch __pycache__/m.pyc"}},
+		"pytest's last failures": {
+			program: "python3", steps: []step{{".pytest_cache/v/cache/lastfailed", Read, ""}, {".pytest_cache/v/cache/nodeids", Read, ""}},
+			same:  []string{"mkdir -p .pytest_cache/v/cache; touch .pytest_cache/v/cache/nodeids"},
+			other: []string{"mkdir -p .pytest_cache/v/cache; touch .pytest_cache/v/cache/lastfailed"},
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			project(t, c.setUp)
+			result := resultOf(t, c.rules, c.program, c.steps)
+			dir := paths.Resolve(".")
+			for _, script := range slices.Concat([]string{":"}, c.same, c.other) {
+				t.Chdir("/")
+				sh(t, "cd "+dir+"/..; rm -rf ./*; mkdir -p p/d; cd p; echo old >f; ln -s d l; "+c.setUp+"\n"+script)
+				t.Chdir(dir)
+				if got, want := holds(t, c.rules, result), !slices.Contains(c.other, script); got != want {
+					t.Errorf("after %q the conditions hold: %v; they are %+v", script, got, result.Reading.Inputs)
+				}
+			}
+		})
+	}
+}
+
+func describeEffects(result *Result) string {
+	var all []string
+	for _, effect := range result.Effects {
+		text := relative(paths.Resolve("."), effect.Path)
+		if effect.Is == disk.Absent {
+			text = "-" + text
+		}
+		if effect.ChangesAnswer {
+			text += "!"
+		}
+		if effect.LeadsToOutput {
+			text += "/"
+		}
+		all = append(all, text)
+	}
+	return strings.Join(all, " ")
+}
+
+// In a case's want, "-" marks a removal, "!" a change of what the command had found out, and "/" a folder above an output.
+func TestWhatARunLeaves(t *testing.T) {
 	for name, c := range map[string]struct {
 		steps []step
 		want  string
 	}{
-		"read":                   {[]step{{"f", Read, ""}}, "read f"},
-		"through a link":         {[]step{{"l/../f", Look, ""}}, "folder d, looked at f, symlink l"},
-		"below a file":           {[]step{{"f/x", Read, ""}}, "absent f/x"},
-		"written, then read":     {[]step{{"f", Replace, "echo new >f"}, {"f", Read, ""}}, ""},
-		"a write that failed":    {[]step{{"f", Replace, ""}, {"f", Read, ""}}, "read f"},
-		"appended, then read":    {[]step{{"f", Alter, "echo more >>f"}, {"f", Read, ""}}, "changed f"},
-		"only appended":          {[]step{{"f", Alter, "echo more >>f"}}, ""},
-		"read, then written":     {[]step{{"f", Read, ""}, {"f", Replace, "echo new >f"}}, "changed f"},
-		"made anew, the same":    {[]step{{"f", Look, ""}, {"f", Replace, "rm f; echo old >f"}}, "read f"},
-		"changed and back":       {[]step{{"f", Read, "sleep 0.02; echo new >f; echo old >f"}}, "changed f"},
-		"found absent, and made": {[]step{{"g", Look, ""}, {"g", Replace | Create, "touch g"}}, "changed g"},
-		"a passing file":         {[]step{{"d/t", Exclusive, "touch d/t"}, {"d", List, ""}, {"d/t", Exists | Replace, "rm d/t"}}, "listed d"},
-		"a passing folder":       {[]step{{"t", Exclusive, "mkdir t"}, {"t/x", Look, ""}, {"t", Exists | Replace, "rmdir t"}}, "absent t"},
-		"a folder that stays":    {[]step{{"t", Exclusive, "mkdir t"}, {"t/x", Look, ""}}, "absent t/x"},
-		"a listing that grows":   {[]step{{"d", List, "touch d/x"}}, "changed d"},
+		"a write":                 {[]step{{"g", overwrite, "echo >g"}, {"../h", appendTo, "echo >>../h"}}, "../h g"},
+		"a failed write":          {[]step{{"f", overwrite, ""}}, ""},
+		"read, then written":      {[]step{{"f", Read, ""}, {"f", overwrite, "echo new >f"}}, "f!"},
+		"made anew, the same":     {[]step{{"f", Look, ""}, {"f", overwrite, "echo old >f"}}, "f"},
+		"looked at, then touched": {[]step{{"f", Look, ""}, {"f", appendTo, "touch f"}}, "f!"},
+		"appended, then read":     {[]step{{"f", appendTo, "echo >>f"}, {"f", Read, ""}}, "f!"},
+		"a new name in a listing": {[]step{{"d", List, ""}, {"d/x", overwrite, "echo >d/x"}}, "d/x!"},
+		"a passing file":          {[]step{{"d/t", Exclusive, "touch d/t"}, {"d", List, ""}, {"d/t", Remove, "rm d/t"}}, ""},
+		"a passing link":          {[]step{{"f", Link, ""}, {"h", Exclusive, "ln f h"}, {"h", Remove, "rm h"}}, ""},
+		"a folder renamed in":     {[]step{{"t", Exclusive, "mkdir t"}, {"t/x", overwrite, "echo >t/x"}, {"t>u", Replace, "mv t u"}}, "u! u/x"},
+		"a removal":               {[]step{{"f", Remove, "rm f"}}, "-f!"},
+		"an output's folder":      {[]step{{"b", Exclusive, "mkdir b"}, {"b/out", overwrite, "echo >b/out"}}, "b!/ b/out"},
+		"what is excluded":        {[]step{{"x.log", appendTo, "echo >>x.log"}}, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Chdir(t.TempDir())
-			sh(t, "mkdir d; echo old >f; ln -s d l")
-			checker := NewChecker(Rules{Dir: paths.Resolve("."), CacheDir: "/cache", Anchored: true}, statefile.File{})
-			log := checker.NewLog()
-			for _, s := range c.steps {
-				log.Note(Path{Text: s.path, Follow: true}, s.access)
-				sh(t, s.script)
-			}
-			result, err := log.Result()
-			if err != nil {
-				t.Fatal(err)
-			}
-			var got []string
-			for _, path := range result.Changed {
-				got = append(got, "changed "+path)
-			}
-			if r := result.Reading; r != nil {
-				for i, in := range r.Inputs {
-					got = append(got, r.Describe(i)+" "+in.Path)
-				}
-				if set, ok := Decode(r.Encode()); !ok || checker.Survey().Read(set).Digest() != r.Digest() {
-					t.Error("a later call would not find the same")
-				}
-			}
-			if strings.Join(got, ", ") != c.want {
+			project(t, "")
+			excludes, _ := inputs.ParseExcludes([]string{"*.log"})
+			rules := Rules{Excludes: excludes, Outputs: []*glob.Path{glob.LiteralFromRoot(paths.Resolve("b/out"))}}
+			if got := describeEffects(resultOf(t, rules, "", c.steps)); got != c.want {
 				t.Errorf("got %q", got)
 			}
 		})
 	}
 }
 
+func TestAChangeThatTheCommandDidNotMakeDisturbsTheRun(t *testing.T) {
+	for name, steps := range map[string][]step{
+		"f": {{"f", Read, "echo new >f; echo old >f"}},
+		"d": {{"d", List, "touch d/x"}},
+		"g": {{"g", Look, "touch g"}},
+	} {
+		project(t, "")
+		result := resultOf(t, Rules{}, "", steps)
+		if !slices.Equal(result.Disturbed, []string{paths.Resolve(name)}) || result.Reading != nil {
+			t.Errorf("%s: %+v", name, result)
+		}
+	}
+}
+
+func TestARunThatCannotBeVouchedForFails(t *testing.T) {
+	const staleBytecode = `mkdir __pycache__; printf 'magi\0\0\0\0\x80\x43\x6d\x38\4\0\0\0' >__pycache__/m.cpython-311.pyc
+		touch -d @946684800.1 __pycache__/*; echo new >m.py; touch -d @946684800.2 m.py`
+	for want, c := range map[string]struct {
+		setUp string
+		steps []step
+	}{
+		"q, which is a pipe":         {"mkfifo q", []step{{"q", Read, ""}}},
+		"moved the folder d":         {"", []step{{"d>e", Replace, "mv d e"}}},
+		"which has other hard links": {"ln f g", []step{{"f", overwrite, "echo new >f"}}},
+		"m.py was edited within":     {"bash -c \"" + strings.ReplaceAll(staleBytecode, `\`, `\\`) + "\"", []step{{"__pycache__/m.cpython-311.pyc", Read, ""}}},
+	} {
+		project(t, c.setUp)
+		if _, err := logOf(t, Rules{}, "python3", c.steps).Result(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v", want, err)
+		}
+	}
+}
+
+func TestTheSearcherSeesAFileAsItWasRead(t *testing.T) {
+	project(t, "echo kept >g")
+	log := logOf(t, Rules{Auto: true}, "", []step{{"f", Read, ""}, {"g", Read, ""}, {"f", overwrite, "echo new >f"}})
+	seen := log.searcher.(*searched)
+	if _, err := log.Result(); err != nil || !slices.Equal(*seen, searched{"old", "kept"}) {
+		t.Errorf("%q, %v", *seen, err)
+	}
+}
+
+func TestASearchUpwardsMustEndAlikeInAnotherClone(t *testing.T) {
+	rules := Rules{Portable: true}
+	project(t, "")
+	result := resultOf(t, rules, "", []step{{"f", Read, ""}, {paths.Resolve("../rc"), Read, ""}})
+	project(t, "")
+	if !holds(t, rules, result) {
+		t.Error("another clone misses")
+	}
+	sh(t, "touch ../rc")
+	if holds(t, rules, result) {
+		t.Error("a file above the other clone is overlooked")
+	}
+}
+
 func FuzzSet(f *testing.F) {
-	f.Add((&Set{Inputs: []Input{{"a/b", Read}, {"a/c", List}}, Directory: "/d"}).Encode())
+	f.Add((&Set{Inputs: []Input{{"a/b", keptMode, 0o644}, {"a/c", sameNames, 0}}, Directory: "/d"}).Encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if set, ok := Decode(data); ok {
 			if again, _ := Decode(set.Encode()); !slices.Equal(again.Inputs, set.Inputs) {

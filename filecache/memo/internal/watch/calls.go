@@ -2,15 +2,13 @@
 
 package watch
 
-// Every system call up to newestCall that takes a path is in this table or its
-// architecture's, except those that only root can use and that read no file for
-// the caller: acct, quotactl, swapon and swapoff.
+// Every system call up to newestCall that takes a path is in this table or in its
+// architecture's. The only exceptions are those that only root can use and that
+// read no file for the caller: acct, quotactl, swapon and swapoff.
 //
-// Of the calls that take a descriptor, these matter: getdents, which lists;
-// fchdir; and the *at calls. The rest can only use what an open has shown
-// already. A file that is changed through a descriptor moves its ctime, which
-// the Log checks at the end. So does a socket that is bound at a path that was
-// looked at. What comes through a socket is a server's work, and is not seen.
+// Of the calls that take a descriptor, these matter: getdents, which lists; fchdir; and
+// the *at calls. The rest can only use what an open has shown already. A file that is
+// changed through a descriptor moves its ctime, which the Log checks at the end.
 
 import (
 	"golang.org/x/sys/unix"
@@ -23,108 +21,119 @@ const newestCall = 471
 
 // A call says where a system call's paths are among its arguments, and what it does with them.
 type call struct {
+	kind callKind
+	// second is the new name of a link or a rename.
 	first, second operand
-	kind          kind
-	refusal       string // what the command did, if it cannot be followed
+	refusal       string // what the command did, if the call cannot be followed
 }
 
-type kind uint8
+type callKind uint8
 
 const (
-	plain   kind = iota
-	opens        // the flags say what it does
-	opensBy      // they are in a struct open_how
-	renames      // the flags may ask for an exchange
-	moves        // it changes the working directory
+	plainCall   callKind = iota
+	openCall             // its flags say what it does, and its mode follows them
+	openHowCall          // openat2, whose flags and mode are in a struct open_how
+	creatCall            // an open with fixed flags
+	renameCall
+	renameFlagsCall // renameat2, whose last argument may ask for an exchange
+	chdirCall
 )
 
-// operand is a path. Its numbers are those of arguments, counted from 1; 0 is none.
+// operand is a path among a call's arguments.
 type operand struct {
+	// These are the positions of arguments, counted from 1. Zero means that the call has no such argument.
 	dir, path, flags int
 	access           trace.Access
 	follow           bool // unless the flags say otherwise
 }
 
-// at is a call whose first arguments are a folder and a path.
-func at(access trace.Access, follow bool, flags int) call {
-	return call{first: operand{dir: 1, path: 2, flags: flags, access: access, follow: follow}}
+// named is a path that is a call's first argument. A symlink at its end is followed.
+func named(access trace.Access) operand { return operand{path: 1, access: access, follow: true} }
+
+// at is a path whose folder and text are a call's first two arguments. A symlink at its end is followed.
+func at(access trace.Access) operand { return operand{dir: 1, path: 2, access: access, follow: true} }
+
+// itself is for a call that acts on a symlink, and not on what that leads to.
+func (o operand) itself() operand {
+	o.follow = false
+	return o
 }
 
-// byPath is one whose first argument is a path.
-func byPath(access trace.Access, follow bool) call {
-	return call{first: operand{path: 1, access: access, follow: follow}}
+// flagsAt gives the position of the argument that may have AT_SYMLINK_NOFOLLOW or AT_SYMLINK_FOLLOW.
+func (o operand) flagsAt(position int) operand {
+	o.flags = position
+	return o
 }
-
-const (
-	altered = trace.Exists | trace.Alter
-	removed = trace.Exists | trace.Replace
-	linked  = trace.Read | trace.Alter
-	moved   = trace.Read | trace.Replace | trace.Move
-)
 
 func calls() map[int32]call {
-	mounts := call{refusal: "it changed its mounts or its root"}
 	all := map[int32]call{
-		unix.SYS_OPENAT:  {kind: opens, first: operand{dir: 1, path: 2, flags: 3}},
-		unix.SYS_OPENAT2: {kind: opensBy, first: operand{dir: 1, path: 2, flags: 3}},
-		unix.SYS_EXECVE:  byPath(trace.Run, true), unix.SYS_EXECVEAT: at(trace.Run, true, 5),
-		unix.SYS_GETDENTS64: {first: operand{dir: 1, access: trace.List}},
-		unix.SYS_CHDIR:      {kind: moves, first: operand{path: 1, access: trace.Exists, follow: true}},
-		unix.SYS_FCHDIR:     {kind: moves},
-
-		unix.SYS_NEWFSTATAT: at(trace.Look, true, 4), unix.SYS_STATX: at(trace.Look, true, 3),
-		unix.SYS_FACCESSAT: at(trace.Look, true, 0), unix.SYS_FACCESSAT2: at(trace.Look, true, 4),
-		unix.SYS_READLINKAT: at(trace.Exists, false, 0), unix.SYS_STATFS: byPath(trace.Exists, true),
-		unix.SYS_GETXATTR: byPath(trace.Look, true), unix.SYS_LGETXATTR: byPath(trace.Look, false), unix.SYS_GETXATTRAT: at(trace.Look, true, 3),
-		unix.SYS_LISTXATTR: byPath(trace.Look, true), unix.SYS_LLISTXATTR: byPath(trace.Look, false), unix.SYS_LISTXATTRAT: at(trace.Look, true, 3),
-		unix.SYS_FILE_GETATTR: at(trace.Look, true, 5), unix.SYS_NAME_TO_HANDLE_AT: at(trace.Exists, false, 5),
-		unix.SYS_INOTIFY_ADD_WATCH: {first: operand{path: 2, access: trace.Exists, follow: true}},
-
-		unix.SYS_MKDIRAT: at(trace.Exclusive, false, 0), unix.SYS_MKNODAT: at(trace.Exclusive, false, 0),
-		unix.SYS_SYMLINKAT: {first: operand{dir: 2, path: 3, access: trace.Exclusive}},
-		unix.SYS_LINKAT:    {first: operand{dir: 1, path: 2, flags: 5, access: linked}, second: operand{dir: 3, path: 4, access: trace.Exclusive}},
-		unix.SYS_RENAMEAT:  {first: operand{dir: 1, path: 2, access: moved}, second: operand{dir: 3, path: 4, access: trace.Replace}},
-		unix.SYS_RENAMEAT2: {kind: renames, first: operand{dir: 1, path: 2, access: moved}, second: operand{dir: 3, path: 4, access: trace.Replace}},
-		unix.SYS_UNLINKAT:  at(removed, false, 0),
-
-		unix.SYS_TRUNCATE: byPath(altered, true), unix.SYS_UTIMENSAT: at(altered, true, 4), unix.SYS_FILE_SETATTR: at(altered, true, 5),
-		unix.SYS_FCHMODAT: at(altered, true, 0), unix.SYS_FCHMODAT2: at(altered, true, 4), unix.SYS_FCHOWNAT: at(altered, true, 5),
-		unix.SYS_SETXATTR: byPath(altered, true), unix.SYS_LSETXATTR: byPath(altered, false), unix.SYS_SETXATTRAT: at(altered, true, 3),
-		unix.SYS_REMOVEXATTR: byPath(altered, true), unix.SYS_LREMOVEXATTR: byPath(altered, false), unix.SYS_REMOVEXATTRAT: at(altered, true, 3),
-
-		unix.SYS_OPEN_BY_HANDLE_AT: {refusal: "it opened a file by its handle"},
-		unix.SYS_FANOTIFY_INIT:     {refusal: "it used fanotify"}, unix.SYS_FANOTIFY_MARK: {refusal: "it used fanotify"},
-		unix.SYS_PIDFD_GETFD: {refusal: "it took another process's file"},
-		unix.SYS_CHROOT:      mounts, unix.SYS_PIVOT_ROOT: mounts, unix.SYS_SETNS: mounts, unix.SYS_MOUNT: mounts, unix.SYS_UMOUNT2: mounts,
-		unix.SYS_MOVE_MOUNT: mounts, unix.SYS_OPEN_TREE: mounts, unix.SYS_OPEN_TREE_ATTR: mounts, unix.SYS_MOUNT_SETATTR: mounts,
-		unix.SYS_FSOPEN: mounts, unix.SYS_FSPICK: mounts, unix.SYS_FSCONFIG: mounts, unix.SYS_FSMOUNT: mounts,
+		unix.SYS_OPENAT:    {kind: openCall, first: at(0).flagsAt(3)},
+		unix.SYS_OPENAT2:   {kind: openHowCall, first: at(0).flagsAt(3)},
+		unix.SYS_CHDIR:     {kind: chdirCall, first: named(trace.Permit)},
+		unix.SYS_FCHDIR:    {kind: chdirCall, first: operand{dir: 1, access: trace.Permit}},
+		unix.SYS_RENAMEAT:  {kind: renameCall, first: operand{dir: 1, path: 2}, second: operand{dir: 3, path: 4}},
+		unix.SYS_RENAMEAT2: {kind: renameFlagsCall, first: operand{dir: 1, path: 2}, second: operand{dir: 3, path: 4}},
+		unix.SYS_LINKAT:    {first: at(trace.Link).itself().flagsAt(5), second: operand{dir: 3, path: 4, access: trace.Exclusive}},
 	}
+	addPlainCalls(all, map[int32]operand{
+		unix.SYS_EXECVE:     named(trace.Run),
+		unix.SYS_EXECVEAT:   at(trace.Run).flagsAt(5),
+		unix.SYS_GETDENTS64: {dir: 1, access: trace.List},
+
+		unix.SYS_NEWFSTATAT:   at(trace.Look).flagsAt(4),
+		unix.SYS_STATX:        at(trace.Look).flagsAt(3),
+		unix.SYS_FACCESSAT:    at(trace.Permit),
+		unix.SYS_FACCESSAT2:   at(trace.Permit).flagsAt(4),
+		unix.SYS_GETXATTR:     named(trace.Permit),
+		unix.SYS_LGETXATTR:    named(trace.Permit).itself(),
+		unix.SYS_GETXATTRAT:   at(trace.Permit).flagsAt(3),
+		unix.SYS_LISTXATTR:    named(trace.Permit),
+		unix.SYS_LLISTXATTR:   named(trace.Permit).itself(),
+		unix.SYS_LISTXATTRAT:  at(trace.Permit).flagsAt(3),
+		unix.SYS_FILE_GETATTR: at(trace.Permit).flagsAt(5),
+
+		unix.SYS_READLINKAT:        at(trace.Exists).itself(),
+		unix.SYS_STATFS:            named(trace.Exists),
+		unix.SYS_NAME_TO_HANDLE_AT: at(trace.Exists).itself().flagsAt(5),
+		unix.SYS_INOTIFY_ADD_WATCH: {path: 2, access: trace.Permit, follow: true},
+
+		unix.SYS_MKDIRAT:   at(trace.Exclusive).itself(),
+		unix.SYS_MKNODAT:   at(trace.Exclusive).itself(),
+		unix.SYS_SYMLINKAT: {dir: 2, path: 3, access: trace.Exclusive},
+		unix.SYS_UNLINKAT:  at(trace.Remove).itself(),
+
+		unix.SYS_TRUNCATE:      named(trace.Alter),
+		unix.SYS_UTIMENSAT:     at(trace.Alter).flagsAt(4),
+		unix.SYS_FILE_SETATTR:  at(trace.Alter).flagsAt(5),
+		unix.SYS_FCHMOD:        {dir: 1, access: trace.Alter},
+		unix.SYS_FCHMODAT:      at(trace.Alter),
+		unix.SYS_FCHMODAT2:     at(trace.Alter).flagsAt(4),
+		unix.SYS_FCHOWNAT:      at(trace.Alter).flagsAt(5),
+		unix.SYS_SETXATTR:      named(trace.Alter),
+		unix.SYS_LSETXATTR:     named(trace.Alter).itself(),
+		unix.SYS_SETXATTRAT:    at(trace.Alter).flagsAt(3),
+		unix.SYS_REMOVEXATTR:   named(trace.Alter),
+		unix.SYS_LREMOVEXATTR:  named(trace.Alter).itself(),
+		unix.SYS_REMOVEXATTRAT: at(trace.Alter).flagsAt(3),
+	})
+	refuse := func(refusal string, numbers ...int32) {
+		for _, number := range numbers {
+			all[number] = call{refusal: refusal}
+		}
+	}
+	refuse("it opened a file by its handle", unix.SYS_OPEN_BY_HANDLE_AT)
+	refuse("it used fanotify", unix.SYS_FANOTIFY_INIT, unix.SYS_FANOTIFY_MARK)
+	refuse("it took another process's file", unix.SYS_PIDFD_GETFD)
+	refuse("it changed its mounts or its root",
+		unix.SYS_CHROOT, unix.SYS_PIVOT_ROOT, unix.SYS_SETNS, unix.SYS_MOUNT, unix.SYS_UMOUNT2,
+		unix.SYS_MOVE_MOUNT, unix.SYS_OPEN_TREE, unix.SYS_OPEN_TREE_ATTR, unix.SYS_MOUNT_SETATTR,
+		unix.SYS_FSOPEN, unix.SYS_FSPICK, unix.SYS_FSCONFIG, unix.SYS_FSMOUNT)
 	addOlderCalls(all)
 	return all
 }
 
-// openAccess is what an open does, by its flags.
-func openAccess(flags uint64) (access trace.Access, follow bool) {
-	follow = flags&unix.O_NOFOLLOW == 0
-	reads, writes := flags&unix.O_ACCMODE != unix.O_WRONLY, flags&unix.O_ACCMODE != unix.O_RDONLY
-	switch {
-	case flags&unix.O_PATH != 0:
-		return trace.Look, follow
-	case flags&unix.O_DIRECTORY != 0: // O_TMPFILE too
-		return trace.Exists, follow
-	case flags&(unix.O_CREAT|unix.O_EXCL) == unix.O_CREAT|unix.O_EXCL:
-		return trace.Exclusive, false
-	case flags&unix.O_TRUNC != 0:
-		access = trace.Replace
-	case reads && writes:
-		access = trace.Read | trace.Alter
-	case reads:
-		access = trace.Read
-	default:
-		access = trace.Alter
+func addPlainCalls(all map[int32]call, operands map[int32]operand) {
+	for number, path := range operands {
+		all[number] = call{first: path}
 	}
-	if flags&unix.O_CREAT != 0 {
-		return access | trace.Create, follow
-	}
-	return access | trace.Exists, follow
 }

@@ -1,8 +1,6 @@
 package watch
 
 import (
-	"maps"
-
 	"golang.org/x/sys/unix"
 
 	"fcache/filecache/memo/internal/trace"
@@ -10,19 +8,29 @@ import (
 
 const architecture = unix.AUDIT_ARCH_X86_64
 
-// addOlderCalls adds those that later architectures have only with a folder.
+// addOlderCalls adds the calls that later architectures have only in their *at forms.
 func addOlderCalls(all map[int32]call) {
-	maps.Copy(all, map[int32]call{
-		unix.SYS_OPEN: {kind: opens, first: operand{path: 1, flags: 2}}, unix.SYS_CREAT: byPath(trace.Replace|trace.Create, true),
-		unix.SYS_GETDENTS: all[unix.SYS_GETDENTS64], unix.SYS_USELIB: byPath(trace.Read, true),
-		unix.SYS_STAT: byPath(trace.Look, true), unix.SYS_LSTAT: byPath(trace.Look, false),
-		unix.SYS_ACCESS: byPath(trace.Look, true), unix.SYS_READLINK: byPath(trace.Exists, false),
-		unix.SYS_MKDIR: byPath(trace.Exclusive, false), unix.SYS_MKNOD: byPath(trace.Exclusive, false),
-		unix.SYS_SYMLINK: {first: operand{path: 2, access: trace.Exclusive}},
-		unix.SYS_LINK:    {first: operand{path: 1, access: linked}, second: operand{path: 2, access: trace.Exclusive}},
-		unix.SYS_RENAME:  {first: operand{path: 1, access: moved}, second: operand{path: 2, access: trace.Replace}},
-		unix.SYS_UNLINK:  byPath(removed, false), unix.SYS_RMDIR: byPath(removed, false),
-		unix.SYS_CHMOD: byPath(altered, true), unix.SYS_CHOWN: byPath(altered, true), unix.SYS_LCHOWN: byPath(altered, false),
-		unix.SYS_UTIME: byPath(altered, true), unix.SYS_UTIMES: byPath(altered, true), unix.SYS_FUTIMESAT: at(altered, true, 0),
+	all[unix.SYS_OPEN] = call{kind: openCall, first: named(0).flagsAt(2)}
+	all[unix.SYS_CREAT] = call{kind: creatCall, first: named(0)}
+	all[unix.SYS_RENAME] = call{kind: renameCall, first: operand{path: 1}, second: operand{path: 2}}
+	all[unix.SYS_LINK] = call{first: named(trace.Link).itself(), second: operand{path: 2, access: trace.Exclusive}}
+	addPlainCalls(all, map[int32]operand{
+		unix.SYS_GETDENTS:  {dir: 1, access: trace.List},
+		unix.SYS_USELIB:    named(trace.Read),
+		unix.SYS_STAT:      named(trace.Look),
+		unix.SYS_LSTAT:     named(trace.Look).itself(),
+		unix.SYS_ACCESS:    named(trace.Permit),
+		unix.SYS_READLINK:  named(trace.Exists).itself(),
+		unix.SYS_MKDIR:     named(trace.Exclusive).itself(),
+		unix.SYS_MKNOD:     named(trace.Exclusive).itself(),
+		unix.SYS_SYMLINK:   {path: 2, access: trace.Exclusive},
+		unix.SYS_UNLINK:    named(trace.Remove).itself(),
+		unix.SYS_RMDIR:     named(trace.Remove).itself(),
+		unix.SYS_CHMOD:     named(trace.Alter),
+		unix.SYS_CHOWN:     named(trace.Alter),
+		unix.SYS_LCHOWN:    named(trace.Alter).itself(),
+		unix.SYS_UTIME:     named(trace.Alter),
+		unix.SYS_UTIMES:    named(trace.Alter),
+		unix.SYS_FUTIMESAT: at(trace.Alter),
 	})
 }

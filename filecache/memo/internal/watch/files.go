@@ -7,6 +7,7 @@ import (
 	"errors"
 	"path"
 	"strconv"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -16,58 +17,136 @@ import (
 // noteFileCall tells the Log what the waiting call is about to do with files.
 func (s *supervisor) noteFileCall(c call) error {
 	switch c.kind {
-	case opens:
-		c.first.access, c.first.follow = openAccess(s.args[c.first.flags-1])
-		c.first.flags = 0
-	case opensBy:
-		how, err := s.read(s.args[c.first.flags-1], 24)
-		if len(how) < 24 {
-			return err
-		}
-		if binary.NativeEndian.Uint64(how[16:])&unix.RESOLVE_IN_ROOT != 0 {
-			return errors.New("it opened a file under another root")
-		}
-		c.first.access, c.first.follow = openAccess(binary.NativeEndian.Uint64(how))
-		c.first.flags = 0
-	case renames:
-		if s.args[4]&unix.RENAME_EXCHANGE != 0 {
-			c.second.access = moved
-		} else if s.args[4]&unix.RENAME_NOREPLACE != 0 {
-			c.second.access = trace.Exclusive
-		}
-	case moves:
-		defer func() { s.hasMoved = true }()
-	case plain:
+	case openCall:
+		return s.noteOpen(c.first, s.argument(c.first.flags), s.argument(c.first.flags+1))
+	case openHowCall:
+		return s.noteOpenHow(c.first)
+	case creatCall:
+		return s.noteOpen(c.first, unix.O_WRONLY|unix.O_CREAT|unix.O_TRUNC, s.argument(2))
+	case renameCall:
+		return s.noteRename(c, 0)
+	case renameFlagsCall:
+		return s.noteRename(c, s.argument(5))
+	case chdirCall:
+		err := s.note(c.first, 0)
+		s.hasMoved = true
+		return err
+	default:
+		return errors.Join(s.note(c.first, 0), s.note(c.second, 0))
 	}
-	return errors.Join(s.note(c.first), s.note(c.second))
 }
 
-func (s *supervisor) note(o operand) (err error) {
+// argument takes a position that is counted from 1, as an operand's are.
+func (s *supervisor) argument(position int) uint64 { return s.args[position-1] }
+
+func (s *supervisor) noteOpen(o operand, flags, mode uint64) error {
+	const permissionBits = 0o777
+	o.access, o.follow = openAccess(flags)
+	o.flags = 0 // they are an open's flags, and have been read
+	return s.note(o, uint16(mode&permissionBits))
+}
+
+func (s *supervisor) noteOpenHow(o operand) error {
+	const size, modeAt, resolveAt = 24, 8, 16 // struct open_how
+	how, err := s.read(s.argument(o.flags), size)
+	if len(how) < size {
+		return err
+	}
+	if binary.NativeEndian.Uint64(how[resolveAt:])&unix.RESOLVE_IN_ROOT != 0 {
+		return errors.New("it opened a file under another root")
+	}
+	return s.noteOpen(o, binary.NativeEndian.Uint64(how), binary.NativeEndian.Uint64(how[modeAt:]))
+}
+
+// openAccess is what an open does, by its flags.
+func openAccess(flags uint64) (access trace.Access, follow bool) {
+	const exclusive = unix.O_CREAT | unix.O_EXCL
+	follow = flags&unix.O_NOFOLLOW == 0
+	reads := flags&unix.O_ACCMODE != unix.O_WRONLY
+	writes := flags&unix.O_ACCMODE != unix.O_RDONLY
+	switch {
+	case flags&unix.O_PATH != 0: // the descriptor is good for fstat, and for little else
+		return trace.Look, follow
+	case flags&unix.O_DIRECTORY != 0: // O_TMPFILE has this bit too
+		return trace.Permit, follow
+	case flags&exclusive == exclusive:
+		return trace.Exclusive, false
+	case flags&unix.O_TRUNC != 0:
+		access = trace.Truncate
+	case reads && writes:
+		access = trace.Read | trace.Alter
+	case reads:
+		access = trace.Read
+	default:
+		access = trace.Alter
+	}
+	if flags&unix.O_CREAT != 0 {
+		access |= trace.Create
+	}
+	return access, follow
+}
+
+func (s *supervisor) noteRename(c call, flags uint64) error {
+	atTarget := trace.Replace
+	if flags&unix.RENAME_EXCHANGE != 0 {
+		atTarget |= trace.Move
+	} else if flags&unix.RENAME_NOREPLACE != 0 {
+		atTarget = trace.Exclusive
+	}
+	from, hasFrom, fromErr := s.pathOf(c.first)
+	to, hasTo, toErr := s.pathOf(c.second)
+	if hasFrom && hasTo {
+		s.log.NoteRename(from, to, atTarget)
+	}
+	return errors.Join(fromErr, toErr)
+}
+
+func (s *supervisor) note(o operand, createMode uint16) error {
 	if o.access == 0 {
 		return nil
 	}
-	p := trace.Path{Follow: o.follow, Thread: int(s.thread)}
+	p, found, err := s.pathOf(o)
+	if found {
+		p.CreateMode = createMode
+		s.log.Note(p, o.access)
+	}
+	return err
+}
+
+// pathOf reads an operand out of the caller. It finds nothing if the call must fail, or can tell nothing new.
+func (s *supervisor) pathOf(o operand) (p trace.Path, found bool, err error) {
+	p = trace.Path{Follow: o.follow, Thread: int(s.thread)}
 	if o.flags != 0 {
-		flags := s.args[o.flags-1]
-		p.Follow = p.Follow && flags&unix.AT_SYMLINK_NOFOLLOW == 0 || flags&unix.AT_SYMLINK_FOLLOW != 0
+		flags := s.argument(o.flags)
+		p.Follow = o.follow && flags&unix.AT_SYMLINK_NOFOLLOW == 0 || flags&unix.AT_SYMLINK_FOLLOW != 0
 	}
 	if o.path != 0 {
-		// With no path it means a descriptor, which was seen when it was opened, though not as a program.
-		if p.Text, err = s.readPath(s.args[o.path-1]); err != nil || p.Text == "" && o.access&trace.Run == 0 {
-			return err
+		if p.Text, err = s.readPath(s.argument(o.path)); err != nil {
+			return p, false, err
 		}
 	}
-	from := ""
-	if o.dir != 0 && int32(s.args[o.dir-1]) != unix.AT_FDCWD {
-		from = "fd/" + strconv.Itoa(int(int32(s.args[o.dir-1])))
-	} else if s.hasMoved {
-		from = "cwd"
+	if path.IsAbs(p.Text) {
+		return p, true, nil
 	}
-	if from != "" && !path.IsAbs(p.Text) {
-		if p.From, err = s.link(from); !path.IsAbs(p.From) {
-			return err
-		}
+
+	descriptor := int32(unix.AT_FDCWD)
+	if o.dir != 0 {
+		descriptor = int32(s.argument(o.dir))
 	}
-	s.log.Note(p, o.access)
-	return nil
+	meansDescriptor := p.Text == "" && descriptor != unix.AT_FDCWD
+	// An fstat tells only of a file that was noted when it was opened.
+	if meansDescriptor && o.access&(trace.Run|trace.List|trace.Alter|trace.Link) == 0 && o.path != 0 {
+		return p, false, nil
+	}
+	switch {
+	case descriptor != unix.AT_FDCWD:
+		p.From, err = s.link("fd/" + strconv.Itoa(int(descriptor)))
+	case s.hasMoved:
+		p.From, err = s.link("cwd")
+	default:
+		return p, true, nil
+	}
+	// A descriptor may be of a pipe or a socket, or of a file that has no name any more.
+	isNameless := !path.IsAbs(p.From) || meansDescriptor && strings.HasSuffix(p.From, " (deleted)")
+	return p, !isNameless, err
 }

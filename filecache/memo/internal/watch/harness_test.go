@@ -73,7 +73,7 @@ func subject(t *testing.T) string {
 func newWatcher(t *testing.T) *Watcher {
 	t.Chdir(t.TempDir())
 	rules := trace.Rules{Dir: paths.Resolve("."), CacheDir: "/cache", Anchored: true}
-	w := &Watcher{Log: trace.NewChecker(rules, statefile.File{}).NewLog()}
+	w := &Watcher{Log: trace.NewChecker(rules, statefile.File{}).NewLog(nil)}
 	t.Cleanup(w.Stop)
 	return w
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -145,11 +146,11 @@ func TestTheLogHearsOfSocketPaths(t *testing.T) {
 	runWatched(t, w, subject(t), "sockets", "at", "absent.sock", "stream", "connect", "at", "own.sock", "bind")
 	result, err := w.Log.Result()
 	must(t, err)
-	if !slices.Contains(result.Reading.Inputs, trace.Input{Path: "absent.sock", How: trace.Exists}) {
+	if !slices.ContainsFunc(result.Reading.Inputs, func(input trace.Input) bool { return input.Path == "absent.sock" }) {
 		t.Errorf("inputs %v", result.Reading.Inputs)
 	}
-	if !slices.Equal(result.Left, []string{"own.sock"}) {
-		t.Errorf("left %q", result.Left)
+	if len(result.Effects) != 1 || filepath.Base(result.Effects[0].Path) != "own.sock" {
+		t.Errorf("effects %+v", result.Effects)
 	}
 }
 

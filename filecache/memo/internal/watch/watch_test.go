@@ -21,7 +21,7 @@ func TestTheLogHearsOfAGrandchildsCalls(t *testing.T) {
 	}
 	result, err := w.Log.Result()
 	must(t, err)
-	if !slices.Contains(result.Reading.Inputs, trace.Input{Path: "absent", How: trace.Read | trace.Exists}) {
+	if !slices.ContainsFunc(result.Reading.Inputs, func(input trace.Input) bool { return input.Path == "absent" }) {
 		t.Errorf("inputs %v", result.Reading.Inputs)
 	}
 }
@@ -37,12 +37,12 @@ func TestACommandThatCannotStartFailsAsItWouldUnwatched(t *testing.T) {
 
 func TestWhatAnOpenDoes(t *testing.T) {
 	for flags, want := range map[uint64]trace.Access{
-		unix.O_RDONLY: trace.Read | trace.Exists, unix.O_PATH: trace.Look,
+		unix.O_RDONLY: trace.Read, unix.O_PATH: trace.Look,
 		unix.O_RDWR | unix.O_CREAT:                   trace.Read | trace.Alter | trace.Create,
 		unix.O_WRONLY | unix.O_CREAT | unix.O_APPEND: trace.Alter | trace.Create,
-		unix.O_RDWR | unix.O_CREAT | unix.O_TRUNC:    trace.Replace | trace.Create,
+		unix.O_RDWR | unix.O_CREAT | unix.O_TRUNC:    trace.Truncate | trace.Create,
 		unix.O_RDWR | unix.O_CREAT | unix.O_EXCL:     trace.Exclusive,
-		unix.O_RDWR | unix.O_TMPFILE:                 trace.Exists,
+		unix.O_RDWR | unix.O_TMPFILE:                 trace.Permit,
 	} {
 		if got, _ := openAccess(flags); got != want {
 			t.Errorf("%#x: %b, want %b", flags, got, want)

@@ -1,0 +1,117 @@
+package trace
+
+// A Set from another clone, or from a call with another temp directory, has paths that the
+// command would not use here. These checks look at the paths that it would use in their place.
+
+import (
+	"fmt"
+	"path"
+	"strings"
+
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/paths"
+	"fcache/internal/quote"
+)
+
+type pinnedError struct{ directory string }
+
+func (e pinnedError) Error() string {
+	return "the recorded run's result or inputs hold its project's path, so it answers only in " + quote.Printable(e.directory)
+}
+
+// checkFoldersAbove is for a Set from another directory. An absolute path may have come
+// of a search upwards from there, and the same search from here passes other folders.
+func (r *Reader) checkFoldersAbove(reading *Reading) error {
+	s := upwardSearch{Reader: r, recorded: reading.Directory, inspector: newInspector(r.index), kinds: map[string]disk.Kind{}}
+	for dir := path.Dir(r.Project); !paths.Under(s.recorded, dir); dir = path.Dir(dir) {
+		s.onlyAboveHere = append(s.onlyAboveHere, dir)
+	}
+	for i, in := range reading.Inputs {
+		isOnTheWay := paths.Under(s.recorded, in.Path)
+		isListed := in.Condition.has(sameNames | sameUpwardNames)
+		if !isAbsolute(in.Path) || in.Condition == passable || isOnTheWay && !isListed {
+			continue
+		}
+		if err := s.check(in, reading.observed[i].state); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+type upwardSearch struct {
+	*Reader
+	recorded      string   // the directory of the recorded run
+	onlyAboveHere []string // the folders above this project that are not above that directory
+	inspector     *inspector
+	kinds         map[string]disk.Kind // of the names that have been tried in those folders
+}
+
+// check looks for one input under each folder that is only above this project.
+func (s *upwardSearch) check(in Input, state string) error {
+	// The input is some way below a folder that is above the recorded directory.
+	base := in.Path
+	for !paths.Under(s.recorded, base) {
+		base = path.Dir(base)
+	}
+	below := strings.TrimPrefix(in.Path[len(base):], "/")
+	first, _, isNested := strings.Cut(below, "/")
+
+	// What lay right in a folder above the recorded directory must be above this one too.
+	isFound := isNested || isNothing(state) || paths.Under(s.Dir, base)
+	for _, dir := range s.onlyAboveHere {
+		if s.kindOf(dir+"/"+first) == disk.Absent {
+			continue
+		}
+		here := in
+		here.Path = path.Join(dir, below)
+		switch stateHere := s.observe(s.inspector, here).state; {
+		case stateHere == state:
+			isFound = true
+		case !isNothing(stateHere):
+			return fmt.Errorf("a search upwards from here would find %s, which the recorded run did not see", quote.Printable(here.Path))
+		}
+	}
+	if !isFound {
+		return fmt.Errorf("the recorded run found %s above its project, and there is none above this one", quote.Printable(in.Path))
+	}
+	return nil
+}
+
+func (s *upwardSearch) kindOf(path string) disk.Kind {
+	kind, isKnown := s.kinds[path]
+	if !isKnown {
+		stat, _ := disk.Lstat(path)
+		kind = stat.Kind
+		s.kinds[path] = kind
+	}
+	return kind
+}
+
+func isNothing(state string) bool { return state[0] == stateAbsent || state[0] == stateClear }
+
+// checkTemp is for a portable Set that used the temp directory. If this call has another
+// one, each input in the recorded temp directory must stand the same way in this one.
+func (r *Reader) checkTemp(reading *Reading) error {
+	if reading.Temp == "" {
+		return nil
+	}
+	if stat, _ := disk.Lstat(r.Temp); stat.Kind != disk.Folder {
+		return fmt.Errorf("the temp directory %s is no folder", quote.Printable(r.Temp))
+	}
+	if reading.Temp == r.Temp {
+		return nil
+	}
+	inspector := newInspector(r.index)
+	for i, in := range reading.Inputs {
+		if !paths.Under(in.Path, reading.Temp) {
+			continue
+		}
+		here := in
+		here.Path = path.Join(r.Temp, in.Path[len(reading.Temp):])
+		if r.observe(inspector, here).state != reading.observed[i].state {
+			return fmt.Errorf("the recorded run used %s in its temp directory, and %s differs", quote.Printable(in.Path), quote.Printable(here.Path))
+		}
+	}
+	return nil
+}

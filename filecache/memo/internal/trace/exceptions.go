@@ -1,0 +1,215 @@
+package trace
+
+// These are the exceptions to the rule, apart from tools' caches. Without them
+// some real tool could never hit. docs/trace.md says why each is safe.
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/gitindex"
+)
+
+// conditionOf turns what the command found out about a path into what must be the same.
+func (l *Log) conditionOf(n *node, changed bool) Condition {
+	told := n.told
+	// A compiler or linker that looked at a file and then wrote it needs only to be able to.
+	if !changed || told != 0 || n.start.Kind != disk.File && n.start.Kind != disk.Absent {
+		told |= n.toldToolchain
+	}
+	c := n.condition
+	if told != 0 {
+		c |= sameKind
+	}
+	switch n.start.Kind {
+	case disk.File:
+		return l.fileCondition(n, told, c, changed)
+	case disk.Folder:
+		return l.folderCondition(n, told, c)
+	case disk.Link:
+		if told.has(Look) && !l.Portable && !changed {
+			c |= sameTime
+		}
+	default:
+	}
+	return c &^ (withCaches | unshared)
+}
+
+func (l *Log) fileCondition(n *node, told Access, c Condition, changed bool) Condition {
+	c &^= withCaches
+	if n.isGitIndex() && told.has(Read) {
+		return sameKind | sameIndex
+	}
+	if told.has(Permit | Look | Read) {
+		c |= sameMode
+	}
+	switch {
+	case told.has(Read): // a file that was read counts without its mtime
+		c |= sameContent
+	case !told.has(Look):
+	case changed && n.start.content == "": // a product that was replaced whole; the order stands for its mtime
+		c |= sameSize
+	case changed || l.Portable:
+		c |= sameContent
+	default:
+		c |= sameSize | sameTime
+	}
+	return c
+}
+
+func (l *Log) folderCondition(n *node, told Access, c Condition) Condition {
+	c &^= unshared
+	v := &n.view
+	isAboveProject := v.onTheWay && !v.inProject
+	isTemp := l.isTemp(n)
+	if told.has(List) && l.Portable && (isAboveProject || isTemp) {
+		return sameUpwardNames
+	}
+	if told.has(List) {
+		c |= sameNames
+	}
+	// Another clone, or a machine with cold caches, has other such folders or none.
+	isElsewhereOnOtherMachines := !v.inProject && (isAboveProject || v.abovePlace) && !l.Anchored
+	if isElsewhereOnOtherMachines && !c.has(sameNames) {
+		if isAboveProject {
+			return 0
+		}
+		return passable
+	}
+	if told.has(Permit|Look|Read|List) && !isElsewhereOnOtherMachines {
+		c |= sameMode
+	}
+	if told.has(Look) && l.timeOfFolderCounts(n) {
+		if l.Portable || n.writtenIn || v.onTheWay {
+			c |= sameNames
+		} else {
+			c |= sameTime
+		}
+	}
+	return c
+}
+
+// timeOfFolderCounts is false for the folders that nearly every tool looks at, and that change all the time.
+func (l *Log) timeOfFolderCounts(n *node) bool {
+	v := &n.view
+	if v.onTheWay {
+		return v.inProject && l.tools.hasUntrackedCache // git's untracked cache does act on these
+	}
+	return !v.inGit && (!v.abovePlace || v.inProject)
+}
+
+func (l *Log) isTemp(n *node) bool {
+	return n.view.abovePlace && !n.view.inProject && n.name == path.Base(l.Temp) && n.path() == l.Temp
+}
+
+func (n *node) isGitIndex() bool { return n.view.inGit && n.name == "index" }
+
+// isProduct reports whether a file of the project may be the result of an earlier build. With Portable, that is a file
+// which git does not track. Without, it is any: only the files that the command replaces are asked about.
+func (l *Log) isProduct(n *node) bool {
+	if !l.Portable || !l.hasGit || !n.view.inProject {
+		return true
+	}
+	if l.tracked == nil {
+		var err error
+		if l.tracked, err = gitindex.Tracked(l.Project); err != nil {
+			l.tracked = new(gitindex.Paths) // every file is then untracked, which can only cost hits
+		}
+	}
+	return !l.tracked.Has(relative(l.Project, n.path()))
+}
+
+// addOrder gives the inputs their places in the order of mtimes, if the command may have acted on that order.
+func (l *Log) addOrder(inputs []candidate) {
+	kinds := make([]Condition, len(inputs))
+	hasProduct, hasUnreadFile := false, false
+	for i, in := range inputs {
+		kinds[i] = l.kindInOrder(in)
+		hasProduct = hasProduct || kinds[i].has(orderedProduct|orderedRewritten)
+		hasUnreadFile = hasUnreadFile || kinds[i] != 0 && in.start.Kind == disk.File && !in.told.has(Read)
+	}
+	// Without git to tell sources from products, a command that read all that it looked at is taken to have skipped no work.
+	if !hasProduct || !l.hasGit && !hasUnreadFile {
+		return
+	}
+	for i := range inputs {
+		inputs[i].condition |= kinds[i]
+	}
+}
+
+// kindInOrder returns one of the ordered conditions, or 0.
+func (l *Log) kindInOrder(in candidate) Condition {
+	v := &in.view
+	isProjects := (v.inProject || v.class == output) && !v.inGit && !v.inDependencies
+	if !in.told.has(Look) || !isProjects {
+		return 0
+	}
+	switch {
+	case in.start.Kind == disk.Folder && !in.writtenIn && !v.onTheWay && l.timeOfFolderCounts(in.node):
+		return orderedSource
+	case in.start.Kind != disk.File:
+		return 0
+	case !l.Portable && in.changed && !in.told.has(Read):
+		return orderedRewritten
+	case !l.Portable || !l.isProduct(in.node):
+		return orderedSource
+	case in.changed:
+		return orderedRewritten
+	}
+	return orderedProduct
+}
+
+// isDependenciesFolder reports whether a folder of the project holds installed packages.
+func isDependenciesFolder(name string) bool {
+	switch name {
+	case "node_modules", "site-packages", "dist-packages", ".venv", "venv", "vendor", ".yarn", "bower_components":
+		return true
+	}
+	return false
+}
+
+// isToolchainsOutput reports whether a call is a compiler's or linker's, and may be making way for its output.
+// Those look at the file that they are about to write, but only to remove it or to check that it is no input.
+func (l *Log) isToolchainsOutput(n *node, a Access, thread int) bool {
+	mayMakeWay := a&^(Exists|Permit|Look|Remove|Truncate|Create) == 0
+	mayBeOutput := l.isKept(n) && (n.start.Kind == disk.File || n.start.Kind == disk.Absent)
+	return mayMakeWay && mayBeOutput && !n.isOwn() && isToolchain(l.programs.nameOf(thread))
+}
+
+// isToolchain knows names such as cc, ld.bfd, clang-18 and x86_64-linux-gnu-gcc-12.
+func isToolchain(program string) bool {
+	words := strings.FieldsFunc(program, func(r rune) bool { return r == '-' || r == '.' })
+	for _, word := range slices.Backward(words) {
+		switch word {
+		case "cc", "c++", "gcc", "g++", "clang", "clang++", "cc1", "cc1plus", "collect2", "as", "ld", "lld", "bfd", "gold", "mold":
+			return true
+		}
+		if isVersion := strings.Trim(word, "0123456789") == ""; !isVersion {
+			return false
+		}
+	}
+	return false
+}
+
+// isWantedUpwards reports whether a tool that lists the folders above its project could be looking for a name.
+func isWantedUpwards(entry disk.Entry) bool {
+	name := entry.Name
+	switch name {
+	case "node_modules", "package.json", "package-lock.json", "pnpm-workspace.yaml", "pnpm-lock.yaml", "yarn.lock", "bun.lock", "bun.lockb",
+		"bunfig.toml", "deno.json", "deno.jsonc", "lerna.json", "nx.json", "turbo.json", "biome.json", "biome.jsonc", "browserslist",
+		"pyproject.toml", "setup.py", "setup.cfg", "tox.ini", "pytest.ini", "mypy.ini", "ruff.toml", "uv.toml", "conftest.py", "__init__.py",
+		"go.mod", "go.work", "Cargo.toml", "rust-toolchain", "rust-toolchain.toml", "rustfmt.toml", "clippy.toml", "Gemfile", "composer.json",
+		"pom.xml", "settings.gradle", "settings.gradle.kts", "global.json", "Directory.Build.props", "compile_commands.json",
+		".git", ".hg", ".gitignore", ".ignore", ".editorconfig", ".env", ".tool-versions", ".python-version", ".node-version",
+		".ruff.toml", ".flake8", ".clang-format", ".clang-tidy", ".swcrc", ".nvmrc", ".npmrc":
+		return true
+	}
+	for _, prefix := range [...]string{"tsconfig.", "jsconfig.", ".env.", ".pnp.", ".yarnrc", ".babelrc", ".eslintrc", ".prettierrc", ".postcssrc", ".stylelintrc", ".browserslistrc", ".golangci."} {
+		if strings.HasPrefix(name, prefix) {
+			return true
+		}
+	}
+	return entry.Kind != disk.Folder && strings.Contains(name, ".config.")
+}

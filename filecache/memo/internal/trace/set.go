@@ -1,0 +1,138 @@
+package trace
+
+import (
+	"encoding/binary"
+	"math"
+	"path"
+	"strings"
+
+	"fcache/filecache/memo/internal/record"
+)
+
+// Condition says what must be the same about a path. The numbers are in manifests.
+type Condition uint32
+
+// The parts of a Condition.
+const (
+	sameKind Condition = 1 << iota // and for a symlink, the same text
+	sameMode                       // this and the next five include sameKind
+	sameSize
+	sameTime // the mtime
+	sameContent
+	sameIndex // a git index has the same paths, modes and object ids
+	sameNames // a folder has the same names, apart from tools' caches
+
+	withCaches // with sameNames: the names of tools' caches count too
+	// sameUpwardNames is sameNames for only the names that a search upwards could want. An absent folder has none.
+	sameUpwardNames
+
+	// These hold alike for an absent path and for one other kind.
+	passable // it is a folder, or absent
+	writable // it is a file that may be written over, or absent
+	keptMode // it has the mode that the command would have made it with, or is absent
+
+	unshared // it has several hard links, or has not, as before
+
+	// An input with one of these takes part in the order of mtimes. See order.go.
+	orderedSource
+	orderedProduct
+	orderedRewritten
+
+	conditionLimit
+
+	exact   = sameKind | sameMode | sameSize | sameTime | sameContent | sameIndex | sameNames
+	ordered = orderedSource | orderedProduct | orderedRewritten
+)
+
+func (c Condition) has(oneOf Condition) bool { return c&oneOf != 0 }
+
+// Input is a path that a result depends on.
+type Input struct {
+	Path      string // absolute, or from the working directory
+	Condition Condition
+	// CreateMode is for keptMode: the mode that the file gets if it is absent.
+	CreateMode uint16
+}
+
+// Set is the inputs of one run, relative paths first.
+type Set struct {
+	Inputs []Input
+	// Directory is where the command ran. It is empty if the call's key says so already.
+	Directory string
+	// Pinned is set if the run knew its project's path, and so stands only for Directory.
+	Pinned bool
+	// Temp is the real temp directory, if a portable run used it.
+	Temp string
+}
+
+// Encode returns the Set as Decode reads it. docs/format.md has the bytes.
+func (s *Set) Encode() []byte {
+	data := record.AppendText(nil, s.Directory)
+	data = record.AppendText(data, s.Temp)
+	if s.Pinned {
+		data = append(data, 1)
+	} else {
+		data = append(data, 0)
+	}
+	previous := ""
+	for _, in := range s.Inputs {
+		data = record.AppendPath(data, previous, in.Path)
+		data = binary.AppendUvarint(data, uint64(in.Condition))
+		if in.Condition.has(keptMode) {
+			data = binary.AppendUvarint(data, uint64(in.CreateMode))
+		}
+		previous = in.Path
+	}
+	return data
+}
+
+// Decode reports false for what Encode would not have written.
+func Decode(data []byte) (s Set, ok bool) {
+	// An input may be listed twice: from the working directory, and from the root.
+	const mostInputs, mostPathBytes = 2 * MostPaths, 64 << 20
+	if s.Directory, data, ok = cutFolder(data); !ok {
+		return Set{}, false
+	}
+	if s.Temp, data, ok = cutFolder(data); !ok {
+		return Set{}, false
+	}
+	pinned, data, ok := record.CutNumber(data, 1)
+	if !ok {
+		return Set{}, false
+	}
+	s.Pinned = pinned == 1
+	var in Input
+	pathBytes := 0
+	for len(data) > 0 {
+		in, data, ok = cutInput(data, in.Path)
+		pathBytes += len(in.Path)
+		if !ok || len(s.Inputs) == mostInputs || pathBytes > mostPathBytes {
+			return Set{}, false
+		}
+		s.Inputs = append(s.Inputs, in)
+	}
+	return s, true
+}
+
+// cutFolder reads a text that must be empty, or a clean absolute path.
+func cutFolder(data []byte) (folder string, rest []byte, ok bool) {
+	folder, rest, ok = record.CutText(data)
+	isValid := folder == "" || isAbsolute(folder) && path.Clean(folder) == folder
+	return folder, rest, ok && isValid
+}
+
+func cutInput(data []byte, previous string) (in Input, rest []byte, ok bool) {
+	if in.Path, rest, ok = record.CutPath(data, previous); !ok {
+		return Input{}, nil, false
+	}
+	condition, rest, ok := record.CutNumber(rest, int(conditionLimit-1))
+	in.Condition = Condition(condition)
+	if !ok || !in.Condition.has(keptMode) {
+		return in, rest, ok
+	}
+	mode, rest, ok := record.CutNumber(rest, math.MaxUint16)
+	in.CreateMode = uint16(mode)
+	return in, rest, ok
+}
+
+func isAbsolute(path string) bool { return strings.HasPrefix(path, "/") }

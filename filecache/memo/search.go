@@ -1,0 +1,187 @@
+package memo
+
+// A run's files are searched for two things. A variable that is spelled out in the command's
+// sources counts by its value. And a run that reads or writes its project's path cannot stand for another clone.
+
+import (
+	"bytes"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/environ"
+	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/trace"
+)
+
+// pathFinder looks for absolute paths in the texts that are written to it. A path is found
+// only where its last name ends, so /work/app is in "/work/app/x" but not in "/work/apple".
+type pathFinder struct {
+	paths   []string
+	longest int
+	window  []byte // the end of the last piece, and then the piece at hand
+	found   bool
+}
+
+func newPathFinder(wanted ...string) *pathFinder {
+	f := &pathFinder{paths: wanted}
+	for _, path := range wanted {
+		f.longest = max(f.longest, len(path))
+	}
+	return f
+}
+
+// newProjectFinder is for a call that is not traced. It returns nil in a folder whose path nearly any text holds.
+func newProjectFinder() *pathFinder {
+	dir := paths.Resolve(".")
+	project, _ := trace.ProjectOf(dir)
+	if project == filepath.Dir(project) {
+		return nil
+	}
+	return newPathFinder(spellingsOf(project, dir)...)
+}
+
+func (f *pathFinder) Write(piece []byte) (int, error) {
+	if f.found {
+		return len(piece), nil
+	}
+	f.window = append(f.window, piece...)
+	for _, path := range f.paths {
+		f.found = f.found || holdsPath(f.window, path)
+	}
+	kept := min(len(f.window), f.longest)
+	f.window = append(f.window[:0], f.window[len(f.window)-kept:]...)
+	return len(piece), nil
+}
+
+// endText ends one text, so that a path at its very end is found.
+func (f *pathFinder) endText() { _, _ = f.Write([]byte{0}) }
+
+// holdsPath needs to see the byte that follows the path. Compilers store strings
+// with nothing between them, so in a text that has a NUL any byte may follow.
+func holdsPath(text []byte, path string) bool {
+	for rest := text; ; {
+		_, after, found := bytes.Cut(rest, []byte(path))
+		if !found || len(after) == 0 {
+			return false
+		}
+		if !continuesName(after[0]) || bytes.IndexByte(text[:len(text)-1], 0) >= 0 {
+			return true
+		}
+		rest = after
+	}
+}
+
+func continuesName(char byte) bool {
+	isLetter := 'a' <= char && char <= 'z' || 'A' <= char && char <= 'Z'
+	isDigit := '0' <= char && char <= '9'
+	return isLetter || isDigit
+}
+
+// fileCopier gives files to writers, through one buffer.
+type fileCopier struct{ buffer []byte }
+
+// copyFile gives a regular file's content, or a symlink's text, to a writer that cannot fail.
+// What this user may not read, the command has not read either.
+func (c *fileCopier) copyFile(to io.Writer, path string, kind disk.Kind) {
+	const bufferSize = 128 << 10
+	if kind == disk.Link {
+		target, _ := os.Readlink(path)
+		_, _ = io.WriteString(to, target)
+		return
+	}
+	file, err := disk.Here().Open(path)
+	if err != nil {
+		return
+	}
+	defer file.Close()
+	if c.buffer == nil {
+		c.buffer = make([]byte, bufferSize)
+	}
+	for offset := int64(0); ; {
+		n, err := file.ReadAt(c.buffer, offset)
+		_, _ = to.Write(c.buffer[:n])
+		offset += int64(n)
+		if err != nil {
+			return
+		}
+	}
+}
+
+// inputSearch is the trace.Searcher of one run.
+type inputSearch struct {
+	fileCopier
+	project   string
+	variables *environ.Scanner
+	// projectPath finds the project's path in the arguments or the inputs. It is nil unless the call is portable.
+	projectPath *pathFinder
+}
+
+func newInputSearch(p *plan, t *tracing) *inputSearch {
+	s := &inputSearch{project: t.checker.Project, variables: t.environment.NewScanner()}
+	s.variables.AddArguments(p.Args)
+	if p.Portable {
+		s.projectPath = newPathFinder(t.projectPaths...)
+		for _, arg := range p.Args {
+			_, _ = s.projectPath.Write([]byte(arg + "\n"))
+		}
+	}
+	return s
+}
+
+func (s *inputSearch) Search(file trace.ReadFile) {
+	// Outside the sources, only a small file is likely to point at the project, as the .pth file of an editable install does.
+	const smallFile = 4 << 10
+	var searches []io.Writer
+	if file.IsSource && !environ.IsCIFile(strings.TrimPrefix(file.Path, s.project+"/")) {
+		searches = append(searches, s.variables)
+		defer s.variables.EndFile()
+	}
+	if s.projectPath != nil && (file.IsSource || file.Size <= smallFile) {
+		searches = append(searches, s.projectPath)
+		defer s.projectPath.endText()
+	}
+	if len(searches) > 0 {
+		s.copyFile(io.MultiWriter(searches...), file.Path, disk.File)
+	}
+}
+
+// resultFile is a file or symlink that a hit would make.
+type resultFile struct {
+	path string
+	kind disk.Kind
+}
+
+// searchResult gives a run's stdout and files to each finder.
+func searchResult(r *run, files []resultFile, finders ...*pathFinder) {
+	var writers []io.Writer
+	for _, finder := range finders {
+		writers = append(writers, finder)
+	}
+	all := io.MultiWriter(writers...)
+	endText := func() {
+		for _, finder := range finders {
+			finder.endText()
+		}
+	}
+	_, _ = io.Copy(all, r.output.stdout.Reader())
+	endText()
+	var copier fileCopier
+	for _, file := range files {
+		copier.copyFile(all, file.path, file.kind)
+		endText()
+	}
+}
+
+// writtenOutputs is for after the outputs' Check.
+func writtenOutputs(r *run) (files []resultFile) {
+	if r.outputs == nil {
+		return nil
+	}
+	for path, kind := range r.outputs.Written {
+		files = append(files, resultFile{path, kind})
+	}
+	return files
+}
