@@ -8,7 +8,7 @@
 //	if value, found := table[key]; found {
 //	if size, err = f.Write(data); err != nil {
 //
-// Usage: go run ./internal/foldedif FILE...
+// Usage: foldedif FILE...
 package main
 
 import (
