@@ -8,6 +8,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"fcache/internal/envnames"
 )
 
 const (
@@ -18,21 +20,11 @@ const (
 
 // isAccount reports whether a variable chooses the account that a command uses, or the target that it works for.
 func isAccount(name string) bool {
-	switch name {
-	case "AWS_PROFILE", "AWS_REGION", "KUBECONFIG", "DOCKER_HOST", "NODE_ENV", "GOOS", "GOARCH", "TZ":
-		return true
-	}
-	return strings.HasPrefix(name, "CLOUDSDK_")
+	return slices.Contains(envnames.Accounts, name) || strings.HasPrefix(name, envnames.AccountPrefix)
 }
 
 // isLocale reports whether a variable is part of the locale, or is the terminal's type.
-func isLocale(name string) bool {
-	switch name {
-	case "LANG", "LANGUAGE", "LC_ALL", "LC_COLLATE", "LC_CTYPE", "LC_MESSAGES", "LC_MONETARY", "LC_NUMERIC", "LC_TIME", "TERM":
-		return true
-	}
-	return false
-}
+func isLocale(name string) bool { return slices.Contains(envnames.Locale, name) }
 
 // Accounts returns, for an untraced record, fingerprints of the variables that choose an
 // account, a target or a locale, apart from those that are ignored. It is never empty.
