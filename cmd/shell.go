@@ -9,6 +9,7 @@ import (
 
 	"fcache/cmd/internal/coprocess"
 	"fcache/filecache"
+	"fcache/internal/envnames"
 )
 
 func shellCommand() *cli.Command {
@@ -33,18 +34,20 @@ func printShellFunctions(c *cli.Context) error {
 	return write(c, functions)
 }
 
-// shellVariables returns the variables that the shell functions send with every request.
-func shellVariables() []string {
-	names := []string{"PWD", "PATH", "HOME", "XDG_CACHE_HOME"}
+// shellVariables returns the variables that the shell functions send without being asked.
+func shellVariables() coprocess.Variables {
+	always := []string{"PWD", "PATH", "HOME", "XDG_CACHE_HOME"}
+	for i := range settings {
+		always = append(always, settings[i].variable)
+	}
+	// Any hit of run may give a hint about an account.
+	forRun := slices.Concat(envnames.Accounts, []string{envnames.AccountPrefix + "*"})
 	for i := range runFlags {
 		if variable := runFlags[i].variable; variable != "" {
-			names = append(names, variable)
+			forRun = append(forRun, variable)
 		}
 	}
-	for i := range settings {
-		names = append(names, settings[i].variable)
-	}
-	return names
+	return coprocess.Variables{Always: always, ForRun: forRun}
 }
 
 // startCommand is what the shell functions call to start their coprocess. It prints the folder of the pipes.
@@ -86,8 +89,12 @@ func answerShell(request *coprocess.Request) (status int, err error) {
 // actInCoprocess declines whatever needs the remote, or needs more of the shell's state than the shell can send.
 func actInCoprocess(c *cli.Context, request *coprocess.Request) error {
 	var alsoRead []string
-	for _, flag := range givenRunFlags(c) {
+	given := givenRunFlags(c)
+	for _, flag := range given {
 		alsoRead = append(alsoRead, flag.readsVariables...)
+	}
+	if given.has("verbose") { // no other call tells of the locale, so no other call pays for sending it
+		alsoRead = append(alsoRead, envnames.Locale...)
 	}
 	if err := request.AdoptEnvironment(c.StringSlice("env"), alsoRead); err != nil {
 		return err

@@ -33,30 +33,25 @@ var (
 	zshFunctions string
 )
 
-// protocol must change whenever the framing in serve.go does. A shell that has
-// older functions loaded then gets no coprocess, and makes plain calls.
+// protocol must change whenever the framing in serve.go does, or Variables.Always grows.
+// A shell that has older functions loaded then gets no coprocess, and makes plain calls.
 const protocol = "2"
 
-// Functions returns the source of a shell's functions, which send these variables with every request.
-func Functions(shell string, variables []string) (string, error) {
-	// expansion gives the field "NAME attributes value" if the variable NAME is set, and no field otherwise.
-	var script, expansion string
+// Functions returns the source of a shell's functions, which send these variables.
+func Functions(shell string, variables Variables) (string, error) {
+	var script string
+	var syntax expansions
 	switch shell {
 	case "bash":
 		script = bashFunctions
-		expansion = `${NAME+"NAME ${NAME@a} $NAME"}`
+		syntax = bashExpansions
 	case "zsh":
 		script = zshFunctions
-		expansion = `${NAME+"NAME ${(t)NAME} $NAME"}`
+		syntax = zshExpansions
 	default:
 		return "", fmt.Errorf("there are no functions for %q; choose bash or zsh", shell)
 	}
-	var expansions []string
-	for _, name := range variables {
-		expansions = append(expansions, strings.ReplaceAll(expansion, "NAME", name))
-	}
-	script = strings.Replace(script, "@VARIABLES@", strings.Join(expansions, " "), 1)
-	return preamble() + withoutComments(sharedFunctions+script), nil
+	return preamble() + withoutComments(sharedFunctions+variables.fillIn(script, syntax)), nil
 }
 
 // preamble sets the shell variables that tell the functions about this program and this shell.

@@ -54,17 +54,16 @@ func (v variable) isArray() bool { return strings.HasPrefix(strings.ToLower(v.at
 //
 // The environment holds only variables that the shell has sent. keyedOn names those
 // that go into the key, and alsoRead others that the handler reads. Either may hold globs.
+// A request of fcache_run needs Variables.ForRun too.
 // If the shell has not sent them all, it is asked for them. The only error is ErrDeclined.
 func (r *Request) AdoptEnvironment(keyedOn, alsoRead []string) error {
 	patterns, ok := shellPatterns(slices.Concat(keyedOn, alsoRead))
 	if !ok {
 		return ErrDeclined
 	}
-	for _, pattern := range patterns {
-		if !r.wasSent(pattern) {
-			r.needed = patterns
-			return ErrDeclined
-		}
+	r.needed = r.unsent(patterns)
+	if r.needed != nil {
+		return ErrDeclined
 	}
 	dir, _ := r.lookUp("PWD")
 	if err := os.Chdir(dir.value); err != nil {
@@ -93,7 +92,8 @@ func (r *Request) environment(keyedOn []string) (env []variable, ok bool) {
 		}
 		// A shell function also sees variables that are not exported, so its key must count them.
 		seenByFunction := isKeyedOn && r.function != ""
-		if v.isSet && (v.isExported() || seenByFunction) {
+		seenByProgram := v.isExported() && !v.isArray()
+		if v.isSet && (seenByProgram || seenByFunction) {
 			env = append(env, v)
 		}
 	}
@@ -108,11 +108,23 @@ func (r *Request) lookUp(name string) (v variable, found bool) {
 	return r.variables[i], true
 }
 
-// wasSent reports whether the request tells all about a pattern.
-// A variable that the shell always sends is left out only if it is unset.
-func (r *Request) wasSent(pattern string) bool {
-	_, found := r.lookUp(pattern)
-	return found || slices.Contains(r.server.alwaysSent, pattern)
+// unsent returns what the shell must still be asked for, of these patterns and of Variables.ForRun.
+func (r *Request) unsent(patterns []string) (unsent []string) {
+	sent := r.server.sent
+	isRun := r.Command != ""
+	_, hasRunVariables := r.lookUp(r.server.runMarker)
+	if isRun && !hasRunVariables {
+		patterns = slices.Concat(patterns, sent.ForRun)
+	}
+	for _, pattern := range patterns {
+		_, found := r.lookUp(pattern)
+		// A variable that the shell sends without being asked is left out only if it is unset.
+		comesUnasked := slices.Contains(sent.Always, pattern) || hasRunVariables && matchesAny(sent.ForRun, pattern)
+		if !found && !comesUnasked {
+			unsent = append(unsent, pattern)
+		}
+	}
+	return unsent
 }
 
 const (

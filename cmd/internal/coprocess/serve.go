@@ -2,7 +2,8 @@ package coprocess
 
 // A request is a series of fields, each ended by a NUL:
 //
-//	VARIABLE…    each "NAME attributes value", or "NAME " for one that was asked for and is unset
+//	VARIABLE…    each "NAME attributes value", or "NAME " for one that was asked for and is unset;
+//	             among them, from fcache_run, the marker that Variables.runMarker describes
 //	(empty)      the end of the variables
 //	COUNT        how many fields COMMAND and ARG… are
 //	COMMAND      the name of the command that fcache_run is to run; empty for the other functions
@@ -43,8 +44,8 @@ const (
 )
 
 // Serve answers the shell that has this process ID, over the pipes in dir, until that
-// shell ends or closes them. alwaysSent names the variables of every request.
-func Serve(dir, shell, pid string, alwaysSent []string, handle Handler) error {
+// shell ends or closes them. sent is what Functions was given.
+func Serve(dir, shell, pid string, sent Variables, handle Handler) error {
 	id, err := strconv.Atoi(pid)
 	if err != nil {
 		return err
@@ -55,11 +56,12 @@ func Serve(dir, shell, pid string, alwaysSent []string, handle Handler) error {
 		return err
 	}
 	s := &server{
-		requests:   bufio.NewReader(requests),
-		handle:     handle,
-		shellPID:   pid,
-		keepsNUL:   shell == "zsh",
-		alwaysSent: alwaysSent,
+		requests:  bufio.NewReader(requests),
+		handle:    handle,
+		shellPID:  pid,
+		keepsNUL:  shell == "zsh",
+		sent:      sent,
+		runMarker: sent.runMarker(),
 	}
 	// Any failure ends the coprocess quietly. The shell starts another if it wants one.
 	for err == nil {
@@ -106,12 +108,13 @@ func connect(dir string) (requests, replies *os.File, err error) {
 
 // server is what the coprocess keeps from one request to the next.
 type server struct {
-	requests   *bufio.Reader
-	readErr    error // set once a read of requests has failed
-	handle     Handler
-	shellPID   string
-	keepsNUL   bool     // a variable can hold a NUL in zsh, and not in bash
-	alwaysSent []string // the variables of every request
+	requests  *bufio.Reader
+	readErr   error // set once a read of requests has failed
+	handle    Handler
+	shellPID  string
+	keepsNUL  bool // a variable can hold a NUL in zsh, and not in bash
+	sent      Variables
+	runMarker string
 
 	env           []variable // this process's environment, or nil if it must be set anew
 	lastStdinPipe string     // the identity of the pipe that the shell last had on stdin

@@ -66,6 +66,27 @@ func TestReplies(t *testing.T) {
 	}
 }
 
+func TestOnlyWhatARequestLacksIsAskedFor(t *testing.T) {
+	sent := Variables{Always: []string{"HOME"}, ForRun: []string{"TZ", "CLOUD_*"}}
+	otherVersion := Variables{ForRun: []string{"TZ"}}
+	for _, c := range []struct{ name, command, fields, wanted, want string }{
+		{"get", "", "", "", ""},
+		{"run", "date", sent.runMarker(), "", ""},
+		{"run with --env", "date", sent.runMarker(), "HOME TZ CLOUD_A A", "A"},
+		{"run with no marker", "date", "", "A", "A TZ CLOUD_*"},
+		{"run with another version's marker", "date", otherVersion.runMarker(), "", "TZ CLOUD_*"},
+		{"run with no marker, asked again", "date", "A TZ CLOUD_*", "A", ""},
+	} {
+		request := Request{Command: c.command, server: &server{sent: sent, runMarker: sent.runMarker()}}
+		for field := range strings.FieldsSeq(c.fields) {
+			request.variables = append(request.variables, parseVariable(field))
+		}
+		if got := strings.Join(request.unsent(strings.Fields(c.wanted)), " "); got != c.want {
+			t.Errorf("%s: asks for %q, want %q", c.name, got, c.want)
+		}
+	}
+}
+
 func TestAShortReplyIsOnlyForAQuietHitOrMiss(t *testing.T) {
 	for want, got := range map[string][]byte{
 		"1=\x00":           encodeResult(1, nil, nil),
@@ -80,7 +101,7 @@ func TestAShortReplyIsOnlyForAQuietHitOrMiss(t *testing.T) {
 
 func TestTheFunctionsSendTheVariablesAndHaveNoComments(t *testing.T) {
 	for shell, want := range map[string]string{"bash": `${HOME+"HOME ${HOME@a} $HOME"}`, "zsh": `${HOME+"HOME ${(t)HOME} $HOME"}`} {
-		script, err := Functions(shell, []string{"HOME"})
+		script, err := Functions(shell, Variables{Always: []string{"HOME"}})
 		if err != nil || !strings.Contains(script, want) {
 			t.Errorf("%s does not send HOME: %v", shell, err)
 		}

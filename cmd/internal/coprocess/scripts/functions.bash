@@ -51,17 +51,30 @@ _fcache_ask() {
   # The coprocess finds the directory by $PWD, which is wrong once the directory has been moved.
   [[ . -ef ${PWD-} ]] || return 1
   _fcache_ready=
-  {
-    # shellcheck disable=SC2016
+  if [[ $1 ]]; then
+    _fcache_send_run "$@"
+  else
     printf '%s\0' @VARIABLES@ ${_fcache_needed+"${_fcache_needed[@]}"} '' "$#" "$@"
-    if [[ $1 ]]; then declare -f -- "$1" 2>&1; printf '\0'; fi
-  } >&"$_fcache_out"
+  fi >&"$_fcache_out"
   IFS= read -r -d '' -u "$_fcache_in" _fcache_value || return 1
   if [[ $_fcache_value == [01]=* ]]; then
     _fcache_status=${_fcache_value::1} _fcache_value=${_fcache_value:2} _fcache_ready=$BASHPID
   else
     _fcache_follow_up "$@"
   fi
+}
+
+# _fcache_send_run COMMAND ARG… prints a request of fcache_run.
+# bash copies a function's body at each call, so within _fcache_ask this would slow the other requests.
+_fcache_send_run() {
+  local _fcache_name
+  # shellcheck disable=SC2043 # fcache fills in the list
+  for _fcache_name in @RUN_PREFIXED_NAMES@; do
+    printf '%s\0' "$_fcache_name ${!_fcache_name+${!_fcache_name@a} ${!_fcache_name}}"
+  done
+  printf '%s\0' @VARIABLES@ @RUN_VARIABLES@ ${_fcache_needed+"${_fcache_needed[@]}"} '' "$#" "$@"
+  declare -f -- "$1" 2>&1
+  printf '\0'
 }
 
 # _fcache_follow_up COMMAND ARG… deals with the reply in _fcache_value, which is not a short one.

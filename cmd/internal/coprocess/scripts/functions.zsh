@@ -57,7 +57,14 @@ _fcache_ask() {
     _fcache_connect || return 1
   fi
   _fcache_ready=
-  _fcache_fields=(@VARIABLES@ $_fcache_needed '' $# "$@" ${1:+"${functions[$1]-}"})
+  if [[ -n $1 ]]; then
+    for _fcache_name in @RUN_PREFIXED_NAMES@; do
+      _fcache_fields+=("$_fcache_name ${(P)_fcache_name+${(Pt)_fcache_name} ${(P)_fcache_name}}")
+    done
+    _fcache_fields+=(@VARIABLES@ @RUN_VARIABLES@ $_fcache_needed '' $# "$@" "${functions[$1]-}")
+  else
+    _fcache_fields=(@VARIABLES@ $_fcache_needed '' $# "$@")
+  fi
   syswrite -o $_fcache_out "${(pj:\0:)_fcache_fields}"$'\0' || return 1
   _fcache_value=
   while [[ $_fcache_value != *$'\0'* ]]; do
