@@ -12,7 +12,7 @@
 //     except the coprocess of the shell functions, which has one for each request.
 //   - A switch is a flag that takes no value.
 //   - A setting is a flag that every command takes, and that has an environment variable.
-//   - A warning reports trouble that fcache worked around. Only the first is shown.
+//   - A warning reports trouble that fcache worked around. Only the first is shown, and the remote's refusals.
 //   - A hint points at a likely slip in the command line.
 //   - A refresher is the background process that --stale or --warm starts.
 package cmd
@@ -65,6 +65,8 @@ type invocation struct {
 	quiet    bool   // --quiet is given
 	warning  error  // the one warning, once it has been shown
 	lastHint string // kept so that no hint is shown twice in a row
+
+	refusals []string // those of the remote that have been shown
 
 	// stdinRedirected is set if a shell function made this call, and its stdin is not the one that its shell began with.
 	stdinRedirected bool

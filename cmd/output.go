@@ -9,12 +9,14 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"syscall"
 
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
+	"fcache/filecache"
 	"fcache/internal/oserr"
 	"fcache/internal/quote"
 )
@@ -56,11 +58,26 @@ func joinedErrors(err error) []error {
 
 // warn reports trouble that was worked around. It shows only the first, because later trouble follows from the first.
 func (inv *invocation) warn(err error) {
+	if errors.Is(err, filecache.ErrNotOffered) {
+		inv.warnOfRefusal(err.Error())
+		return
+	}
 	if inv.warning != nil || inv.quiet {
 		return
 	}
 	inv.warning = err
 	inv.say("warning: " + err.Error())
+}
+
+// warnOfRefusal shows each refusal by the remote once, beside any other warning. Each costs a
+// feature of its own, and a refused read must not hide that the write was refused too.
+func (inv *invocation) warnOfRefusal(text string) {
+	const most = 3 // a run can have its read, its lease and its write refused
+	if inv.quiet || len(inv.refusals) == most || slices.Contains(inv.refusals, text) {
+		return
+	}
+	inv.refusals = append(inv.refusals, text)
+	inv.say("warning: " + text)
 }
 
 // hint points at what may be a slip, unless --quiet is given.

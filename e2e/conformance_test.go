@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -18,30 +17,63 @@ import (
 	"fcache/filecache/remote"
 )
 
+// lacks says which features a server or its policy does not give.
+type lacks struct {
+	conditions, listing, overwrites, deletes bool
+	// absences is set if the server refuses to say that a key is absent.
+	absences bool
+}
+
 // TestEveryDriverKeepsTheContract checks each promise in the doc comments of filecache.Remote.
+// A server that lacks a feature must refuse that feature, and keep every other promise.
 func TestEveryDriverKeepsTheContract(t *testing.T) {
 	t.Parallel()
-	servers := maps.Clone(conditionalServers)
-	servers["nginx"] = func(t testing.TB) string { return startNginx(t).url }
+	for name, start := range conditionalServers {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			wantContractKept(t, start(t), lacks{})
+		})
+	}
+	cached := func(start func(testing.TB) *objectServer) func(testing.TB) *objectServer {
+		return func(t testing.TB) *objectServer { return start(t).behindNginxCache("") }
+	}
+	s3Under := func(p policy) func(testing.TB) *objectServer {
+		return func(t testing.TB) *objectServer { return startS3(t).under(p) }
+	}
+	for name, c := range map[string]struct {
+		start func(testing.TB) *objectServer
+		lacks lacks
+	}{
+		"nginx":                         {startNginx, lacks{conditions: true, listing: true}},
+		"Apache":                        {startApache, lacks{conditions: true}},
+		"lighttpd behind a cache":       {cached(startLighttpd), lacks{}},
+		"S3 behind a cache":             {cached(startS3), lacks{}},
+		"S3 without ListBucket":         {s3Under(withoutListBucket), lacks{listing: true, absences: true}},
+		"S3 without deletes":            {s3Under(withoutDeletes), lacks{deletes: true}},
+		"S3 that is written once":       {s3Under(writeOnce), lacks{conditions: true, overwrites: true, deletes: true}},
+		"S3 that demands If-None-Match": {s3Under(demandingIfNoneMatch), lacks{conditions: true, overwrites: true}},
+		"S3 that demands a condition":   {s3Under(demandingACondition), lacks{}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			wantContractKept(t, c.start(t).url, c.lacks)
+		})
+	}
+}
+
+func wantContractKept(t *testing.T, url string, lacking lacks) {
 	// Each rule's test gets two clients of one server.
-	rules := map[string]func(a, b driver){
+	for rule, test := range map[string]func(a, b driver){
 		"entries come back whole":         keepsEntries,
 		"a failed upload changes nothing": hidesFailedUploads,
 		"of two swaps one is made":        comparesAndSwaps,
 		"each head is listed once":        listsHeads,
 		"one has the lease":               grantsOneLease,
-	}
-	for name, start := range servers {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			url := start(t)
-			for rule, test := range rules {
-				t.Run(rule, func(t *testing.T) {
-					// The prefix keeps the rules apart, and has characters that a driver must escape.
-					prefix := "fcache:" + rule + "/é*"
-					test(openDriver(t, name, url, prefix), openDriver(t, name, url, prefix))
-				})
-			}
+	} {
+		t.Run(rule, func(t *testing.T) {
+			// The prefix keeps the rules apart, and has characters that a driver must escape.
+			prefix := "fcache:" + rule + "/é*"
+			test(openDriver(t, url, prefix, lacking), openDriver(t, url, prefix, lacking))
 		})
 	}
 }
@@ -49,20 +81,40 @@ func TestEveryDriverKeepsTheContract(t *testing.T) {
 // driver is a client under test.
 type driver struct {
 	*remote.Client
-	t           *testing.T
-	basicServer bool // set if the server has no conditional writes and no listing
-	largeSize   int  // a size of body that the driver does not send in one piece
+	t         *testing.T
+	lacks     lacks
+	largeSize int // a size of body that the driver does not send in one piece
 }
 
-func openDriver(t *testing.T, server, url, prefix string) driver {
+func openDriver(t *testing.T, url, prefix string, lacking lacks) driver {
 	client, err := remote.OpenWith(url, remote.Options{Prefix: prefix, Timeout: hangTimeout / 4})
 	check(t, err)
 	t.Cleanup(func() { _ = client.Close() })
-	d := driver{Client: client, t: t, basicServer: server == "nginx", largeSize: 9 << 20}
+	d := driver{Client: client, t: t, lacks: lacking, largeSize: 9 << 20}
 	if strings.HasPrefix(url, "redis") {
 		d.largeSize = 1100 << 10
 	}
 	return d
+}
+
+// wantRefusal wants an error that is no outage.
+func (d driver) wantRefusal(what string, err error) {
+	d.t.Helper()
+	if !errors.Is(err, filecache.ErrNotOffered) {
+		d.t.Fatalf("%s gives %v; want a refusal", what, err)
+	}
+}
+
+// remove deletes a key's entry, and reports whether the server is one that allows that.
+func (d driver) remove(key string) (allowed bool) {
+	d.t.Helper()
+	err := d.Delete(key)
+	if d.lacks.deletes {
+		d.wantRefusal("a delete", err)
+		return false
+	}
+	check(d.t, err)
+	return true
 }
 
 func remoteEntry(head, body string) filecache.RemoteEntry {
@@ -104,23 +156,32 @@ func (d driver) wantEntry(key, head, body string) (version string) {
 
 func (d driver) wantAbsent(key string) {
 	d.t.Helper()
+	if d.lacks.absences {
+		_, err := d.Fetch(key)
+		d.wantRefusal("an absent key", err)
+		return
+	}
 	d.wantEntry(key, "", "")
 }
 
-// wantGranted wants to get a key's lease, and returns the lease's round.
+// wantGranted wants to get a key's lease, and returns the lease's round. A server without conditional writes may refuse instead.
 func (d driver) wantGranted(key string) (round string) {
 	d.t.Helper()
 	lease, err := d.Lease(key)
+	if d.lacks.conditions && err != nil {
+		d.wantRefusal("a lease", err)
+		return ""
+	}
 	if err != nil || !lease.Held {
 		d.t.Fatalf("want the lease, got %+v, %v", lease, err)
 	}
 	return lease.Round
 }
 
-// wantDenied wants a key's lease to be another client's. A basic server has no leases, so there every client is granted one.
+// wantDenied wants a key's lease to be another client's. Without conditional writes, no client is kept waiting.
 func (d driver) wantDenied(key string) {
 	d.t.Helper()
-	if d.basicServer {
+	if d.lacks.conditions {
 		d.wantGranted(key)
 		return
 	}
@@ -151,12 +212,20 @@ func keepsEntries(a, b driver) {
 	} {
 		head, body := noise(c.headSize), noise(c.bodySize)
 		b.wantAbsent(c.key)
-		check(b.t, b.Delete(c.key))
-		a.put(c.key, remoteEntry("old", "old"))
+		b.remove(c.key)
+		if !a.lacks.overwrites {
+			a.put(c.key, remoteEntry("old", "old"))
+			b.wantEntry(c.key, "old", "old")
+		}
 		a.put(c.key, remoteEntry(head, body))
+		if a.lacks.overwrites {
+			_, err := a.Store(c.key, remoteEntry("late", body), nil)
+			a.wantRefusal("an overwrite", err)
+		}
 		b.wantEntry(c.key, head, body)
-		check(b.t, b.Delete(c.key))
-		a.wantAbsent(c.key)
+		if b.remove(c.key) {
+			a.wantAbsent(c.key)
+		}
 	}
 	a.put("k", filecache.RemoteEntry{Head: []byte("unknown size"), Body: strings.NewReader(noise(a.largeSize))})
 	b.wantEntry("k", "unknown size", noise(a.largeSize))
@@ -178,13 +247,10 @@ func hidesFailedUploads(a, b driver) {
 
 func comparesAndSwaps(a, b driver) {
 	version := "" // An absent key has the empty version.
-	if a.basicServer {
-		if _, err := a.Store("k", remoteEntry("h", ""), &version); !errors.Is(err, filecache.ErrNotOffered) {
-			a.t.Errorf("a swap gives %v", err)
-		}
-		if err := a.CheckConditions(); !errors.Is(err, filecache.ErrNotOffered) {
-			a.t.Errorf("CheckConditions gives %v", err)
-		}
+	if a.lacks.conditions {
+		_, err := a.Store("k", remoteEntry("h", ""), &version)
+		a.wantRefusal("a swap", err)
+		a.wantRefusal("CheckConditions", a.CheckConditions())
 		b.wantAbsent("k")
 		return
 	}
@@ -202,14 +268,19 @@ func comparesAndSwaps(a, b driver) {
 		}
 		version = b.wantEntry("k", "a", body)
 	}
-	check(a.t, a.Delete("k"))
-	if b.swap("k", version, remoteEntry("b", "late")) {
+	if a.remove("k") && b.swap("k", version, remoteEntry("b", "late")) {
 		a.t.Error("a removed version was swapped")
 	}
 }
 
 func listsHeads(a, b driver) {
 	var want, got []string
+	if a.lacks.listing {
+		a.put("k", remoteEntry("head", "body"))
+		a.wantRefusal("a listing", b.Heads(func([]byte) {}))
+		return
+	}
+	check(b.t, b.Heads(func([]byte) { b.t.Error("a head is listed before any is stored") }))
 	for i := range 30 {
 		head := fmt.Sprintf("%02d", i) + strings.Repeat("h", i*i*10)
 		a.put(head, remoteEntry(head, "body"))
@@ -217,12 +288,6 @@ func listsHeads(a, b driver) {
 	}
 	a.wantGranted("no entry") // A lease must not be listed.
 	err := b.Heads(func(head []byte) { got = append(got, string(head)) })
-	if a.basicServer {
-		if !errors.Is(err, filecache.ErrNotOffered) {
-			a.t.Errorf("a listing gives %v", err)
-		}
-		return
-	}
 	check(a.t, err)
 	slices.Sort(got)
 	if !slices.Equal(got, want) {
@@ -244,7 +309,7 @@ func grantsOneLease(a, b driver) {
 	a.wantDenied("k")
 
 	b.Release("k", finished)
-	if round := a.wantGranted("k"); round == firstRound && !a.basicServer {
+	if round := a.wantGranted("k"); round == firstRound && !a.lacks.conditions {
 		a.t.Errorf("a finished lease left the round at %q", round)
 	}
 	check(a.t, a.Close()) // Closing a client releases its leases.

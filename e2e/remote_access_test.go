@@ -22,11 +22,19 @@ func TestARefusalIsNamedAndHoldsNoSecret(t *testing.T) {
 			_, _ = io.WriteString(w, body)
 		}))
 	}
+	denyingReads := startS3(t).behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		if r.Method == http.MethodGet && !strings.Contains(r.URL.Path, "probe") {
+			http.Error(w, "<Error><Code>AccessDenied</Code><Message>hunter2</Message></Error>", http.StatusForbidden)
+			return
+		}
+		server.ServeHTTP(w, r)
+	})
 	withPassword := func(origin string) string { return strings.Replace(origin, "://", "://me:hunter2@", 1) + "/c" }
 	// The secret "hunter2" is in the token, and also in the URL or the server's answer.
 	for _, c := range []struct{ message, url string }{
 		{"NoSuchBucket", strings.Replace(startS3(t).url, "bucket", "bukket", 1)},
-		{"s3:ListBucket", "s3://b?endpoint=" + answering(403, "text/xml", "<Error><Code>AccessDenied</Code><Message>hunter2</Message></Error>")},
+		{"s3:ListBucket", "s3://bucket?endpoint=" + denyingReads.origin},
+		{"check the secret key", "s3://b?endpoint=" + answering(403, "text/xml", "<Error><Code>SignatureDoesNotMatch</Code><Message>hunter2</Message></Error>")},
 		{"is the endpoint right?", "s3://b?endpoint=" + answering(404, "text/plain", "hunter2")},
 		{"as to AWS's own tools", "s3://key:hunter2@b?endpoint=" + startS3(t).origin},
 		{"unknown option", "s3://b?secret=hunter2&endpoint=" + startS3(t).origin},

@@ -93,15 +93,15 @@ type readerFunc func([]byte) (int, error)
 
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
-// refusingAfter returns the same server, but it answers 403 once it has served a number of requests.
-func (s *objectServer) refusingAfter(served int) *objectServer {
+// failingAfter returns the same server, but it answers 502 once it has served a number of requests.
+func (s *objectServer) failingAfter(served int) *objectServer {
 	var requests requestLog
 	return s.behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
 		if requests.add(r) <= served {
 			server.ServeHTTP(w, r)
 			return
 		}
-		w.WriteHeader(http.StatusForbidden)
+		w.WriteHeader(http.StatusBadGateway)
 	})
 }
 
@@ -148,13 +148,13 @@ func TestAFailingServerCostsOneWarningWhereverItFails(t *testing.T) {
 			machine   *box
 			run       *process
 			message   string
-			waitedFor *requestLog // nil if the server refuses
+			waitedFor *requestLog // nil if the server answers
 		}
 		methods := s.requestsThatAMissNeeds()
 		// All the trials start at once, so that their time-outs overlap.
 		trials := make([]failureTrial, len(methods))
 		for served := range trials {
-			// Hangs and refusals take turns. lighttpd has the other turn, so that each request meets both.
+			// Hangs and errors take turns. lighttpd has the other turn, so that each request meets both.
 			hangs := served%2 == 0
 			if s.name == "lighttpd" {
 				hangs = !hangs
@@ -165,8 +165,8 @@ func TestAFailingServerCostsOneWarningWhereverItFails(t *testing.T) {
 				failing, trial.waitedFor = s.hangingAfter(served)
 				trial.message = "no answer in 5s"
 			} else {
-				failing = s.refusingAfter(served)
-				trial.message = "403 Forbidden"
+				failing = s.failingAfter(served)
+				trial.message = "502 Bad Gateway"
 			}
 			trial.machine = newMachine(t, failing.url).with("FCACHE_REMOTE_TIMEOUT=5s")
 			trial.run = trial.machine.start("run", "--", "echo", "hi")
@@ -259,17 +259,14 @@ func TestAFrozenObjectStillOpens(t *testing.T) {
 	b.fcache("get", "frozen").want(0, "a value")
 }
 
-func TestAValueTooLargeForTheServerDoesNotPauseIt(t *testing.T) {
+func TestAValueTooLargeForTheServerIsNamedAndDoesNotPauseIt(t *testing.T) {
 	t.Parallel()
-	s := startNginx(t).behindProxy(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
-		if r.ContentLength > 1000 {
-			w.WriteHeader(http.StatusRequestEntityTooLarge)
-			return
-		}
-		server.ServeHTTP(w, r)
-	})
-	b := newMachine(t, s.url)
-	b.sh("seq 1000 | fcache set big").wantMessage(0, "", "a value of this size is not possible")
-	b.fcache("set", "little", "1").want(0, "")
-	newMachine(t, s.url).fcache("get", "little").want(0, "1")
+	for _, s := range []*objectServer{startLighttpd(t), startS3(t)} {
+		url := s.behindNginxCache("client_max_body_size 1m;").url
+		b := newMachine(t, url)
+		b.sh("head -c 3M /dev/zero | fcache set big").wantMessage(0, "", "PUT of 3.0 MiB: 413 Request Entity Too Large, so a value of this size is not possible")
+		b.sh("head -c 9M /dev/zero | fcache set big").wantMessage(0, "", "client_max_body_size")
+		b.fcache("set", "little", "1").want(0, "")
+		newMachine(t, url).fcache("get", "little").want(0, "1")
+	}
 }

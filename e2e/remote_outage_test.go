@@ -28,7 +28,6 @@ func TestBrokenRemoteCostsOneWarningAndIsThenSkipped(t *testing.T) {
 	}{
 		"refusing":       {before: (*redis).stop, message: "refused"},
 		"hung":           {before: (*redis).freeze, message: "no answer"},
-		"full":           {before: func(r *redis) { r.cli("config", "set", "maxmemory", "1") }, message: "OOM"},
 		"wrong password": {before: func(r *redis) { r.cli("config", "set", "requirepass", "right") }, password: ":hunter2@", message: "WRONGPASS"},
 		"stopped midway": {during: (*redis).stop, message: "remote cache"},
 		"hung midway":    {during: (*redis).freeze, message: "no answer"},

@@ -5,6 +5,7 @@ package e2e
 import (
 	"bytes"
 	"crypto/sha256"
+	"encoding/xml"
 	"fmt"
 	"io"
 	"log"
@@ -90,11 +91,16 @@ webdav.activate = "enable"
 }
 
 func startNginx(t testing.TB) *objectServer {
+	return startNginxWith(t, "server { listen 127.0.0.1:PORT; root WORK/root; dav_methods PUT DELETE MKCOL; }")
+}
+
+// startNginxWith starts nginx with more directives in its http block.
+func startNginxWith(t testing.TB, directives string) *objectServer {
 	return startWebServer(t, `daemon off; master_process off; pid pid; events {}
 http {
   access_log off; client_max_body_size 0;
   client_body_temp_path WORK/tmp; proxy_temp_path WORK/tmp; fastcgi_temp_path WORK/tmp; uwsgi_temp_path WORK/tmp; scgi_temp_path WORK/tmp;
-  server { listen 127.0.0.1:PORT; root WORK/root; dav_methods PUT DELETE MKCOL; }
+  `+directives+`
 }`, "/usr/sbin/nginx", "-p", ".", "-e", "stderr", "-c", "conf")
 }
 
@@ -104,6 +110,7 @@ func startWebServer(t testing.TB, config, program string, args ...string) *objec
 	b := newBox(t)
 	port := freePort(t)
 	check(t, os.Mkdir(b.path("root"), 0o755))
+	check(t, os.Chmod(b.path("root"), 0o777)) // Apache does not stay root.
 	b.write("conf", strings.NewReplacer("PORT", port, "WORK", b.workDir).Replace(config))
 	p := b.command(program, args...).start()
 	b.waitUntil(program+" listens", func() bool {
@@ -171,8 +178,21 @@ func (s *objectServer) withRequestLog() (*objectServer, *requestLog) {
 
 // requestObject bypasses fcache, and sends a request for the object that docs/format.md names for a key.
 func (s *objectServer) requestObject(method, key, suffix string, content []byte) (status int, answer []byte) {
-	address := fmt.Sprintf("%s/bucket/team/%x%s", s.origin, sha256.Sum256([]byte(key)), suffix)
-	r, err := http.NewRequest(method, address, bytes.NewReader(content))
+	return s.request(method, fmt.Sprintf("/bucket/team/%x%s", sha256.Sum256([]byte(key)), suffix), content)
+}
+
+// listObjects returns the keys of all the objects in an S3 server's bucket.
+func (s *objectServer) listObjects() []string {
+	var listing struct {
+		Keys []string `xml:"Contents>Key"`
+	}
+	_, answer := s.request(http.MethodGet, "/bucket?list-type=2", nil)
+	check(s.t, xml.Unmarshal(answer, &listing))
+	return listing.Keys
+}
+
+func (s *objectServer) request(method, path string, content []byte) (status int, answer []byte) {
+	r, err := http.NewRequest(method, s.origin+path, bytes.NewReader(content))
 	check(s.t, err)
 	response, err := http.DefaultClient.Do(r)
 	check(s.t, err)

@@ -35,6 +35,7 @@ func New(opts Options) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
+	opts.RemoteReadOnly = opts.RemoteReadOnly || isReadOnly(opts.Remote)
 	c := &Cache{opts: opts, dir: dir}
 	limits := opts.limits()
 	c.usage.init(dir, opts.Policy, limits)

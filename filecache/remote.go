@@ -10,7 +10,7 @@ import (
 // ErrRemote matches the failure of an operation that cannot do without the Remote.
 var ErrRemote = sharing.ErrFailed
 
-// ErrNotOffered matches the error for what a Remote's server cannot do at all,
+// ErrNotOffered matches the error for what a Remote's server cannot do or refuses to do,
 // such as a conditional write. That is no outage, and the Remote stays in use.
 var ErrNotOffered = sharing.ErrNotOffered
 
@@ -18,6 +18,8 @@ var ErrNotOffered = sharing.ErrNotOffered
 //
 // It keeps entries as opaque bytes, which the Cache verifies. Every method must
 // give up after a short silence, and be safe for concurrent use.
+//
+// A Remote may also have the method ReadOnly() bool. If that returns true, New sets Options.RemoteReadOnly.
 type Remote interface {
 	// Address tells this remote from others, and a changed password from the
 	// old one. The Cache stores 16 bits of its hash, to remember a failure.

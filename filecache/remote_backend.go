@@ -2,6 +2,7 @@ package filecache
 
 import (
 	"errors"
+	"time"
 
 	"fcache/filecache/internal/sharing"
 )
@@ -32,6 +33,20 @@ func (c *Cache) newRemoteClient() *sharing.Client {
 		config.Tidy = objects.Tidy
 	}
 	return sharing.New(backend{c.opts.Remote}, config)
+}
+
+func isReadOnly(remote Remote) bool {
+	r, canTell := remote.(interface{ ReadOnly() bool })
+	return canTell && r.ReadOnly()
+}
+
+// RemotePause returns how much longer the Remote is skipped after a failure, in this process or
+// another, and the text of that failure if it is known. It returns zero if the Remote is in use.
+func (c *Cache) RemotePause() (left time.Duration, cause string) {
+	if c.remote == nil {
+		return 0, ""
+	}
+	return c.remote.Pause()
 }
 
 // writesRemote reports whether there is a remote that this cache may change.

@@ -22,7 +22,7 @@ func (c *Cache) readThrough(key string, opts readOptions) *Reader {
 	switch {
 	case err == nil:
 	case errors.Is(err, ErrRemote):
-		c.remote.GoOnWithout(err)
+		c.remote.GoOnWithout(err, "taken for a miss")
 	case errors.Is(err, ErrMiss), errors.Is(err, ErrTooLarge): // an ordinary miss
 	default:
 		c.warn(err)

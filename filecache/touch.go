@@ -47,7 +47,7 @@ func (rn *renewal) run() error {
 		old.closeIfOpen()
 		switch {
 		case errors.Is(err, ErrRemote):
-			c.remote.GoOnWithout(err)
+			c.remote.GoOnWithout(err, "only this machine's copy is renewed")
 		case errors.Is(err, ErrMiss): // only this machine has the entry
 		default:
 			return err

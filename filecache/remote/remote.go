@@ -41,8 +41,9 @@ type Client = Redis
 
 // Redis is another name for Client. Despite the name, it may be a remote of any kind.
 type Redis struct {
-	address string
-	driver  driver
+	address  string
+	driver   driver
+	readOnly bool
 }
 
 // driver is what each kind of server implements: a filecache.ObjectRemote without its Address.
@@ -55,6 +56,7 @@ type driver interface {
 	Release(key string, finished bool)
 	CheckConditions() error
 	Tidy() error
+	String() string
 	io.Closer
 }
 
@@ -65,7 +67,7 @@ var _ filecache.ObjectRemote = (*Client)(nil)
 //	redis://[USER:PASSWORD@]HOST[:PORT][/DB]
 //	redis+cluster://[USER:PASSWORD@]HOST[:PORT][,HOST[:PORT]…]
 //	redis+sentinel://[USER:PASSWORD@]HOST[:PORT][,…]/MASTER[/DB][?sentinel_username=…&sentinel_password=…]
-//	s3://BUCKET[/PREFIX][?endpoint=URL&region=R]
+//	s3://BUCKET[/PREFIX][?endpoint=URL&region=R&addressing=virtual|path&anonymous=true]
 //	http[s]://[USER:PASSWORD@]HOST[:PORT]/PATH
 //
 // rediss in place of redis is TLS. Over TLS, the options ca, cert and key name PEM
@@ -93,7 +95,7 @@ func OpenWith(url string, opts Options) (*Client, error) {
 		if err != nil {
 			return nil, err
 		}
-		return &Client{address: url, driver: objectDriver(bucket, prefix)}, nil
+		return &Client{address: url, driver: objectDriver(bucket, prefix), readOnly: bucket.IsAnonymous()}, nil
 
 	case scheme == "http" || scheme == "https":
 		folder, err := webdav.Open(url, opts.Token, timeout)
@@ -122,6 +124,12 @@ func (r *Redis) Close() error { return r.driver.Close() }
 
 // Address implements filecache.Remote. The address includes any password or token.
 func (r *Redis) Address() string { return r.address }
+
+// String says where the remote is, and shows no secret. For S3 it names the endpoint in force.
+func (r *Redis) String() string { return r.driver.String() }
+
+// ReadOnly reports whether the URL rules out every change, as anonymous=true does. See filecache.Remote.
+func (r *Redis) ReadOnly() bool { return r.readOnly }
 
 // Fetch implements filecache.Remote.
 func (r *Redis) Fetch(key string) (filecache.RemoteEntry, error) { return r.driver.Fetch(key) }

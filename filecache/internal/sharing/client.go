@@ -3,6 +3,8 @@
 // A remote that fails is paused: for 30 seconds every process that uses the cache
 // directory skips it, so that a dead remote costs one time-out in all, not one per call.
 //
+// A refusal of one request is no such failure. It matches ErrNotOffered, and starts no pause.
+//
 // An optional operation is one that a cache can do without: Offer, OfferUnless, Forget and
 // a Lease. It is skipped during a pause, and its failure is only a warning. All other
 // operations are essential. They are tried even during a pause, and they fail with
@@ -28,7 +30,7 @@ import (
 var (
 	// ErrFailed matches every failure of the remote.
 	ErrFailed = errors.New("remote cache")
-	// ErrNotOffered is for what the server cannot do. It starts no pause.
+	// ErrNotOffered is for what the server cannot or will not do. It starts no pause.
 	ErrNotOffered = errors.New("not possible there")
 	// ErrReadOnly is for a change that cannot be made without the remote.
 	ErrReadOnly = errors.New("the remote is read-only, and this change has to be made there")
@@ -70,8 +72,8 @@ type Config struct {
 type Client struct {
 	backend Backend
 	config  Config
-	// pausedUntil is when the remote may be tried again, in Unix nanoseconds.
-	pausedUntil atomic.Int64
+	// lastPause is the pause that this process started last, or nil.
+	lastPause atomic.Pointer[pause]
 }
 
 // New returns a Client for a backend. It does no I/O.
@@ -131,7 +133,7 @@ func (c *Client) Forget(key string) {
 		return
 	}
 	if err := c.Delete(key); err != nil {
-		c.GoOnWithout(fmt.Errorf("%w, so its copy of a removed key may stay", err))
+		c.config.Warn(fmt.Errorf("%w; its copy of a removed key may stay", err))
 	}
 }
 

@@ -5,12 +5,16 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"os"
 	"slices"
+	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/entry"
+	"fcache/filecache/internal/rows"
 )
 
 var (
@@ -29,6 +33,7 @@ type stub struct {
 	releases []bool
 
 	lacksConditions bool
+	refusesReads    bool
 
 	dir      string
 	now      int64
@@ -52,10 +57,16 @@ func (s *stub) call() error {
 }
 
 func (s *stub) Address() string                    { return s.address }
-func (s *stub) Fetch(string) (Blob, error)         { return s.blob, s.call() }
 func (s *stub) Delete(string) error                { return s.call() }
 func (s *stub) Lease(string) (bool, string, error) { return s.free, s.round, s.call() }
 func (s *stub) Release(_ string, finished bool)    { s.releases = append(s.releases, finished) }
+
+func (s *stub) Fetch(string) (Blob, error) {
+	if s.refusesReads {
+		return Blob{}, ErrNotOffered
+	}
+	return s.blob, s.call()
+}
 
 func (s *stub) Heads(visit func([]byte)) error {
 	visit(s.blob.Head)
@@ -270,6 +281,7 @@ func TestWaitForALeaseEnds(t *testing.T) {
 		"when its holder dies":        {free: true, round: "1", over: true, held: true, releases: []bool{true}},
 		"when its holder finishes":    {free: true, round: "2", over: true, releases: []bool{false}},
 		"even if a third has it then": {round: "2", over: true},
+		"when leases are refused":     {err: ErrNotOffered, over: true, held: true, releases: []bool{true}},
 		"when the remote fails":       {free: true, round: "1", err: errDown, over: true},
 	} {
 		s := newStub(t)
@@ -289,4 +301,57 @@ func TestWaitForALeaseEnds(t *testing.T) {
 			t.Errorf("%s: over %v, held %v, releases %v", name, over, held, s.releases)
 		}
 	}
+}
+
+func TestEveryProcessLearnsWhyTheRemoteIsPaused(t *testing.T) {
+	s := newStub(t)
+	long := strings.Repeat("long", maxPauseFileSize)
+	for _, c := range []struct{ failure, want string }{{long, long[:maxCauseSize]}, {"down", "down"}} {
+		s.err = errors.New(c.failure)
+		_ = s.process().Delete("k")
+		s.now += int64(time.Second)
+		if left, cause := s.process().Pause(); left != 29*time.Second || cause != c.want {
+			t.Errorf("paused for %v, because %.40q", left, cause)
+		}
+	}
+
+	// An older version rewrites only the first row, and so gives no cause.
+	client := s.process()
+	f, err := client.config.Dir.Open(pauseFile, os.O_RDWR)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer f.Close()
+	_, err = f.WriteAt(rows.Append(nil, client.remoteID(), uint64(s.now+1)), 0)
+	if left, cause := client.Pause(); left != 1 || cause != "" || err != nil {
+		t.Errorf("paused for %v, because %q; %v", left, cause, err)
+	}
+}
+
+func TestARefusedReadDoesNotStopAWrite(t *testing.T) {
+	s := newStub(t)
+	s.refusesReads = true
+	if s.offerIfLater(1, func() {}) || s.written() != 1 || len(s.warnings) > 0 {
+		t.Errorf("after OfferUnless the entry is from %d, with the warnings %v", s.written(), s.warnings)
+	}
+	stored, err := s.process().Overwrite("k", func(Download) (Upload, error) { return upload(2), nil })
+	if !stored || err != nil || s.written() != 2 || s.process().Paused() {
+		t.Errorf("Overwrite gave %v, %v", stored, err)
+	}
+}
+
+// staleReads is a stub whose reads come from a cache.
+type staleReads struct{ *stub }
+
+func (staleReads) Fetch(string) (Blob, error) { return Blob{Version: "replaced"}, nil }
+
+func TestUpdateGivesUpOnAVersionThatNeverChanges(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStub(t)
+		client := New(staleReads{s}, s.process().config)
+		stored, err := client.Update("k", func(Download) (Upload, error) { return upload(1), nil })
+		if stored || !errors.Is(err, errStuck) || client.Paused() {
+			t.Errorf("stored %v, %v", stored, err)
+		}
+	})
 }

@@ -1,5 +1,7 @@
 package sharing
 
+import "errors"
+
 // A Lease is the right to compute a key's value, among all the machines that use the remote.
 // This type is one goroutine's wait for that right, and then its hold on it. The zero Lease is not held.
 type Lease struct {
@@ -23,11 +25,13 @@ func (l *Lease) Try() (over bool) {
 	}
 	var held bool
 	var round string
-	answered := l.client.runOptional(func() (err error) {
+	err := l.client.runOptional("going on without a lease", func() (err error) {
 		held, round, err = l.client.backend.Lease(l.key)
 		return err
 	})
-	if !answered {
+	if err != nil {
+		// Where leases are refused, every caller counts as the holder, as on a server that has none.
+		l.held = errors.Is(err, ErrNotOffered)
 		return true
 	}
 	l.held = held

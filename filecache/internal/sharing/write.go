@@ -7,6 +7,8 @@ import (
 	"time"
 )
 
+const entryStaysLocal = "the entry stays on this machine"
+
 // store writes an entry: over whatever its key has if ifVersion is nil, or else only over that version.
 func (c *Client) store(key string, upload Upload, ifVersion *string) (stored bool, err error) {
 	return c.backend.Store(key, upload.blob(c.config.Now()), ifVersion)
@@ -17,7 +19,7 @@ func (c *Client) Offer(upload Upload) {
 	if c.config.ReadOnly {
 		return
 	}
-	c.runOptional(func() error {
+	_ = c.runOptional(entryStaysLocal, func() error {
 		_, err := c.store(upload.Head.Key, upload, nil)
 		return err
 	})
@@ -29,7 +31,7 @@ func (c *Client) OfferUnless(upload func() Upload, isNewer func(*Head) bool) (re
 	if c.config.ReadOnly {
 		return false
 	}
-	c.runOptional(func() (err error) {
+	_ = c.runOptional(entryStaysLocal, func() (err error) {
 		remoteIsNewer, err = c.storeUnlessNewer(upload, isNewer)
 		return err
 	})
@@ -40,11 +42,10 @@ func (c *Client) storeUnlessNewer(upload func() Upload, isNewer func(*Head) bool
 	const conditionalTries = 3
 	key := upload().Head.Key
 	for range conditionalTries {
-		blob, err := c.backend.Fetch(key)
+		current, err := c.fetchIfAllowed(key)
 		if err != nil {
 			return false, err
 		}
-		current := downloadOf(key, blob)
 		current.Close()
 		if current.Head != nil && isNewer(current.Head) {
 			return true, nil
@@ -62,16 +63,33 @@ func (c *Client) storeUnlessNewer(upload func() Upload, isNewer func(*Head) bool
 	return false, err
 }
 
+// fetchIfAllowed takes an entry that the server refuses to show for an absent one, which
+// it usually is. It is for a write that does no harm if it replaces an entry unseen.
+func (c *Client) fetchIfAllowed(key string) (Download, error) {
+	blob, err := c.backend.Fetch(key)
+	if errors.Is(err, ErrNotOffered) {
+		return Download{}, nil
+	}
+	if err != nil {
+		return Download{}, err
+	}
+	return downloadOf(key, blob), nil
+}
+
 // Decision makes a key's next entry out of its current one.
 type Decision func(current Download) (Upload, error)
+
+var errStuck = fmt.Errorf("it will not replace the entry that it serves, so an atomic change is %w; is a proxy caching it?", ErrNotOffered)
 
 // Update replaces a key's entry by compare-and-swap. Each time that another machine changes
 // the entry first, Update calls decide again. An error from decide ends the Update.
 func (c *Client) Update(key string, decide Decision) (stored bool, err error) {
 	const (
 		maxContention = 30 * time.Second
-		firstDelay    = time.Millisecond
-		maxDelay      = 100 * time.Millisecond
+		// A lost race brings a new version. One that stays for this long is not the server's true one.
+		maxSameVersion = 3 * time.Second
+		firstDelay     = time.Millisecond
+		maxDelay       = 100 * time.Millisecond
 	)
 	if c.config.ReadOnly {
 		return false, ErrReadOnly
@@ -83,14 +101,27 @@ func (c *Client) Update(key string, decide Decision) (stored bool, err error) {
 	}
 	start := time.Now()
 	delay := firstDelay
+	var lastVersion string
+	var conflictsSince time.Time // of the conflicts over lastVersion; zero before the first
 	for time.Since(start) < maxContention {
 		next, version, err := c.fetchAndDecide(key, decide)
 		if err != nil {
 			return false, err
 		}
+		if version != lastVersion {
+			lastVersion = version
+			conflictsSince = time.Time{}
+		}
+		isStuck := !conflictsSince.IsZero() && time.Since(conflictsSince) > maxSameVersion
 		stored, err := c.store(key, next, &version)
 		if err := c.updatePause(err); stored || err != nil {
 			return stored, err
+		}
+		if isStuck {
+			return false, c.updatePause(errStuck)
+		}
+		if conflictsSince.IsZero() {
+			conflictsSince = time.Now()
 		}
 		time.Sleep(rand.N(delay))
 		delay = min(2*delay, maxDelay)
@@ -105,7 +136,12 @@ func (c *Client) Overwrite(key string, decide Decision) (stored bool, err error)
 	if !errors.Is(err, ErrNotOffered) {
 		return stored, err
 	}
-	next, _, err := c.fetchAndDecide(key, decide)
+	current, err := c.fetchIfAllowed(key)
+	if err := c.updatePause(err); err != nil {
+		return false, err
+	}
+	next, err := decide(current)
+	current.Close()
 	if err != nil {
 		return false, err
 	}

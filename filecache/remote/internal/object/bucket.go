@@ -20,6 +20,7 @@ import (
 )
 
 // Bucket is a flat set of objects. It is safe for concurrent use.
+// Its errors tell a refusal from an outage, as web.Response.Classify does.
 type Bucket interface {
 	// Get returns nil if there is no such object. The caller needs only the first
 	// limit bytes, unless limit is Whole. The server may send more.
@@ -34,16 +35,16 @@ type Bucket interface {
 	List(prefix string, visit func([]Listed) error) error
 	// Errorf returns an error that names the server.
 	Errorf(format string, args ...any) error
+	// String says where the objects are, and shows no secret.
+	String() string
 	io.Closer
 }
 
-// Why a Put was refused.
+// Why a Put's condition does not hold.
 var (
 	ErrConflict = errors.New("the object has changed")
 	// ErrUnsure is a conflict that an earlier try of the same Put may have caused.
 	ErrUnsure = errors.New("the object has changed, perhaps by this very write")
-	// ErrNoConditions is for a server that says that it has no conditional writes.
-	ErrNoConditions = errors.New("conditional writes are not implemented")
 )
 
 // ConflictError returns the error for a response which says that a Put's condition does not hold.
@@ -57,14 +58,13 @@ func ConflictError(r web.Response) error {
 // Whole is the limit that asks Get for all of an object.
 const Whole = 0
 
-// GetHeader returns the HTTP header for a Get with the given limit.
-func GetHeader(limit int) http.Header {
-	// Without no-cache, a proxy could answer with an object that has since been replaced.
-	header := http.Header{"Cache-Control": {"no-cache"}}
+// GetRequest returns the request for a Get with the given limit.
+func GetRequest(url string, limit int) web.Request {
+	header := http.Header{}
 	if limit != Whole {
 		header.Set("Range", "bytes=0-"+strconv.Itoa(limit-1))
 	}
-	return header
+	return web.Request{Method: http.MethodGet, URL: url, Header: header, Fresh: true}
 }
 
 // Object is an object that is being downloaded. It must be closed.
@@ -115,13 +115,22 @@ type Condition struct {
 // IsSet reports whether the Condition asks for anything.
 func (c Condition) IsSet() bool { return c != Condition{} }
 
+// Header returns the HTTP header that states the Condition.
+func (c Condition) Header() http.Header {
+	header := http.Header{}
+	if c.Absent {
+		header.Set("If-None-Match", "*")
+	} else if c.ETag != "" {
+		header.Set("If-Match", c.ETag)
+	}
+	return header
+}
+
 // PutHeader returns the HTTP header for a Put under the given condition.
 func PutHeader(condition Condition) http.Header {
-	header := http.Header{"Content-Type": {"application/octet-stream"}}
-	if condition.Absent {
-		header.Set("If-None-Match", "*")
-	} else if condition.ETag != "" {
-		header.Set("If-Match", condition.ETag)
-	}
+	header := condition.Header()
+	header.Set("Content-Type", "application/octet-stream")
+	// S3 keeps this with the object, and so passes it to any CDN that reads the object.
+	header.Set("Cache-Control", "no-cache")
 	return header
 }

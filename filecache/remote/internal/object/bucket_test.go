@@ -2,6 +2,7 @@ package object
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -20,6 +21,8 @@ func check(t *testing.T, err error) {
 	}
 }
 
+var errNotImplemented = web.Refusal(errors.New("501"))
+
 // quirks are the ways in which real servers depart from HTTP, or barely keep to it.
 type quirks struct {
 	ignoresAbsent, ignoresETag bool
@@ -29,14 +32,18 @@ type quirks struct {
 	noETagInGet, noETagAtAll   bool
 	etagIsSize                 bool
 	noDates                    bool
+	weakETags                  bool
+	forbidsAbsent              bool // it answers 403 for an absent object
+	cachesReads                bool // a Get gives the object as it was first read
 }
 
 // usableServers have conditional writes that work.
 var usableServers = map[string]quirks{
-	"plain":                {},
-	"unquoted ETags":       {unquotedETags: true},
-	"no ETag in a GET":     {noETagInGet: true},
-	"the ETag is the size": {etagIsSize: true},
+	"plain":                 {},
+	"unquoted ETags":        {unquotedETags: true},
+	"no ETag in a GET":      {noETagInGet: true},
+	"the ETag is the size":  {etagIsSize: true},
+	"403 for an absent key": {forbidsAbsent: true},
 }
 
 // memoryBucket is a server in memory. The tests of packages s3 and webdav, and e2e, cover real requests.
@@ -47,6 +54,7 @@ type memoryBucket struct {
 
 	mu      sync.Mutex
 	objects map[string]storedObject
+	cached  map[string]storedObject
 	writes  int
 }
 
@@ -57,18 +65,27 @@ type storedObject struct {
 }
 
 func newBucket(q quirks) *memoryBucket {
-	return &memoryBucket{quirks: q, objects: map[string]storedObject{}}
+	return &memoryBucket{quirks: q, objects: map[string]storedObject{}, cached: map[string]storedObject{}}
 }
 
 func (b *memoryBucket) object(name string) (storedObject, bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if old, isCached := b.cached[name]; isCached {
+		return old, true
+	}
 	stored, exists := b.objects[name]
+	if exists && b.cachesReads {
+		b.cached[name] = stored
+	}
 	return stored, exists
 }
 
 func (b *memoryBucket) Get(name string, limit int) (*Object, error) {
 	stored, exists := b.object(name)
+	if !exists && b.forbidsAbsent {
+		return nil, web.Refusal(web.ErrMaybeAbsent)
+	}
 	if !exists {
 		return nil, nil //nolint:nilnil // as Bucket requires
 	}
@@ -119,7 +136,7 @@ func (b *memoryBucket) write(name string, data []byte, condition Condition) erro
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.rejectsConditions && condition.IsSet() {
-		return ErrNoConditions
+		return errNotImplemented
 	}
 	if !b.allows(name, condition) {
 		return ErrConflict
@@ -128,6 +145,9 @@ func (b *memoryBucket) write(name string, data []byte, condition Condition) erro
 	etag := fmt.Sprintf(`"%d"`, b.writes)
 	if b.etagIsSize {
 		etag = fmt.Sprintf(`"%d"`, len(data))
+	}
+	if b.weakETags {
+		etag = "W/" + etag
 	}
 	b.objects[name] = storedObject{data: data, etag: etag, written: time.Now()}
 	return nil
@@ -140,7 +160,7 @@ func (b *memoryBucket) allows(name string, condition Condition) bool {
 		return !exists || b.ignoresAbsent
 	case condition.ETag == "" || b.ignoresETag:
 		return true
-	case b.refusesETag:
+	case b.refusesETag || b.weakETags:
 		return false
 	case b.unquotedETags:
 		return `"`+condition.ETag+`"` == current.etag
@@ -168,6 +188,8 @@ func (b *memoryBucket) List(prefix string, visit func([]Listed) error) error {
 }
 
 func (*memoryBucket) Errorf(format string, args ...any) error { return fmt.Errorf(format, args...) }
+
+func (*memoryBucket) String() string { return "in memory" }
 
 func (*memoryBucket) Close() error { return nil }
 

@@ -21,21 +21,21 @@ const (
 	renewEvery = leaseTime / 3
 )
 
-// Lease implements filecache.Remote. On a server without conditional writes, every caller gets the lease.
+// Lease implements filecache.Remote. On a server whose conditional writes have a flaw, every caller gets the lease.
 func (s *Store) Lease(key string) (filecache.Lease, error) {
-	err := s.CheckConditions()
-	if errors.Is(err, filecache.ErrNotOffered) {
-		return filecache.Lease{Held: true}, nil
-	}
+	why, err := s.findFlaw()
 	if err != nil {
 		return filecache.Lease{}, err
 	}
+	if why != "" {
+		return filecache.Lease{Held: true}, nil
+	}
 	lease, err := s.readLease(s.nameOf(key, leaseSuffix))
 	if s.noteResult(err) != nil {
-		return filecache.Lease{}, err
+		return filecache.Lease{}, throttlingAsRefusal(err)
 	}
 	held, err := s.takeIfFree(lease)
-	return filecache.Lease{Held: held, Round: strings.TrimPrefix(lease.round, nobody)}, err
+	return filecache.Lease{Held: held, Round: strings.TrimPrefix(lease.round, nobody)}, throttlingAsRefusal(err)
 }
 
 // takeIfFree takes a lease that has no live holder, and starts to renew it.

@@ -47,7 +47,7 @@ func (s *Store) readLease(name string) (leaseObject, error) {
 func (s *Store) getLease(name string) (leaseObject, error) {
 	const maxLineSize = 1 << 10
 	lease := leaseObject{name: name, holder: nobody, round: nobody}
-	o, err := s.bucket.Get(name, Whole)
+	o, err := s.get(name, Whole)
 	if o == nil {
 		lease.ifUnchanged.Absent = true
 		return lease, err

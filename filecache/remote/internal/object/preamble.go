@@ -101,7 +101,7 @@ func (s *Store) fetchPreamble(name string) (p preamble, found bool, err error) {
 }
 
 func (s *Store) fetchPreambleWithin(name string, limit int) (p preamble, found bool, err error) {
-	o, err := s.bucket.Get(name, limit)
+	o, err := s.get(name, limit)
 	if o == nil {
 		return preamble{}, false, err
 	}

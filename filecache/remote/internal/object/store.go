@@ -66,6 +66,9 @@ func (s *Store) noteResult(err error) error {
 	return err
 }
 
+// String says where the objects are, and shows no secret.
+func (s *Store) String() string { return s.bucket.String() }
+
 // Close gives up any leases, and disconnects.
 func (s *Store) Close() error {
 	const finished = false
@@ -89,7 +92,7 @@ func (s *Store) Fetch(key string) (filecache.RemoteEntry, error) {
 func (s *Store) fetch(name string) (filecache.RemoteEntry, error) {
 	// A small object is read at once, which frees its connection for the next request.
 	const maxSmallSize = 256 << 10
-	o, err := s.bucket.Get(name, Whole)
+	o, err := s.get(name, Whole)
 	if o == nil {
 		return filecache.RemoteEntry{}, err
 	}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"fcache/filecache"
+	"fcache/filecache/remote/internal/web"
 )
 
 func entryOf(head, body string) filecache.RemoteEntry {
@@ -65,14 +66,13 @@ func TestAPreambleIsLaidOutAsDocumented(t *testing.T) {
 }
 
 func TestLimitsAndConditionsAreSpelledAsHTTPHasThem(t *testing.T) {
-	const binary = "Content-Type: application/octet-stream\r\n"
-	const noCache = "Cache-Control: no-cache\r\n"
+	const everyPut = "Cache-Control: no-cache\r\nContent-Type: application/octet-stream\r\n"
 	for want, header := range map[string]http.Header{
-		noCache:                          GetHeader(Whole),
-		noCache + "Range: bytes=0-9\r\n": GetHeader(10),
-		binary:                           PutHeader(Condition{}),
-		binary + "If-None-Match: *\r\n":  PutHeader(Condition{Absent: true}),
-		binary + "If-Match: etag\r\n":    PutHeader(Condition{ETag: "etag"}),
+		"":                                GetRequest("url", Whole).Header,
+		"Range: bytes=0-9\r\n":            GetRequest("url", 10).Header,
+		everyPut:                          PutHeader(Condition{}),
+		everyPut + "If-None-Match: *\r\n": PutHeader(Condition{Absent: true}),
+		everyPut + "If-Match: etag\r\n":   PutHeader(Condition{ETag: "etag"}),
 	} {
 		var got strings.Builder
 		check(t, header.Write(&got))
@@ -152,11 +152,11 @@ func TestASwapWhoseAnswerIsLostIsNeverAConflict(t *testing.T) {
 
 func TestTheProbeFindsEachFlaw(t *testing.T) {
 	for q, want := range map[quirks]flaw{
-		{ignoresAbsent: true}:     ignoresConditions,
-		{ignoresETag: true}:       ignoresConditions,
-		{rejectsConditions: true}: ignoresConditions,
-		{refusesETag: true}:       refusesValidWrite,
-		{noETagAtAll: true}:       givesNoETag,
+		{ignoresAbsent: true}: ignoresConditions,
+		{ignoresETag: true}:   ignoresConditions,
+		{weakETags: true}:     givesWeakETag,
+		{refusesETag: true}:   refusesValidWrite,
+		{noETagAtAll: true}:   givesNoETag,
 	} {
 		bucket := newBucket(q)
 		s := NewStore(bucket, "")
@@ -181,6 +181,58 @@ func TestAProbeThatFailsIsRunAgain(t *testing.T) {
 		t.Error(err)
 	}
 	check(t, s.CheckConditions())
+}
+
+func TestARefusedProbeIsNamedAndIsRunAgainLater(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		bucket := newBucket(quirks{rejectsConditions: true})
+		s := NewStore(bucket, "")
+		if _, err := s.Lease("k"); !errors.Is(err, errNotImplemented) {
+			t.Errorf("a lease gives %v", err)
+		}
+		store(t, s, "k", "head", "body")
+		bucket.rejectsConditions = false
+		if err := s.CheckConditions(); !errors.Is(err, errNotImplemented) {
+			t.Errorf("the refusal was not remembered: %v", err)
+		}
+		time.Sleep(refusalLifetime + 1)
+		check(t, s.CheckConditions())
+	})
+}
+
+func TestAThrottledProbeOrLeaseIsARefusalThatIsNotRemembered(t *testing.T) {
+	bucket := newBucket(quirks{})
+	s := NewStore(bucket, "")
+	for _, step := range []string{"the probe", "the lease"} {
+		bucket.aroundNextPut = func(func() error) error { return web.ErrThrottled }
+		if _, err := s.Lease("k"); !errors.Is(err, filecache.ErrNotOffered) {
+			t.Errorf("%s: %v", step, err)
+		}
+		check(t, s.CheckConditions())
+	}
+}
+
+func TestA403MeansAbsentOnlyOnceAReadHasWorked(t *testing.T) {
+	s := NewStore(newBucket(quirks{forbidsAbsent: true}), "")
+	if _, err := s.Fetch("k"); !errors.Is(err, filecache.ErrNotOffered) {
+		t.Errorf("before the probe: %v", err)
+	}
+	check(t, s.CheckConditions())
+	if entry, err := s.Fetch("k"); entry.Head != nil || err != nil {
+		t.Errorf("after the probe: %+v, %v", entry, err)
+	}
+}
+
+func TestNothingIsReadThroughACacheThatTheProbeHasFound(t *testing.T) {
+	s := NewStore(newBucket(quirks{cachesReads: true}), "")
+	store(t, s, "k", "head", "body")
+	probeErr := s.CheckConditions()
+	entry, fetchErr := s.Fetch("k")
+	for _, err := range []error{probeErr, fetchErr} {
+		if !errors.Is(err, filecache.ErrNotOffered) || !strings.Contains(err.Error(), "proxy's cache") || entry.Head != nil {
+			t.Errorf("%+v, %v", entry, err)
+		}
+	}
 }
 
 func TestHeadsListsOnlyThisStoresEntries(t *testing.T) {

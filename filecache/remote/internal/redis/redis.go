@@ -22,6 +22,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"fcache/filecache"
 )
 
 var errOddAnswer = errors.New("it does not answer as Redis does")
@@ -67,6 +69,9 @@ func (r *Redis) Close() error {
 	return r.client.Close()
 }
 
+// String names the server, and shows no secret.
+func (r *Redis) String() string { return "Redis at " + r.hosts }
+
 // CheckConditions has nothing to check: scripts are atomic.
 func (*Redis) CheckConditions() error { return nil }
 
@@ -105,7 +110,7 @@ func roundTrip[T any](r *Redis, request func(context.Context) (T, error)) (T, er
 		got.err = ctx.Err()
 	}
 	failed := got.err != nil && !isNilReply(got.err)
-	r.failing.Store(failed)
+	r.failing.Store(failed && !isRefusal(got.err))
 	if failed {
 		return got.value, r.describe(got.err)
 	}
@@ -126,8 +131,25 @@ func (r *Redis) describe(err error) error {
 	}
 	// An error in a script ends with the script's hash and line, which mean nothing to the user.
 	text, _, _ = strings.Cut(text, " script: ")
-	return fmt.Errorf("%s: %s", r.hosts, strings.TrimSuffix(text, "."))
+	text = r.hosts + ": " + strings.TrimSuffix(text, ".")
+	if isRefusal(err) {
+		return refusalError(text)
+	}
+	return errors.New(text)
 }
+
+// isRefusal reports whether the server turned one command down, and may well serve reads.
+func isRefusal(err error) bool {
+	// Within a script, Redis 7.0 reports a command that the user may not run with no code of its own.
+	deniedInScript := strings.Contains(err.Error(), "The user executing the script")
+	return deniedInScript || redis.IsPermissionError(err) || redis.IsReadOnlyError(err) || redis.IsOOMError(err)
+}
+
+// refusalError matches filecache.ErrNotOffered, so that the cache goes on using the server.
+type refusalError string
+
+func (e refusalError) Error() string      { return string(e) }
+func (refusalError) Is(target error) bool { return target == filecache.ErrNotOffered }
 
 func (r *Redis) causeOf(err error) string {
 	if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {

@@ -8,7 +8,9 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"time"
 
+	"fcache/filecache"
 	"fcache/filecache/remote/internal/object"
 	"fcache/filecache/remote/internal/web"
 )
@@ -51,7 +53,7 @@ func (b *Bucket) putMultipart(name string, content object.Content) error {
 			}
 		}
 		if ended {
-			return upload.complete()
+			return upload.finish(name)
 		}
 	}
 }
@@ -88,7 +90,23 @@ func (u *multipartUpload) send(chunk []byte) error {
 	return nil
 }
 
-func (u *multipartUpload) complete() error {
+// finish completes the upload, or aborts it if the server answers that it will not.
+func (u *multipartUpload) finish(name string) error {
+	err := u.bucket.writeAsPolicyAllows(name, u.complete)
+	if errors.Is(err, filecache.ErrNotOffered) || errors.Is(err, errPassing) {
+		u.abort()
+	}
+	return err
+}
+
+// complete asks the server to join the chunks. That may take minutes. S3 sends the status
+// 200 at once, then a blank now and then, and at last either the result or an error.
+func (u *multipartUpload) complete(condition object.Condition) error {
+	const (
+		maxTries      = 3
+		betweenTries  = 200 * time.Millisecond
+		betweenBlanks = time.Minute
+	)
 	type request struct {
 		XMLName xml.Name    `xml:"CompleteMultipartUpload"`
 		Chunks  []sentChunk `xml:"Part"`
@@ -100,9 +118,21 @@ func (u *multipartUpload) complete() error {
 	if err != nil {
 		return err
 	}
-	// The server may copy all the chunks into one file before it answers.
-	_, _, err = doForXML[result](u.bucket, web.Request{Method: http.MethodPost, URL: u.url, Body: body, ServerWork: u.size})
-	return err
+	req := web.Request{
+		Method:       http.MethodPost,
+		URL:          u.url,
+		Header:       condition.Header(),
+		Body:         body,
+		ServerWork:   u.size, // the server may copy all the chunks into one file before it answers
+		ExtraSilence: betweenBlanks,
+	}
+	for try := 1; ; try++ {
+		_, _, err = doForXML[result](u.bucket, req)
+		if !errors.Is(err, errPassing) || try == maxTries {
+			return err
+		}
+		time.Sleep(betweenTries)
+	}
 }
 
 // abort asks the server to drop the chunks that it has.

@@ -1,23 +1,52 @@
 package s3
 
 import (
-	"cmp"
-	"context"
 	"errors"
-	"fmt"
+	"net/netip"
 	"net/url"
-	"os"
+	"slices"
 	"strings"
 	"time"
-
-	"github.com/aws/aws-sdk-go-v2/aws"
-	"github.com/aws/aws-sdk-go-v2/config"
 
 	"fcache/filecache/remote/internal/address"
 	"fcache/filecache/remote/internal/web"
 )
 
 const form address.Form = "s3://BUCKET[/PREFIX][?endpoint=URL&region=R], and give credentials as to AWS's own tools"
+
+// addressing says where a request's URL has the bucket's name.
+type addressing string
+
+const (
+	// automatic is virtual at Amazon if the name allows it, and otherwise pathStyle.
+	automatic addressing = ""
+	virtual   addressing = "virtual" // https://BUCKET.HOST/
+	pathStyle addressing = "path"    // https://HOST/BUCKET/
+)
+
+// urlOptions are the options of a URL, less those of TLS.
+type urlOptions struct {
+	endpoint, region string
+	addressing       addressing
+	anonymous        bool
+}
+
+func takeOptions(u *address.URL) (urlOptions, error) {
+	anonymous := u.Take("anonymous")
+	opts := urlOptions{
+		endpoint:   u.Take("endpoint"),
+		region:     u.Take("region"),
+		addressing: addressing(u.Take("addressing")),
+		anonymous:  anonymous == "true",
+	}
+	if !slices.Contains([]string{"", "true", "false"}, anonymous) {
+		return opts, errors.New("the remote's option anonymous must be true or false")
+	}
+	if !slices.Contains([]addressing{automatic, virtual, pathStyle}, opts.addressing) {
+		return opts, errors.New("the remote's option addressing must be virtual or path")
+	}
+	return opts, nil
+}
 
 // Open parses the URL, and reads AWS's variables and config files. It does not yet ask for credentials.
 func Open(rawURL string, timeout time.Duration) (*Bucket, error) {
@@ -32,57 +61,64 @@ func Open(rawURL string, timeout time.Duration) (*Bucket, error) {
 	if strings.ContainsAny(bucketName, ":, %") {
 		return nil, form.Refuse("a bucket's name has no colon, comma, space or %")
 	}
-	endpoint := u.Take("endpoint")
-	region := u.Take("region")
-	tlsConfig, err := u.TakeTLS(os.Getenv("AWS_CA_BUNDLE"))
+	opts, err := takeOptions(&u)
+	if err != nil {
+		return nil, err
+	}
+	settings, err := loadAWSSettings(opts)
+	if err != nil {
+		return nil, err
+	}
+	tlsConfig, err := u.TakeTLS(settings.caBundle())
 	if err != nil {
 		return nil, err
 	}
 	if u.HasUnknown() {
-		return nil, errors.New("the remote's URL has an unknown option; there are endpoint, region, ca, cert and key")
+		return nil, errors.New("the remote's URL has an unknown option; there are endpoint, region, addressing, anonymous, ca, cert and key")
 	}
-
-	awsConfig, err := loadAWSConfig(region)
-	if err != nil {
-		return nil, fmt.Errorf("AWS's config: %w", err)
+	endpoint := opts.endpoint
+	if endpoint == "" {
+		endpoint, err = settings.endpoint()
+		if err != nil {
+			return nil, err
+		}
 	}
-	endpoint = cmp.Or(endpoint, os.Getenv("AWS_ENDPOINT_URL_S3"), aws.ToString(awsConfig.BaseEndpoint))
-	base, err := bucketURL(bucketName, awsConfig.Region, endpoint)
+	base, err := bucketURL(bucketName, settings.Region, endpoint, opts.addressing)
 	if err != nil {
 		return nil, err
 	}
 	b := &Bucket{
-		Client:      web.NewClient("s3://"+bucketName, timeout, tlsConfig),
-		url:         base,
-		prefix:      strings.TrimPrefix(u.Path+"/", "/"),
-		region:      awsConfig.Region,
-		credentials: awsConfig.Credentials,
-		signer:      newSigner(),
+		Client: web.NewClient("s3://"+bucketName, timeout, tlsConfig),
+		url:    base,
+		prefix: strings.TrimPrefix(u.Path+"/", "/"),
+		region: settings.Region,
+	}
+	if !opts.anonymous {
+		b.credentials = settings.Credentials
+		b.credentialsTimeout = settings.credentialsTimeout(timeout)
+		b.signer = newSigner()
 	}
 	b.Authorize = b.sign
 	return b, nil
 }
 
-// loadAWSConfig is given the URL's region, which may be empty. The SDK needs the region
-// from the start, because it gets a role's credentials from that region's token service.
-func loadAWSConfig(region string) (aws.Config, error) {
-	return config.LoadDefaultConfig(context.Background(),
-		config.WithRegion(region),
-		config.WithDefaultRegion("us-east-1"),
-		config.WithRetryMaxAttempts(2),
-	)
-}
-
 // bucketURL returns a bucket's URL at the given endpoint, or at Amazon if endpoint is empty.
-func bucketURL(bucket, region, endpoint string) (string, error) {
+func bucketURL(bucket, region, endpoint string, style addressing) (string, error) {
 	if endpoint == "" {
-		return amazonBucketURL(bucket, region)
+		return amazonBucketURL(bucket, region, style)
 	}
 	u, err := url.Parse(endpoint)
 	if err != nil || !isValidEndpoint(u) {
 		return "", errors.New("the remote's endpoint is not valid; write https://HOST[:PORT]")
 	}
-	return strings.TrimSuffix(u.String(), "/") + "/" + bucket + "/", nil
+	if style != virtual {
+		return strings.TrimSuffix(u.String(), "/") + "/" + bucket + "/", nil
+	}
+	if _, err := netip.ParseAddr(u.Hostname()); err == nil {
+		return "", errors.New("addressing=virtual needs an endpoint with a host name, not an IP address; use addressing=path")
+	}
+	u.Host = bucket + "." + u.Host
+	return strings.TrimSuffix(u.String(), "/") + "/", nil
 }
 
 func isValidEndpoint(u *url.URL) bool {
@@ -90,7 +126,7 @@ func isValidEndpoint(u *url.URL) bool {
 	return isHTTP && u.Host != "" && u.User == nil && u.RawQuery == ""
 }
 
-func amazonBucketURL(bucket, region string) (string, error) {
+func amazonBucketURL(bucket, region string, style addressing) (string, error) {
 	if strings.Trim(region, "abcdefghijklmnopqrstuvwxyz0123456789-") != "" {
 		return "", errors.New("the remote's region is not valid; write one like eu-west-1")
 	}
@@ -100,7 +136,7 @@ func amazonBucketURL(bucket, region string) (string, error) {
 	}
 	// Amazon's certificates do not cover a host name with these characters in the bucket's place.
 	fitsInHostName := !strings.ContainsAny(bucket, "._ABCDEFGHIJKLMNOPQRSTUVWXYZ")
-	if fitsInHostName {
+	if style == virtual || (style == automatic && fitsInHostName) {
 		return "https://" + bucket + "." + host + "/", nil
 	}
 	return "https://" + host + "/" + bucket + "/", nil

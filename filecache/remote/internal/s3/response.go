@@ -2,6 +2,7 @@ package s3
 
 import (
 	"encoding/xml"
+	"errors"
 	"io"
 	"net/http"
 	"strings"
@@ -15,7 +16,25 @@ const (
 	noSuchKey    = "NoSuchKey"
 	invalidRange = "InvalidRange" // the answer to a Get with a limit, if the object is empty
 	accessDenied = "AccessDenied"
+	tooLarge     = "EntityTooLarge"
 )
+
+// setupAdvice has the error codes after which no request can succeed, and what to do about each.
+var setupAdvice = map[string]string{
+	"NoSuchBucket":          "check the bucket's name, and the endpoint",
+	"InvalidAccessKeyId":    "check AWS_ACCESS_KEY_ID or the profile, and the endpoint",
+	"SignatureDoesNotMatch": "check the secret key, and that no proxy changes the Host header",
+	"ExpiredToken":          "get new credentials",
+	"InvalidToken":          "get new credentials",
+	"RequestTimeTooSkewed":  "set this machine's clock",
+	"AllAccessDisabled":     "ask the bucket's owner",
+}
+
+// errDenied matches a refusal by the bucket's policy, or by the caller's.
+var errDenied = errors.New(accessDenied)
+
+// errPassing matches an error in a 200 that another try may not meet.
+var errPassing = errors.New("a passing failure")
 
 // errorBody is the XML in which S3 reports an error. Its message is left out, since it may quote a secret.
 type errorBody struct {
@@ -33,18 +52,35 @@ func readErrorCode(r web.Response) string {
 
 // statusError returns the error for a failed request, with advice if there is any.
 func (b *Bucket) statusError(r web.Response, code string) error {
-	method := r.Request.Method
+	answer := r.Request.Method + ": " + strings.TrimSpace(r.Status()+" "+code)
 	bucketRegion := r.Header.Get("X-Amz-Bucket-Region")
-	advice := ""
+	isInAnotherRegion := bucketRegion != "" && bucketRegion != b.region
 	switch {
-	case bucketRegion != "" && bucketRegion != b.region:
-		advice = "; add ?region=" + bucketRegion
-	case code == accessDenied && method == http.MethodGet:
-		advice = "; it takes s3:GetObject, and s3:ListBucket to be told of an absent key"
+	case code == accessDenied:
+		return web.Marked(r.Classify(b.Errorf("%s; %s", answer, adviceOnDenial(r.Request))), errDenied)
+	case isInAnotherRegion:
+		return b.Errorf("%s; add ?region=%s", answer, bucketRegion)
+	case setupAdvice[code] != "":
+		return b.Errorf("%s; %s", answer, setupAdvice[code])
 	case code == "" && r.StatusCode == http.StatusNotFound:
-		advice = "; is the endpoint right?"
+		return b.Errorf("%s; is the endpoint right?", answer)
+	case code == tooLarge || r.StatusCode == http.StatusRequestEntityTooLarge:
+		return b.TooLarge(r)
 	}
-	return b.Errorf("%s: %s%s", method, strings.TrimSpace(r.Status()+" "+code), advice)
+	return r.Classify(b.Errorf("%s", answer))
+}
+
+// adviceOnDenial names the permissions that a request needs.
+func adviceOnDenial(request *http.Request) string {
+	switch {
+	case request.URL.Query().Has("list-type"):
+		return "a listing takes s3:ListBucket"
+	case request.Method == http.MethodGet:
+		return "it takes s3:GetObject, and s3:ListBucket to be told of an absent key"
+	case request.Method == http.MethodDelete:
+		return "it takes s3:DeleteObject"
+	}
+	return "it takes s3:PutObject, and a policy that allows overwrites"
 }
 
 // doForXML makes a request, and decodes its answer as a T. It also returns the time by the server's clock.
@@ -65,11 +101,23 @@ func doForXML[T any](b *Bucket, req web.Request) (answer T, serverTime time.Time
 	// S3 may send the status 200 before it has done the work, and then report an error in the body.
 	var failure errorBody
 	if xml.Unmarshal(data, &failure) == nil && failure.XMLName.Local == "Error" {
-		return answer, time.Time{}, b.Errorf("%s: %s", req.Method, failure.Code)
+		return answer, time.Time{}, b.errorInSuccess(req.Method, failure.Code)
 	}
 	if xml.Unmarshal(data, &answer) != nil {
 		return answer, time.Time{}, b.Errorf("%s: its answer is not S3's; is the endpoint right?", req.Method)
 	}
 	serverTime, _ = http.ParseTime(r.Header.Get("Date"))
 	return answer, serverTime, nil
+}
+
+// errorInSuccess returns the error for a code that came in the body of a 200.
+func (b *Bucket) errorInSuccess(method, code string) error {
+	err := b.Errorf("%s: %s", method, code)
+	switch code {
+	case "InternalError", "SlowDown", "ServiceUnavailable":
+		return web.Marked(err, errPassing)
+	case accessDenied:
+		return web.Marked(web.Refusal(err), errDenied)
+	}
+	return web.Refusal(err)
 }

@@ -6,7 +6,9 @@
 package s3
 
 import (
+	"crypto/rand"
 	"encoding/xml"
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -35,8 +37,21 @@ type Bucket struct {
 	prefix string // empty, or ending in a slash
 	region string
 
+	// credentials is nil for an anonymous reader, which never writes.
 	credentials aws.CredentialsProvider
-	signer      *v4.Signer
+	// credentialsTimeout limits each wait for credentials.
+	credentialsTimeout time.Duration
+	signer             *v4.Signer
+}
+
+// IsAnonymous reports whether the URL says anonymous=true.
+func (b *Bucket) IsAnonymous() bool { return b.credentials == nil }
+
+// String implements object.Bucket.
+func (b *Bucket) String() string { return b.Name + " at " + b.url }
+
+func (b *Bucket) anonymousWriteError() error {
+	return b.Errorf("with anonymous=true, a change is %w", filecache.ErrNotOffered)
 }
 
 func (b *Bucket) objectURL(name string) string {
@@ -46,7 +61,7 @@ func (b *Bucket) objectURL(name string) string {
 
 // Get implements object.Bucket.
 func (b *Bucket) Get(name string, limit int) (*object.Object, error) {
-	r, err := b.Do(web.Request{Method: http.MethodGet, URL: b.objectURL(name), Header: object.GetHeader(limit)})
+	r, err := b.Do(object.GetRequest(b.objectURL(name), limit))
 	if err != nil {
 		return nil, err
 	}
@@ -70,16 +85,46 @@ func (*Bucket) ETag(string) (string, error) { return "", nil }
 // A large object goes in a multipart upload, unless the write has a condition. Fewer servers
 // honour a condition on a multipart upload, and the probe of package object does not try one.
 func (b *Bucket) Put(name string, content object.Content, condition object.Condition) error {
-	if content.Rest == nil {
-		return b.putInOneRequest(name, content, condition)
+	if b.IsAnonymous() {
+		return b.anonymousWriteError()
 	}
+	isLarge := content.Rest != nil
 	if !condition.IsSet() {
-		return b.putMultipart(name, content)
+		if isLarge {
+			return b.putMultipart(name, content)
+		}
+		return b.writeAsPolicyAllows(name, func(c object.Condition) error { return b.putInOneRequest(name, content, c) })
 	}
-	if content.Size == 0 || content.Size > maxPutSize {
+	fitsOneRequest := !isLarge || (0 < content.Size && content.Size <= maxPutSize)
+	if !fitsOneRequest {
 		return b.Errorf("an atomic change of a value over 5 GiB, or a large one of unknown size, is %w", filecache.ErrNotOffered)
 	}
 	return b.putInOneRequest(name, content, condition)
+}
+
+// writeAsPolicyAllows makes a write that needs no condition. A bucket's policy may deny every
+// write that has none, so after a denial it tries once more, under a condition that holds.
+func (b *Bucket) writeAsPolicyAllows(name string, write func(object.Condition) error) error {
+	denial := write(object.Condition{})
+	if !errors.Is(denial, errDenied) {
+		return denial
+	}
+	const oneByte = 1
+	current, err := b.Get(name, oneByte)
+	if err != nil && !errors.Is(err, filecache.ErrNotOffered) {
+		return err
+	}
+	condition := object.Condition{Absent: true}
+	if current != nil {
+		current.Close()
+		condition = object.Condition{ETag: current.ETag}
+	}
+	err = write(condition)
+	stillNotWritten := errors.Is(err, object.ErrConflict) || errors.Is(err, object.ErrUnsure) || errors.Is(err, filecache.ErrNotOffered)
+	if stillNotWritten {
+		return denial
+	}
+	return err
 }
 
 func (b *Bucket) putInOneRequest(name string, content object.Content, condition object.Condition) error {
@@ -99,11 +144,8 @@ func (b *Bucket) putInOneRequest(name string, content object.Content, condition 
 		return nil
 	}
 	code := readErrorCode(r)
-	switch {
-	case condition.IsSet() && isConflict(r, code):
+	if condition.IsSet() && isConflict(r, code) {
 		return object.ConflictError(r)
-	case condition.IsSet() && r.StatusCode == http.StatusNotImplemented:
-		return object.ErrNoConditions
 	}
 	return b.statusError(r, code)
 }
@@ -117,6 +159,9 @@ func isConflict(r web.Response, code string) bool {
 
 // Delete implements object.Bucket.
 func (b *Bucket) Delete(name string) error {
+	if b.IsAnonymous() {
+		return b.anonymousWriteError()
+	}
 	r, err := b.Do(web.Request{Method: http.MethodDelete, URL: b.objectURL(name)})
 	if err != nil {
 		return err
@@ -145,6 +190,9 @@ type listingPage struct {
 // List implements object.Bucket.
 func (b *Bucket) List(prefix string, visit func([]object.Listed) error) error {
 	query := url.Values{"list-type": {"2"}, "prefix": {b.prefix + prefix}, "delimiter": {"/"}}
+	// This gives the listing a URL that no proxy has cached. Some servers refuse a listing with an
+	// unknown parameter. No entry is left out, since the dash sorts before every hex digit.
+	query.Set("start-after", b.prefix+prefix+"-"+rand.Text())
 	for {
 		// A signature needs a space to be written %20.
 		pageURL := b.url + "?" + strings.ReplaceAll(query.Encode(), "+", "%20")

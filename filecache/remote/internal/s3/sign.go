@@ -22,8 +22,10 @@ func newSigner() *v4.Signer {
 
 // sign is the web.Client's Authorize. The signature covers the body, unless the body is a stream.
 func (b *Bucket) sign(r *http.Request, body []byte) error {
-	// Getting a role's credentials may take several requests, so it gets several timeouts.
-	ctx, cancel := context.WithTimeout(context.Background(), 5*b.Timeout)
+	if b.IsAnonymous() {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), b.credentialsTimeout)
 	defer cancel()
 	credentials, err := b.retrieveCredentials(ctx)
 	if err != nil {
@@ -45,8 +47,8 @@ func (b *Bucket) retrieveCredentials(ctx context.Context) (aws.Credentials, erro
 	}
 	// The SDK's error would quote the output of the credential_process, which may hold a secret.
 	if _, fromProcess := errors.AsType[*processcreds.ProviderError](err); fromProcess {
-		return aws.Credentials{}, errors.New("no credentials: the profile's credential_process failed")
+		return aws.Credentials{}, errors.New("no credentials: the profile's credential_process failed; run it by hand to see why")
 	}
 	cause := strings.TrimPrefix(err.Error(), "failed to refresh cached credentials, ")
-	return aws.Credentials{}, fmt.Errorf("no credentials; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE: %s", cause)
+	return aws.Credentials{}, fmt.Errorf("no credentials; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or add anonymous=true to read a public bucket: %s", cause)
 }

@@ -27,7 +27,7 @@ func (c *Client) try(req Request) (*http.Response, error) {
 		return nil, err
 	}
 	watch.waitForCaller()
-	response.Body = &responseBody{body: response.Body, watch: watch, client: c}
+	response.Body = &responseBody{body: response.Body, watch: watch, client: c, extraSilence: req.ExtraSilence}
 	return response, nil
 }
 
@@ -39,6 +39,9 @@ func (c *Client) prepare(req Request, watch *watchdog) (*http.Request, error) {
 	}
 	maps.Copy(request.Header, req.Header)
 	request.Header.Set("User-Agent", "fcache")
+	if req.Fresh {
+		bypassCaches(request)
+	}
 
 	var bodyToSign []byte
 	switch {

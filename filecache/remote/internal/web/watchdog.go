@@ -82,7 +82,7 @@ func extraTimeToAnswer(req Request) time.Duration {
 	bodySize := max(req.Size, int64(len(req.Body)))
 	onNetwork := timeToMove(min(bodySize, kernelBufferSize), slowNetworkByteRate)
 	onDisk := timeToMove(max(bodySize, req.ServerWork), slowDiskByteRate)
-	return onNetwork + onDisk
+	return onNetwork + onDisk + req.ExtraSilence
 }
 
 func timeToMove(size, bytesPerSecond int64) time.Duration {
@@ -124,10 +124,12 @@ type responseBody struct {
 	body   io.ReadCloser
 	watch  *watchdog
 	client *Client
+	// extraSilence is that of the Request.
+	extraSilence time.Duration
 }
 
 func (b *responseBody) Read(p []byte) (int, error) {
-	b.watch.reset()
+	b.watch.resetWithExtra(b.extraSilence)
 	n, err := b.body.Read(p)
 	b.watch.waitForCaller()
 	if err == nil || err == io.EOF { //nolint:errorlint // only a bare io.EOF is the proper end

@@ -9,6 +9,7 @@ package web
 
 import (
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -75,6 +76,10 @@ type Request struct {
 	// ServerWork is how many bytes the server may have to read or write on its disk
 	// before it answers. The server gets extra time for them.
 	ServerWork int64
+	// ExtraSilence is how much longer than the timeout the server may be silent, before and during its answer.
+	ExtraSilence time.Duration
+	// Fresh says that no proxy's cache may give the answer. The URL must have no query.
+	Fresh bool
 }
 
 // Response is the answer to a request's last try. It must be closed.
@@ -113,6 +118,10 @@ func (c *Client) Do(req Request) (Response, error) {
 		answer, err := c.try(req)
 		triesLeft--
 		response := Response{Response: answer, Repeated: repeated}
+		if req.Fresh && err == nil && admitsToCache(answer) {
+			response.Close()
+			return Response{}, Refusal(c.Errorf("a proxy answered from its cache, which may be out of date; %s", StaleAdvice))
+		}
 		result := classify(answer, err)
 		if result == final || triesLeft == 0 {
 			return response, c.describe(err)
@@ -145,7 +154,7 @@ func classify(answer *http.Response, err error) tryResult {
 		return final
 	}
 	switch answer.StatusCode {
-	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable, http.StatusLocked:
 		return throttled
 	case http.StatusInternalServerError, http.StatusBadGateway, http.StatusGatewayTimeout:
 		return passingFailure
@@ -181,6 +190,8 @@ func (c *Client) describe(err error) error {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		// The error is not wrapped, or a reader could take it for the end of a value.
 		return c.Errorf("it hung up")
+	case errors.As(err, new(x509.UnknownAuthorityError)):
+		return c.Errorf("%w; name the authority's PEM file with ca=FILE in the URL", err)
 	}
 	return c.Errorf("%w", err)
 }

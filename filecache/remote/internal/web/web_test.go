@@ -6,11 +6,15 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"fcache/filecache"
 )
 
 func serve(t *testing.T, handler http.HandlerFunc) (url string) {
@@ -173,6 +177,75 @@ func TestALargeUploadGetsTimeToReachTheServersDisk(t *testing.T) {
 	} {
 		if got := extraTimeToAnswer(req); got != want {
 			t.Errorf("%+v: %v, want %v", req, got, want)
+		}
+	}
+}
+
+func TestEachTryOfAFreshRequestHasANewURL(t *testing.T) {
+	var mu sync.Mutex
+	queries := map[string]bool{}
+	url := serve(t, func(w http.ResponseWriter, r *http.Request) {
+		mu.Lock()
+		defer mu.Unlock()
+		queries[r.URL.RawQuery] = true
+		if got := r.Header.Get("Cache-Control"); got != "no-cache, no-store" {
+			t.Errorf("Cache-Control is %q", got)
+		}
+		w.WriteHeader(http.StatusBadGateway)
+	})
+	mustDo(t, newClient(t), Request{Method: http.MethodGet, URL: url, Fresh: true})
+	mu.Lock()
+	defer mu.Unlock()
+	if len(queries) != maxTries {
+		t.Errorf("%d tries had the queries %v", maxTries, queries)
+	}
+}
+
+func TestAnAnswerFromACacheIsRefusedUnlessTheServerLedThere(t *testing.T) {
+	for header, isCached := range map[string]bool{
+		"Age: 60":                             true,
+		"Age: 0":                              false,
+		"X-Cache: Hit from cloudfront":        true,
+		"X-Cache: RefreshHit from cloudfront": false,
+		"X-Cache: MISS, HIT":                  true,
+		"CF-Cache-Status: HIT":                true,
+		"X-Cache-Status: MISS":                false,
+		"Cache-Status: edge; hit":             true,
+	} {
+		url := serve(t, func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/redirect" {
+				http.Redirect(w, r, "/copy", http.StatusFound)
+				return
+			}
+			name, value, _ := strings.Cut(header, ": ")
+			w.Header().Set(name, value)
+		})
+		client := newClient(t)
+		response, err := client.Do(Request{Method: http.MethodGet, URL: url, Fresh: true})
+		if err == nil {
+			response.Close()
+		}
+		if errors.Is(err, filecache.ErrNotOffered) != isCached {
+			t.Errorf("%s: %v", header, err)
+		}
+		mustDo(t, client, Request{Method: http.MethodGet, URL: url + "/redirect", Fresh: true})
+	}
+}
+
+func TestWhichStatusesAreRefusals(t *testing.T) {
+	for _, c := range []struct {
+		method            string
+		refusals, outages []int
+	}{
+		{http.MethodGet, []int{403, 423, 501}, []int{301, 400, 401, 429, 500, 503}},
+		{http.MethodPut, []int{307, 400, 401, 403, 405, 423, 501, 507}, []int{429, 500, 502, 503}},
+	} {
+		for _, status := range slices.Concat(c.refusals, c.outages) {
+			response := Response{Response: &http.Response{StatusCode: status, Request: &http.Request{Method: c.method}}}
+			err := response.Classify(errors.New("text"))
+			if errors.Is(err, filecache.ErrNotOffered) != slices.Contains(c.refusals, status) || err.Error() != "text" {
+				t.Errorf("%s, %d: wrongly classified, as %v", c.method, status, err)
+			}
 		}
 	}
 }

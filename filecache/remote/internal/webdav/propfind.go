@@ -59,7 +59,7 @@ func (f *Folder) propfind(url, depth string) (properties, error) {
 	case http.StatusMethodNotAllowed, http.StatusNotImplemented, http.StatusOK: // a 200 means that the server took it for a GET
 		return properties{}, f.Errorf("it has no PROPFIND, so a listing is %w", filecache.ErrNotOffered)
 	}
-	return properties{}, f.statusError("PROPFIND", r)
+	return properties{}, f.statusError(r)
 }
 
 // ETag implements object.Bucket. lighttpd needs it: its GET gives no ETag for a file type that it does not know.

@@ -6,13 +6,13 @@ package webdav
 
 import (
 	"errors"
+	"io"
 	"net/http"
 	"net/url"
 	"strings"
 	"time"
 	"unicode"
 
-	"fcache/filecache"
 	"fcache/filecache/remote/internal/address"
 	"fcache/filecache/remote/internal/object"
 	"fcache/filecache/remote/internal/web"
@@ -80,46 +80,53 @@ func (f *Folder) folderURL(segments []string) string {
 
 func (f *Folder) objectURL(name string) string { return f.folderURL(f.segments) + name }
 
+// String implements object.Bucket. It leaves out the path, which some services make a secret.
+func (f *Folder) String() string { return f.origin }
+
 // statusError returns the error for a response with an unexpected status, with advice if there is any.
-func (f *Folder) statusError(method string, r web.Response) error {
+func (f *Folder) statusError(r web.Response) error {
+	method := r.Request.Method
 	advice := ""
 	switch {
 	case r.StatusCode == http.StatusUnauthorized:
 		advice = "; check the URL's password, or FCACHE_REMOTE_TOKEN"
 	case r.Header.Get("Location") != "":
 		advice = "; give the URL that it leads to"
+	case r.StatusCode == http.StatusMethodNotAllowed:
+		advice = "; allow " + method + " on the server and on any proxy"
+	case r.StatusCode == http.StatusBadRequest && isFromBazelRemote(r):
+		// This is an outage whatever the method, since no request can succeed.
+		return f.Errorf("%s: %s: this is bazel-remote, which takes only Bazel's own keys; use a WebDAV server, S3 or Redis", method, r.Status())
 	}
-	return f.Errorf("%s: %s%s", method, r.Status(), advice)
+	return r.Classify(f.Errorf("%s: %s%s", method, r.Status(), advice))
+}
+
+// isFromBazelRemote reads a response's body, and looks for bazel-remote's complaint about a path.
+func isFromBazelRemote(r web.Response) bool {
+	const enough = 200
+	text, _ := io.ReadAll(io.LimitReader(r.Body, enough))
+	return strings.Contains(string(text), "name must be a SHA256 hash")
 }
 
 func saysAbsent(r web.Response) bool {
 	return r.StatusCode == http.StatusNotFound || r.StatusCode == http.StatusGone
 }
 
-// doForStatus makes a request of whose answer only the status and the header matter. The response is already closed.
-func (f *Folder) doForStatus(req web.Request) (web.Response, error) {
-	r, err := f.Do(req)
-	if err == nil {
-		r.Close()
-	}
-	return r, err
-}
-
 // Get implements object.Bucket.
 func (f *Folder) Get(name string, limit int) (*object.Object, error) {
-	r, err := f.Do(web.Request{Method: http.MethodGet, URL: f.objectURL(name), Header: object.GetHeader(limit)})
+	r, err := f.Do(object.GetRequest(f.objectURL(name), limit))
 	if err != nil {
 		return nil, err
 	}
 	if r.StatusCode == http.StatusOK || r.StatusCode == http.StatusPartialContent {
 		return object.NewObject(r), nil
 	}
-	r.Close()
+	defer r.Close()
 	isEmpty := r.StatusCode == http.StatusRequestedRangeNotSatisfiable
 	if saysAbsent(r) || isEmpty {
 		return nil, nil //nolint:nilnil // as object.Bucket requires
 	}
-	return nil, f.statusError("GET", r)
+	return nil, f.statusError(r)
 }
 
 // Put implements object.Bucket. It makes the folder if a first PUT suggests that the
@@ -135,24 +142,25 @@ func (f *Folder) Put(name string, content object.Content, condition object.Condi
 	}
 	firstPutWasRepeated := false
 	if req.Stream == nil {
-		r, err := f.doForStatus(req)
+		r, err := f.Do(req)
 		if err != nil {
 			return err
 		}
 		if !suggestsMissingFolder(r) {
-			return f.putError(r, condition)
+			return f.finishPut(r)
 		}
+		r.Close()
 		firstPutWasRepeated = r.Repeated
 	}
 	if err := f.makeFolders(); err != nil {
 		return err
 	}
-	r, err := f.doForStatus(req)
+	r, err := f.Do(req)
 	if err != nil {
 		return err
 	}
 	r.Repeated = r.Repeated || firstPutWasRepeated
-	return f.putError(r, condition)
+	return f.finishPut(r)
 }
 
 func suggestsMissingFolder(r web.Response) bool {
@@ -163,42 +171,42 @@ func suggestsMissingFolder(r web.Response) bool {
 	return false
 }
 
-// putError returns what the response to a PUT means for Put's caller: nil if the object was written.
-func (f *Folder) putError(r web.Response, condition object.Condition) error {
+// finishPut closes the response to a PUT, and returns what it means for Put's caller: nil if the object was written.
+func (f *Folder) finishPut(r web.Response) error {
+	defer r.Close()
 	switch r.StatusCode {
 	case http.StatusOK, http.StatusCreated, http.StatusNoContent:
 		return nil
 	case http.StatusPreconditionFailed:
 		return object.ConflictError(r)
-	case http.StatusRequestEntityTooLarge: // this is no outage, since other values still fit
-		return f.Errorf("PUT: %s, so a value of this size is %w", r.Status(), filecache.ErrNotOffered)
-	case http.StatusNotImplemented:
-		if condition.IsSet() {
-			return object.ErrNoConditions
-		}
+	case http.StatusRequestEntityTooLarge:
+		return f.TooLarge(r)
 	}
-	return f.statusError("PUT", r)
+	return f.statusError(r)
 }
 
 // makeFolders makes each folder of the path, from the top. It ignores the statuses:
 // a folder may exist already, and the PUT that follows reports anything that is really wrong.
 func (f *Folder) makeFolders() error {
 	for i := range f.segments {
-		if _, err := f.doForStatus(web.Request{Method: "MKCOL", URL: f.folderURL(f.segments[:i+1])}); err != nil {
+		r, err := f.Do(web.Request{Method: "MKCOL", URL: f.folderURL(f.segments[:i+1])})
+		if err != nil {
 			return err
 		}
+		r.Close()
 	}
 	return nil
 }
 
 // Delete implements object.Bucket.
 func (f *Folder) Delete(name string) error {
-	r, err := f.doForStatus(web.Request{Method: http.MethodDelete, URL: f.objectURL(name)})
+	r, err := f.Do(web.Request{Method: http.MethodDelete, URL: f.objectURL(name)})
 	if err != nil {
 		return err
 	}
+	defer r.Close()
 	if r.Succeeded() || saysAbsent(r) {
 		return nil
 	}
-	return f.statusError("DELETE", r)
+	return f.statusError(r)
 }

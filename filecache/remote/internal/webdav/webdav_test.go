@@ -29,7 +29,7 @@ func folderFor(t *testing.T, script ...exchange) *Folder {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		mu.Lock()
 		defer mu.Unlock()
-		if got := r.Method + " " + r.RequestURI; len(script) == 0 || script[0].request != got {
+		if got := r.Method + " " + r.URL.EscapedPath(); len(script) == 0 || script[0].request != got {
 			t.Errorf("got %s; still expected %v", got, script)
 			w.WriteHeader(http.StatusTeapot)
 			return
@@ -81,8 +81,10 @@ func TestWhatTheAnswersToAPutMean(t *testing.T) {
 		"a retry, a missing folder and a conflict": {
 			script: []exchange{put(502), put(404), makeOuter, makeInner, put(412)}, want: object.ErrUnsure,
 		},
-		"too large":     {script: []exchange{put(413)}, want: filecache.ErrNotOffered},
-		"no conditions": {script: []exchange{put(501)}, want: object.ErrNoConditions},
+		"too large":           {script: []exchange{put(413)}, want: filecache.ErrNotOffered},
+		"no conditions":       {script: []exchange{put(501)}, want: filecache.ErrNotOffered},
+		"forbidden":           {script: []exchange{put(403)}, want: filecache.ErrNotOffered},
+		"locked for a moment": {script: []exchange{put(423), put(204)}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			content := object.Content{Start: []byte("start"), Rest: c.stream}
