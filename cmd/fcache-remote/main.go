@@ -37,10 +37,13 @@ func main() {
 func serve() error {
 	logging.Disable()              // the Redis client's own log; its errors reach fcache in replies
 	signal.Ignore(syscall.SIGPIPE) // fcache may be gone while a lease is still to be freed
-	// The AWS library passes os.Stdin on to a profile's credential_process, which must not read fcache's requests.
-	requests := os.Stdin
-	os.Stdin, _ = os.Open(os.DevNull)
-	return remotepipe.Serve(requests, os.Stdout, openRemote)
+	// To have a terminal, this program must be in fcache's process group, whose signals must not end it
+	// before it has freed its leases. They are caught and not ignored, so that they still end a credential_process.
+	if remotepipe.HasTerminal() {
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGINT, syscall.SIGQUIT, syscall.SIGHUP, syscall.SIGTERM)
+	}
+	requests, replies := remotepipe.TakePipes()
+	return remotepipe.Serve(requests, replies, openRemote)
 }
 
 func openRemote(url, prefix string, timeout time.Duration) (remotepipe.Backend, error) {

@@ -7,6 +7,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"fcache/cmd/internal/proc"
@@ -22,6 +24,8 @@ const (
 	serverWaitsPerReply = 20
 	// storeTimePerMiB is added while an entry is stored, since a server may be slow to join the pieces of a large one.
 	storeTimePerMiB = 100 * time.Millisecond
+	// extraTimeForS3 is for a credential_process that waits for a person, and for an upload that takes minutes to complete.
+	extraTimeForS3 = 10 * time.Minute
 )
 
 // Client is a filecache.ObjectRemote that starts fcache-remote when it is first
@@ -34,6 +38,7 @@ type Client struct {
 	process           *exec.Cmd // nil while fcache-remote is not running
 	requests, replies *os.File  // the pipes to its stdin and from its stdout
 	wire              *wire
+	location          string        // from the hello
 	extraWait         time.Duration // added to the wait for each reply of the op under way
 }
 
@@ -93,7 +98,10 @@ func (c *Client) spawn(path string) error {
 	process := exec.Command(path, ServeFlag)
 	process.Stdin = childsStdin
 	process.Stdout = childsStdout
-	process.SysProcAttr = proc.Detached() // Ctrl-C must not end it before it has released its leases
+	process.SysProcAttr = proc.Detached() // no signal for fcache's group may end it before it has released its leases
+	if c.isS3() && HasTerminal() {
+		process.SysProcAttr = sharingTerminal() // a credential_process may prompt there
+	}
 	if err := process.Start(); err != nil {
 		return errors.Join(err, requests.Close(), replies.Close())
 	}
@@ -120,6 +128,7 @@ func (c *Client) greet(path string) error {
 	case greeting.Error != "":
 		return errors.New(greeting.Error)
 	}
+	c.location = greeting.Location
 	return nil
 }
 
@@ -158,12 +167,20 @@ func (c *Client) abort(cause error) error {
 	return errors.New(Program + " broke off: " + cause.Error())
 }
 
+func (c *Client) ensureRunning() error {
+	if c.process != nil {
+		return nil
+	}
+	if err := c.start(); err != nil {
+		return setupError{err}
+	}
+	return nil
+}
+
 // call sends a request, and returns its first reply.
 func (c *Client) call(req request) (reply, error) {
-	if c.process == nil {
-		if err := c.start(); err != nil {
-			return reply{}, setupError{err}
-		}
+	if err := c.ensureRunning(); err != nil {
+		return reply{}, err
 	}
 	if err := sendMessage(c.wire, req); err != nil {
 		return reply{}, c.abort(err)
@@ -174,7 +191,11 @@ func (c *Client) call(req request) (reply, error) {
 // nextReply returns the backend's error, if the reply has one, as its own.
 func (c *Client) nextReply() (reply, error) {
 	serverWait := min(c.Timeout, 24*time.Hour) // a timeout of "never" would overflow
-	result, err := c.receiveWithin(replyTimeout + serverWaitsPerReply*serverWait + c.extraWait)
+	limit := replyTimeout + serverWaitsPerReply*serverWait + c.extraWait
+	if c.isS3() {
+		limit += extraTimeForS3
+	}
+	result, err := c.receiveWithin(limit)
 	switch {
 	case err != nil:
 		return result, c.abort(err)
@@ -190,6 +211,23 @@ func (c *Client) nextReply() (reply, error) {
 
 // Address implements filecache.Remote.
 func (c *Client) Address() string { return c.URL + os.Getenv(TokenVariable) }
+
+// Locate starts fcache-remote, which checks the URL, and returns where the remote is. It makes no request, and shows no secret.
+func (c *Client) Locate() (string, error) {
+	err := c.ensureRunning()
+	return c.location, err
+}
+
+func (c *Client) isS3() bool {
+	scheme, _, _ := strings.Cut(c.URL, "://")
+	return strings.EqualFold(scheme, "s3")
+}
+
+// ReadOnly is as filecache.Remote describes it. It reads the URL itself, since a local hit must not start fcache-remote.
+func (c *Client) ReadOnly() bool {
+	_, options, _ := strings.Cut(c.URL, "?")
+	return c.isS3() && slices.Contains(strings.Split(options, "&"), "anonymous=true")
+}
 
 // Fetch implements filecache.Remote.
 func (c *Client) Fetch(key string) (filecache.RemoteEntry, error) {

@@ -62,6 +62,8 @@ type memoryBackend struct {
 	closed      bool
 }
 
+func (*memoryBackend) String() string { return "in memory" }
+
 type memoryEntry struct {
 	head, body []byte
 	version    string
@@ -273,5 +275,25 @@ func TestAFrameOverTheLimitIsRefused(t *testing.T) {
 	check(t, both.sendFrame(make([]byte, maxFrame+1)))
 	if _, err := both.receiveFrame(); err == nil {
 		t.Error("the frame was received")
+	}
+}
+
+func TestTheHelloSaysWhereTheRemoteIs(t *testing.T) {
+	if location, err := newClient(t).Locate(); location != "in memory" || err != nil {
+		t.Errorf("%q, %v", location, err)
+	}
+}
+
+func TestOnlyAnAnonymousBucketIsReadOnly(t *testing.T) {
+	for url, want := range map[string]bool{
+		"s3://b?anonymous=true":               true,
+		"S3://b/p?region=auto&anonymous=true": true,
+		"s3://b?anonymous=false":              false,
+		"s3://b/anonymous=true":               false,
+		"http://127.0.0.1/p?anonymous=true":   false,
+	} {
+		if got := (&Client{URL: url}).ReadOnly(); got != want {
+			t.Errorf("%s: %v", url, got)
+		}
 	}
 }

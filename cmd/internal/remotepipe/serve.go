@@ -13,6 +13,8 @@ import (
 // Backend is the driver whose methods Serve calls.
 type Backend interface {
 	filecache.ObjectRemote
+	// String says where the remote is, and shows no secret.
+	String() string
 	io.Closer
 }
 
@@ -30,6 +32,7 @@ func Serve(in io.Reader, out io.Writer, open func(url, prefix string, timeout ti
 		return s.reply(greeting, err)
 	}
 	defer s.backend.Close()
+	greeting.Location = s.backend.String()
 	if err := s.reply(greeting, nil); err != nil {
 		return err
 	}

@@ -86,6 +86,8 @@ type reply struct {
 	Head    []byte `json:",omitempty"`
 	Stored  bool   `json:",omitempty"`
 	Lease   filecache.Lease
+	// Location is the Backend's String, for opHello.
+	Location string `json:",omitempty"`
 }
 
 // wire is one program's ends of the two pipes.
