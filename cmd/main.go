@@ -66,7 +66,8 @@ type invocation struct {
 	warning  error  // the one warning, once it has been shown
 	lastHint string // kept so that no hint is shown twice in a row
 
-	refusals []string // those of the remote that have been shown
+	refusals  []string // those of the remote that have been shown
+	saidPause bool     // --verbose has said that the remote is being skipped
 
 	// stdinRedirected is set if a shell function made this call, and its stdin is not the one that its shell began with.
 	stdinRedirected bool

@@ -126,7 +126,9 @@ func replayOrRun(c *cli.Context, call *memo.Call) error {
 	if c.Bool("verbose") { // this comes before the run, because storing a record erases the report of the failure
 		sayIfVerbose(c, call.FailedRefresh())
 	}
+	sayPauseIfVerbose(c)
 	result, err := call.Run(c.Context)
+	sayPauseIfVerbose(c) // a pause may have begun during the run
 	switch {
 	case err == nil:
 		return finish(c, call, result)

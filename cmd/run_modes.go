@@ -18,6 +18,7 @@ func check(c *cli.Context, call *memo.Call) error {
 		invocationOf(c).warn(err)
 	}
 	if c.Bool("verbose") {
+		sayPauseIfVerbose(c)
 		explanation := call.Explain()
 		say(c, verdict(explanation))
 		sayIfVerbose(c, explanation.Changes.String())
@@ -64,6 +65,9 @@ func explain(c *cli.Context, call *memo.Call) error {
 	}
 	if failure := call.FailedRefresh(); failure != "" {
 		writeRow("refresh", failure)
+	}
+	if pause := describePause(invocationOf(c).cache); pause != "" {
+		writeRow("remote", pause)
 	}
 	for _, remark := range call.Remarks() {
 		if remark != explanation.Reason {

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -91,4 +92,20 @@ func TestARemovalThatMissesTheRemoteSaysSo(t *testing.T) {
 	b := newMachine(t, "http://127.0.0.1:"+freePort(t)+"/fcache")
 	b.fcache("remove", "k").wantMessage(0, "", "its copy of a removed key may stay")
 	b.fcache("remove", "k").wantMessage(0, "", "its copy of a removed key stays")
+}
+
+func TestVerboseAndExplainSayWhyTheRemoteIsSkipped(t *testing.T) {
+	t.Parallel()
+	b := newMachine(t, "http://me:hunter2@127.0.0.1:"+freePort(t)+"/fcache")
+	b.fcache("get", "k").wantMessage(1, "", "connection refused")
+	skipped := regexp.MustCompile(`remote +skipped for another \d+s: 127.0.0.1:\d+: .*connection refused\n`)
+	for _, flags := range []string{"-v --no-run", "-v --check", "--explain", "-v"} {
+		said := b.sh("fcache run " + flags + " -- true 2>&1").stdout
+		if len(skipped.FindAllString(said, -1)) != 1 || strings.Contains(said, "hunter2") {
+			t.Errorf("run %s: %s", flags, said)
+		}
+	}
+	if said := newMachine(t, startS3(t).url).sh("fcache run -v -- true 2>&1; fcache run --explain -- true").output(); strings.Contains(said, "skipped") {
+		t.Errorf("with a remote that works: %s", said)
+	}
 }
