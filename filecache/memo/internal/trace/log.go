@@ -264,7 +264,11 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		if a.has(Alter|Truncate|Move|Link) && n.view.inProject {
 			n.condition |= unshared
 		}
-		if n.tried == 0 && n.start.Kind == disk.File {
+		// What the command goes on to write may depend on the old file, of which its descriptor can tell.
+		if a.has(Alter) && l.isKept(n) && n.inherits == inheritsAll {
+			l.learn(n, now, Read)
+		}
+		if n.start.Kind == disk.File && n.isAsAtStart(now) {
 			l.keepContent(n, a)
 		}
 	}
@@ -300,14 +304,16 @@ func (l *Log) changeNames(folder *node, by origin) {
 // keepContent takes the digest of a file that the command is about to change, if a condition may need it.
 func (l *Log) keepContent(n *node, a Access) {
 	awaitNextTick(n.start.ChangeTime)
-	mayBeInherited := l.isKept(n) && a.has(Alter|Truncate|Create)
+	mayBeInherited := l.isKept(n) && a.has(Create) && !a.has(Truncate)
 	// A product that is replaced whole counts by its size. See fileCondition.
 	isLookedAt := (n.told | n.toldToolchain).has(Look) && !(l.isKept(n) && l.isProduct(n))
-	if n.told.has(Read) || isLookedAt || mayBeInherited {
+	isNeeded := n.told.has(Read) || isLookedAt || mayBeInherited
+	if isNeeded && n.start.content == "" {
 		n.start.content = l.inspector.digest(n.path(), n.start.Stat, n.isGitIndex())
-		l.search(n)
 	}
-	if lstat(n.path()).Stat != n.start.Stat {
+	l.search(n)
+	// The digest is of the start only if the file has held still so far.
+	if (isNeeded || n.tried == 0) && !n.isAsAtStart(lstat(n.path())) {
 		n.disturbed = true
 	}
 }
