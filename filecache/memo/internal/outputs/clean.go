@@ -164,7 +164,7 @@ func (s *Set) protectedIn(realPath string, holders holders, walker *tree.Walker)
 	case slices.ContainsFunc(glob.Names(realPath), isDotGit):
 		return "a part of a .git", nil
 	case isFolder:
-		return s.protectedBelow(walker.FolderAt(prefixOf(realPath)), walker)
+		return s.protectedBelow(walker.FolderAt(disk.PrefixOf(realPath)), walker)
 	}
 	return "", nil
 }

@@ -49,7 +49,7 @@ func (p *Plan) compareFolders() (toCompare []int32, err error) {
 			return nil, errOtherOutputs
 		}
 		if f.Kind == record.Folder {
-			prefixes = append(prefixes[:f.Depth], prefixOf(dest.path()))
+			prefixes = append(prefixes[:f.Depth], disk.PrefixOf(dest.path()))
 		}
 
 		switch {

@@ -42,7 +42,7 @@ func (p *Plan) findExtras() error {
 
 // findExtrasIn looks in one folder that both the record and the disk have.
 func (p *Plan) findExtrasIn(folder *destination, inRecord map[splitPath]bool, walker *tree.Walker) error {
-	prefix := prefixOf(folder.path())
+	prefix := disk.PrefixOf(folder.path())
 	entries, err := walker.List(walker.ResolvedFolder(prefix, folder.path()))
 	if err != nil {
 		return err

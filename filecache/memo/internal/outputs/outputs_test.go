@@ -18,6 +18,7 @@ import (
 	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/staging"
 )
 
 func check(t *testing.T, err error) {
@@ -320,14 +321,14 @@ func TestOverwritingAnInputDependsOnWhoWroteIt(t *testing.T) {
 
 func TestDeclareRemovesOnlyStagingFoldersThatNobodyHolds(t *testing.T) {
 	s := declared(t, "out")
-	held, err := tryLockStaging(s.patterns[0].stagingBeside())
+	held, err := staging.TryLock(s.patterns[0].stagingBeside())
 	check(t, err)
-	defer held.release()
+	defer held.Release()
 	abandoned := s.patterns[0].stagingInside()
 	check(t, os.MkdirAll(abandoned+"/0", 0o700))
 	_, err = Declare(s.Names, s.Options)
 	check(t, err)
-	for path, want := range map[string]error{held.path: nil, abandoned: fs.ErrNotExist} {
+	for path, want := range map[string]error{held.Path: nil, abandoned: fs.ErrNotExist} {
 		if _, err := os.Lstat(path); !errors.Is(err, want) {
 			t.Errorf("%s: %v, want %v", path, err, want)
 		}

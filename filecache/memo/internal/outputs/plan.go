@@ -3,7 +3,6 @@ package outputs
 import (
 	"fmt"
 	"math"
-	"os"
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
@@ -91,7 +90,7 @@ func (p *Plan) whyNotCreate(i int32) string {
 		return fmt.Sprintf("has mode %03o in the record, which the command may only have kept", f.Perm)
 	case found == disk.Link && !p.mayReplaceLinkWith(f):
 		return "is a symlink, which a hit does not replace"
-	case found == disk.Folder && !p.set.mayClean && !isEmptyFolder(dest.path()):
+	case found == disk.Folder && !p.set.mayClean && !disk.IsEmptyFolder(dest.path()):
 		return "is a folder, where the record has a file"
 	}
 	return ""
@@ -103,11 +102,6 @@ func (p *Plan) mayReplaceLinkWith(f *record.File) bool {
 		return false
 	}
 	return f.Kind == record.Link || p.set.mayClean
-}
-
-func isEmptyFolder(path string) bool {
-	entries, err := os.ReadDir(path)
-	return err == nil && len(entries) == 0
 }
 
 // displayPath is what messages call file i.

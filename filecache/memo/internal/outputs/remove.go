@@ -1,13 +1,12 @@
 package outputs
 
-// The two walks here use filepath.WalkDir, and no tree.Walker, because they must see the
+// The walk here uses filepath.WalkDir, and no tree.Walker, because it must see the
 // files as they are at this very moment, staging folders included.
 
 import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 
 	"fcache/filecache/memo/internal/disk"
@@ -23,7 +22,7 @@ func removeAll(trees []string) error {
 		}
 	}
 	for _, top := range trees {
-		if err := removeTree(top); err != nil && !isEmptyFolder(top) {
+		if err := disk.RemoveTree(top); err != nil && !disk.IsEmptyFolder(top) {
 			return fmt.Errorf("--clean cannot remove %s: %w", quote.Word(top), err)
 		}
 	}
@@ -41,25 +40,10 @@ func checkRemovable(top string) error {
 		case path == top && entry.IsDir(): // it is enough to empty it
 			return nil
 		}
-		mayChmodParent := path != top // removeTree changes no folder above the tree
+		mayChmodParent := path != top // disk.RemoveTree changes no folder above the tree
 		if why := disk.WhyIrremovable(path, mayChmodParent); why != "" {
 			return fmt.Errorf("--clean has removed nothing, because %s %s", quote.Word(path), why)
 		}
 		return nil
 	})
-}
-
-// removeTree is os.RemoveAll, but also gets past the read-only folders that some tools make.
-func removeTree(top string) error {
-	err := os.RemoveAll(top)
-	if !errors.Is(err, fs.ErrPermission) {
-		return err
-	}
-	_ = filepath.WalkDir(top, func(path string, entry fs.DirEntry, _ error) error {
-		if entry != nil && entry.IsDir() {
-			_ = os.Chmod(path, ownerAccess)
-		}
-		return nil
-	})
-	return os.RemoveAll(top)
 }

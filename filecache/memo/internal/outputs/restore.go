@@ -9,19 +9,13 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/staging"
 )
 
-const (
-	maxAttempts = 4
-	// rankStep is the time between the mtimes of two restored files whose ranks are next to each other.
-	rankStep = time.Microsecond
-	// ownerAccess is the permission that it takes to change the names in a folder.
-	ownerAccess = 0o700
-)
+const maxAttempts = 4
 
 var errPlanOutdated = errors.New("another call has changed the outputs")
 
@@ -59,9 +53,10 @@ func (p *Plan) restoreWithRetries(ctx context.Context, held heldStaging) (*attem
 type attempt struct {
 	*Plan
 	held   heldStaging
-	work   []int32   // the indexes of the files to which anything must be done
-	drafts []draft   // one for each of the Plan's files
-	start  time.Time // the mtime of rank 0
+	work   []int32 // the indexes of the files to which anything must be done
+	drafts staging.Order
+	// stagingPaths has the path of a staging folder for each root in which something is created, by the root's index.
+	stagingPaths map[int32]string
 }
 
 func (a *attempt) run(ctx context.Context) error {
@@ -73,15 +68,16 @@ func (a *attempt) run(ctx context.Context) error {
 	if len(a.work) == 0 && len(a.extras) == 0 {
 		return nil
 	}
-	stagingPaths := a.chooseStaging()
+	a.drafts = staging.Order{Record: a.record, Files: a.files, IsCreated: a.isCreated, FolderFor: a.stagingFor, PathOf: a.pathOf}
+	a.stagingPaths = a.chooseStaging()
 	if err := a.makeFoldersWritable(); err != nil {
 		return err
 	}
-	if err := a.held.acquire(ctx, stagingPaths); err != nil {
+	if err := a.held.acquire(ctx, a.stagingPaths); err != nil {
 		return err
 	}
-	a.start = time.Now()
-	if err := a.makeDrafts(ctx, stagingPaths); err != nil {
+	a.drafts.Clock = staging.StartClock()
+	if err := a.drafts.MakeDrafts(ctx); err != nil {
 		return err
 	}
 	if err := a.removeUnwanted(); err != nil {
@@ -99,32 +95,28 @@ func (a *attempt) needsWork(i int32) bool {
 	return isWrittenFolder && dest.action == leave && dest.found.Perm != f.Perm
 }
 
-// needsRename reports whether file i is created in a folder that is there already.
-// Any other file that is created moves into place with the new folder that holds it.
-func (a *attempt) needsRename(i int32) bool {
-	parent := a.files[i].Parent
-	parentIsCreated := parent != record.NoParent && a.destinations[parent].action == create
-	return a.destinations[i].action == create && !parentIsCreated
+func (p *Plan) isCreated(i int32) bool { return p.destinations[i].action == create }
+
+func (p *Plan) pathOf(i int32) string { return p.destinations[i].path() }
+
+func (a *attempt) stagingFor(i int32) *staging.Folder {
+	return a.held[a.stagingPaths[a.rootIndexOf(i)]]
 }
 
-// timeOf returns the mtime that file i gets. The times start now, so they are later than the inputs', and keep the record's order.
-func (a *attempt) timeOf(i int32) int64 { return a.timeOfRank(int(a.files[i].Rank)) }
+// timeOf returns the mtime that file i gets.
+func (a *attempt) timeOf(i int32) int64 { return a.drafts.Clock.TimeOf(&a.files[i]) }
 
-func (a *attempt) timeOfRank(rank int) int64 { return a.start.UnixNano() + int64(rank)*int64(rankStep) }
-
-// awaitLatestTime makes sure that an edit just after the call is not dated before what was restored.
 func (a *attempt) awaitLatestTime() {
 	if len(a.work) > 0 {
-		disk.AwaitClock(a.timeOfRank(len(a.files)))
+		a.drafts.Clock.AwaitLatest(a.files)
 	}
 }
 
-// chooseStaging returns the path of a staging folder for each root in which something is created, by the root's index.
-// A root that is to hold its staging folder is added to the work.
+// chooseStaging returns the stagingPaths. A root that is to hold its staging folder is added to the work.
 func (a *attempt) chooseStaging() map[int32]string {
 	stagingPaths := map[int32]string{}
 	for _, i := range a.work {
-		if !a.needsRename(i) {
+		if !a.drafts.NeedsRename(i) {
 			continue
 		}
 		rootIndex := a.rootIndexOf(i)
@@ -159,7 +151,7 @@ func (a *attempt) makeFoldersWritable() error {
 		if !dest.namesChange || dest.action == create {
 			continue
 		}
-		if err := makeWritable(dest.path(), dest.found.Perm); err != nil {
+		if err := disk.MakeWritable(dest.path(), dest.found.Perm); err != nil {
 			return err
 		}
 	}
@@ -197,7 +189,7 @@ func (a *attempt) putInPlace() error {
 		s := step{file: i, depth: strings.Count(dest.prefix, string(filepath.Separator))}
 		if dest.action != create {
 			updates = append(updates, s)
-		} else if a.needsRename(i) {
+		} else if a.drafts.NeedsRename(i) {
 			renames = append(renames, s)
 		}
 	}
@@ -222,7 +214,7 @@ func (a *attempt) putOneInPlace(i int32) error {
 		}
 	}
 	if f.Kind == record.Folder {
-		if err := setFolderMode(dest.path(), f.Perm); err != nil {
+		if err := disk.SetFolderMode(dest.path(), f.Perm); err != nil {
 			return err
 		}
 	}
@@ -246,26 +238,5 @@ func (a *attempt) renameDraft(i int32) (err error) {
 	if err != nil {
 		return err
 	}
-	return os.Rename(a.drafts[i].path(), path)
-}
-
-// makeWritable gives ownerAccess to a folder that now has the permission bits perm.
-func makeWritable(folder string, perm uint16) error {
-	if perm&ownerAccess == ownerAccess {
-		return nil
-	}
-	return setFolderMode(folder, perm|ownerAccess)
-}
-
-// setFolderMode keeps a folder's setgid and sticky bits. It does nothing to a symlink that has taken the folder's place.
-func setFolderMode(folder string, perm uint16) error {
-	info, err := os.Lstat(folder)
-	if err != nil {
-		return err
-	}
-	if !info.IsDir() || info.Mode().Perm() == fs.FileMode(perm) {
-		return nil
-	}
-	specialBits := info.Mode() & (fs.ModeSetgid | fs.ModeSticky)
-	return os.Chmod(folder, fs.FileMode(perm)|specialBits)
+	return os.Rename(a.stagingFor(i).DraftPath(i), path)
 }

@@ -79,7 +79,7 @@ func (w *scanWalk) addTree(file scannedFile) error {
 	if err != nil {
 		return err
 	}
-	prefix := prefixOf(file.path())
+	prefix := disk.PrefixOf(file.path())
 	for _, entry := range entries {
 		child := scannedFile{
 			splitPath: splitPath{prefix, entry.Name},
