@@ -93,24 +93,12 @@ func (p *packing) addContents(packer *record.Packer) error {
 }
 
 // addContent packs one file and notes its sum. It fails if the file is no longer as it was scanned.
-func addContent(packer *record.Packer, file *scannedFile) error {
-	opened, err := disk.Here().Open(file.path())
-	if err != nil {
-		return err
-	}
-	defer opened.Close()
-	sum, err := packer.Add(io.NewSectionReader(opened, 0, file.Size), file.Size)
-	shrank := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
-	if err != nil && !shrank {
-		return err
-	}
-	now, _ := opened.Stat()
-	isAsScanned := now.Size == file.Size && now.ModTime == file.ModTime && now.Inode == file.Inode
-	if shrank || !isAsScanned {
+func addContent(packer *record.Packer, file *scannedFile) (err error) {
+	file.sum, err = packer.AddFile(file.path(), file.Stat, io.Discard)
+	if errors.Is(err, disk.ErrChanged) {
 		return fmt.Errorf("the output %s changed while it was being stored", file.path())
 	}
-	file.sum = sum
-	return nil
+	return err
 }
 
 func (p *packing) writeTable(w io.Writer) error {

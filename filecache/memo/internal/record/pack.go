@@ -8,10 +8,13 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
+	"errors"
 	"io"
 	"runtime"
 
 	"github.com/klauspost/compress/zstd"
+
+	"fcache/filecache/memo/internal/disk"
 )
 
 const (
@@ -63,6 +66,27 @@ func (p *Packer) Add(content io.Reader, size int64) (sum [sha256.Size]byte, err 
 	}
 	hash.Sum(sum[:0])
 	return sum, p.err
+}
+
+// AddFile packs a regular file, and also writes its content to another writer.
+// It returns disk.ErrChanged if the file is no longer as it was seen.
+func (p *Packer) AddFile(path string, seen disk.Stat, also io.Writer) (sum [sha256.Size]byte, err error) {
+	opened, err := disk.Here().Open(path)
+	if err != nil {
+		return sum, err
+	}
+	defer opened.Close()
+	sum, err = p.Add(io.TeeReader(io.NewSectionReader(opened, 0, seen.Size), also), seen.Size)
+	shrank := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+	if err != nil && !shrank {
+		return sum, err
+	}
+	now, _ := opened.Stat()
+	isAsSeen := now.Size == seen.Size && now.ModTime == seen.ModTime && now.Inode == seen.Inode
+	if shrank || !isAsSeen {
+		return sum, disk.ErrChanged
+	}
+	return sum, nil
 }
 
 func (b *pendingBlock) room() int64 { return int64(blockSize - len(b.plain)) }

@@ -4,12 +4,13 @@
 //   - The head: the exit code, and tagged fields.
 //   - The frames, which hold stderr, and give the order of the two streams.
 //   - If there are outputs, the blocks, which hold the files' contents, and then the table of files.
+//   - If there is an after, its own blocks and table.
 //
 // A number is a varint, and a text is a number and that many bytes.
 //
 // A valid checksum does not make a record trustworthy, since an import or another
 // machine may have made it. So Parse checks a whole record before any of it is
-// acted on, and accepts no path that leads outside its output.
+// acted on, and accepts no path that leads outside its output or its project.
 package record
 
 import (
@@ -34,7 +35,8 @@ var errGarbled = fmt.Errorf("%w: its record of the command is garbled", filecach
 type Record struct {
 	Head
 	Version int
-	Files   []File
+	Files   []File // of the declared outputs
+	After   []File // what the command left in its project, if HasAfter
 
 	// What may be large stays in the attachment until it is wanted.
 	attachment *io.SectionReader
@@ -65,8 +67,12 @@ func Parse(attachment *io.SectionReader, stdoutSize int64) (*Record, error) {
 	if r.Version == 1 {
 		r.parseVersion1Files(in)
 	} else if len(r.Outputs) > 0 {
-		streamSize := r.parseBlocks(in)
-		r.parseTable(in, streamSize)
+		r.Files = r.parseFiles(in)
+	}
+	r.checkOutputFiles(in)
+	if r.HasAfter {
+		r.After = r.parseFiles(in)
+		checkAfter(in, r.After)
 	}
 	if !in.ok {
 		return nil, errGarbled

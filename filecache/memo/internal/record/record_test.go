@@ -111,7 +111,7 @@ func TestEveryFieldComesBack(t *testing.T) {
 		Sets: []string{"one", "two"}, Listing: []byte("listing"),
 		Accounts: []byte("accounts"), Scratch: []byte("scratch"), HasAfter: true,
 	}
-	data := withTable(want)
+	data := AppendCount(AppendEnd(withTable(want)), 0)
 	r, err := Parse(section(data), 0)
 	if err != nil {
 		t.Fatal(err)

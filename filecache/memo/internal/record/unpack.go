@@ -17,18 +17,25 @@ func (b *block) streamEnd() int64 { return b.streamOffset + b.size }
 
 func (b *block) isCompressed() bool { return b.stored.size < b.size }
 
-// parseBlocks notes where each block is, and returns the size of the stream that they hold.
-func (r *Record) parseBlocks(in *decoder) (streamSize int64) {
+// parseBlocks notes where each block is. The blocks of an after go on with the stream that those of the outputs began.
+func (r *Record) parseBlocks(in *decoder) {
 	for {
 		size := in.number(blockSize)
 		if size == end {
-			return streamSize
+			return
 		}
 		stored := in.skipText()
 		in.require(stored.size <= size)
-		r.blocks = append(r.blocks, block{streamOffset: streamSize, size: size, stored: stored})
-		streamSize += size
+		r.blocks = append(r.blocks, block{streamOffset: r.streamSize(), size: size, stored: stored})
 	}
+}
+
+// streamSize returns how many bytes the blocks hold.
+func (r *Record) streamSize() int64 {
+	if len(r.blocks) == 0 {
+		return 0
+	}
+	return r.blocks[len(r.blocks)-1].streamEnd()
 }
 
 // Block returns the number of the block in which a file's content starts.

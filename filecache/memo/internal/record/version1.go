@@ -59,7 +59,7 @@ func (r *Record) parseVersion1Files(in *decoder) {
 			in.require(startsWith(previousNames, names[:len(names)-1]))
 			in.require(len(r.Files) > 0 && r.Files[len(r.Files)-1].Output == f.Output)
 		}
-		r.addFile(in, f)
+		r.Files = addFile(in, r.Files, f)
 		previousNames = names
 	}
 }
