@@ -58,6 +58,16 @@ func (h *Hasher) Sum(dir disk.Dir, name string, stat disk.Stat) (Sum, error) {
 	return h.readAndRemember(file, stat, key)
 }
 
+// Read returns the digest of a regular file of about this size, and needs no Index.
+func (h *Hasher) Read(path string, size int64) (Sum, error) {
+	file, err := disk.Here().Open(path)
+	if err != nil {
+		return Sum{}, err
+	}
+	defer file.Close()
+	return h.read(file, size)
+}
+
 func hasWholeSecondCtime(stat disk.Stat) bool { return stat.ChangeTime%int64(time.Second) == 0 }
 
 // sumOnMount is Sum for a file whose ctime is of whole seconds. Only an open file can tell its mount.

@@ -39,6 +39,7 @@ type Stat struct {
 	Links                     uint32
 	Perm                      uint16
 	Kind                      Kind
+	SetID                     bool // whether it has the setuid or the setgid bit
 }
 
 // Lstat describes path itself.

@@ -238,5 +238,5 @@ func (a *attempt) renameDraft(i int32) (err error) {
 	if err != nil {
 		return err
 	}
-	return os.Rename(a.stagingFor(i).DraftPath(i), path)
+	return os.Rename(staging.DraftPath(a.stagingFor(i).Path, i), path)
 }

@@ -20,7 +20,12 @@ type Clock struct {
 func StartClock() Clock { return Clock{Start: time.Now().UnixNano()} }
 
 // TimeOf returns the mtime that a file gets.
-func (c Clock) TimeOf(f *record.File) int64 { return c.timeOfRank(int(f.Rank)) }
+func (c Clock) TimeOf(f *record.File) int64 {
+	if f.HasModTime {
+		return f.ModTime
+	}
+	return c.timeOfRank(int(f.Rank))
+}
 
 func (c Clock) timeOfRank(rank int) int64 { return c.Start + int64(rank)*int64(rankStep) }
 

@@ -11,7 +11,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"time"
 
@@ -21,7 +20,8 @@ import (
 )
 
 const (
-	lockName         = "lock"
+	// LockName is the name of the lock file in a staging folder.
+	LockName         = "lock"
 	lockTimeout      = 10 * time.Minute
 	lockPollInterval = 5 * time.Millisecond
 )
@@ -65,7 +65,7 @@ func TryLock(path string) (*Folder, error) {
 	if stat, _ := disk.Lstat(path); stat.Kind != disk.Folder && stat.Kind != disk.Absent {
 		return nil, errors.New(path + " is in the way")
 	}
-	lock, err := osfs.Open(filepath.Join(path, lockName), os.O_RDWR|os.O_CREATE)
+	lock, err := osfs.Open(filepath.Join(path, LockName), os.O_RDWR|os.O_CREATE)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, errBusy // its last holder has just removed the folder
 	}
@@ -96,17 +96,16 @@ func (f *Folder) Prepare() error {
 	return nil
 }
 
-// DraftPath returns the path of the draft of a record's file i, if that file is to be renamed into place by itself.
-func (f *Folder) DraftPath(i int32) string { return disk.PrefixOf(f.Path) + draftName(i) }
+// DraftPath returns where a staging folder has the draft of a record's file i, if that file is to be renamed into place by itself.
+func DraftPath(folder string, i int32) string { return disk.PrefixOf(folder) + draftName(i) }
 
 func draftName(i int32) string { return strconv.Itoa(int(i)) }
 
-// Empty removes all but the lock file, and the files with the spared names.
-func (f *Folder) Empty(spared ...string) {
+// Empty removes all but the lock file.
+func (f *Folder) Empty() {
 	entries, _ := os.ReadDir(f.Path)
 	_ = parallel.Pool{BatchSize: 64}.Each(len(entries), func(i int) error {
-		name := entries[i].Name()
-		if name != lockName && !slices.Contains(spared, name) {
+		if name := entries[i].Name(); name != LockName {
 			_ = disk.RemoveTree(filepath.Join(f.Path, name))
 		}
 		return nil
@@ -116,7 +115,7 @@ func (f *Folder) Empty(spared ...string) {
 // Release removes the staging folder, and lets go of its lock.
 func (f *Folder) Release() {
 	f.Empty()
-	_ = os.Remove(filepath.Join(f.Path, lockName))
+	_ = os.Remove(filepath.Join(f.Path, LockName))
 	f.Unlock()
 	_ = os.Remove(f.Path) // this fails if the next holder has come
 }

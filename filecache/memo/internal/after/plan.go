@@ -1,0 +1,284 @@
+package after
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"fcache/filecache/internal/parallel"
+	"fcache/filecache/memo/internal/digests"
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/record"
+)
+
+const changedSinceLookup = "has changed since the record was looked up"
+
+// Project is where an after is to be restored.
+type Project struct {
+	Top      string
+	CacheDir string // "" if that is unknown
+	// Before returns the stat with which the lookup saw a path, if the path is among the record's conditions.
+	// The path is relative to Top. A hit replaces, removes or chmods only what Before names. One goroutine calls it.
+	Before func(path string) (disk.Stat, bool)
+	// Sync makes a power cut as safe as a kill.
+	Sync bool
+}
+
+// Restoration is how a project differs from an after, and so what a hit must do.
+type Restoration struct {
+	tree   *tree // nil if the after is empty
+	record *record.Record
+}
+
+// planning is one call of Plan.
+type planning struct {
+	*tree
+	project Project
+	isNamed []bool // for each file, whether Project.Before names it
+}
+
+// Plan changes nothing. Each of its errors matches outputs.ErrUnfit, and makes the call a miss.
+func Plan(r *record.Record, project Project) (*Restoration, error) {
+	if len(r.After) == 0 {
+		return &Restoration{}, nil
+	}
+	t, err := newTree(paths.Resolve(project.Top), r.After)
+	if err != nil {
+		return nil, unfitError{err}
+	}
+	t.sync = project.Sync
+	p := &planning{tree: t, project: project, isNamed: make([]bool, len(r.After))}
+	if err := p.run(); err != nil {
+		return nil, unfitError{err}
+	}
+	return &Restoration{tree: t, record: r}, nil
+}
+
+func (p *planning) run() (err error) {
+	p.found, err = p.look()
+	if err != nil {
+		return err
+	}
+	if err := p.checkLimits(); err != nil {
+		return err
+	}
+	for i := range p.count() {
+		if why := p.decide(i); why != "" {
+			return errorAt(p.relativePath(i), why)
+		}
+	}
+	p.spareWhatIsRight()
+	p.prepareFolders()
+	if err := p.checkDisplacedFolders(); err != nil {
+		return err
+	}
+	return p.checkStagingCanBeRemoved()
+}
+
+// checkLimits keeps the after out of the cache and of git's folders. newTree has checked the names below the top.
+func (p *planning) checkLimits() error {
+	topNames := strings.Split(filepath.ToSlash(p.top), "/")
+	if p.found[topIndex].Kind != disk.Folder || slices.ContainsFunc(topNames, isOffLimits) {
+		return errorAt(p.top, "is not for a hit to change")
+	}
+	var cacheDir string
+	if p.project.CacheDir != "" {
+		cacheDir = paths.Resolve(p.project.CacheDir)
+		if err := p.checkCache(cacheDir); err != nil {
+			return err
+		}
+	}
+	// A folder has a second name if it is mounted twice, or its volume ignores case. By that name a
+	// record could reach a folder that is off limits, or put a symlink in the place of one that it writes in.
+	isTaken := map[inode]bool{}
+	for _, path := range []string{cacheDir, filepath.Join(p.top, ".git")} {
+		stat, _ := disk.Lstat(path)
+		isTaken[inodeOf(stat)] = stat.Kind == disk.Folder
+	}
+	for _, i := range p.where(p.foundFolder) {
+		if isTaken[inodeOf(p.found[i])] {
+			return errorAt(p.relativePath(i), "is a second name of a folder")
+		}
+		isTaken[inodeOf(p.found[i])] = true
+	}
+	return nil
+}
+
+// checkCache refuses the cache itself, and anything but a folder on the way to it.
+func (p *planning) checkCache(cacheDir string) error {
+	if paths.Under(p.top, cacheDir) {
+		return errors.New("the project lies in the cache")
+	}
+	for i := range p.count() {
+		isNearCache := strings.HasPrefix(cacheDir, p.destinations[i].prefix)
+		if !isNearCache || !paths.Under(cacheDir, p.path(i)) {
+			continue
+		}
+		if p.path(i) == cacheDir || p.files[i].Kind != record.Folder {
+			return errorAt(p.relativePath(i), "is or holds the cache")
+		}
+	}
+	return nil
+}
+
+func (t *tree) foundFolder(i int32) bool { return t.found[i].Kind == disk.Folder }
+
+// decide chooses a file's action. It returns why the record is unfit, or "".
+func (p *planning) decide(i int32) (why string) {
+	f, found := &p.files[i], p.found[i]
+	inheritsFolder := f.Kind == record.Folder && f.WasFolder
+	folderIsThere := i == topIndex || p.foundFolder(f.Parent)
+	if folderIsThere || inheritsFolder {
+		var before disk.Stat
+		before, p.isNamed[i] = p.project.Before(p.relativePath(i))
+		if p.isNamed[i] && !isUnchanged(before, found) {
+			return changedSinceLookup
+		}
+	}
+
+	var needsNaming bool
+	switch {
+	case f.Kept && f.Kind == record.Folder:
+		if found.Kind != disk.Folder {
+			return "was a folder when the command ran, and is none now"
+		}
+	case f.Kept:
+		if found.Kind != disk.File {
+			return "was a file when the command linked to it, and is none now"
+		}
+		needsNaming = true
+	case f.Kind == record.Removed && found.Kind == disk.Absent:
+	case f.Kind == record.Removed:
+		p.destinations[i].action = remove
+		needsNaming = true
+	case f.Kind == record.Folder && found.Kind == disk.Folder:
+		needsNaming = !f.WasFolder || found.Perm != f.Perm
+	default:
+		p.destinations[i].action = create
+		needsNaming = found.Kind != disk.Absent || inheritsFolder
+	}
+	if needsNaming && !p.isNamed[i] {
+		return "is not among the record's conditions"
+	}
+	return ""
+}
+
+// spareWhatIsRight finds the files that need not be written. What cannot be read is taken to differ.
+func (p *planning) spareWhatIsRight() {
+	isLinkedTo := map[int32]bool{}
+	for i := range p.count() {
+		f := &p.files[i]
+		if f.Kind != record.HardLink {
+			continue
+		}
+		isLinkedTo[f.First] = true
+		if p.files[f.First].Kept && inodeOf(p.found[i]) == inodeOf(p.found[f.First]) {
+			p.destinations[i].action = leave
+		}
+	}
+	candidates := p.where(func(i int32) bool {
+		f := &p.files[i]
+		hasOwnContent := f.Kind == record.Regular || f.Kind == record.Link
+		// A new date would reach a file's other names, which may be outside the project.
+		hasOneName := p.found[i].Links == 1 && !isLinkedTo[i]
+		return p.isCreated(i) && hasOwnContent && hasOneName && mayHold(p.found[i], f)
+	})
+	_ = parallel.Pool{BatchSize: 16}.Run(len(candidates), func() parallel.Worker {
+		hasher := new(digests.Hasher)
+		return func(start, end int) error {
+			for _, i := range candidates[start:end] {
+				p.spareIfRight(hasher, i)
+			}
+			return nil
+		}
+	})
+}
+
+func (p *planning) spareIfRight(hasher *digests.Hasher, i int32) {
+	isRight, err := hasContent(hasher, p.path(i), &p.files[i])
+	if isRight && err == nil {
+		p.destinations[i].action = redate
+	}
+}
+
+// prepareFolders finds the mount points, and the read-only folders that must be opened up.
+func (p *planning) prepareFolders() {
+	for i := int32(topIndex + 1); i < p.count(); i++ {
+		parent := p.files[i].Parent
+		if p.foundFolder(i) {
+			isOnOtherDevice := p.found[i].Device != p.found[parent].Device // as a btrfs subvolume is
+			p.destinations[i].startsVolume = isOnOtherDevice || disk.IsMountPoint(p.path(i))
+		}
+		if p.isRenamed(i) {
+			p.openUpIfReadOnly(parent)
+			p.openUpIfReadOnly(i) // the rename of a folder changes its ".."
+		}
+	}
+}
+
+func (p *planning) openUpIfReadOnly(i int32) {
+	isReadOnly := p.found[i].Perm&disk.OwnerAccess != disk.OwnerAccess
+	p.destinations[i].opensUp = p.foundFolder(i) && isReadOnly && p.isNamed[i]
+}
+
+// checkDisplacedFolders requires each folder that goes to hold only what the record removes.
+func (p *planning) checkDisplacedFolders() error {
+	removalsIn := map[int32]int{}
+	for i := range p.count() {
+		if p.destinations[i].action == remove {
+			removalsIn[p.files[i].Parent]++
+		}
+	}
+	var lister disk.Lister
+	for _, i := range p.where(p.displacesFolder) {
+		if p.destinations[i].startsVolume {
+			return errorAt(p.relativePath(i), "is a mount point, which a hit does not remove")
+		}
+		entries, err := lister.List(p.path(i))
+		if err != nil {
+			return err
+		}
+		if len(entries) != removalsIn[i] {
+			return errorAt(p.relativePath(i), "holds files that the command did not remove")
+		}
+	}
+	return nil
+}
+
+func (t *tree) displacesFolder(i int32) bool { return t.displaces(i) && t.foundFolder(i) }
+
+// checkStagingCanBeRemoved refuses to leave a folder read-only while it holds a staging folder.
+// To open it up once more after the commit would leave the wrong mode if fcache were killed just then.
+func (p *planning) checkStagingCanBeRemoved() error {
+	const writeAndSearch = 0o300
+	for _, i := range p.volumes() {
+		if p.finalPerm(i)&writeAndSearch != writeAndSearch && os.Geteuid() != 0 {
+			return errorAt(p.relativePath(i), "is read-only")
+		}
+	}
+	return nil
+}
+
+// Lists returns the paths, relative to the project's top, that Restore writes, dates or chmods, and those that it removes.
+func (p *Restoration) Lists() (written, removed []string) {
+	t := p.tree
+	if t == nil {
+		return nil, nil
+	}
+	for _, i := range t.where(t.isChanged) {
+		if t.destinations[i].action == remove {
+			removed = append(removed, t.relativePath(i))
+		} else {
+			written = append(written, t.relativePath(i))
+		}
+	}
+	return written, removed
+}
+
+// isChanged reports whether a restore leaves something at a file's path that was not there.
+func (t *tree) isChanged(i int32) bool {
+	return t.destinations[i].action != leave || t.finalPerm(i) != t.found[i].Perm
+}
