@@ -42,6 +42,7 @@ func builders() []builder {
 		{"export", exportCommand},
 		{"import", importCommand},
 		{"config", configCommand},
+		{"doctor", doctorCommand},
 		{"batch", batchCommand},
 		{"shell", shellCommand},
 		{"completion", completionCommand},

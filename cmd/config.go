@@ -173,12 +173,13 @@ func redact(url string) string {
 	return scheme + "://" + address + "?" + redactQuery(scheme, query)
 }
 
-// redactQuery keeps only S3's endpoint and region.
+// redactQuery keeps only S3's own options.
 func redactQuery(scheme, query string) string {
 	isS3 := strings.EqualFold(scheme, "s3")
 	options := strings.Split(query, "&")
 	for i, option := range options {
-		isPublic := strings.HasPrefix(option, "endpoint=") || strings.HasPrefix(option, "region=")
+		name, _, _ := strings.Cut(option, "=")
+		isPublic := slices.Contains([]string{"endpoint", "region", "addressing", "anonymous"}, name)
 		isEncoded := strings.Contains(option, "%") // an endpoint could then hold "user:password@" unseen
 		if !isS3 || !isPublic || isEncoded {
 			options[i] = redacted

@@ -1,0 +1,108 @@
+package cmd
+
+// This file has doctor's checks of this machine.
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"runtime"
+	"slices"
+	"strings"
+
+	"fcache/cmd/internal/mounts"
+	"fcache/filecache"
+	"fcache/filecache/memo"
+)
+
+func checkDirectory(cache *filecache.Cache) []finding {
+	const useLocalDisk = "choose a directory on a local disk with FCACHE_DIR"
+	path := cache.Options().Dir
+	result := cache.CheckDir()
+	if result.Writes != nil {
+		return []finding{
+			failed("directory", result.Writes, "choose another directory with FCACHE_DIR"),
+			skipped("locks", "the directory cannot be used"),
+			checkFileSystem(result.Tried),
+		}
+	}
+	if result.Tried != path {
+		path += ", which the first write will make"
+	}
+	locks := passed("locks", "a lock has one holder at a time")
+	if result.Locks != nil {
+		locks = failed("locks", result.Locks, useLocalDisk)
+	}
+	return []finding{passed("directory", path), locks, checkFileSystem(result.Tried)}
+}
+
+func checkFileSystem(path string) finding {
+	mount, err := mounts.Of(path)
+	if err != nil {
+		return skipped("file system", "its type is not known: "+err.Error())
+	}
+	return judgeMount(mount)
+}
+
+func judgeMount(mount mounts.Mount) finding {
+	const name = "file system"
+	// With each of these options, a network file system keeps byte-range locks from its server.
+	localLocks := []string{"nolock", "local_lock=all", "local_lock=posix", "nobrl"}
+	for _, option := range mount.Options {
+		if slices.Contains(localLocks, option) {
+			return finding{
+				Name: name, Status: statusLimited,
+				Detail: mount.Type + " with " + option + ", so locks do not keep other machines out",
+				Remedy: "mount it without " + option + ", or choose a directory on a local disk with FCACHE_DIR",
+			}
+		}
+	}
+	if strings.HasSuffix(mount.Type, "tmpfs") {
+		return passed(name, mount.Type+", so the cache takes memory, and is gone after a restart")
+	}
+	return passed(name, mount.Type)
+}
+
+// checkTracing never fails, since no setting asks for tracing.
+func checkTracing(ctx context.Context) finding {
+	const name = "tracing"
+	err := traceAndReplay(ctx)
+	if err == nil {
+		return passed(name, "a command was traced and replayed")
+	}
+	usualRemedy := "name a command's inputs with --file and --env"
+	if runtime.GOOS == "linux" {
+		usualRemedy = "run fcache outside any sandbox or tracer that forbids a seccomp listener, or " + usualRemedy
+	}
+	return failed(name, err, usualRemedy).limitedTo("a traced command runs uncached")
+}
+
+// traceAndReplay runs fcache --version twice under the tracer, with a cache of its own.
+func traceAndReplay(ctx context.Context) error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	dir, err := os.MkdirTemp("", "fcache-doctor-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	cache, err := filecache.New(filecache.Options{Dir: dir, Sync: new(false)})
+	if err != nil {
+		return err
+	}
+	defer cache.Close()
+
+	spec := memo.Spec{Args: []string{self, "--version"}, Trace: true}
+	first, err := memo.Run(ctx, cache, spec)
+	if err != nil || !first.Stored {
+		return cmp.Or(err, first.NotStored, errors.New("the run was not stored"))
+	}
+	second, err := memo.Run(ctx, cache, spec)
+	if err != nil || !second.Hit {
+		return cmp.Or(err, errors.New("the run was stored, but not replayed"))
+	}
+	return nil
+}
