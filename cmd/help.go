@@ -68,7 +68,7 @@ const flagsSection = `{{$heading := ""}}
 
 // installHelp gives an app fcache's texts and templates, and makes urfave/cli print help with printHelp.
 func installHelp(app *cli.App) {
-	app.UsageText = "fcache run --ttl 1h -- du -s /usr"
+	app.UsageText = "fcache run --ttl 1h -- du -sk /usr"
 	app.Description = "A flag beats the setting's environment variable, such as FCACHE_MAX_SIZE for --max-size. " +
 		"A setting marked * may also be in the directory's config file, which counts last. " +
 		"Flags may stand before or after the command and its arguments; -- ends the flags. " +

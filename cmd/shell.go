@@ -18,7 +18,7 @@ func shellCommand() *cli.Command {
 		ArgsUsage: "bash|zsh",
 		Usage:     "print shell functions that answer a hit without a new process",
 		UsageText: "eval \"$(fcache shell bash)\"\n" +
-			"fcache_run branch --ttl 5s -- git branch --show-current",
+			"fcache_run branch --ttl 5s --env GIT_DIR -- git branch --show-current",
 		Description: "The functions are fcache_get VAR KEY, fcache_set KEY VALUE and fcache_run VAR [flags] -- COMMAND [ARG…]. " +
 			"fcache_run sets the variable VAR to the command's output, as $(…) would. " +
 			"It shares its records with fcache run, and its COMMAND may be a shell function.",

@@ -79,9 +79,9 @@ func TestReadmeExamples(t *testing.T) {
 	firstRuns := typedCommands(codeBlocks(t, "README.md", "console")[0])
 	tour := example(t, "README.md", "fcache set greeting")
 	// A smaller tree keeps the test short, and is readable by any user.
-	examples := strings.ReplaceAll(install+"{\n"+firstRuns+"} 2>&1\n"+tour, "du -s /usr", "du -s docs")
+	examples := strings.ReplaceAll(install+"{\n"+firstRuns+"} 2>&1\n"+tour, "du -sk /usr", "du -sk docs")
 	out := b.sh("set -eu; cd " + repoRoot + "\n" + examples).output()
-	for _, want := range []string{"fcache: miss, ran in", "fcache: hit, age", "hello1\n", "hit: recorded", "  du -s docs\n", "of 500 MB", "2 hits", b.sh("uname -r").output()} {
+	for _, want := range []string{"fcache: miss, ran in", "fcache: hit, age", "hello1\n", "hit: recorded", "  du -sk docs\n", "of 500 MB", "2 hits", b.sh("uname -r").output()} {
 		if !strings.Contains(out, want) {
 			t.Errorf("no %q in:\n%s", want, out)
 		}
