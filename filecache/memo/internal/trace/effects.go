@@ -138,7 +138,7 @@ func (c *collector) addInput(n *node, now facts, changed bool) {
 	if n.start.Kind != disk.File {
 		return
 	}
-	if n.told.has(Read) {
+	if n.told.has(Read) || condition.has(sameContent) && changed {
 		c.readTimes[n.start.ModTime] = true
 	} else if err := c.refuseStaleMypyCache(n); err != nil {
 		c.err = err
@@ -159,7 +159,7 @@ func inherit(n *node, now facts) {
 	}
 	switch {
 	case n.inherits == inheritsAll:
-		n.told |= Read
+		n.condition |= inherited
 	case n.inherits == inheritsMode:
 		n.condition |= keptMode
 	case now.Kind == disk.Absent:
@@ -203,7 +203,7 @@ func (c *collector) changesAnswer(n *node, now facts) bool {
 		return n.told != Exists
 	case now.Kind != disk.File || !n.told.has(Look|Read):
 		return false
-	case n.told.has(Look) && n.inherits == inheritsAll: // it was touched, or added to
+	case n.told.has(Look) && n.inherits == inheritsAll && now.ModTime != n.start.ModTime: // it was touched, or added to
 		return true
 	}
 	// A file that was made anew, just as it was, counts by its content.

@@ -34,7 +34,7 @@ func (l *Log) conditionOf(n *node, changed bool) Condition {
 		}
 	default:
 	}
-	return c &^ (withCaches | unshared)
+	return c &^ (withCaches | unshared | sameContent)
 }
 
 func (l *Log) fileCondition(n *node, told Access, c Condition, changed bool) Condition {
@@ -45,13 +45,14 @@ func (l *Log) fileCondition(n *node, told Access, c Condition, changed bool) Con
 	if told.has(Permit | Look | Read) {
 		c |= sameMode
 	}
+	isReplaced := changed && n.inherits != inheritsAll
 	switch {
 	case told.has(Read): // a file that was read counts without its mtime
 		c |= sameContent
 	case !told.has(Look):
-	case changed && n.start.content == "": // a product that was replaced whole; the order stands for its mtime
+	case isReplaced && n.start.content == "": // a product; the order stands for its mtime
 		c |= sameSize
-	case changed || l.Portable:
+	case isReplaced || l.Portable:
 		c |= sameContent
 	default:
 		c |= sameSize | sameTime
@@ -60,7 +61,7 @@ func (l *Log) fileCondition(n *node, told Access, c Condition, changed bool) Con
 }
 
 func (l *Log) folderCondition(n *node, told Access, c Condition) Condition {
-	c &^= unshared
+	c &^= unshared | sameContent
 	v := &n.view
 	isAboveProject := v.onTheWay && !v.inProject
 	isTemp := l.isTemp(n)
@@ -118,7 +119,7 @@ func (l *Log) isProduct(n *node) bool {
 			l.tracked = new(gitindex.Paths) // every file is then untracked, which can only cost hits
 		}
 	}
-	return !l.tracked.Has(relative(l.Project, n.path()))
+	return !l.tracked.Has(Relative(l.Project, n.path()))
 }
 
 // addOrder gives the inputs their places in the order of mtimes, if the command may have acted on that order.

@@ -220,15 +220,15 @@ func (l *Log) learn(n *node, now facts, told Access) {
 		case n.inherits == inheritsMode:
 			n.condition |= keptMode
 			return
-		case now.Kind == disk.File: // whatever the command finds out now comes of the old content
-			told = Read
+		case now.Kind == disk.File: // whatever the command finds out now comes of the old file
+			n.condition |= inherited
 		}
 	}
 	if n.told == 0 && n.start.Kind == disk.File {
 		awaitNextTick(n.start.ChangeTime)
 	}
 	n.told |= told
-	needsNames := told.has(List) || told.has(Look) && n.writtenIn
+	needsNames := told.has(List) || told.has(Look) && (n.writtenIn || n.tried != 0)
 	if needsNames {
 		l.keepListing(n)
 	}
@@ -266,10 +266,13 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		}
 		// What the command goes on to write may depend on the old file, of which its descriptor can tell.
 		if a.has(Alter) && l.isKept(n) && n.inherits == inheritsAll {
-			l.learn(n, now, Read)
+			n.condition |= inherited
 		}
 		if n.start.Kind == disk.File && n.isAsAtStart(now) {
 			l.keepContent(n, a)
+		}
+		if n.told.has(Look) {
+			l.keepListing(n)
 		}
 	}
 
@@ -306,8 +309,9 @@ func (l *Log) keepContent(n *node, a Access) {
 	awaitNextTick(n.start.ChangeTime)
 	mayBeInherited := l.isKept(n) && a.has(Create) && !a.has(Truncate)
 	// A product that is replaced whole counts by its size. See fileCondition.
-	isLookedAt := (n.told | n.toldToolchain).has(Look) && !(l.isKept(n) && l.isProduct(n))
-	isNeeded := n.told.has(Read) || isLookedAt || mayBeInherited
+	isReplacedProduct := l.isKept(n) && a.has(Truncate|Remove|Replace) && l.isProduct(n)
+	isLookedAt := (n.told | n.toldToolchain).has(Look) && !isReplacedProduct
+	isNeeded := n.told.has(Read) || n.condition.has(sameContent) || isLookedAt || mayBeInherited
 	if isNeeded && n.start.content == "" {
 		n.start.content = l.inspector.digest(n.path(), n.start.Stat, n.isGitIndex())
 	}

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"os"
 	"strconv"
 	"strings"
@@ -28,19 +29,17 @@ type walk struct {
 // walk itself tells the command. It returns nil if the call must fail, or leads to no file of any interest.
 func (l *Log) resolve(p Path) (*node, facts) {
 	mustBeFolder := strings.HasSuffix(p.Text, "/")
-	w := walk{Log: l, at: l.here, rest: p.Text, follow: p.Follow || mustBeFolder, thread: p.Thread}
+	w := walk{Log: l, rest: p.Text, follow: p.Follow || mustBeFolder, thread: p.Thread}
 	switch {
 	case isAbsolute(p.Text):
 		w.at = l.root
 		w.by = fromRoot
-	case p.From != "":
+	case p.From == "":
+		w.at = l.here
+		w.by = fromHere
+	default:
 		w.at = l.folder(p.From)
-	}
-	if w.by == 0 {
-		w.by = w.at.reached
-	}
-	if w.by == 0 { // the folder's descriptor was inherited
-		w.by = fromRoot
+		w.by = cmp.Or(w.at.reached, fromRoot) // an inherited descriptor's folder has not been reached at all
 	}
 	w.now = l.current(w.at)
 	for w.rest != "" {

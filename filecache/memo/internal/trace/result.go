@@ -152,7 +152,7 @@ func (l *Log) spell(inputs []candidate, observed []observation) *Reading {
 		path := in.path()
 		isRelative, isAbsolute := l.spellings(in.node)
 		if isRelative {
-			fromDir.Inputs = append(fromDir.Inputs, in.input(relative(l.Dir, path)))
+			fromDir.Inputs = append(fromDir.Inputs, in.input(Relative(l.Dir, path)))
 			fromDir.observed = append(fromDir.observed, observed[i])
 		}
 		if isAbsolute {

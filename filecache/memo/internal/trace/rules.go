@@ -227,13 +227,13 @@ func (c *Checker) absolute(at string) string {
 // Shorten gives a real path from the working directory if it is in the project, and otherwise whole.
 func (c *Checker) Shorten(at string) string {
 	if paths.Under(at, c.Project) {
-		return relative(c.Dir, at)
+		return Relative(c.Dir, at)
 	}
 	return at
 }
 
-// relative is filepath.Rel for two clean absolute paths.
-func relative(from, to string) string {
+// Relative is filepath.Rel for two clean absolute paths.
+func Relative(from, to string) string {
 	up := ""
 	for !paths.Under(to, from) {
 		from = path.Dir(from)

@@ -40,8 +40,10 @@ const (
 
 	conditionLimit
 
-	exact   = sameKind | sameMode | sameSize | sameTime | sameContent | sameIndex | sameNames
-	ordered = orderedSource | orderedProduct | orderedRewritten
+	exact = sameKind | sameMode | sameSize | sameTime | sameContent | sameIndex | sameNames
+	// inherited is for a file of which the after keeps all.
+	inherited = sameKind | sameMode | sameContent
+	ordered   = orderedSource | orderedProduct | orderedRewritten
 )
 
 func (c Condition) has(oneOf Condition) bool { return c&oneOf != 0 }

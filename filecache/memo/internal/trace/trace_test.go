@@ -139,6 +139,7 @@ func TestWhatMustBeTheSame(t *testing.T) {
 		"a kept overwrite":           {rules: auto, steps: []step{{"f", overwrite, "echo new >f"}}, same: []string{"rm f"}, other: []string{"chmod +x f"}},
 		"a kept descriptor":          {rules: auto, steps: []step{{"f", Alter, ""}, {"f", overwrite, "echo new >f"}}, other: []string{"echo longer >f"}},
 		"read after a failed change": {rules: auto, steps: []step{{"x>f", Replace, ""}, {"f", Read, ""}, {"f", overwrite, "echo new >f"}}, other: []string{"echo x >f"}},
+		"looked at, then altered":    {rules: auto, setUp: backdate + "f", steps: []step{{"f", Look, ""}, {"f", Alter, "chmod +x f"}}, other: []string{"touch f"}},
 		"a rename":                   {rules: auto, steps: []step{{"f>g", Replace, "mv f g"}}, same: []string{"touch g"}, other: []string{"echo new >f", "mkdir g"}},
 		"a moved folder":             {rules: auto, setUp: "echo 1 >d/x", steps: []step{{"d>e", Replace, "mv d e"}}, other: []string{"echo 2 >d/x", "touch d/y", "touch e"}},
 		"a removed folder":           {rules: auto, steps: []step{{"d", Remove, "rmdir d"}}, other: []string{"touch d/x"}},
@@ -188,7 +189,7 @@ func TestWhatMustBeTheSame(t *testing.T) {
 func describeEffects(result *Result) string {
 	var all []string
 	for _, effect := range result.Effects {
-		text := relative(paths.Resolve("."), effect.Path)
+		text := Relative(paths.Resolve("."), effect.Path)
 		if effect.Is == disk.Absent {
 			text = "-" + text
 		}
