@@ -21,11 +21,13 @@ func runCommand() *cli.Command {
 		Name:      "run",
 		ArgsUsage: "[flags] -- COMMAND [ARG…]",
 		Usage:     "run a command, or replay its cached output",
-		UsageText: "fcache run --ttl 1h -- du -s /usr\n" +
+		UsageText: "fcache run --auto --portable --ttl 7d -- npm run build\n" +
+			"fcache run --ttl 1h -- du -s /usr\n" +
 			"fcache run --ttl 7d --file go.sum -- go list -m all",
 		Description: "On a miss, fcache runs the command, shows its output as it comes, and stores a record of the run. " +
 			"On a hit, it replays the record's stdout, stderr and exit code. " +
-			"The key is made of the arguments, the working directory, and the program's path, size and mtime. " +
+			"With --auto, fcache finds what the command uses and restores the files that it leaves. " +
+			"Otherwise the key is made of the arguments, the working directory, and the program's path, size and mtime. " +
 			"When several callers miss together, only one runs the command. " +
 			"A command that reads piped input is cached only with --stdin. " +
 			"fcache exits with the command's exit code, or with 125 for an error of its own. " +

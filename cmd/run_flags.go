@@ -74,6 +74,15 @@ const (
 // A row holds only constants, so the compiler lays the table out and no start of fcache builds it.
 var runFlags = [...]runFlag{
 	{
+		group: mostUsedGroup, name: "auto", kind: switchKind,
+		usage: "watch the command to find its inputs and the files that it leaves, and restore those files on a hit (Linux only)",
+	},
+	{
+		group: mostUsedGroup, name: "portable", kind: switchKind,
+		usage:       "leave the working directory and the program's file out of the key, so that other machines can hit",
+		inCoprocess: true,
+	},
+	{
 		group: mostUsedGroup, name: "ttl", kind: durationKind,
 		usage:       "keep the record for `D`, and replay no record older than that (default: the --timeout setting)",
 		inCoprocess: true,
@@ -92,15 +101,15 @@ var runFlags = [...]runFlag{
 		inCoprocess: true,
 	},
 	{
-		group: mostUsedGroup, name: "trace", kind: switchKind,
-		usage: "watch the command, and add the files that it uses to the key (Linux only)",
-	},
-	{
 		group: mostUsedGroup, name: "verbose", alias: "v", kind: switchKind,
 		usage:       "say on stderr whether the call hit, which files changed, and why a run was not stored",
 		inCoprocess: true,
 	},
 
+	{
+		group: keyGroup, name: "trace", kind: switchKind,
+		usage: "watch the command, and add the files that it uses and the environment to the key; --auto does this too (Linux only)",
+	},
 	{
 		group: keyGroup, name: "modtime", kind: listKind, offers: offerFiles,
 		usage:       "like --file, but add the size and mtime of `PATH` in place of its content (repeatable)",
@@ -111,13 +120,13 @@ var runFlags = [...]runFlag{
 	{
 		group: keyGroup, name: "exclude", kind: listKind, offers: offerFiles,
 		usage:       "leave files that match `GLOB` out of the key; a GLOB with no slash matches at any depth (repeatable)",
-		needsOneOf:  []string{"file", "modtime", "trace"},
+		needsOneOf:  []string{"file", "modtime", "trace", "auto"},
 		whyIdle:     noInputFiles,
 		inCoprocess: true,
 	},
 	{
 		group: keyGroup, name: "ignore-env", kind: listKind, offers: offerVariables, variable: ignoreEnvVariable,
-		usage:       "the variable `NAME`, or all that match a glob, does not matter (repeatable)",
+		usage:       "leave the variable `NAME` out of a traced key, and give no hint about it; NAME may be a glob (repeatable)",
 		inCoprocess: true,
 	},
 	{
@@ -146,11 +155,6 @@ var runFlags = [...]runFlag{
 	{
 		group: keyGroup, name: "no-cwd", kind: switchKind,
 		usage:       "leave the working directory out of the key",
-		inCoprocess: true,
-	},
-	{
-		group: keyGroup, name: "portable", kind: switchKind,
-		usage:       "leave the working directory and the program's file out of the key, so that other machines can hit",
 		inCoprocess: true,
 	},
 	{
@@ -190,7 +194,18 @@ var runFlags = [...]runFlag{
 		group: outputsGroup, name: "clean", kind: switchKind,
 		usage: "remove the outputs before the command runs; on a hit, remove those that the record does not have",
 	},
+	{
+		group: outputsGroup, name: "allow-network", kind: switchKind,
+		usage:      "let --auto store a run that talked to a server; the ttl must cover what the server gave",
+		needsOneOf: []string{"auto"},
+		whyIdle:    "--auto is not given",
+	},
 
+	{
+		group: modesGroup, name: "recheck", kind: switchKind, variable: recheckVariable,
+		usage:     "run the command even on a hit; if its result differs from the record, warn and remove the record",
+		conflicts: []string{"force", "warm", "no-run"},
+	},
 	{
 		group: modesGroup, name: "force", kind: switchKind,
 		usage:       "run the command and store its record, even if there is a fresh one",

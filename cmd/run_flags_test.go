@@ -72,6 +72,7 @@ func TestEachRunFlagSetsItsOwnFieldOfTheSpec(t *testing.T) {
 		"portable": "Portable", "key": "Key", "expires-from": "ExpiresFrom", "stale": "Stale", "stale-if-error": "StaleIfError",
 		"cache-exit": "CacheExit", "output": "Outputs", "clean": "Clean", "force": "Force", "warm": "Force", "no-run": "NoRun",
 		"lock-timeout": "LockTimeout", "tty": "Columns", "drain": "Drain", "ignore-env": "IgnoreEnv",
+		"auto": "Auto", "allow-network": "AllowNetwork", "recheck": "Recheck",
 		// Package cmd carries these out by itself.
 		"verbose": "", "quiet": "", "check": "", "forget": "", "explain": "",
 	}
@@ -120,6 +121,7 @@ func TestExactlyThesePairsOfRunFlagsAreRefused(t *testing.T) {
 	want := []string{
 		"--check and --explain", "--check and --forget", "--force and --check", "--force and --forget",
 		"--forget and --explain", "--no-run and --force", "--no-run and --warm", "--quiet and --verbose",
+		"--recheck and --force", "--recheck and --no-run", "--recheck and --warm",
 		"--stale and --output", "--stdin and --no-stdin", "--warm and --check", "--warm and --clean",
 		"--warm and --explain", "--warm and --forget",
 	}
@@ -173,7 +175,7 @@ func TestTheCoprocessLeavesTheseFlagsToAPlainCall(t *testing.T) {
 			}
 		})
 	}
-	const want = "--file=/dev/fd/3 --modtime=/proc/self/cwd --trace --stdin --output=1 --clean --warm --check --forget --explain --tty"
+	const want = "--file=/dev/fd/3 --modtime=/proc/self/cwd --auto --trace --stdin --output=1 --clean --allow-network --recheck --warm --check --forget --explain --tty"
 	if got := strings.Join(declined, " "); got != want {
 		t.Errorf("declined %s", got)
 	}

@@ -56,6 +56,12 @@ func explain(c *cli.Context, call *memo.Call) error {
 	for _, path := range explanation.Traced { // a path may be long, so it goes in the second column
 		writeRow("  "+path.Detail, path.Name)
 	}
+	for _, path := range explanation.Writes {
+		writeRow("  hit writes", path)
+	}
+	for _, path := range explanation.Removes {
+		writeRow("  hit removes", path)
+	}
 	if explanation.Key != "" {
 		writeRow("key", explanation.Key)
 	}

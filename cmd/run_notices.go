@@ -15,10 +15,10 @@ import (
 
 // This file has what run says on stderr, beside the command's own output.
 
-// warnOfRun is warn, except that the user always learns when old output stands
-// in for a failed run: neither --quiet nor an earlier warning hides that.
+// warnOfRun is warn, except that an earlier warning hides no failed recheck, and
+// that not even --quiet hides that old output stands in for a failed run.
 func (inv *invocation) warnOfRun(err error) {
-	if errors.Is(err, memo.ErrStoodIn) {
+	if errors.Is(err, memo.ErrStoodIn) || errors.Is(err, memo.ErrDiffers) && !inv.quiet {
 		inv.say("warning: " + err.Error())
 	} else {
 		inv.warn(err)
@@ -162,16 +162,21 @@ func sayRemarks(c *cli.Context, call *memo.Call) {
 // stored". It does not repeat a reason that the warning, which may be nil, has given.
 func summarize(call *memo.Call, result memo.Result, warning error) string {
 	took := units.Roughly(result.Took)
-	var summary string
+	summary := "miss, ran in " + took
+	if result.Rechecked && result.Differs == "" {
+		summary = "rechecked in " + took + ", the same"
+	} else if result.Rechecked {
+		summary = "rechecked in " + took + ", differs in " + result.Differs
+	}
 	switch {
 	case result.Hit:
 		summary = "hit, age " + units.Roughly(result.Age) + ", saved " + took
 	case result.Stored:
-		summary = "miss, ran in " + took + ", stored"
+		summary += ", stored"
 	case result.NotStored != nil && !errors.Is(warning, result.NotStored):
-		summary = "miss, ran in " + took + ", not stored: " + result.NotStored.Error()
+		summary += ", not stored: " + result.NotStored.Error()
 	default:
-		summary = "miss, ran in " + took + ", not stored"
+		summary += ", not stored"
 	}
 	// An absent input may be a misspelt path, which never changes and so never causes a miss.
 	for _, part := range call.Parts() {

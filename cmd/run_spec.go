@@ -17,11 +17,13 @@ import (
 
 	"fcache/cmd/internal/proc"
 	"fcache/filecache/memo"
+	"fcache/internal/units"
 )
 
 const (
 	scopeVariable     = "FCACHE_SCOPE"
 	ignoreEnvVariable = "FCACHE_IGNORE_ENV"
+	recheckVariable   = "FCACHE_RECHECK"
 )
 
 // runSpec checks run's flags and returns what they ask for. It reads and writes nothing of the cache.
@@ -51,8 +53,10 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		Portable:  c.Bool("portable"),
 		Key:       c.String("key"),
 
-		Outputs: paths(c, "output"),
-		Clean:   c.Bool("clean"),
+		Outputs:      paths(c, "output"),
+		Clean:        c.Bool("clean"),
+		Auto:         c.Bool("auto"),
+		AllowNetwork: c.Bool("allow-network"),
 
 		TTL:          duration(c, "ttl"),
 		ExpiresFrom:  c.String("expires-from"),
@@ -68,6 +72,10 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 	}
 	if spec.TTL != 0 && spec.Stale >= spec.TTL {
 		return memo.Spec{}, errors.New("--stale must be shorter than --ttl, or the record expires before it is stale")
+	}
+	var err error
+	if spec.Recheck, err = wantsRecheck(c); err != nil {
+		return memo.Spec{}, err
 	}
 	if c.IsSet("cache-exit") {
 		codes, err := parseExitCodes(strings.Join(c.StringSlice("cache-exit"), ","))
@@ -86,6 +94,19 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		spec.Stdin = stdinWithPrompt(c)
 	}
 	return spec, nil
+}
+
+// wantsRecheck lets the flag, even as --recheck=false, override the variable.
+func wantsRecheck(c *cli.Context) (bool, error) {
+	value := os.Getenv(recheckVariable)
+	if c.IsSet("recheck") || value == "" {
+		return c.Bool("recheck"), nil
+	}
+	wanted, err := units.ParseBool(value)
+	if err != nil {
+		return false, fmt.Errorf("%s: %w", recheckVariable, err)
+	}
+	return wanted, nil
 }
 
 // splitNames splits a list of names or globs at its blanks, and at the commas that are not within a glob's braces.

@@ -21,8 +21,9 @@ import (
 type execution struct {
 	child.Outcome
 	stdinUse stdin.Use
-	servers  []string // those that a traced command talked to
-	err      error    // the command could not start, or its streams failed
+	// servers are those that a traced command talked to. Under Auto, survivors are its processes that outlived it.
+	servers, survivors []string
+	err                error // the command could not start, or its streams failed
 }
 
 // run is what a recorded run did.
@@ -33,9 +34,11 @@ type run struct {
 	output       *recorder        // stdout and stderr; it must be closed
 	inputsBefore *inputs.Snapshot // taken just before the command began
 	outputs      *outputs.Run     // nil if none are declared
-	// These two are nil unless the call is traced.
-	log    *trace.Log
-	search *inputSearch
+
+	// The run of a traced call has a search. Unless the run has failed, it also has one of trace and traceErr.
+	search   *inputSearch
+	trace    *trace.Result
+	traceErr error
 }
 
 type runOptions struct {
@@ -43,6 +46,8 @@ type runOptions struct {
 	holdStdout bool
 	// earlierStdinUse is what the record that is being refreshed saw the command do with piped input.
 	earlierStdinUse stdin.Use
+	// expected is set if the run rechecks a record.
+	expected *expectation
 }
 
 // recordRun is the fourth stage. It runs the command, and keeps all that a record needs.
@@ -57,18 +62,23 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 	}
 	r.inputsBefore = snapshotInputs(p, k)
 	r.began = p.now()
-	r.output = newRecorder(p, k, r.began, opts.holdStdout)
+	r.output = newRecorder(p, k, r.began, opts)
+	var log *trace.Log
 	if p.Trace {
 		r.search = newInputSearch(p, k.tracing)
-		r.log = k.tracing.checker.NewLog(r.search)
+		log = k.tracing.checker.NewLog(r.search)
 	}
-	r.execution = execute(ctx, p, k, observers{output: r.output.pass, files: r.log})
+	r.execution = execute(ctx, p, k, observers{output: r.output.pass, files: log})
 
 	// Recording takes a dozen descriptors, and running takes few.
 	outOfDescriptors := errors.Is(r.err, syscall.EMFILE) || errors.Is(r.err, syscall.ENFILE)
 	if !r.Started && outOfDescriptors {
 		r.output.close()
 		return nil, r.err
+	}
+	// The trace of a run that will be neither stored nor compared is not worth the hashing of its inputs.
+	if p.Trace && (whyFailed(p, r) == nil || opts.expected != nil) {
+		r.trace, r.traceErr = log.Result()
 	}
 	return r, nil
 }
@@ -116,7 +126,7 @@ func execute(ctx context.Context, p *plan, k *key, observe observers) execution 
 	if p.Function != nil {
 		command.Function = p.Function.Run
 	}
-	watcher := &watch.Watcher{Log: observe.files}
+	watcher := &watch.Watcher{Log: observe.files, AwaitChildren: p.Auto}
 	if observe.files != nil {
 		command.Start = watcher.Start
 		command.Wait = watcher.Wait
@@ -130,7 +140,13 @@ func execute(ctx context.Context, p *plan, k *key, observe observers) execution 
 	if outcome.Started && outcome.Signal == 0 {
 		p.hintWithheldStdin()
 	}
-	return execution{Outcome: outcome, stdinUse: stdinUse, servers: watcher.Servers, err: cmp.Or(runErr, stdinErr)}
+	return execution{
+		Outcome:   outcome,
+		stdinUse:  stdinUse,
+		servers:   watcher.Servers,
+		survivors: watcher.Survivors,
+		err:       cmp.Or(runErr, stdinErr),
+	}
 }
 
 func (e execution) result() Result {

@@ -19,8 +19,10 @@ type Explanation struct {
 	Parts []Part
 	// Traced is the paths that a traced command was last seen to use, and how they stand now.
 	Traced []Part
-	Hit    bool
-	Reason string
+	// Writes and Removes are the paths that a hit would change under Auto, from the project's top.
+	Writes, Removes []string
+	Hit             bool
+	Reason          string
 	// Changes is set if there is no record of this key, but one of the same command.
 	Changes Changes
 }
@@ -100,6 +102,9 @@ func (c *Call) Explain() Explanation {
 		e.Reason = "there is a fresh record, but the run is forced"
 	case err == nil:
 		e.Hit = true
+		if restoration := found.record.afterPlan; restoration != nil {
+			e.Writes, e.Removes = restoration.Lists()
+		}
 		e.Reason = describeHit(c.plan, c.key, found.record)
 		if hint := accountHint(c.plan, found.record); hint != "" {
 			e.Reason += "; but " + hint
@@ -138,7 +143,12 @@ func describeHit(p *plan, k *key, r *openRecord) string {
 	} else {
 		text += "expires in " + units.Roughly(r.info.Expires.Sub(p.now()))
 	}
-	if refreshIsDue(p, k, r) {
+	switch {
+	case p.Recheck:
+		text += "; the command would run to recheck it"
+	case r.HasAfter && isStale(p, r):
+		text += "; stale, so the command would run again"
+	case refreshIsDue(p, k, r):
 		text += "; stale, so it would be refreshed in the background"
 	}
 	return text

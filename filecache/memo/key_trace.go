@@ -46,6 +46,7 @@ func makeTracing(p *plan) (*tracing, error) {
 		Excludes: p.excludes,
 		Outputs:  p.outputPatterns(),
 		Clean:    p.Clean,
+		Auto:     p.Auto,
 		Portable: p.Portable,
 		Anchored: !p.Portable && !p.NoCwd && p.Key == "",
 	}
@@ -84,10 +85,14 @@ func settingsPart(p *plan, checker *trace.Checker) part {
 	program := paths.Resolve(filepath.Dir(p.program.Path())) + "/" + filepath.Base(p.program.Path())
 	program = checker.Shorten(program)
 	settings := []string{format, program, record.Join(sorted(p.Excludes)...), strings.Join(p.outputNames(), "\x00")}
-	for _, flag := range [...]bool{p.Portable, checker.Anchored, p.Clean} {
+	for _, flag := range [...]bool{p.Portable, checker.Anchored, p.Clean, p.Auto, p.Auto && p.AllowNetwork} {
 		settings = append(settings, strconv.FormatBool(flag))
 	}
-	return part{name: "trace", value: record.Join(settings...), detail: "from " + program}
+	detail := "from " + program
+	if p.Auto {
+		detail += ", with its outputs in " + checker.Project
+	}
+	return part{name: "trace", value: record.Join(settings...), detail: detail}
 }
 
 // manifestName is for a traced call.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"fcache/filecache"
+	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/stdin"
@@ -38,8 +39,9 @@ type openRecord struct {
 	*record.Record
 	entry *filecache.Reader
 	info  filecache.Info
-	// restoration is set by a lookup, if the call declares outputs.
-	restoration *outputs.Plan
+	// A lookup sets these two, if the record has declared outputs or an after to restore.
+	outputsPlan *outputs.Plan
+	afterPlan   *after.Restoration
 }
 
 // lookUp is the third stage. It opens the call's record if that may be replayed,
@@ -97,7 +99,7 @@ func openSuitable(p *plan, name string, q query, checkFirst func(*openRecord) er
 		err = whyUnsuitable(p, r)
 	}
 	if err == nil && p.outputs != nil {
-		r.restoration, err = p.outputs.Plan(r.Record)
+		r.outputsPlan, err = p.outputs.Plan(r.Record)
 	}
 	if err != nil {
 		r.close()
@@ -113,6 +115,9 @@ func whyUnsuitable(p *plan, r *openRecord) error {
 	}
 	if !slices.Equal(r.Outputs, p.outputNames()) {
 		return errors.New("the record has other outputs than this call declares")
+	}
+	if r.HasAfter && !p.Auto {
+		return errors.New("the record was made with --auto")
 	}
 	if p.Key != "" {
 		if err := whyUnsuitableByName(p, r); err != nil {

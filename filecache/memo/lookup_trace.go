@@ -6,7 +6,11 @@ import (
 	"io/fs"
 	"slices"
 
+	"path"
+
 	"fcache/filecache"
+	"fcache/filecache/memo/internal/after"
+	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/trace"
 )
 
@@ -78,7 +82,10 @@ func openTraced(p *plan, k *key, q query, a attempt, reader *trace.Reader) looku
 		if r.Trace != proof { // Spec.Key has given the records of all states one name
 			return fmt.Errorf("the record is of another state: %w", fs.ErrNotExist)
 		}
-		return checkScratch(r, reader)
+		if err := checkScratch(r, reader); err != nil {
+			return err
+		}
+		return planAfter(p, k.tracing, r, a.reading)
 	})
 	return lookup{record: r, err: err, name: name, nearest: &a}
 }
@@ -100,6 +107,24 @@ func checkScratch(r *openRecord, reader *trace.Reader) error {
 		return fmt.Errorf("the recorded run made and removed %s, which is there now", firstFew(present))
 	}
 	return nil
+}
+
+// planAfter works out how a hit would make the record's after. It may replace only what the reading has seen.
+func planAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err error) {
+	if !r.HasAfter || !p.Auto {
+		return nil
+	}
+	top := t.checker.Project
+	statOf := reading.Stats()
+	r.afterPlan, err = after.Plan(r.Record, after.Project{
+		Top:      top,
+		CacheDir: t.checker.CacheDir,
+		Before: func(inProject string) (disk.Stat, bool) {
+			return statOf(trace.Relative(t.checker.Dir, path.Join(top, inProject)))
+		},
+		Sync: *p.cache.Options().Sync,
+	})
+	return err
 }
 
 // distance counts the ways in which a call differs from the latest run of an attempt's entry.

@@ -42,6 +42,10 @@ type Result struct {
 	Stored bool
 	// NotStored is why the command ran and was not stored.
 	NotStored error
+	// Rechecked is set if the command ran in place of a hit. Differs then says in
+	// words how the run differs from the record, and is empty if it does not.
+	Rechecked bool
+	Differs   string
 }
 
 // Errors of a command that cannot be started, for which shells exit 127 and 126.

@@ -2,11 +2,13 @@ package memo
 
 import (
 	"cmp"
+	"errors"
 	"io"
 	"time"
 
 	"fcache/filecache"
 	"fcache/filecache/internal/statefile"
+	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/child"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
@@ -16,6 +18,7 @@ import (
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/spool"
 	"fcache/filecache/memo/internal/stdin"
+	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/oserr"
 )
 
@@ -35,7 +38,7 @@ type plan struct {
 	unkeyedStdin stdin.Source
 }
 
-// makePlan is the first stage. It fails only for a mistake of the caller's. The plan must be closed.
+// makePlan is the first stage. It fails only if the command must not run. The plan must be closed.
 func makePlan(cache *filecache.Cache, spec Spec) (*plan, error) {
 	if err := spec.check(); err != nil {
 		return nil, err
@@ -49,6 +52,11 @@ func makePlan(cache *filecache.Cache, spec Spec) (*plan, error) {
 	}
 	if p.Function == nil {
 		p.program = child.Find(p.Args[0])
+	}
+	if p.Auto {
+		if err := undoInterruptedHit(p); err != nil {
+			return nil, err
+		}
 	}
 	var err error
 	if p.outputs, err = declareOutputs(p); err != nil {
@@ -75,6 +83,7 @@ func withDefaults(spec Spec, cache *filecache.Cache) Spec {
 		spec.Stdout = &drainingWriter{Writer: spec.Stdout}
 		spec.Stderr = &drainingWriter{Writer: spec.Stderr}
 	}
+	spec.Trace = spec.Trace || spec.Auto
 	spec.LockTimeout = cmp.Or(spec.LockTimeout, defaultLockTimeout)
 	if spec.CacheExit == nil {
 		spec.CacheExit = func(code int) bool { return code == 0 }
@@ -87,6 +96,20 @@ func withDefaults(spec Spec, cache *filecache.Cache) Spec {
 		spec.CacheDir = cache.Options().Dir
 	}
 	return spec
+}
+
+// undoInterruptedHit comes before anything reads the project, and is done even with no cache.
+// A command that is run on half of its own result may give neither its old result nor a new one.
+func undoInterruptedHit(p *plan) error {
+	project, _ := trace.ProjectOf(paths.Resolve("."))
+	err := after.Recover(project)
+	if errors.Is(err, after.ErrHalfRestored) {
+		return err
+	}
+	if err != nil {
+		p.hint(err.Error())
+	}
+	return nil
 }
 
 func declareOutputs(p *plan) (*outputs.Set, error) {

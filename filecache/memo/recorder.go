@@ -2,7 +2,9 @@ package memo
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"fmt"
+	"hash"
 	"io"
 	"sync"
 	"time"
@@ -32,6 +34,7 @@ type recorder struct {
 	held     *spool.Spool // stdout that the caller has not seen; nil when stdout is live
 	// projectPath searches the stdout of a portable call that is not traced. Otherwise it is nil.
 	projectPath *pathFinder
+	stdoutHash  hash.Hash // nil unless the run is a recheck
 
 	size        int64 // of all the output so far
 	roomChecked int64 // the size at which the disk was last seen to have room
@@ -39,7 +42,7 @@ type recorder struct {
 	outOfRoom   bool  // the output has outgrown the limit or the disk
 }
 
-func newRecorder(p *plan, k *key, began time.Time, holdStdout bool) *recorder {
+func newRecorder(p *plan, k *key, began time.Time, opts runOptions) *recorder {
 	r := &recorder{plan: p, began: began, frames: p.newSpool()}
 	if p.Trace || p.ExpiresFrom != "" {
 		r.stdout = p.newSpool()
@@ -49,7 +52,10 @@ func newRecorder(p *plan, k *key, began time.Time, holdStdout bool) *recorder {
 	if p.Portable && !p.Trace {
 		r.projectPath = newProjectFinder()
 	}
-	if holdStdout {
+	if opts.expected != nil {
+		r.stdoutHash = sha256.New()
+	}
+	if opts.holdStdout {
 		r.held = p.newSpool()
 	}
 	return r
@@ -84,6 +90,9 @@ func (r *recorder) pass(from child.Stream, data []byte) error {
 func (r *recorder) keep(from child.Stream, data []byte) (held, outOfRoom bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if from == child.Stdout && r.stdoutHash != nil {
+		r.stdoutHash.Write(data)
+	}
 	if r.err == nil {
 		r.err = r.write(from, data)
 		if r.err != nil { // the command may need the room
@@ -150,6 +159,13 @@ func (r *recorder) failure() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.err
+}
+
+// stdoutDigest is for a recheck.
+func (r *recorder) stdoutDigest() string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return string(r.stdoutHash.Sum(nil))
 }
 
 func (r *recorder) holdsStdout() bool {

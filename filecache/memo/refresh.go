@@ -48,15 +48,16 @@ func (c *Call) Refresh(ctx context.Context) (Result, error) {
 		earlierStdinUse = stdin.Use(old.record.InputUse)
 		old.close()
 	}
-	result, err := c.runAndStore(ctx, claim, earlierStdinUse)
+	result, err := c.runAndStore(ctx, claim, runOptions{earlierStdinUse: earlierStdinUse})
 	noteRefreshFailure(p, c.key, result, err)
 	return result, err
 }
 
+func isStale(p *plan, r *openRecord) bool { return p.Stale > 0 && age(p, r) >= p.Stale }
+
 // refreshIsDue reports whether a hit on a record should start a refresh.
 func refreshIsDue(p *plan, k *key, r *openRecord) bool {
-	isStale := p.Stale > 0 && age(p, r) >= p.Stale
-	return isStale && p.cache.RefreshDue(k.name)
+	return isStale(p, r) && p.cache.RefreshDue(k.name)
 }
 
 // refreshFailureFile holds the time of a failed refresh, in timeSize bytes, and then how it failed.

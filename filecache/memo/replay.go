@@ -9,12 +9,17 @@ import (
 	"fcache/internal/oserr"
 )
 
-// restore puts the record's files in place.
+// restore puts the record's files in place. The after comes first, since it may remove what is in an output's way.
 func (r *openRecord) restore(ctx context.Context) error {
-	if r.restoration == nil {
-		return nil
+	if r.afterPlan != nil {
+		if err := r.afterPlan.Restore(ctx); err != nil {
+			return err
+		}
 	}
-	return r.restoration.Restore(ctx)
+	if r.outputsPlan != nil {
+		return r.outputsPlan.Restore(ctx)
+	}
+	return nil
 }
 
 // countHit marks the entries that a lookup went through as used.

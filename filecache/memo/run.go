@@ -7,8 +7,8 @@ import (
 	"fmt"
 
 	"fcache/filecache"
+	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/outputs"
-	"fcache/filecache/memo/internal/stdin"
 )
 
 // Run replays the command if it can, and otherwise runs and records it. If ctx
@@ -18,18 +18,26 @@ func (c *Call) Run(ctx context.Context) (Result, error) {
 		return c.runUncached(ctx, c.uncached)
 	}
 	if c.plan.Force {
-		return c.miss(ctx, replaceRecord)
+		return c.miss(ctx, replaceRecord, runOptions{})
 	}
 	found := c.lookUp(query{})
 	if fault := found.fault(); fault != nil {
 		return c.runUncached(ctx, fault)
 	}
 	if found.record == nil {
-		return c.miss(ctx, acceptRecord)
+		return c.miss(ctx, acceptRecord, runOptions{})
+	}
+	if c.plan.Recheck && !c.plan.NoRun {
+		return c.recheck(ctx, found)
+	}
+	// A refresh in the background would rewrite the command's files while the caller uses them.
+	if found.record.HasAfter && !c.plan.NoRun && isStale(c.plan, found.record) {
+		found.close()
+		return c.miss(ctx, replaceRecord, runOptions{})
 	}
 	result, err := c.hit(ctx, found)
 	if errors.Is(err, errUnrestorable) {
-		return c.miss(ctx, replaceRecord)
+		return c.miss(ctx, replaceRecord, runOptions{})
 	}
 	return result, err
 }
@@ -38,7 +46,7 @@ func (c *Call) Run(ctx context.Context) (Result, error) {
 // have to run the command, ask the remote or refresh, it does nothing and
 // returns an error that matches filecache.ErrMiss.
 func (c *Call) Replay() (Result, error) {
-	if c.uncached != nil || c.plan.Force {
+	if c.uncached != nil || c.plan.Force || c.plan.Recheck {
 		return Result{}, filecache.ErrMiss
 	}
 	found := c.lookUp(query{localOnly: true})
@@ -63,6 +71,9 @@ var errUnrestorable = errors.New("the record cannot be restored")
 func (c *Call) hit(ctx context.Context, found lookup) (Result, error) {
 	defer found.close()
 	err := found.record.restore(ctx)
+	if errors.Is(err, after.ErrHalfRestored) { // the command must not run on half of its own result
+		return Result{}, err
+	}
 	if errors.Is(err, filecache.ErrDamaged) || errors.Is(err, outputs.ErrUnfit) {
 		return Result{}, errUnrestorable
 	}
@@ -86,7 +97,7 @@ const (
 )
 
 // miss waits for its turn among the callers that miss together, and then runs the command.
-func (c *Call) miss(ctx context.Context, policy recordPolicy) (Result, error) {
+func (c *Call) miss(ctx context.Context, policy recordPolicy, opts runOptions) (Result, error) {
 	p := c.plan
 	// The removal checks again. This check spares a call that will be refused the wait for its turn.
 	if err := c.cleaner.check(); err != nil {
@@ -114,15 +125,14 @@ func (c *Call) miss(ctx context.Context, policy recordPolicy) (Result, error) {
 	for _, hint := range c.Hints() {
 		p.hint(hint)
 	}
-	if p.OnMiss != nil {
+	if p.OnMiss != nil && opts.expected == nil {
 		p.OnMiss()
 	}
-	return c.runAndStore(ctx, claim, stdin.Untried)
+	return c.runAndStore(ctx, claim, opts)
 }
 
-// runAndStore takes the last two stages, and ends the claim. The record gets
-// earlierStdinUse if this run does not show what the command does with piped input.
-func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, earlierStdinUse stdin.Use) (Result, error) {
+// runAndStore takes the last two stages, and ends the claim.
+func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, opts runOptions) (Result, error) {
 	p := c.plan
 	for _, files := range c.key.matchedFiles() {
 		files.Shrink() // the command may need the memory
@@ -133,7 +143,8 @@ func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, earlierS
 	if err := c.makeWay(ctx); err != nil {
 		return Result{}, err
 	}
-	r, err := recordRun(ctx, p, c.key, runOptions{holdStdout: standIn.record != nil, earlierStdinUse: earlierStdinUse})
+	opts.holdStdout = standIn.record != nil
+	r, err := recordRun(ctx, p, c.key, opts)
 	if err != nil {
 		claim.Abandon()
 		return c.runUncached(ctx, err)
@@ -141,6 +152,7 @@ func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, earlierS
 	defer r.output.close()
 
 	result := r.result()
+	result.Differs, result.Rechecked = c.judgeRecheck(r)
 	result.NotStored = c.storeOrWarn(r)
 	result.Stored = result.NotStored == nil
 	if r.outputs != nil {

@@ -56,10 +56,16 @@ type Spec struct {
 	GitIgnore bool // leaves out .git and what git would ignore
 	// Trace watches the command, and makes inputs of the files that it uses, less Excludes,
 	// and of the umask and the environment, less IgnoreEnv. It works on Linux, for a Go program that can start itself again.
-	Trace    bool
-	NoCwd    bool
-	Portable bool   // drops the directory and the program
-	Key      string // replaces all of that, though a record must still have the call's scopes and stdin
+	Trace bool
+	// Auto is Trace, and also finds the outputs: a hit makes all that the command left
+	// in the project, which is the git work tree or else the working directory. A run is not
+	// stored if it changes anything elsewhere, leaves a process running, or talks to a server.
+	Auto bool
+	// AllowNetwork lets Auto store a run that talked to a server. The TTL must then cover what the server gave.
+	AllowNetwork bool
+	NoCwd        bool
+	Portable     bool   // drops the directory and the program
+	Key          string // replaces all of that, though a record must still have the call's scopes and stdin
 
 	// Outputs are files, trees or globs that the command makes. A hit restores
 	// what it wrote there, and needs what it left alone to be the same.
@@ -82,6 +88,9 @@ type Spec struct {
 	CacheExit func(code int) bool
 	// Force runs the command even if there is a record.
 	Force bool
+	// Recheck makes Run run the command where it would hit, and compare the exit code, the files and stdout
+	// with the record. If they differ, the record is removed and Warn is told. Under Auto, stdout may differ.
+	Recheck bool
 	// NoRun makes Run return filecache.ErrMiss in place of running the command.
 	NoRun bool
 	// Stale is the age past which a hit calls OnStale, whose job is to have
@@ -100,7 +109,7 @@ type Spec struct {
 
 	// ForwardSignals passes this process's signals on while the command runs.
 	ForwardSignals bool
-	// Warn is told why a run was not cached, once, and if a record stood in for it.
+	// Warn is told why a run was not cached, once, and if a record stood in for it or failed a Recheck.
 	Warn func(error)
 	// Hint is told of what may be a slip: see Call.Hints and WithheldHint.
 	Hint func(string)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"fcache/filecache"
+	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/environ"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/record"
@@ -46,7 +47,7 @@ func store(p *plan, k *key, missed lookup, r *run) error {
 	}
 	var traced *verdict
 	if p.Trace {
-		if traced, err = judgeTrace(k.tracing, r); err != nil {
+		if traced, err = judgeTrace(p, k.tracing, r); err != nil {
 			return err
 		}
 	}
@@ -95,7 +96,7 @@ func checkOutputs(r *run, traced *verdict) (hints []string, err error) {
 func commitUntraced(p *plan, k *key, r *run, ttl time.Duration) error {
 	head := recordHead(p, k, r)
 	head.Accounts = environ.Accounts(p.IgnoreEnv)
-	return commit(r, k.name, ttl, &head)
+	return commit(r, k.name, ttl, &head, nil)
 }
 
 // commitTraced commits the record before the manifest that leads to it.
@@ -104,10 +105,14 @@ func commitTraced(p *plan, k *key, missed lookup, r *run, traced *verdict, ttl t
 	name, proof := recordName(p, k, entry, reading)
 	head := recordHead(p, k, r)
 	head.Trace = proof
-	if len(traced.Scratch.Inputs) > 0 {
-		head.Scratch = traced.Scratch.Encode()
+	if len(r.trace.Scratch.Inputs) > 0 {
+		head.Scratch = r.trace.Scratch.Encode()
 	}
-	if err := commit(r, name, ttl, &head); err != nil {
+	var changes *after.Changes
+	if len(traced.after) > 0 {
+		changes = traced.changes(k.tracing, r)
+	}
+	if err := commit(r, name, ttl, &head, changes); err != nil {
 		return err
 	}
 	return addToManifest(p, k, entry, missed.met, ttl)
@@ -217,8 +222,9 @@ func (p part) sameAs(other part) bool {
 	return p.files == nil || p.files.Stamp == other.files.Stamp
 }
 
-// commit ends the run's entry with its attachment, and puts the entry in the cache.
-func commit(r *run, name string, ttl time.Duration, head *record.Head) error {
+// commit ends the run's entry with its attachment, and puts the entry in the cache. changes is nil if the run has no after.
+func commit(r *run, name string, ttl time.Duration, head *record.Head, changes *after.Changes) error {
+	head.HasAfter = changes != nil
 	entry, err := r.output.entryWithStdout(name, ttl)
 	if err != nil {
 		return err
@@ -229,6 +235,11 @@ func commit(r *run, name string, ttl time.Duration, head *record.Head) error {
 	r.output.writeFrames(entry)
 	if r.outputs != nil {
 		if err := r.outputs.Pack(entry); err != nil {
+			return err
+		}
+	}
+	if changes != nil {
+		if err := after.Pack(entry, *changes, nil); err != nil {
 			return err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"fcache/filecache"
+	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/environ"
 	"fcache/filecache/memo/internal/paths"
@@ -13,28 +14,41 @@ import (
 	"fcache/internal/quote"
 )
 
-// verdict is what a trace says of a run that may be stored.
+// verdict sorts the effects of a traced run that may be stored.
 type verdict struct {
-	*trace.Result
 	// inOutputs has the real paths that the command wrote in the declared outputs.
 	inOutputs []string
+	// after is the effects that a hit makes under Auto.
+	after []trace.Effect
 	// strays are the effects that a hit will not make.
 	strays []trace.Effect
 }
 
+// isInAfter reports whether a hit makes an effect from the record's after. Declared
+// outputs are restored by their own rules, but those rules remove nothing.
+func isInAfter(p *plan, effect trace.Effect) bool {
+	isDeclared := effect.InOutput && effect.Is != disk.Absent
+	return p.Auto && effect.InProject && !effect.InGit && !isDeclared
+}
+
 // judgeTrace returns an error if a hit could give something else than the command would.
-func judgeTrace(t *tracing, r *run) (*verdict, error) {
-	result, err := r.log.Result()
+func judgeTrace(p *plan, t *tracing, r *run) (*verdict, error) {
 	switch {
-	case errors.Is(err, trace.ErrReplayed):
-		return nil, err
-	case err != nil:
-		return nil, fmt.Errorf("the command could not be traced to the end: %w", err)
+	case errors.Is(r.traceErr, trace.ErrReplayed):
+		return nil, r.traceErr
+	case r.traceErr != nil:
+		return nil, fmt.Errorf("the command could not be traced to the end: %w", r.traceErr)
+	case p.Auto && len(r.servers) > 0 && !p.AllowNetwork:
+		return nil, fmt.Errorf("the command talked to %s, which may have done its work; add --allow-network if the ttl covers that", firstFew(r.servers))
+	case len(r.survivors) > 0:
+		return nil, fmt.Errorf("the command left %s running, which a hit cannot start", firstFew(r.survivors))
 	}
-	v := &verdict{Result: result}
+	v := new(verdict)
 	var removedOutputs []trace.Effect
-	for _, effect := range result.Effects {
+	for _, effect := range r.trace.Effects {
 		switch {
+		case isInAfter(p, effect):
+			v.after = append(v.after, effect)
 		case effect.InOutput && effect.Is == disk.Absent:
 			removedOutputs = append(removedOutputs, effect)
 		case effect.InOutput:
@@ -44,12 +58,14 @@ func judgeTrace(t *tracing, r *run) (*verdict, error) {
 		}
 	}
 	switch {
+	case p.Auto && len(v.strays) > 0:
+		return nil, fmt.Errorf("the command changed %s, and a hit writes only in the project, and not in .git%s", t.name(v.strays), adviceOn(v.strays))
 	case slices.ContainsFunc(v.strays, func(effect trace.Effect) bool { return effect.ChangesAnswer }):
 		return nil, fmt.Errorf("the command wrote %s, and so changed what it had looked at%s", t.name(v.strays), adviceOn(v.strays))
 	case len(removedOutputs) > 0:
 		return nil, fmt.Errorf("the command removed %s, which a hit will not; add --clean", t.name(removedOutputs))
-	case len(result.Disturbed) > 0:
-		return nil, fmt.Errorf("%s changed while the command ran", t.nameAll(result.Disturbed))
+	case len(r.trace.Disturbed) > 0:
+		return nil, fmt.Errorf("%s changed while the command ran", t.nameAll(r.trace.Disturbed))
 	}
 	return v, nil
 }
@@ -76,18 +92,23 @@ func (t *tracing) nameAll(realPaths []string) string {
 // adviceOn ends a message about effects that a hit will not make. It suggests no flag that could lead to a wrong answer:
 // not --exclude for a path that the command has asked about, and nothing at all for git's files.
 func adviceOn(strays []trace.Effect) string {
-	isGits, wasSeen := false, false
+	isGits, wasSeen, isOutside := false, false, false
 	for _, effect := range strays {
 		isGits = isGits || effect.InGit
-		wasSeen = wasSeen || effect.WasSeen || effect.ChangesAnswer
+		wasSeen = wasSeen || effect.WasSeen
+		isOutside = isOutside || !effect.InProject
+	}
+	keep := "--auto or --output"
+	if isOutside {
+		keep = "--output"
 	}
 	switch {
 	case isGits:
 		return ""
 	case wasSeen:
-		return "; if that is its result, add --output"
+		return "; if that is its result, add " + keep
 	}
-	return "; add --output, or --exclude if that does not matter"
+	return "; add " + keep + ", or --exclude if that does not matter"
 }
 
 // hints is for a run that has been stored.
@@ -105,16 +126,41 @@ func (v *verdict) hints(t *tracing) (hints []string) {
 	return hints
 }
 
+// changes returns the after as package after packs it.
+func (v *verdict) changes(t *tracing, r *run) *after.Changes {
+	changes := &after.Changes{Top: t.checker.Project, Paths: make([]after.Change, len(v.after))}
+	for i, effect := range v.after {
+		changes.Paths[i] = after.Change{
+			Path:      trace.Relative(changes.Top, effect.Path),
+			Was:       effect.Was,
+			Removed:   effect.Is == disk.Absent,
+			ExactTime: effect.ExactTime,
+		}
+	}
+	for _, target := range r.trace.LinkTargets {
+		if paths.Under(target, changes.Top) {
+			changes.LinkTargets = append(changes.LinkTargets, trace.Relative(changes.Top, target))
+		}
+	}
+	return changes
+}
+
 // describeInputs returns the manifest's entry for a run, and the reading that goes with that entry.
 func describeInputs(p *plan, k *key, missed lookup, r *run, v *verdict) (manifestEntry, *trace.Reading) {
 	const tempVariable = "TMPDIR"
 	t := k.tracing
-	reading := *v.Reading
+	reading := *r.trace.Reading
 	use := environ.Use{Spelled: r.search.variables.Spelled(), Connected: len(r.servers) > 0}
 	if p.Portable {
+		files := writtenOutputs(r)
+		for _, effect := range v.after {
+			if effect.Is == disk.File || effect.Is == disk.Link {
+				files = append(files, resultFile{effect.Path, effect.Is})
+			}
+		}
 		project := newPathFinder(t.projectPaths...)
 		temp := newPathFinder(t.checker.Temp)
-		searchResult(r, writtenOutputs(r), project, temp)
+		searchResult(r, files, project, temp)
 		reading.Pinned = reading.Pinned || project.found || r.search.projectPath.found
 		if temp.found {
 			use.Spelled = sorted(append(use.Spelled, tempVariable))
