@@ -4,6 +4,7 @@ package after
 // So each step is decided from what is on the disk now, and takes back only what is just as the restore made it.
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -180,7 +181,7 @@ func (r *rollback) takeBack(i int32) error {
 	case !r.isCreated(i) || !r.isStaged(i):
 	case r.wasExchanged(i):
 		if r.isAsRestored(i, path) {
-			return renameOver(r.draftPath(i), path)
+			return r.undoExchange(i)
 		}
 	case !r.hasDraft(i):
 		isUndone := r.displaces(i) && !r.hasDisplaced(i) // by an earlier rollback
@@ -189,6 +190,14 @@ func (r *rollback) takeBack(i int32) error {
 		}
 	}
 	return nil
+}
+
+// undoExchange needs no exchange, which the volume of a copied project may lack, unless the user had just put a folder at the path.
+func (r *rollback) undoExchange(i int32) error {
+	if r.lstat(r.draftPath(i)).Kind == disk.Folder {
+		return exchange(r.draftPath(i), r.path(i))
+	}
+	return renameOver(r.draftPath(i), r.path(i))
 }
 
 // wasExchanged reports whether the file at a draft's path is the user's.
@@ -215,7 +224,7 @@ func (r *rollback) isAsRestored(i int32, path string) bool {
 	}
 	if f.Kind == record.HardLink {
 		if r.files[f.First].Kept {
-			return r.isOtherNameOf(f.First, stat)
+			return r.isOtherNameOf(f.First, path)
 		}
 		f = &r.files[f.First]
 	}
@@ -229,9 +238,17 @@ func (r *rollback) isAsRestored(i int32, path string) bool {
 	return isRight && err == nil
 }
 
-// isOtherNameOf reports whether a file is an unchanged link target under another name, so that nothing goes with that name.
-func (r *rollback) isOtherNameOf(target int32, stat disk.Stat) bool {
-	return r.canReach(target) && inodeOf(r.lstat(r.path(target))) == inodeOf(stat) && looksAlike(r.found[target], stat)
+// isOtherNameOf reports whether path has an unchanged link target that is still there, so that nothing goes with this name.
+// It compares the content, since on overlayfs two names of one file may show different inodes.
+func (r *rollback) isOtherNameOf(target int32, path string) bool {
+	found := r.found[target]
+	isUnchangedAt := func(path string) bool { return found.Kind == disk.File && looksAlike(found, r.lstat(path)) }
+	if !r.canReach(target) || !isUnchangedAt(r.path(target)) || !isUnchangedAt(path) {
+		return false
+	}
+	sum, err := r.hasher.Read(path, found.Size)
+	targetSum, targetErr := r.hasher.Read(r.path(target), found.Size)
+	return cmp.Or(err, targetErr) == nil && sum == targetSum
 }
 
 // isSameTime allows for volumes that round an mtime down: to 100 ns as SMB does, or to as much as 2 s as FAT does.
