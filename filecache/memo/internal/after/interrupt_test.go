@@ -349,7 +349,13 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 			sh(t, volume, "mkdir -m 755 project; cd project; "+exampleProject+"; cd ..; "+c.fill)
 			before := exactListing(t, clone)
 			failures := 0
-			for err := hit(t, r, projectAt(t, clone)); err != nil; err = hit(t, r, projectAt(t, clone)) {
+			for {
+				project := projectAt(t, clone)
+				project.Sync = true
+				err := hit(t, r, project)
+				if err == nil {
+					break
+				}
 				if !errors.Is(err, syscall.ENOSPC) {
 					t.Fatal(err)
 				}
@@ -415,13 +421,21 @@ func TestFlushesComeBeforeTheFirstChangeAndBeforeTheCommit(t *testing.T) {
 		events = append(events, filepath.Base(path))
 		return nil
 	})()
-	for sync, want := range map[bool][]string{true: {idleName, "flush", "1", "flush", activeName}, false: {idleName, "1", activeName}} {
+	for _, c := range []struct {
+		project string
+		sync    bool
+		want    []string
+	}{
+		{"touch f", true, []string{idleName, "flush", "1", "flush", activeName}},
+		{"touch f", false, []string{idleName, "1", activeName}},
+		{"", true, []string{idleName, "1", activeName}}, // nothing is displaced
+	} {
 		events = nil
-		project := projectAt(t, newProject(t, "touch f"))
-		project.Sync = sync
+		project := projectAt(t, newProject(t, c.project))
+		project.Sync = c.sync
 		check(t, hit(t, r, project))
-		if !slices.Equal(events, want) {
-			t.Errorf("with Sync %v: %q", sync, events)
+		if !slices.Equal(events, c.want) {
+			t.Errorf("%+v: %q", c, events)
 		}
 	}
 }

@@ -203,8 +203,9 @@ func (t *tree) flush() error {
 	if !t.sync {
 		return nil
 	}
-	for _, volume := range t.where(func(i int32) bool { return t.destinations[i].startsVolume }) {
-		if err := syncVolume(t.path(volume)); err != nil && !errors.Is(err, os.ErrNotExist) {
+	isVolume := func(i int32) bool { return t.destinations[i].startsVolume && kindAt(t.path(i)) == disk.Folder }
+	for _, volume := range t.where(isVolume) {
+		if err := syncVolume(t.path(volume)); err != nil {
 			return err
 		}
 	}

@@ -23,7 +23,8 @@ type Project struct {
 	// Before returns the stat with which the lookup saw a path, if the path is among the record's conditions.
 	// The path is relative to Top. A hit replaces, removes or chmods only what Before names. One goroutine calls it.
 	Before func(path string) (disk.Stat, bool)
-	// Sync makes a power cut as safe as a kill.
+	// Sync makes a power cut as safe as a kill, for a hit that replaces or removes something. Any other
+	// hit can lose no file of the user's. Like the command, it flushes nothing, which halves its time.
 	Sync bool
 }
 
@@ -49,11 +50,11 @@ func Plan(r *record.Record, project Project) (*Restoration, error) {
 	if err != nil {
 		return nil, unfitError{err}
 	}
-	t.sync = project.Sync
 	p := &planning{tree: t, project: project, isNamed: make([]bool, len(r.After))}
 	if err := p.run(); err != nil {
 		return nil, unfitError{err}
 	}
+	t.sync = project.Sync && len(t.where(t.displaces)) > 0
 	return &Restoration{tree: t, record: r}, nil
 }
 
