@@ -171,6 +171,9 @@ func TestOnlyTreesAreAccepted(t *testing.T) {
 		"a hard link to a folder":         {top, {Kind: HardLink, Depth: 1, Name: "a"}},
 		"content that no block holds":     {{Kind: Regular, Size: 1}},
 		"an output that is not declared":  {{Kind: Folder, Output: 1}},
+		"a removal":                       {top, {Kind: Removed, Depth: 1, Name: "a"}},
+		"an exact mtime":                  {{Kind: Regular, HasModTime: true}},
+		"a hard link to a later file":     {top, {Kind: HardLink, Depth: 1, Name: "a", First: 2}, file(1, "b")},
 		"a setuid bit":                    {{Kind: Regular, Perm: 0o4755}},
 	} {
 		if _, err := Parse(section(withTable(head, files...)), 0); !errors.Is(err, filecache.ErrDamaged) {
