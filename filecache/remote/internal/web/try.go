@@ -49,16 +49,24 @@ func (c *Client) prepare(req Request, watch *watchdog) (*http.Request, error) {
 		request.Body = requestBody{io.MultiReader(bytes.NewReader(req.Body), req.Stream), watch}
 		request.ContentLength = req.Size
 	case len(req.Body) > 0:
-		request.Body = requestBody{bytes.NewReader(req.Body), watch}
+		request.Body = bodyOf(req.Body, watch)
 		request.ContentLength = int64(len(req.Body))
-		request.GetBody = func() (io.ReadCloser, error) { // for a redirect
-			return requestBody{bytes.NewReader(req.Body), watch}, nil
-		}
+		request.GetBody = func() (io.ReadCloser, error) { return bodyOf(req.Body, watch), nil } // for a redirect
 		bodyToSign = req.Body
 	default:
 		bodyToSign = []byte{} // nil would stand for a stream
 	}
 	return request, c.Authorize(request, bodyToSign)
+}
+
+// bodyOf leaves a small body unwatched, because net/http then sends it in one write with the header.
+// Otherwise a server that refuses a request by its header and hangs up, as MinIO does with a
+// false condition, can make the write of the body fail, and its answer is lost.
+func bodyOf(data []byte, watch *watchdog) io.ReadCloser {
+	if len(data) <= bufferSize/2 {
+		return io.NopCloser(bytes.NewReader(data))
+	}
+	return requestBody{bytes.NewReader(data), watch}
 }
 
 // checkRedirect is an http.Client's CheckRedirect. It lets no secret and no write go to another server.

@@ -166,6 +166,7 @@ func connectionBroke(err error) bool {
 	return errors.Is(err, io.EOF) ||
 		errors.Is(err, syscall.ECONNRESET) ||
 		errors.Is(err, syscall.EPIPE) ||
+		errors.Is(err, net.ErrClosed) || // net/http closed it, after an answer that came before the body was sent
 		strings.Contains(err.Error(), "server closed idle connection") // net/http does not export this error
 }
 

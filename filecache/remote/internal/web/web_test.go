@@ -1,9 +1,11 @@
 package web
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -247,5 +249,30 @@ func TestWhichStatusesAreRefusals(t *testing.T) {
 				t.Errorf("%s, %d: wrongly classified, as %v", c.method, status, err)
 			}
 		}
+	}
+}
+
+// countingConn counts the writes to a connection.
+type countingConn struct {
+	net.Conn
+	writes *atomic.Int64
+}
+
+func (c countingConn) Write(p []byte) (int, error) {
+	c.writes.Add(1)
+	return c.Conn.Write(p)
+}
+
+func TestASmallBodyLeavesTogetherWithItsHeader(t *testing.T) {
+	url := serve(t, func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(io.Discard, r.Body) })
+	client := newClient(t)
+	var writes atomic.Int64
+	client.transport.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, network, address)
+		return countingConn{conn, &writes}, err
+	}
+	mustDo(t, client, Request{Method: http.MethodPut, URL: url, Body: []byte("small")})
+	if writes.Load() != 1 {
+		t.Errorf("the request took %d writes", writes.Load())
 	}
 }
