@@ -25,7 +25,7 @@ func doctorCommand() *cli.Command {
 			"fcache exits 1 if any check has failed. " +
 			"It shows no secret, changes no entry, and removes what it writes, unless the remote refuses deletes.",
 		Flags: []cli.Flag{
-			&cli.BoolFlag{Name: "json", Usage: "print a JSON object with ok and checks; each check has name, status, detail and perhaps remedy"},
+			&cli.BoolFlag{Name: "json", Usage: "print a JSON object with ok and checks; each check has name, status, detail, and perhaps effect and remedy"},
 		},
 		Action: doctor,
 	}
@@ -46,6 +46,7 @@ type finding struct {
 	Name   string      `json:"name"`
 	Status checkStatus `json:"status"`
 	Detail string      `json:"detail"`
+	Effect string      `json:"effect,omitempty"` // what a limited check costs
 	Remedy string      `json:"remedy,omitempty"`
 }
 
@@ -67,7 +68,7 @@ func failed(name string, err error, usualRemedy string) finding {
 // limitedTo turns a failure into the loss of one feature.
 func (f finding) limitedTo(loss string) finding {
 	f.Status = statusLimited
-	f.Detail = loss + ": " + f.Detail
+	f.Effect = loss
 	return f
 }
 
@@ -128,6 +129,9 @@ func writeFindings(c *cli.Context, findings []finding) error {
 	out := tabwriter.NewWriter(c.App.Writer, 0, 0, gap, ' ', 0)
 	for _, f := range findings {
 		_, _ = fmt.Fprintf(out, "%s\t%s\t%s\n", f.Status, f.Name, quote.Escape(f.Detail))
+		if f.Effect != "" {
+			_, _ = fmt.Fprintf(out, "\t\teffect: %s\n", f.Effect)
+		}
 		if f.Remedy != "" {
 			_, _ = fmt.Fprintf(out, "\t\tto mend: %s\n", quote.Escape(f.Remedy))
 		}

@@ -53,7 +53,8 @@ func judgeMount(mount mounts.Mount) finding {
 		if slices.Contains(localLocks, option) {
 			return finding{
 				Name: name, Status: statusLimited,
-				Detail: mount.Type + " with " + option + ", so locks do not keep other machines out",
+				Detail: mount.Type + " with " + option,
+				Effect: "locks do not keep other machines out",
 				Remedy: "mount it without " + option + ", or choose a directory on a local disk with FCACHE_DIR",
 			}
 		}

@@ -166,7 +166,7 @@ const absentRemedy = "have the server answer 404 for an absent key"
 // checkReadsAlone is for a remote on which there is no entry of this exam to read.
 func (e *remoteExam) checkReadsAlone(absentErr error) finding {
 	if absentErr != nil {
-		return lackOf(readsCheck, absentErr, "each miss gives a warning, and hits could not be tried", absentRemedy)
+		return lackOf(readsCheck, absentErr, "each miss gives a warning, and doctor cannot tell whether a key that exists could be read", absentRemedy)
 	}
 	if !e.outage {
 		// A proxy that has cached the first answer may admit to it now.
@@ -213,7 +213,7 @@ func (e *remoteExam) checkProxy(afterFirstWrite string) finding {
 
 func (e *remoteExam) checkConditions() finding {
 	if err := e.note(e.swap()); err != nil {
-		const loss = "machines that miss together all run the command, and incr, exchange and set --if-absent fail"
+		const loss = "machines that miss together all run the command; incr, exchange and set --if-absent fail"
 		return lackOf(conditionsCheck, err, loss, "if you need those, use a server that has them: lighttpd, Redis or S3")
 	}
 	return passed(conditionsCheck, "leases and atomic changes work")

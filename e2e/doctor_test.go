@@ -71,7 +71,8 @@ func TestDoctorChecksThisMachineAndLeavesNothing(t *testing.T) {
 		t.Error(text)
 	}
 	// The kernel gives a process only one seccomp listener.
-	if o := b.fcache("run", "--trace", "--", "fcache", "doctor"); o.code != 0 || !regexp.MustCompile(`limited +tracing .*\n +to mend: `).MatchString(o.stdout) {
+	o := b.fcache("run", "--trace", "--", "fcache", "doctor")
+	if o.code != 0 || !regexp.MustCompile(`limited +tracing .*\n +effect: .*\n +to mend: `).MatchString(o.stdout) {
 		t.Errorf("under a tracer: %v", o)
 	}
 }
@@ -131,7 +132,7 @@ func TestDoctorSaysWhatIsWrongWithARemote(t *testing.T) {
 		"only reads":       {s3.under(onlyReads).url, checks{"reads": "ok", "writes": "failed: .*s3:PutObject.*FCACHE_REMOTE_READ_ONLY"}},
 		"anonymous":        {s3.under(onlyReads).url + "&anonymous=true", checks{"reads": "ok", "writes": "skipped: .*read-only"}},
 		"written once": {s3.under(writeOnce).url, checks{
-			"overwrites": "limited: .*allows overwrites", "conditional writes": "limited", "deletes": "limited: .*s3:DeleteObject", "large values": "skipped",
+			"overwrites": "limited: .*for overwrites too", "conditional writes": "limited", "deletes": "limited: .*s3:DeleteObject", "large values": "skipped",
 		}},
 		"nginx":           {startNginx(t).url, checks{"conditional writes": "limited: .*ignores conditional writes"}},
 		"Apache":          {startApache(t).url, checks{"conditional writes": "limited: .*weak ETag"}},

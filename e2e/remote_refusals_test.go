@@ -11,8 +11,8 @@ import (
 func TestARefusalIsNamedAndResultsAreStillShared(t *testing.T) {
 	t.Parallel()
 	const (
-		absent  = "GET: 403 Forbidden AccessDenied; it takes s3:GetObject, and s3:ListBucket to be told of an absent key; taken for a miss"
-		noLease = "PUT: 403 Forbidden AccessDenied; it takes s3:PutObject, and a policy that allows overwrites; going on without a lease"
+		absent  = "GET: 403 Forbidden AccessDenied; allow s3:GetObject, and s3:ListBucket to be told of an absent key; taken for a miss"
+		noLease = "PUT: 403 Forbidden AccessDenied; allow s3:PutObject, for overwrites too; going on without a lease"
 	)
 	s3 := startS3(t)
 	lighttpd := startLighttpd(t)
@@ -50,7 +50,7 @@ func TestLeasesAndCountersWorkWithoutListBucket(t *testing.T) {
 	url := startS3(t).under(withoutListBucket).url
 	newMachine(t, url).sh("fcache incr n; fcache set --if-absent k v").want(0, "1\n")
 	newMachine(t, url).sh("fcache incr n; fcache set --if-absent k w").want(1, "2\n")
-	newMachine(t, url).fcache("list", "--also-remote").wantMessage(2, "", "a listing takes s3:ListBucket")
+	newMachine(t, url).fcache("list", "--also-remote").wantMessage(2, "", "allow s3:ListBucket")
 }
 
 func TestAWarmingRunIsMadeWhereLeasesAreRefused(t *testing.T) {
@@ -95,7 +95,7 @@ func TestARefusedOverwriteOrRemovalSaysWhatStays(t *testing.T) {
 	b.fcache("set", "k", "1").want(0, "")
 	b.sh("fcache set k 2; fcache get k").wantMessage(0, "2", "the entry stays on this machine")
 	b.fcache("remove", "k").wantMessage(0, "", "its copy of a removed key may stay")
-	b.fcache("incr", "n").wantMessage(2, "", "a policy that allows overwrites")
+	b.fcache("incr", "n").wantMessage(2, "", "for overwrites too")
 	b.fcache("set", "other", "v").want(0, "")
 	newMachine(t, url).fcache("get", "other").want(0, "v")
 }

@@ -123,8 +123,8 @@ func (s *Store) runProbe() (conditionSupport, error) {
 		err = nil
 	}
 	support.allowsReads = p.hasRead
-	serverAnswers := err == nil || errors.Is(err, web.ErrThrottled)
-	if !serverAnswers {
+	failedBeforeAnyWrite := err != nil && p.content == ""
+	if failedBeforeAnyWrite || errors.Is(err, web.ErrSilent) {
 		return support, err
 	}
 	// A refusal is no failure here: a writer need not have the right to delete, and Tidy removes the object later.

@@ -36,7 +36,7 @@ func loadAWSSettings(opts urlOptions) (awsSettings, error) {
 	}
 	loaded, err := config.LoadDefaultConfig(context.Background(), loadOptions...)
 	if err != nil {
-		return awsSettings{}, fmt.Errorf("AWS's config: %w", err)
+		return awsSettings{}, fmt.Errorf("AWS's config: %w; check AWS_PROFILE, and the profile in ~/.aws/config", err)
 	}
 	settings := awsSettings{Config: loaded}
 	for _, source := range loaded.ConfigSources {
@@ -63,12 +63,12 @@ func (s *awsSettings) endpoint() (string, error) {
 	}
 	wantedProfile := s.variables.SharedConfigProfile
 	if wantedProfile != "" && s.profile.Profile == "" {
-		return "", fmt.Errorf("AWS's config has no profile %q", wantedProfile)
+		return "", fmt.Errorf("AWS's config has no profile %q; check AWS_DEFAULT_PROFILE", wantedProfile)
 	}
 	section := s.profile.ServicesSectionName
 	services := s.profile.Services.ServiceValues
 	if section != "" && len(services) == 0 {
-		return "", fmt.Errorf("AWS's config: the profile says services = %s, and no section [services %[1]s] has any service", section)
+		return "", fmt.Errorf("AWS's config: the profile says services = %s, and no section [services %[1]s] has any service; add it, or give the URL an endpoint", section)
 	}
 	return cmp.Or(services["s3"]["endpoint_url"], s.profile.BaseEndpoint), nil
 }

@@ -74,13 +74,13 @@ func (b *Bucket) statusError(r web.Response, code string) error {
 func adviceOnDenial(request *http.Request) string {
 	switch {
 	case request.URL.Query().Has("list-type"):
-		return "a listing takes s3:ListBucket"
+		return "allow s3:ListBucket"
 	case request.Method == http.MethodGet:
-		return "it takes s3:GetObject, and s3:ListBucket to be told of an absent key"
+		return "allow s3:GetObject, and s3:ListBucket to be told of an absent key"
 	case request.Method == http.MethodDelete:
-		return "it takes s3:DeleteObject"
+		return "allow s3:DeleteObject"
 	}
-	return "it takes s3:PutObject, and a policy that allows overwrites"
+	return "allow s3:PutObject, for overwrites too"
 }
 
 // doForXML makes a request, and decodes its answer as a T. It also returns the time by the server's clock.

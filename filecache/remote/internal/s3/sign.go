@@ -49,6 +49,7 @@ func (b *Bucket) retrieveCredentials(ctx context.Context) (aws.Credentials, erro
 	if _, fromProcess := errors.AsType[*processcreds.ProviderError](err); fromProcess {
 		return aws.Credentials{}, errors.New("no credentials: the profile's credential_process failed; run it by hand to see why")
 	}
+	const advice = "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or add anonymous=true to read a public bucket"
 	cause := strings.TrimPrefix(err.Error(), "failed to refresh cached credentials, ")
-	return aws.Credentials{}, fmt.Errorf("no credentials; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or add anonymous=true to read a public bucket: %s", cause)
+	return aws.Credentials{}, fmt.Errorf("no credentials: %s; %s", cause, advice)
 }

@@ -191,6 +191,8 @@ func (c *Client) describe(err error) error {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		// The error is not wrapped, or a reader could take it for the end of a value.
 		return c.Errorf("it hung up")
+	case errors.Is(err, http.ErrSchemeMismatch):
+		return c.Errorf("it does not speak TLS; write http:// in place of https://")
 	case errors.As(err, new(x509.UnknownAuthorityError)):
 		return c.Errorf("%w; name the authority's PEM file with ca=FILE in the URL", err)
 	}
