@@ -350,7 +350,7 @@ func TestUpdateGivesUpOnAVersionThatNeverChanges(t *testing.T) {
 		s := newStub(t)
 		client := New(staleReads{s}, s.process().config)
 		stored, err := client.Update("k", func(Download) (Upload, error) { return upload(1), nil })
-		if stored || !errors.Is(err, errStuck) || client.Paused() {
+		if stored || !errors.Is(err, ErrNotOffered) || client.Paused() {
 			t.Errorf("stored %v, %v", stored, err)
 		}
 	})

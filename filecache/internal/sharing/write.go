@@ -79,7 +79,20 @@ func (c *Client) fetchIfAllowed(key string) (Download, error) {
 // Decision makes a key's next entry out of its current one.
 type Decision func(current Download) (Upload, error)
 
-var errStuck = fmt.Errorf("it will not replace the entry that it serves, so an atomic change is %w; is a proxy caching it?", ErrNotOffered)
+// conflictStreak is a series of conflicts over one version of an entry.
+type conflictStreak struct {
+	version string
+	began   time.Time // zero before the first conflict
+}
+
+// add notes a conflict, and returns for how long its version had been in conflict when that try began.
+func (s *conflictStreak) add(version string, tryBegan time.Time) time.Duration {
+	if s.began.IsZero() || version != s.version {
+		s.version = version
+		s.began = time.Now()
+	}
+	return tryBegan.Sub(s.began)
+}
 
 // Update replaces a key's entry by compare-and-swap. Each time that another machine changes
 // the entry first, Update calls decide again. An error from decide ends the Update.
@@ -101,27 +114,19 @@ func (c *Client) Update(key string, decide Decision) (stored bool, err error) {
 	}
 	start := time.Now()
 	delay := firstDelay
-	var lastVersion string
-	var conflictsSince time.Time // of the conflicts over lastVersion; zero before the first
+	var conflicts conflictStreak
 	for time.Since(start) < maxContention {
+		tryBegan := time.Now()
 		next, version, err := c.fetchAndDecide(key, decide)
 		if err != nil {
 			return false, err
 		}
-		if version != lastVersion {
-			lastVersion = version
-			conflictsSince = time.Time{}
-		}
-		isStuck := !conflictsSince.IsZero() && time.Since(conflictsSince) > maxSameVersion
 		stored, err := c.store(key, next, &version)
 		if err := c.updatePause(err); stored || err != nil {
 			return stored, err
 		}
-		if isStuck {
-			return false, c.updatePause(errStuck)
-		}
-		if conflictsSince.IsZero() {
-			conflictsSince = time.Now()
+		if conflicts.add(version, tryBegan) > maxSameVersion {
+			return false, fmt.Errorf("%w: it will not replace the entry that it serves, so an atomic change is %w; run fcache doctor", ErrFailed, ErrNotOffered)
 		}
 		time.Sleep(rand.N(delay))
 		delay = min(2*delay, maxDelay)
