@@ -42,8 +42,7 @@ func serve() error {
 	if remotepipe.HasTerminal() {
 		signal.Notify(make(chan os.Signal, 1), syscall.SIGINT, syscall.SIGQUIT, syscall.SIGHUP, syscall.SIGTERM)
 	}
-	requests, replies := remotepipe.TakePipes()
-	return remotepipe.Serve(requests, replies, openRemote)
+	return remotepipe.Serve(remotepipe.TakeRequests(), os.Stdout, openRemote)
 }
 
 func openRemote(url, prefix string, timeout time.Duration) (remotepipe.Backend, error) {

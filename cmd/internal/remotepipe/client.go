@@ -99,8 +99,9 @@ func (c *Client) spawn(path string) error {
 	process.Stdin = childsStdin
 	process.Stdout = childsStdout
 	process.SysProcAttr = proc.Detached() // no signal for fcache's group may end it before it has released its leases
-	if c.isS3() && HasTerminal() {
-		process.SysProcAttr = sharingTerminal() // a credential_process may prompt there
+	if c.isS3() {
+		done := lendTerminal(process)
+		defer done()
 	}
 	if err := process.Start(); err != nil {
 		return errors.Join(err, requests.Close(), replies.Close())

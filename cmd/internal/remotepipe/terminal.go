@@ -1,29 +1,38 @@
 package remotepipe
 
-import "os"
+import (
+	"os"
+	"os/exec"
 
-// HasTerminal reports whether this process has a terminal, wherever its standard streams lead.
-func HasTerminal() bool {
-	terminal, err := os.Open(terminalInput)
+	"golang.org/x/term"
+)
+
+// A profile's credential_process may prompt. AWS's library gives it the os.Stdin and os.Stderr of
+// fcache-remote, and it may also open the terminal itself. So for S3, fcache lends its terminal
+// to fcache-remote, as that program's stderr. fcache's own streams belong to its caller, and are never lent.
+
+// lendTerminal changes a process that has not started yet, if this one has a terminal. Call done once it has started.
+func lendTerminal(process *exec.Cmd) (done func()) {
+	terminal, err := os.OpenFile(terminalOutput, os.O_RDWR, 0)
 	if err != nil {
-		return false
+		return func() {}
 	}
-	_ = terminal.Close()
-	return true
+	process.Stderr = terminal
+	process.SysProcAttr = sharingTerminal()
+	return func() { _ = terminal.Close() }
 }
 
-// TakePipes returns the pipes from and to fcache, and points os.Stdin and os.Stderr at the terminal,
-// if there is one. AWS's library hands those two to a profile's credential_process, which may
-// prompt with them. That program must not read fcache's requests, or the input of fcache's own caller.
-func TakePipes() (requests, replies *os.File) {
-	requests = os.Stdin
-	input, err := os.OpenFile(terminalInput, os.O_RDWR, 0)
-	if err != nil {
-		input, _ = os.Open(os.DevNull)
+// HasTerminal reports, in fcache-remote, whether fcache has lent its terminal.
+func HasTerminal() bool { return term.IsTerminal(int(os.Stderr.Fd())) }
+
+// TakeRequests returns the pipe from fcache, which no credential_process may read.
+// It points os.Stdin at the terminal instead, or at nothing.
+func TakeRequests() *os.File {
+	requests := os.Stdin
+	input := os.DevNull
+	if HasTerminal() {
+		input = terminalInput
 	}
-	os.Stdin = input
-	if output, err := os.OpenFile(terminalOutput, os.O_RDWR, 0); err == nil {
-		os.Stderr = output
-	}
-	return requests, os.Stdout
+	os.Stdin, _ = os.OpenFile(input, os.O_RDWR, 0)
+	return requests
 }
