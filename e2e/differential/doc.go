@@ -1,0 +1,13 @@
+// Package differential checks that run --trace and run --auto give what the command alone gives.
+//
+// A scenario is one generated program, the flags that it is called with, and a state
+// for each call: a tree, a working directory, variables and a umask. The test lays
+// out each state on disk and calls fcache. After a hit it lays out the same state
+// again, runs the program alone, and compares the two outcomes.
+//
+// exceptions_test.go has every difference that a hit is forgiven, and refusals_test.go
+// every reason for which a run may go unstored. A failure is shrunk, and printed as
+// a shell script.
+//
+//	go test ./e2e/differential -v -mode auto -calls 100000 -seed 7 -timeout 0
+package differential

@@ -1,0 +1,138 @@
+//go:build linux
+
+package differential
+
+// This file has every reason for which a call may store nothing, or miss in a state that was stored.
+// A reason must be borne out by what the program did: fcache's word for it is not taken.
+
+import (
+	"path"
+	"slices"
+)
+
+// unstoredRun is a run that fcache did not store, as its audit shows it.
+type unstoredRun struct {
+	*scenario
+	*audit
+	outputs  region // the declared ones
+	restored region
+	hasRoot  bool
+}
+
+// refusals holds for --trace and --auto, except where a reason asks which it is.
+var refusals = []struct {
+	reason  string
+	holdsAt func(r unstoredRun, p string) bool
+}{
+	{"it changed something that a hit does not restore", func(r unstoredRun, p string) bool {
+		linksChanged := !slices.Equal(r.before.links(p), r.after.links(p))
+		wasDated := r.did(alters, p) && r.before[p].mtime != r.after[p].mtime
+		isInGit := r.auto && within(p, r.project(r.state.work)+"/.git")
+		isMadeForOutput := r.outputs.leadTo(p) && r.before[p].kind == absent && r.after[p].kind == folder
+		isRestored := r.restored.hold(p) && !isInGit || isMadeForOutput
+		return !isRestored && (r.changed(p) || linksChanged || wasDated)
+	}},
+	{"it removed something from an output", func(r unstoredRun, p string) bool {
+		return !r.auto && r.outputs.hold(p) && r.before[p].kind != absent && r.after[p].kind != r.before[p].kind
+	}},
+	{"it moved a folder that was there before", func(r unstoredRun, p string) bool {
+		return !r.restored.hold(p) && r.before[p].kind == folder && r.did(moves, p)
+	}},
+	{"it did not make an output", func(r unstoredRun, p string) bool {
+		changedInside := func(below string) bool { return within(below, p) && r.changed(below) }
+		return slices.Contains(r.outputs, p) && !slices.ContainsFunc(pathsOf(r.after), changedInside)
+	}},
+	{"it wrote, linked or moved a file that had several hard links", func(r unstoredRun, p string) bool {
+		return r.before[p].linkGroup != "" && within(p, r.project(r.state.work)) && r.did(alters|empties|moves, p)
+	}},
+	{"it set a setuid, setgid or sticky bit", func(r unstoredRun, p string) bool {
+		return r.auto && r.after[p].mode&0o7000 != 0
+	}},
+	{"an output is a symlink that it did not make", func(r unstoredRun, p string) bool {
+		return r.outputs.hold(p) && !r.outputs.hold(path.Dir(p)) && r.after[p].kind == symlink && !r.changed(p)
+	}},
+	{"it left something that its user cannot read", func(r unstoredRun, p string) bool {
+		mustBeRead := r.outputs.hold(p) || r.outputs.leadTo(p) || r.changed(p)
+		return !r.hasRoot && mustBeRead && !isReadable(r.after[p])
+	}},
+	{"a hit could not write where it did", func(r unstoredRun, p string) bool {
+		return !r.hasRoot && r.changedInLockedFolder(p)
+	}},
+}
+
+func isReadable(n node) bool {
+	switch n.kind {
+	case file:
+		return n.mode&0o400 != 0
+	case folder:
+		return n.mode&0o500 == 0o500
+	default:
+		return true
+	}
+}
+
+// refusal returns why a run need not be stored, or "".
+func (b *sandbox) refusal(sc *scenario, run *audit) string {
+	work := run.state.work
+	r := unstoredRun{
+		scenario: sc, audit: run, hasRoot: b.hasRoot(),
+		outputs:  b.declaredOutputs(sc, work, run.before, run.after),
+		restored: b.restored(sc, work, run.outcome),
+	}
+	paths := pathsOf(run.before, run.after)
+	for _, output := range r.outputs {
+		if isGlob := path.Base(output)[0] == '['; !isGlob {
+			paths = append(paths, output)
+		}
+	}
+	for _, each := range refusals {
+		if slices.ContainsFunc(paths, func(p string) bool { return each.holdsAt(r, p) }) {
+			return each.reason
+		}
+	}
+	return ""
+}
+
+// mayRefuseToClean reports whether an output lies behind a symlink or a file, or holds what its user cannot remove.
+func (b *sandbox) mayRefuseToClean(sc *scenario, s state) bool {
+	isBlocked := slices.ContainsFunc(sc.outputs, func(output string) bool {
+		above := s.tree[path.Join(s.work, path.Dir(output))].kind
+		return above == symlink || above == file
+	})
+	isLocked := !b.hasRoot() && hasLockedFolder(b.declaredOutputs(sc, s.work, s.tree), s.tree)
+	return sc.clean && (isBlocked || isLocked)
+}
+
+// hasLockedFolder reports whether the owner lacks a right to a folder in the region, or above it.
+func hasLockedFolder(r region, t tree) bool {
+	return slices.ContainsFunc(pathsOf(t), func(p string) bool {
+		return t[p].kind == folder && t[p].mode&0o700 != 0o700 && (r.hold(p) || r.leadTo(p))
+	})
+}
+
+// manifestLength is how many lists of paths a command's manifest keeps.
+const manifestLength = 16
+
+// mayMissAgain reports whether a call may miss, though an earlier call stored the same state.
+func (b *sandbox) mayMissAgain(sc *scenario, earlier *call, storedSince int) bool {
+	// States that differ only in what the command left alone in its outputs share one record.
+	mayBeReplaced := len(sc.outputs) > 0 && storedSince > 0
+	if storedSince >= manifestLength || mayBeReplaced {
+		return true
+	}
+	paths := pathsOf(earlier.before, earlier.after)
+	if !b.hasRoot() && slices.ContainsFunc(paths, earlier.changedInLockedFolder) {
+		return true
+	}
+	// A hit replaces no symlink in an output, and no folder that is not empty.
+	outputs := b.declaredOutputs(sc, earlier.state.work, earlier.before, earlier.after)
+	return !sc.clean && slices.ContainsFunc(paths, func(p string) bool {
+		isInTheWay := earlier.before[p].kind == symlink || len(earlier.before.names(p)) > 0 && earlier.after[p].kind != folder
+		return outputs.hold(p) && isInTheWay && earlier.changed(p)
+	})
+}
+
+// changedInLockedFolder reports a change that a hit, which puts whole files in place, may lack the rights to make.
+func (o outcome) changedInLockedFolder(p string) bool {
+	return o.changed(p) && hasLockedFolder(region{p}, o.before)
+}

@@ -1,0 +1,113 @@
+//go:build linux
+
+package differential
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+)
+
+// script returns a shell script that makes a scenario's calls again. Its comments say what each gave.
+func (b *sandbox) script(sc scenario, calls []*call) string {
+	user := "a user other than root"
+	if b.hasRoot() {
+		user = "root"
+	}
+	lines := []string{
+		"# Run this as " + user + ", at the top of the checkout, with fcache on the PATH.",
+		`base=$(mktemp -d); world=$base/world; umask 022`,
+	}
+	if !sc.program.inShell {
+		lines = append(lines, `cc -static -o "$base/steps" e2e/differential/testdata/steps.c`)
+	}
+	lines = append(lines, resetFunction(sc)...)
+	for i, c := range calls {
+		lines = append(lines, "", fmt.Sprintf("# Call %d", i+1), "reset")
+		lines = append(lines, layCommands(c.state.tree)...)
+		lines = append(lines, b.callCommand(&sc, c.state))
+		for _, notice := range c.notices {
+			lines = append(lines, "# fcache: "+notice)
+		}
+	}
+	detail := calls[len(calls)-1].fault.detail
+	lines = append(lines, "# "+strings.ReplaceAll(detail, "\n", "\n# "))
+	return strings.NewReplacer(
+		b.world, "$world", b.cache, "$base/cache", stepsPath, "$base/steps", recentPath, "$base/recent",
+	).Replace(strings.Join(lines, "\n"))
+}
+
+func resetFunction(sc scenario) []string {
+	lines := []string{
+		`reset() {`,
+		`  mkdir -p "$world"; chmod -R u+rwx "$world"; rm -r "$world"; mkdir "$world"; cd "$world"`,
+		`  mkdir -p ` + strings.Join(fixedFolders, " ") + `; touch -d @` + seconds(recentMtime) + ` ../recent`,
+	}
+	if sc.repository != noRepository {
+		for _, work := range []string{firstCopy, secondCopy} {
+			line := "  git init -q " + sc.project(work)
+			if len(sc.tracked) > 0 {
+				line += fmt.Sprintf("; for f in %s; do git -C %s update-index --add --cacheinfo 100644 $(git hash-object /dev/null) .%s/$f; done",
+					strings.Join(sc.tracked, " "), sc.project(work), strings.TrimPrefix(work, sc.project(work)))
+			}
+			lines = append(lines, strings.Replace(line, ") ./", ") ", 1))
+		}
+	}
+	return append(lines, "}")
+}
+
+func layCommands(t tree) []string {
+	var making, dating, locking []string
+	for _, p := range pathsOf(t) {
+		n := t[p]
+		switch {
+		case isFixed(p):
+		case n.kind == folder:
+			making = append(making, "mkdir "+p)
+		case n.kind == symlink:
+			making = append(making, "ln -s "+quote(n.content)+" "+p)
+		case n.linkGroup != "" && n.linkGroup != p:
+			making = append(making, "ln "+n.linkGroup+" "+p)
+		default:
+			escaped := strings.NewReplacer("\n", `\n`, "\x00", `\000`).Replace(n.content)
+			making = append(making, "printf "+quote(escaped)+" >"+p)
+		}
+		if n.mtime != usualMtime {
+			dating = append(dating, "touch -h -d @"+seconds(n.mtime)+" "+p)
+		}
+		if n.mode != usualModes[n.kind] { // a folder comes after what it holds, which its mode may lock away
+			locking = slices.Insert(locking, 0, fmt.Sprintf("chmod %o %s", n.mode, p))
+		}
+	}
+	dateAll := "find . -exec touch -h -d @" + seconds(usualMtime) + " {} +"
+	return slices.Concat(making, []string{dateAll}, dating, locking)
+}
+
+func seconds(mtime int64) string {
+	text := fmt.Sprintf("%d.%09d", mtime/int64(time.Second), mtime%int64(time.Second))
+	return strings.TrimSuffix(text, ".000000000")
+}
+
+func (b *sandbox) callCommand(sc *scenario, s state) string {
+	words := []string{fmt.Sprintf("(cd %s; umask %03o; env -i", s.work, s.umask)}
+	for _, variable := range b.environment(s) {
+		words = append(words, quote(variable))
+	}
+	words = append(words, "\\\n "+` "$(command -v fcache)"`)
+	for _, argument := range b.cachedCommand(sc, s)[1:] {
+		words = append(words, quote(argument))
+	}
+	return strings.Join(words, " ") + ")"
+}
+
+var plainWord = regexp.MustCompile(`^[\w./=:@-]+$`)
+
+// quote uses double quotes, so that $world and $base, which script puts in later, are expanded.
+func quote(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return `"` + strings.NewReplacer(`"`, `\"`, `$`, `\$`, `\`, `\\`).Replace(word) + `"`
+}

@@ -1,0 +1,116 @@
+//go:build linux
+
+package differential
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"testing"
+)
+
+// totals counts the calls of one mode. The sandboxes of all users add to it.
+type totals struct {
+	lock sync.Mutex
+
+	calls, stored, hits, compared, wrong int
+	// These hits are in a state that no call had stored, and in a copy of the project where none had stored anything.
+	hitsAfterChange, hitsInOtherCopy int
+	exceptions, refusals, faults     map[string]int
+	reported                         int
+}
+
+func newTotals() *totals {
+	return &totals{exceptions: map[string]int{}, refusals: map[string]int{}, faults: map[string]int{}}
+}
+
+// add counts the last of a scenario's calls. It reports whether that has a fault which is to be shrunk and shown.
+func (all *totals) add(calls []*call) bool {
+	all.lock.Lock()
+	defer all.lock.Unlock()
+	c := calls[len(calls)-1]
+	all.calls++
+	if c.stored() {
+		all.stored++
+	}
+	if c.hit() {
+		all.addHit(c, calls)
+	}
+	if c.compared {
+		all.compared++
+	}
+	if c.refusal != "" {
+		all.refusals[c.refusal]++
+	}
+	if c.fault == nil {
+		if c.exception != "" {
+			all.exceptions[c.exception]++
+		}
+		return false
+	}
+
+	if c.fault.kind == wrongAnswer {
+		all.wrong++
+	}
+	name := c.fault.String()
+	all.faults[name]++
+	isShown := all.faults[name] == 1 && only.MatchString(name) && all.reported < *shown
+	if isShown {
+		all.reported++
+	}
+	return isShown
+}
+
+func (all *totals) addHit(hit *call, calls []*call) {
+	all.hits++
+	if !slices.ContainsFunc(calls, func(c *call) bool { return c.stored() && c.state.equal(hit.state) }) {
+		all.hitsAfterChange++
+	}
+	if !slices.ContainsFunc(calls, func(c *call) bool { return c.stored() && c.state.work == hit.state.work }) {
+		all.hitsInOtherCopy++
+	}
+}
+
+func (all *totals) String() string {
+	text := fmt.Sprintf("%d calls, %d stored, %d hits, %d wrong\n", all.calls, all.stored, all.hits, all.wrong)
+	text += fmt.Sprintf("%d calls were compared with the program alone; %d hits came after a change, and %d in another copy",
+		all.compared, all.hitsAfterChange, all.hitsInOtherCopy)
+	return text + table("forgiven", all.exceptions) + table("not stored", all.refusals) + table("FAULTS", all.faults)
+}
+
+func table(title string, counts map[string]int) string {
+	if len(counts) == 0 {
+		return ""
+	}
+	text := "\n" + title + ":"
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		text += fmt.Sprintf("\n%7d  %s", counts[name], name)
+	}
+	return text
+}
+
+// judge fails on any fault. It also fails a cache that is right only because it seldom answers.
+func (all *totals) judge(t *testing.T) {
+	t.Log(all)
+	if len(all.faults) > 0 {
+		t.Errorf("there were faults; -seed %d -calls %d repeats them, and -show and -only choose which are shrunk", *seed, *callCount)
+	}
+	const enoughToTell = 500
+	if all.calls < enoughToTell {
+		return
+	}
+	for _, floor := range []struct {
+		what               string
+		count, perThousand int
+	}{
+		{"were stored", all.stored, 150},
+		{"hit", all.hits, 200},
+		{"hit after a change", all.hitsAfterChange, 100},
+		{"hit in another copy", all.hitsInOtherCopy, 2},
+	} {
+		if floor.count*1000 < floor.perThousand*all.calls {
+			t.Errorf("only %d of %d calls %s; at least %d in 1,000 should", floor.count, all.calls, floor.what, floor.perThousand)
+		}
+	}
+}
