@@ -124,9 +124,12 @@ func (b *sandbox) mayMissAgain(sc *scenario, earlier *call, storedSince int) boo
 	if !b.hasRoot() && slices.ContainsFunc(paths, earlier.changedInLockedFolder) {
 		return true
 	}
-	// A hit replaces no symlink in an output, and no folder that is not empty.
+	// A hit replaces no symlink that is an output. Without --clean, it also replaces no symlink in one, and no folder that is not empty.
 	outputs := b.declaredOutputs(sc, earlier.state.work, earlier.before, earlier.after)
-	return !sc.clean && slices.ContainsFunc(paths, func(p string) bool {
+	return slices.ContainsFunc(paths, func(p string) bool {
+		if sc.clean {
+			return earlier.before[p].kind == symlink && outputs.hold(p) && !outputs.hold(path.Dir(p))
+		}
 		isInTheWay := earlier.before[p].kind == symlink || len(earlier.before.names(p)) > 0 && earlier.after[p].kind != folder
 		return outputs.hold(p) && isInTheWay && earlier.changed(p)
 	})
