@@ -3,6 +3,7 @@
 package differential
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"slices"
@@ -187,7 +188,8 @@ func (s *session) judgeMiss(c *call) *fault {
 	c.refusal = s.box.refusal(s.scenario, s.auditOf(c))
 	switch {
 	case c.refusal == "":
-		return &fault{kind: unlistedReason, topic: lastWords(c.says("miss")), detail: c.says("miss")}
+		reason := cmp.Or(c.says("warning"), c.says("miss"))
+		return &fault{kind: unlistedReason, topic: lastWords(reason), detail: reason}
 	case !c.warned():
 		return &fault{kind: missingWarning, topic: "not stored", detail: "nothing was stored, since " + c.refusal}
 	default:

@@ -128,7 +128,9 @@ func (b *sandbox) mayMissAgain(sc *scenario, earlier *call, storedSince int) boo
 	outputs := b.declaredOutputs(sc, earlier.state.work, earlier.before, earlier.after)
 	return slices.ContainsFunc(paths, func(p string) bool {
 		if sc.clean {
-			return earlier.before[p].kind == symlink && outputs.hold(p) && !outputs.hold(path.Dir(p))
+			isLinkAtTop := earlier.before[p].kind == symlink && !outputs.hold(path.Dir(p))
+			// The lookup sees a file with a hard link in the outputs before --clean has removed that link, and the run sees it afterwards.
+			return outputs.hold(p) && (isLinkAtTop || earlier.before[p].linkGroup != "")
 		}
 		isInTheWay := earlier.before[p].kind == symlink || len(earlier.before.names(p)) > 0 && earlier.after[p].kind != folder
 		return outputs.hold(p) && isInTheWay && earlier.changed(p)
