@@ -90,10 +90,12 @@ func (a *audit) did(u use, p string) bool {
 // read counts the source of a rename or link as read.
 func (a *audit) read(p string) bool { return a.before[p].kind != folder && a.did(reads|moves, p) }
 
-// replacedWhole reports whether a file gave way to one that owes it none of its content.
+// replacedWhole reports whether a file was removed, or gave way to something that owes it none of its content.
 func (a *audit) replacedWhole(p string) bool {
-	staysFile := a.before[p].kind == file && a.after[p].kind == file
-	return staysFile && (a.origin(p) != p || a.did(empties, p) && a.changed(p))
+	if a.before[p].kind != file {
+		return false
+	}
+	return a.after[p].kind != file || a.origin(p) != p || a.did(empties, p) && a.changed(p)
 }
 
 // changedNamesIn reports whether the program made, removed or renamed something in a folder, even for a moment.

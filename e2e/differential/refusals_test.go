@@ -127,10 +127,12 @@ func (b *sandbox) mayMissAgain(sc *scenario, earlier *call, storedSince int) boo
 	// A hit replaces no symlink that is an output. Without --clean, it also replaces no symlink in one, and no folder that is not empty.
 	outputs := b.declaredOutputs(sc, earlier.state.work, earlier.before, earlier.after)
 	return slices.ContainsFunc(paths, func(p string) bool {
+		// The lookup sees a file before another of its hard links is removed, and the run may see it only afterwards.
+		if earlier.before[p].linkGroup != "" && (earlier.changed(p) || sc.clean && outputs.hold(p)) {
+			return true
+		}
 		if sc.clean {
-			isLinkAtTop := earlier.before[p].kind == symlink && !outputs.hold(path.Dir(p))
-			// The lookup sees a file with a hard link in the outputs before --clean has removed that link, and the run sees it afterwards.
-			return outputs.hold(p) && (isLinkAtTop || earlier.before[p].linkGroup != "")
+			return outputs.hold(p) && earlier.before[p].kind == symlink && !outputs.hold(path.Dir(p))
 		}
 		isInTheWay := earlier.before[p].kind == symlink || len(earlier.before.names(p)) > 0 && earlier.after[p].kind != folder
 		return outputs.hold(p) && isInTheWay && earlier.changed(p)
