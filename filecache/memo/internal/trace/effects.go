@@ -2,6 +2,7 @@ package trace
 
 import (
 	"fmt"
+	"time"
 
 	"fcache/filecache/memo/internal/disk"
 )
@@ -23,7 +24,8 @@ type Effect struct {
 	// A hit that did not make this change would therefore be replayed where the command would do otherwise.
 	ChangesAnswer bool
 
-	modTime int64
+	modTime  int64
+	wasDated bool // by a call that sets times
 }
 
 // collector walks the Log's nodes once the run has ended, and sorts out the inputs and the effects.
@@ -181,6 +183,7 @@ func (c *collector) addEffect(n *node, now facts) {
 		WasSeen:       n.wasAskedAbout || n.told != 0 && n.start.Kind != disk.Absent,
 		ChangesAnswer: !c.isKept(n) && c.changesAnswer(n, now),
 		modTime:       now.ModTime,
+		wasDated:      n.tried.has(Date),
 	})
 }
 
@@ -210,14 +213,16 @@ func (c *collector) changesAnswer(n *node, now facts) bool {
 	return c.inspector.digest(n.path(), now.Stat, n.isGitIndex()) != n.start.content
 }
 
-// markExactTimes finds the files that the command dated itself. An mtime that one
-// of the inputs had was only carried over, as by mv or cp -p, and is not exact.
+// markExactTimes finds the files that the command dated itself. An mtime that an input had too was
+// most likely carried over, as by mv or cp -p, unless a call has set it to a whole second, as a constant is.
 func (c *collector) markExactTimes() {
 	// The clock that dates files lags behind, by up to a second on some file systems.
-	const lag = 2e9
+	const lag = 2 * time.Second
+	beforeRun := c.began.Add(-lag).UnixNano()
 	for i := range c.result.Effects {
 		effect := &c.result.Effects[i]
-		isDated := effect.Is == disk.File || effect.Is == disk.Link
-		effect.ExactTime = isDated && effect.modTime < c.began.UnixNano()-lag && !c.readTimes[effect.modTime]
+		hasTime := effect.Is == disk.File || effect.Is == disk.Link
+		isConstant := effect.wasDated && effect.modTime%int64(time.Second) == 0
+		effect.ExactTime = hasTime && effect.modTime < beforeRun && (isConstant || !c.readTimes[effect.modTime])
 	}
 }

@@ -115,9 +115,6 @@ func (l *Log) check(err error) {
 
 // note returns the path's node, which may be nil, and how the path stands before the call.
 func (l *Log) note(p Path, a Access) (*node, facts, error) {
-	if isDeleted(p.From) && strings.Contains(p.Text, "..") {
-		return nil, facts{}, errors.New("it went upwards from a folder that had been removed")
-	}
 	n, now := l.resolve(p)
 	if n == nil {
 		return nil, now, nil
@@ -133,7 +130,7 @@ func (l *Log) note(p Path, a Access) (*node, facts, error) {
 	}
 
 	told := a&telling | toldByChange(a, now.Kind)
-	if p.Text == "" && a == Alter { // a change through a descriptor tells nothing that the open has not
+	if p.Text == "" && a&^Date == Alter { // a change through a descriptor tells nothing that the open has not
 		told = 0
 	}
 	byToolchain := l.isToolchainsOutput(n, a, p.Thread)
@@ -373,7 +370,8 @@ func (l *Log) moveFolder(folder *node) error {
 		n := l.child(folder, entry.Name)
 		n.reached |= folder.reached
 		facts := l.current(n)
-		if facts.Kind == disk.Other || !n.view.isInput() || l.nodes > MostPaths {
+		canBeFollowed := facts.Kind != disk.Other && !facts.denied && n.view.isInput()
+		if !canBeFollowed || l.nodes > MostPaths {
 			return fmt.Errorf("it moved the folder %s, which holds %s", l.show(folder), l.show(n))
 		}
 		n.markMisusedCache()

@@ -50,6 +50,9 @@ func (l *Log) resolve(p Path) (*node, facts) {
 	w.at.reached |= w.by
 	if mustBeFolder {
 		l.learn(w.at, w.now, Exists)
+		if w.now.Kind != disk.Folder && w.now.Kind != disk.Absent {
+			return nil, facts{}
+		}
 	}
 	return w.at, w.now
 }

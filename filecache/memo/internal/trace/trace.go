@@ -36,6 +36,7 @@ const (
 	Replace                              // it renames something else over the path
 	Move                                 // it gives the file or folder another name in place of this one
 	Link                                 // it gives the file one more name
+	Date                                 // with Alter: it sets the file's times
 )
 
 const (

@@ -103,7 +103,7 @@ func calls() map[int32]call {
 		unix.SYS_UNLINKAT:  at(trace.Remove).itself(),
 
 		unix.SYS_TRUNCATE:      named(trace.Alter),
-		unix.SYS_UTIMENSAT:     at(trace.Alter).flagsAt(4),
+		unix.SYS_UTIMENSAT:     at(trace.Alter | trace.Date).flagsAt(4),
 		unix.SYS_FILE_SETATTR:  at(trace.Alter).flagsAt(5),
 		unix.SYS_FCHMOD:        {dir: 1, access: trace.Alter},
 		unix.SYS_FCHMODAT:      at(trace.Alter),

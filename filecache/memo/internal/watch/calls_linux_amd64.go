@@ -29,8 +29,8 @@ func addOlderCalls(all map[int32]call) {
 		unix.SYS_CHMOD:     named(trace.Alter),
 		unix.SYS_CHOWN:     named(trace.Alter),
 		unix.SYS_LCHOWN:    named(trace.Alter).itself(),
-		unix.SYS_UTIME:     named(trace.Alter),
-		unix.SYS_UTIMES:    named(trace.Alter),
-		unix.SYS_FUTIMESAT: at(trace.Alter),
+		unix.SYS_UTIME:     named(trace.Alter | trace.Date),
+		unix.SYS_UTIMES:    named(trace.Alter | trace.Date),
+		unix.SYS_FUTIMESAT: at(trace.Alter | trace.Date),
 	})
 }

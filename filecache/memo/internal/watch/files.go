@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/trace"
 )
 
@@ -138,15 +139,41 @@ func (s *supervisor) pathOf(o operand) (p trace.Path, found bool, err error) {
 	if meansDescriptor && o.access&(trace.Run|trace.List|trace.Alter|trace.Link) == 0 && o.path != 0 {
 		return p, false, nil
 	}
+	var start string // the caller's link in /proc
 	switch {
 	case descriptor != unix.AT_FDCWD:
-		p.From, err = s.link("fd/" + strconv.Itoa(int(descriptor)))
+		start = "fd/" + strconv.Itoa(int(descriptor))
 	case s.hasMoved:
-		p.From, err = s.link("cwd")
+		start = "cwd"
 	default:
 		return p, true, nil
 	}
-	// A descriptor may be of a pipe or a socket, or of a file that has no name any more.
-	isNameless := !path.IsAbs(p.From) || meansDescriptor && strings.HasSuffix(p.From, " (deleted)")
-	return p, !isNameless, err
+	p.From, err = s.link(start)
+	if !path.IsAbs(p.From) { // it is a pipe or a socket
+		return p, false, err
+	}
+	if oldName, looksRemoved := strings.CutSuffix(p.From, " (deleted)"); looksRemoved {
+		stat, _ := disk.Follow("/proc/" + strconv.Itoa(p.Thread) + "/" + start)
+		if stat.Links == 0 {
+			p, found = leaveRemovedFolder(p, oldName)
+			return p, found && stat.Kind == disk.Folder, nil
+		}
+	}
+	return p, true, nil
+}
+
+// leaveRemovedFolder is for a path that starts in a folder which has been removed. Only ".." leads anywhere from there.
+func leaveRemovedFolder(p trace.Path, oldName string) (trace.Path, bool) {
+	for name, rest := "", p.Text; rest != ""; {
+		name, rest, _ = strings.Cut(rest, "/")
+		if name == ".." {
+			p.From = path.Dir(oldName)
+			p.Text = "./" + rest
+			return p, true
+		}
+		if name != "." && name != "" {
+			break
+		}
+	}
+	return p, false
 }
