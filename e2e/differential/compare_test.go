@@ -69,12 +69,12 @@ func compareTraceHit(hit, alone outcome, outputs region) *fault {
 }
 
 // compareAutoHit wants the whole world as the program leaves it, but for hard links across the project's edge.
-func compareAutoHit(hit, alone outcome, project region) *fault {
+func compareAutoHit(hit, alone outcome, project, declared region) *fault {
 	isOutside := func(p string) bool { return !project.hold(p) }
 	return cmp.Or(
 		compareTrees(hit.after, alone.after, project.hold),
 		compareTrees(hit.after, alone.after, isOutside),
-		compareMtimes(hit, alone),
+		compareMtimes(hit, alone, declared),
 	)
 }
 
@@ -104,14 +104,14 @@ func compareTrees(got, want tree, counts func(p string) bool) *fault {
 	return nil
 }
 
-// compareMtimes checks the files that a hit of --auto leaves.
-func compareMtimes(hit, alone outcome) *fault {
+// compareMtimes checks the files that a hit of --auto leaves. Declared outputs are dated by their own rules.
+func compareMtimes(hit, alone outcome, declared region) *fault {
 	for _, p := range pathsOf(alone.after) {
 		want := alone.after[p]
 		got := hit.after[p].mtime
 		wasMoved := alone.origin(p) != p && alone.origin(p) != ""
 		linksChanged := !slices.Equal(alone.before.links(p), alone.after.links(p))
-		if want.kind != file || wasMoved || linksChanged {
+		if want.kind != file || wasMoved || linksChanged || declared.hold(p) {
 			continue
 		}
 		wasBackdated := want.mtime == pastMtime && alone.before[p].mtime != pastMtime

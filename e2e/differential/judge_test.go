@@ -99,7 +99,7 @@ func (s *session) judgeHit(c *call) *fault {
 	}
 	restored := s.box.restored(s.scenario, c.state.work, alone)
 	if s.scenario.auto {
-		return compareAutoHit(c.outcome, alone, restored)
+		return compareAutoHit(c.outcome, alone, restored, s.box.declaredOutputs(s.scenario, c.state.work, alone.before, alone.after))
 	}
 	return compareTraceHit(c.outcome, alone, restored)
 }

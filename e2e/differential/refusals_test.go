@@ -36,7 +36,8 @@ var refusals = []struct {
 		return !r.auto && r.outputs.hold(p) && r.before[p].kind != absent && r.after[p].kind != r.before[p].kind
 	}},
 	{"it moved a folder that was there before", func(r unstoredRun, p string) bool {
-		return !r.restored.hold(p) && r.before[p].kind == folder && r.did(moves, p)
+		cannotBeFollowed := within(r.state.work, p) || !r.hasRoot && !isReadable(r.before[p])
+		return r.before[p].kind == folder && r.did(moves, p) && (cannotBeFollowed || !r.restored.hold(p))
 	}},
 	{"it did not make an output", func(r unstoredRun, p string) bool {
 		changedInside := func(below string) bool { return within(below, p) && r.changed(below) }
@@ -52,7 +53,7 @@ var refusals = []struct {
 		return r.outputs.hold(p) && !r.outputs.hold(path.Dir(p)) && r.after[p].kind == symlink && !r.changed(p)
 	}},
 	{"it left something that its user cannot read", func(r unstoredRun, p string) bool {
-		mustBeRead := r.outputs.hold(p) || r.outputs.leadTo(p) || r.changed(p)
+		mustBeRead := r.outputs.hold(p) || r.outputs.leadTo(p) || r.changed(p) || r.did(alters, p)
 		return !r.hasRoot && mustBeRead && !isReadable(r.after[p])
 	}},
 	{"a hit could not write where it did", func(r unstoredRun, p string) bool {
@@ -126,9 +127,10 @@ func (b *sandbox) mayMissAgain(sc *scenario, earlier *call, storedSince int) boo
 	}
 	// A hit replaces no symlink that is an output. Without --clean, it also replaces no symlink in one, and no folder that is not empty.
 	outputs := b.declaredOutputs(sc, earlier.state.work, earlier.before, earlier.after)
+	run := b.audit(sc, earlier.state)
 	return slices.ContainsFunc(paths, func(p string) bool {
 		// The lookup sees a file before another of its hard links is removed, and the run may see it only afterwards.
-		if earlier.before[p].linkGroup != "" && (earlier.changed(p) || sc.clean && outputs.hold(p)) {
+		if earlier.before[p].linkGroup != "" && (run.did(makes, p) || sc.clean && outputs.hold(p)) {
 			return true
 		}
 		if sc.clean {
