@@ -122,7 +122,8 @@ func calls() map[int32]call {
 		}
 	}
 	refuse("it opened a file by its handle", unix.SYS_OPEN_BY_HANDLE_AT)
-	refuse("it used fanotify", unix.SYS_FANOTIFY_INIT, unix.SYS_FANOTIFY_MARK)
+	// A group without marks tells nothing, and TypeScript 7 makes one at each start to see whether it may.
+	refuse("it used fanotify", unix.SYS_FANOTIFY_MARK)
 	refuse("it took another process's file", unix.SYS_PIDFD_GETFD)
 	refuse("it changed its mounts or its root",
 		unix.SYS_CHROOT, unix.SYS_PIVOT_ROOT, unix.SYS_SETNS, unix.SYS_MOUNT, unix.SYS_UMOUNT2,
