@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -44,7 +45,7 @@ func (c *collector) collect(n *node, now facts) (holdsOutput bool) {
 		return now.Kind != disk.Absent
 	case n.view.class == ignored && !n.view.inDevices:
 		return false
-	case n.view.place == downloads && n.tried != 0 && c.tools.usedDownloads:
+	case c.isLeftOutAsFetched(n):
 		return false
 	case n.parent != nil && c.isLeftOutAsCache(n):
 		for _, counted := range n.countedInCache(nil) {
@@ -172,6 +173,9 @@ func inherit(n *node, now facts) {
 func (c *collector) addEffect(n *node, now facts) {
 	if now.denied {
 		c.err = fmt.Errorf("it changed %s, which cannot be looked at", c.show(n))
+	}
+	if now.Kind == disk.Link {
+		c.err = cmp.Or(c.err, c.refuseLinkIntoStore(n, now.target))
 	}
 	c.result.Effects = append(c.result.Effects, Effect{
 		Path:          n.path(),

@@ -71,6 +71,19 @@ func (l *Log) refuseCachedGoTest(n *node) error {
 	return replayedError(fmt.Sprintf("go test replayed its own cached result for %q, whose inputs nobody saw; give it -count=1", pkg))
 }
 
+// refuseJestsLastFailures is for the file in which jest notes each test file's time and
+// result. That file only orders the tests, unless jest is told to pick its tests by it.
+func refuseJestsLastFailures(thread int) error {
+	commandLine, _ := os.ReadFile("/proc/" + strconv.Itoa(thread) + "/cmdline")
+	for argument := range strings.SplitSeq(string(commandLine), "\x00") {
+		switch flag, _, _ := strings.Cut(argument, "="); flag {
+		case "-f", "--onlyFailures", "--only-failures":
+			return replayedError("jest " + flag + " picks its tests from its own cache")
+		}
+	}
+	return nil
+}
+
 // checkBytecode is for a .pyc file that Python is about to read. Python trusts the
 // file if the source's size and mtime, in whole seconds, are those in its header.
 func (l *Log) checkBytecode(n *node, bytecode facts) error {

@@ -55,7 +55,7 @@ func NewChecker(rules Rules, digests statefile.File) *Checker {
 
 	var excluded []*glob.Path
 	c.excludedNames, c.excludedAnywhere, excluded = rules.Excludes.Patterns()
-	c.places = append(toolPlaces(c.Temp), place{pattern: glob.LiteralFromRoot(rules.CacheDir), kind: fcacheDir})
+	c.places = append(toolPlaces(c.Dir, c.Temp), place{pattern: glob.LiteralFromRoot(rules.CacheDir), kind: fcacheDir})
 	var placePatterns []*glob.Path
 	for i, each := range c.places {
 		each.pattern.ID = i
@@ -151,7 +151,8 @@ func (c *Checker) child(in *view, name string, kind disk.Kind) view {
 	}
 	if v.class == ordinary && mayBeFolder {
 		v.cursors = c.enter(in, &v, name)
-		v.abovePlace = v.cursors != nil && len(v.places) > 0
+		// The top of a tool's downloads or store is as good as absent, like the folders above it.
+		v.abovePlace = v.cursors != nil && len(v.places) > 0 || v.place != in.place
 	}
 	return v
 }
@@ -181,7 +182,7 @@ func (c *Checker) classify(in, v *view, name string, mayBeFolder bool) {
 		v.class = output
 	case matched != nil:
 		v.place = c.places[matched.ID].kind
-		if v.place != downloads {
+		if v.place != downloads && v.place != store {
 			v.class = ignored
 		}
 	}

@@ -6,7 +6,10 @@ package trace
 
 import (
 	"cmp"
+	"fmt"
+	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -32,10 +35,13 @@ const (
 	// downloads holds packages that a lock file pins. Those that were there are inputs. Those that
 	// the command fetches are no effect, if it goes on to use them: else they are its whole result.
 	downloads
+	// An installer's store holds packages that the installer copies or links into a project. What was there is
+	// an input. What the command adds is no effect, since the installer fetches again whatever its store lacks.
+	store
 )
 
 // toolPlaces must stay cheap, since every traced hit pays for it. So it resolves only a few folders' symlinks.
-func toolPlaces(temp string) (places []place) {
+func toolPlaces(dir, temp string) (places []place) {
 	home, _ := os.UserHomeDir()
 	home = paths.Resolve(cmp.Or(home, "/nonexistent"))
 	// at returns where a variable points, or else the tool's default.
@@ -50,14 +56,44 @@ func toolPlaces(temp string) (places []place) {
 			places = append(places, place{pattern: glob.LiteralFromRoot(folder + name), kind: kind})
 		}
 	}
+	// addMatching is for patterns that have a wildcard in their first name.
+	addMatching := func(folder string, patterns ...string) {
+		for _, pattern := range patterns {
+			alternatives, _ := glob.Parse(pattern)
+			places = append(places, place{pattern: alternatives[0].From(folder), kind: bookkeeping})
+		}
+	}
 	caches := at("XDG_CACHE_HOME", paths.Resolve(home+"/.cache"))
 	config := at("XDG_CONFIG_HOME", home+"/.config")
+	data := at("XDG_DATA_HOME", home+"/.local/share")
 
 	add(goCache, at("GOCACHE", caches+"/go-build"), "")
 	add(bookkeeping, config, "/go/telemetry", "/configstore")
 	add(downloads, at("GOMODCACHE", at("GOPATH", home+"/go")+"/pkg/mod"), "")
 	add(bookkeeping, at("GOLANGCI_LINT_CACHE", caches+"/golangci-lint"), "")
-	add(bookkeeping, at("npm_config_cache", at("NPM_CONFIG_CACHE", home+"/.npm")), "/_cacache", "/_logs", "/_update-notifier-last-checked")
+	// GitLab's manual has npm keep its cache in the project, with --cache .npm.
+	for _, npm := range [...]string{at("npm_config_cache", at("NPM_CONFIG_CACHE", home+"/.npm")), dir + "/.npm"} {
+		add(bookkeeping, npm, "/_cacache", "/_logs", "/_update-notifier-last-checked")
+		add(store, npm, "/_npx")
+	}
+	add(store, at("PNPM_HOME", data+"/pnpm"), "/store")
+	add(bookkeeping, at("XDG_STATE_HOME", home+"/.local/state"), "/pnpm/pnpm-state.json")
+	add(store, caches, "/pnpm")
+	yarns := []string{at("YARN_CACHE_FOLDER", caches+"/yarn")}
+	if home == "/root" { // Yarn gives root another home.
+		yarns = append(yarns, "/usr/local/share/.cache/yarn")
+	}
+	for _, yarn := range yarns {
+		add(store, yarn, "/v6")
+		add(bookkeeping, yarn, "/v6/.tmp")
+	}
+	add(store, at("BUN_INSTALL", home+"/.bun"), "/install/cache")
+	add(store, caches, "/.bun/install/cache")
+	uv := at("UV_CACHE_DIR", caches+"/uv")
+	add(store, uv, "")
+	add(bookkeeping, uv, "/.lock", "/.gitignore", "/CACHEDIR.TAG")
+	addMatching(uv, "interpreter-v*", "sdists-v*/.git*")
+	add(bookkeeping, data, "/vitest") // a random token for vitest's own server
 	add(bookkeeping, at("PIP_CACHE_DIR", caches+"/pip"), "")
 	add(bookkeeping, at("CCACHE_DIR", caches+"/ccache"), "")
 	add(bookkeeping, caches, "/black", "/staticcheck")
@@ -65,11 +101,47 @@ func toolPlaces(temp string) (places []place) {
 	add(bookkeeping, cargo, "/.package-cache", "/.package-cache-mutate", "/.global-cache", "/.global-cache-journal")
 	add(downloads, cargo, "/registry", "/git")
 
-	for _, names := range [...]string{"jest", "jest_*", "node-compile-cache", "v8-compile-cache-*", "tsx-*", "pytest-of-*", "hsperfdata_*"} {
-		alternatives, _ := glob.Parse(names)
-		places = append(places, place{pattern: alternatives[0].From(temp), kind: bookkeeping})
-	}
+	add(bookkeeping, temp, "/jest", "/node-compile-cache")
+	addMatching(temp, "jest_*", "v8-compile-cache-*", "tsx-*", "yarn--*", "bun-node-*", ".*.node-gyp", "pytest-of-*", "uv-*.lock", "hsperfdata_*")
 	return places
+}
+
+// isLeftOutAsFetched reports whether a node is a change to a tool's downloads or store that a hit need not make.
+func (l *Log) isLeftOutAsFetched(n *node) bool {
+	switch {
+	case n.tried == 0:
+		return false
+	case n.view.place == downloads:
+		return l.tools.usedDownloads || !holdsDownload(n.path())
+	}
+	return n.view.place == store
+}
+
+// holdsDownload is false for what "go build" leaves when it only works out the version of its own module.
+func holdsDownload(top string) (found bool) {
+	_ = filepath.WalkDir(top, func(path string, entry fs.DirEntry, err error) error {
+		isNote := strings.HasSuffix(path, ".info") || strings.HasSuffix(path, ".lock")
+		found = err != nil || !entry.IsDir() && !isNote
+		if found {
+			return fs.SkipAll
+		}
+		return nil
+	})
+	return found
+}
+
+// refuseLinkIntoStore is for a symlink that the command left. After a hit, such a link could lead to nothing.
+func (l *Log) refuseLinkIntoStore(link *node, target string) error {
+	if !l.tools.changedStore || !link.view.inProject {
+		return nil
+	}
+	if !isAbsolute(target) {
+		target = filepath.Join(link.parent.path(), target)
+	}
+	if l.viewOf(target).place == store {
+		return fmt.Errorf("it left %s, a symlink into a package store that a hit will not fill", l.show(link))
+	}
+	return nil
 }
 
 // toolCache is a kind of folder that a tool keeps beside its sources. Such a
@@ -120,6 +192,7 @@ func ownsToolCaches(program string) bool {
 type toolUse struct {
 	compilesPython    bool // its result is bytecode, so __pycache__ is no cache to it
 	usedDownloads     bool
+	changedStore      bool
 	hasUntrackedCache bool  // it read a git index that has one
 	newestMypyFile    int64 // the latest mtime among the files of mypy's cache that it read
 }
@@ -132,6 +205,10 @@ func (l *Log) noteToolUse(n *node, now facts, a Access, thread int) error {
 		return l.refuseCachedGoTest(n)
 	case n.view.place == downloads && reads && n.isOwn():
 		l.tools.usedDownloads = l.tools.usedDownloads || strings.HasSuffix(n.name, ".go") || strings.HasSuffix(n.name, ".rs")
+	case n.view.place == store && a.has(changing):
+		l.tools.changedStore = true
+	case n.view.place == bookkeeping && strings.HasPrefix(n.name, "perf-cache-"):
+		return refuseJestsLastFailures(thread)
 	case n.isGitIndex() && reads && !n.told.has(Read):
 		summary, err := gitindex.Summarize(n.path())
 		l.tools.hasUntrackedCache = l.tools.hasUntrackedCache || summary.HasUntrackedCache || err != nil

@@ -1,0 +1,75 @@
+//go:build unix
+
+package trace
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"fcache/filecache/memo/internal/paths"
+)
+
+// projectAndHome is project, with an empty home directory at ../h.
+func projectAndHome(t *testing.T, script string) {
+	t.Helper()
+	project(t, "mkdir ../h; "+script)
+	t.Setenv("HOME", paths.Resolve("../h"))
+	for _, name := range []string{"XDG_CACHE_HOME", "GOMODCACHE", "GOPATH", "UV_CACHE_DIR"} {
+		t.Setenv(name, "") // so that it is put back
+		if err := os.Unsetenv(name); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+const (
+	uvStore   = "../h/.cache/uv"
+	goModules = "../h/go/pkg/mod"
+)
+
+func mkdir(path string) step { return step{path, Exclusive, "mkdir " + path} }
+func write(path string) step { return step{path, overwrite, "echo >" + path} }
+
+func TestWhatAToolFetchesIsAnEffectOnlyAsItsWholeResult(t *testing.T) {
+	for name, c := range map[string]struct {
+		steps    []step
+		isEffect bool
+	}{
+		"a filled store":      {steps: []step{mkdir(uvStore), write(uvStore + "/a")}},
+		"an empty folder":     {steps: []step{mkdir(goModules)}},
+		"a module's version":  {steps: []step{mkdir(goModules), write(goModules + "/v1.info")}},
+		"a module, compiled":  {steps: []step{mkdir(goModules), write(goModules + "/a.go"), {goModules + "/a.go", Read, ""}}},
+		"a module, left idle": {steps: []step{mkdir(goModules), write(goModules + "/a.go")}, isEffect: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			projectAndHome(t, "mkdir -p ../h/.cache ../h/go/pkg")
+			effects := describeEffects(resultOf(t, Rules{Auto: true}, "", c.steps))
+			if (effects != "") != c.isEffect {
+				t.Errorf("got %q", effects)
+			}
+		})
+	}
+}
+
+func TestWhatAStoreHadIsAnInput(t *testing.T) {
+	rules := Rules{Auto: true, Portable: true}
+	projectAndHome(t, "mkdir -p "+uvStore+"; echo old >"+uvStore+"/a")
+	result := resultOf(t, rules, "", []step{{uvStore, Look, ""}, {uvStore + "/a", Read, ""}})
+	sh(t, "touch "+uvStore+"/b")
+	if !holds(t, rules, result) {
+		t.Error("another package in the store makes a miss")
+	}
+	sh(t, "echo new >"+uvStore+"/a")
+	if holds(t, rules, result) {
+		t.Error("a changed package is overlooked")
+	}
+}
+
+func TestALinkIntoAStoreThatTheRunFilledIsRefused(t *testing.T) {
+	projectAndHome(t, "mkdir -p "+uvStore)
+	steps := []step{write(uvStore + "/a"), {"a", Exclusive, "ln -s " + uvStore + "/a a"}}
+	if _, err := logOf(t, Rules{Auto: true}, "", steps).Result(); err == nil || !strings.Contains(err.Error(), "a symlink into a package store") {
+		t.Error(err)
+	}
+}
