@@ -1,0 +1,197 @@
+//go:build linux
+
+package tools
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/txtar"
+
+	"fcache/internal/skiplog"
+)
+
+var (
+	toolsDir = os.Getenv("TOOLS_DIR") // where scripts/tools has installed the tools
+	binDir   string                   // holds the release build
+)
+
+func TestMain(m *testing.M) { os.Exit(buildAndRun(m)) }
+
+func buildAndRun(m *testing.M) int {
+	if toolsDir == "" {
+		return m.Run()
+	}
+	var err error
+	binDir, err = os.MkdirTemp("", "fcache-bin")
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+	defer os.RemoveAll(binDir)
+	if out, err := exec.Command("../../scripts/build", binDir).CombinedOutput(); err != nil {
+		fmt.Fprintf(os.Stderr, "building: %v\n%s", err, out)
+		return 1
+	}
+	return m.Run()
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func needTools(t *testing.T) {
+	t.Helper()
+	if toolsDir == "" {
+		skiplog.Skip(t, "needs the tools that scripts/tools installs")
+	}
+}
+
+// setup is what a runner has before its first job.
+type setup struct {
+	project   string   // the name of a file in testdata
+	installed []string // the folders of toolsDir whose programs are on PATH
+	machines  string   // a program of the machine's own, without which the test is skipped
+	modules   string   // the folder of toolsDir whose node_modules each job gets a copy of
+	variables []string
+	// lock is a script that adds a lock file to the project.
+	lock string
+}
+
+type runner struct {
+	setup
+	t    *testing.T
+	root string
+	env  []string
+	jobs int
+}
+
+func newRunner(t *testing.T, s setup) *runner {
+	t.Helper()
+	root, err := os.MkdirTemp("", "tools") // t.TempDir's longer name would not fit in a socket's address.
+	check(t, err)
+	t.Cleanup(func() { check(t, os.RemoveAll(root)) })
+	r := &runner{setup: s, t: t, root: root}
+
+	// Every tool that could download something is led to loopback, or told not to.
+	registry := serveRegistry(t)
+	r.env = slices.Concat([]string{
+		"PATH=" + r.searchPath(), "HOME=" + root + "/home", "TMPDIR=" + root + "/tmp", "LANG=C.UTF-8",
+		"CI=true", "GITHUB_ACTIONS=true", "FCACHE_DIR=" + root + "/cache",
+		"npm_config_registry=" + registry, "YARN_REGISTRY=" + registry, "YARN_DISABLE_SELF_UPDATE_CHECK=true",
+		"XDG_CACHE_HOME=" + root + "/home/.cache", // Without this, yarn keeps root's cache under /usr.
+		"PIP_INDEX_URL=" + registry + "/simple", "UV_DEFAULT_INDEX=" + registry + "/simple", "UV_PYTHON_DOWNLOADS=never",
+		"NPM_CONFIG_REGISTRY=" + registry, "DO_NOT_TRACK=1", "GOPROXY=off", "GOTOOLCHAIN=local", "CARGO_NET_OFFLINE=true", "RUSTUP_AUTO_INSTALL=0",
+	}, s.variables)
+	r.commitProject()
+	return r
+}
+
+func (r *runner) searchPath() string {
+	folders := []string{binDir}
+	for _, name := range r.installed {
+		folders = append(folders, filepath.Join(toolsDir, name, "bin"), filepath.Join(toolsDir, name, "node_modules/.bin"))
+	}
+	if r.machines != "" {
+		program, err := exec.LookPath(r.machines)
+		if err != nil {
+			skiplog.Skip(r.t, "needs "+r.machines)
+		}
+		folders = append(folders, filepath.Dir(program))
+	}
+	return strings.Join(append(folders, "/usr/bin", "/bin"), ":")
+}
+
+func (r *runner) commitProject() {
+	archive, err := txtar.ParseFile("testdata/" + r.project + ".txtar")
+	check(r.t, err)
+	origin := &job{runner: r, dir: r.root + "/origin"}
+	check(r.t, txtar.Write(archive, origin.dir))
+	r.empty("home", "tmp")
+	origin.must(cmp.Or(r.lock, "true"))
+	origin.must("git init -q; git add .; git -c user.name=n -c user.email=n@localhost commit -qm first")
+}
+
+func (r *runner) empty(folders ...string) {
+	for _, name := range folders {
+		check(r.t, os.RemoveAll(filepath.Join(r.root, name)))
+		check(r.t, os.MkdirAll(filepath.Join(r.root, name), 0o755))
+	}
+}
+
+// These are the folders of a runner that jobs are cloned into. They differ in depth and in length.
+const (
+	firstPlace  = "work"
+	secondPlace = "builds/x7"
+)
+
+type job struct {
+	*runner
+	dir string
+	// own has the variables of this job alone.
+	own []string
+}
+
+// newJob ends the job before it, and leaves nothing of that.
+func (r *runner) newJob(place string) *job {
+	r.t.Helper()
+	r.jobs++
+	r.empty("home", "tmp", firstPlace, secondPlace)
+	number := fmt.Sprint(r.jobs)
+	j := &job{runner: r, dir: filepath.Join(r.root, place, "project")}
+	j.own = []string{
+		"GITHUB_RUN_ID=" + number, "GITHUB_RUN_NUMBER=" + number, "GITHUB_SHA=c0ffee" + number, "GITHUB_REF=refs/pull/" + number + "/merge",
+		"GITHUB_TOKEN=token" + number, "GITHUB_OUTPUT=" + r.root + "/output" + number, "GITHUB_WORKSPACE=" + j.dir,
+		"RUNNER_NAME=runner" + number, "HOSTNAME=host" + number,
+	}
+	check(r.t, os.Mkdir(j.dir, 0o755))
+	j.must("mkdir ../neighbour" + number + "; git clone -q '" + r.root + "/origin' .")
+	if r.modules != "" {
+		j.must("cp -R '" + filepath.Join(toolsDir, r.modules, "node_modules") + "' .")
+	}
+	return j
+}
+
+// sh runs a script in the clone. The outcome has no files.
+func (j *job) sh(script string) outcome {
+	j.t.Helper()
+	var stdout, stderr strings.Builder
+	command := exec.Command("/bin/sh", "-ec", script)
+	command.Dir = j.dir
+	command.Env = slices.Concat(j.env, j.own)
+	command.Stdout = &stdout
+	command.Stderr = &stderr
+	began := time.Now()
+	if err := command.Run(); command.ProcessState == nil {
+		j.t.Fatal(err)
+	}
+	o := outcome{code: command.ProcessState.ExitCode(), stdout: stdout.String(), took: time.Since(began)}
+	for line := range strings.Lines(stderr.String()) {
+		if strings.HasPrefix(line, "fcache: ") {
+			o.remarks += line
+		} else {
+			o.stderr += line
+		}
+	}
+	j.t.Logf("job %d: %s\n%s", j.jobs, script, o.remarks)
+	return o
+}
+
+func (j *job) must(script string) outcome {
+	j.t.Helper()
+	o := j.sh(script)
+	if o.code != 0 {
+		j.t.Fatalf("%s: %v", script, o)
+	}
+	return o
+}
