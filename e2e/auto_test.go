@@ -52,6 +52,9 @@ func TestWhatTheAfterInheritsIsACondition(t *testing.T) {
 		{"ln", `for v in 1 2 1; do rm -f a b; echo $v >a; auto -- ln a b; cat b; [ a -ef b ]; done`, "ran 1 ran 2 hit 1", nil},
 		{">>", `for v in 1 2 1; do echo $v >f; auto -- sh -c 'echo x >>f'; cat f; done`, "ran 1 x ran 2 x hit 1 x", nil},
 		{"chmod", `for v in 1 2 1; do rm -f f; echo $v >f; auto --portable -- chmod +x f; cat f; [ -x f ]; done`, "ran 1 ran 2 hit 1", nil},
+		{"an mtime that is carried over", `for year in 2001 2002; do rm -f *; for f in a b c; do echo $f >$f; touch -d "$year-01-01 12:00:00.5" $f; done
+			auto --portable -- sh -c 'mv a moved; chmod +x b; cp -p c copy; touch -d 1999-01-01 dated'; for f in moved b copy dated; do date -r $f +%Y; done; done`,
+			"ran 2001 2001 2001 1999 hit 2002 2002 2002 1999", nil},
 		{"the mode behind >", `step() { auto -- sh -c 'echo x >f'; stat -c %a f; }; umask 022; step; echo mine >f; step; chmod 600 f; step`, "ran 644 hit 644 ran 600", nil},
 		{"rm -r", `step() { auto -- rm -r d; ls; }; mkdir d; touch d/a; step; mkdir d; touch d/a d/b; step; mkdir d; touch d/a; step`, "ran ran hit", nil},
 		{"a symlink in the way", `mkdir d ../elsewhere; step() { auto -- sh -c 'echo x >d/f'; }; step; rm -r d; ln -s ../elsewhere d; step 2>/dev/null; cat ../elsewhere/f`, "ran ran x", nil},

@@ -68,11 +68,13 @@ func compareTraceHit(hit, alone outcome, outputs region) *fault {
 	return nil
 }
 
-// compareAutoHit wants the whole world as the program leaves it, but for hard links across the project's edge.
+// compareAutoHit wants the whole world as the program leaves it, but for hard links across the edge of the project or of a declared output.
 func compareAutoHit(hit, alone outcome, project, declared region) *fault {
-	isOutside := func(p string) bool { return !project.hold(p) }
+	isFound := func(p string) bool { return project.hold(p) && !declared.hold(p) }
+	isOutside := func(p string) bool { return !project.hold(p) && !declared.hold(p) }
 	return cmp.Or(
-		compareTrees(hit.after, alone.after, project.hold),
+		compareTrees(hit.after, alone.after, isFound),
+		compareTrees(hit.after, alone.after, declared.hold),
 		compareTrees(hit.after, alone.after, isOutside),
 		compareMtimes(hit, alone, declared),
 	)
@@ -109,16 +111,14 @@ func compareMtimes(hit, alone outcome, declared region) *fault {
 	for _, p := range pathsOf(alone.after) {
 		want := alone.after[p]
 		got := hit.after[p].mtime
-		wasMoved := alone.origin(p) != p && alone.origin(p) != ""
-		linksChanged := !slices.Equal(alone.before.links(p), alone.after.links(p))
-		if want.kind != file || wasMoved || linksChanged || declared.hold(p) {
+		if want.kind != file || declared.hold(p) {
 			continue
 		}
-		wasBackdated := want.mtime == pastMtime && alone.before[p].mtime != pastMtime
+		isOld := want.mtime < recentMtime // it was backdated, moved, linked or left alone
 		// A hit need not rewrite a file that is right already.
 		hasNewContent := alone.before[p].kind != file || alone.before[p].content != want.content
 		switch {
-		case (wasBackdated || !alone.changed(p)) && got != want.mtime:
+		case (isOld || !alone.changed(p)) && got != want.mtime:
 			return wrong("an mtime that is left", "%s has the mtime %d, and should have %d", p, got, want.mtime)
 		case hasNewContent && want.mtime >= recentMtime && got < recentMtime:
 			return wrong("an mtime that is left", "%s has the mtime %d, and should have a new one", p, got)

@@ -144,7 +144,8 @@ func (d dispute) orderCounts(first, second int) bool {
 	one, _ := d.operand(first)
 	other, _ := d.operand(second)
 	run := d.recorded
-	if one.kind != file {
+	bothChange := other.kind == file && run.changed(one.path) && run.changed(other.path)
+	if one.kind != file || bothChange {
 		return false
 	}
 	if !d.portable {
@@ -152,8 +153,7 @@ func (d dispute) orderCounts(first, second int) bool {
 		return run.replacedWhole(one.path) && !run.read(one.path) && otherCounts
 	}
 	areProjectFiles := other.kind == file && d.inProject(one.path) && d.inProject(other.path)
-	bothChange := run.changed(one.path) && run.changed(other.path)
-	if !areProjectFiles || bothChange {
+	if !areProjectFiles {
 		return false
 	}
 	if d.repository == noRepository {

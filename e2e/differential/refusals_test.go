@@ -30,7 +30,8 @@ var refusals = []struct {
 		isInGit := r.auto && within(p, r.project(r.state.work)+"/.git")
 		isMadeForOutput := r.outputs.leadTo(p) && r.before[p].kind == absent && r.after[p].kind == folder
 		isRestored := r.restored.hold(p) && !isInGit || isMadeForOutput
-		return !isRestored && (r.changed(p) || linksChanged || wasDated)
+		wasMovedBack := r.did(moves, p) && r.did(makes, p)
+		return !isRestored && (r.changed(p) || linksChanged || wasDated || wasMovedBack)
 	}},
 	{"it removed something from an output", func(r unstoredRun, p string) bool {
 		return !r.auto && r.outputs.hold(p) && r.before[p].kind != absent && r.after[p].kind != r.before[p].kind
@@ -53,8 +54,11 @@ var refusals = []struct {
 		return r.outputs.hold(p) && !r.outputs.hold(path.Dir(p)) && r.after[p].kind == symlink && !r.changed(p)
 	}},
 	{"it left something that its user cannot read", func(r unstoredRun, p string) bool {
-		mustBeRead := r.outputs.hold(p) || r.outputs.leadTo(p) || r.changed(p) || r.did(alters, p)
+		mustBeRead := r.outputs.hold(p) || r.outputs.leadTo(p) || r.changed(p) || r.did(alters|moves, p)
 		return !r.hasRoot && mustBeRead && !isReadable(r.after[p])
+	}},
+	{"it changed the mode of a folder, or tried to remove one, that its user cannot search", func(r unstoredRun, p string) bool {
+		return !r.hasRoot && r.before[p].kind == folder && !isReadable(r.before[p]) && r.did(alters|makes, p)
 	}},
 	{"a hit could not write where it did", func(r unstoredRun, p string) bool {
 		return !r.hasRoot && r.changedInLockedFolder(p)

@@ -239,7 +239,7 @@ func commit(r *run, name string, ttl time.Duration, head *record.Head, changes *
 		}
 	}
 	if changes != nil {
-		if err := after.Pack(entry, *changes, nil); err != nil {
+		if err := after.Pack(entry, *changes); err != nil {
 			return err
 		}
 	}

@@ -136,6 +136,9 @@ func (v *verdict) changes(t *tracing, r *run) *after.Changes {
 			Removed:   effect.Is == disk.Absent,
 			ExactTime: effect.ExactTime,
 		}
+		if effect.TimeFrom != "" && paths.Under(effect.TimeFrom, changes.Top) {
+			changes.Paths[i].TimeFrom = trace.Relative(changes.Top, effect.TimeFrom)
+		}
 	}
 	for _, target := range r.trace.LinkTargets {
 		if paths.Under(target, changes.Top) {

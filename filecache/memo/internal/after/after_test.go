@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -183,17 +182,9 @@ func TestAnAfterFollowsDeclaredOutputs(t *testing.T) {
 	sum, err := packer.Add(strings.NewReader("declared"), 8)
 	check(t, cmp.Or(err, packer.Close()))
 	data.Write(record.AppendTable(nil, []record.File{{Kind: record.Regular, Size: 8, Sum: sum}}))
-	check(t, Pack(data, changesBy(t, original, "echo found >f"), nil))
+	check(t, Pack(data, changesBy(t, original, "echo found >f")))
 	check(t, hit(t, parsed(t, data.Bytes()), projectAt(t, clone)))
 	wantSame(t, "the clone", listing(t, clone), listing(t, original))
-}
-
-func TestPackShowsContentsAndTargets(t *testing.T) {
-	var content strings.Builder
-	check(t, Pack(io.Discard, changesBy(t, newProject(t, ""), "printf one >a; ln a b; ln -s two c; mkdir d; : >e"), &content))
-	if content.String() != "one\x00two\x00\x00" {
-		t.Errorf("%q", &content)
-	}
 }
 
 type writerFunc func(p []byte) (int, error)
@@ -202,19 +193,20 @@ func (w writerFunc) Write(p []byte) (int, error) { return w(p) }
 
 func TestPackNamesWhatItCannotStore(t *testing.T) {
 	for command, want := range map[string]string{
-		"mkfifo pipe":          "pipe is a pipe",
-		"touch f; chmod u+s f": "f is setuid",
-		"touch f; chmod g+s f": "f is setuid or setgid",
-		"mkdir -p d/.Git":      "d/.Git is not",
-		"echo x >growing":      "growing changed",
-		"echo x >a; touch z":   "z: no such file",
+		"mkfifo pipe":               "pipe is a pipe",
+		"touch f; chmod u+s f":      "f is setuid",
+		"touch f; chmod g+s f":      "f is setuid or setgid",
+		"mkdir -p d/.Git":           "d/.Git is not",
+		"truncate -s 8M growing":    "growing changed",
+		"truncate -s 8M a; touch z": "z: no such file",
 	} {
 		top := newProject(t, "")
+		// A large file fills blocks, so this is called while that file is being packed.
 		meddler := writerFunc(func(p []byte) (int, error) {
 			sh(t, top, "echo more >>growing; rm -f z")
 			return len(p), nil
 		})
-		if err := Pack(io.Discard, changesBy(t, top, command), meddler); err == nil || !strings.Contains(err.Error(), want) {
+		if err := Pack(meddler, changesBy(t, top, command)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", command, err)
 		}
 	}

@@ -110,7 +110,7 @@ func changesBy(t testing.TB, top, script string) Changes {
 func attachmentOf(t testing.TB, c Changes) []byte {
 	t.Helper()
 	data := bytes.NewBuffer(record.AppendEnd((&record.Head{HasAfter: true}).Encode()))
-	check(t, Pack(data, c, nil))
+	check(t, Pack(data, c))
 	return data.Bytes()
 }
 

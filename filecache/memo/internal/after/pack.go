@@ -21,8 +21,10 @@ type Change struct {
 	// Was is what was there before the run.
 	Was     disk.Kind
 	Removed bool
-	// ExactTime is set if the command chose the file's mtime.
+	// ExactTime is set if the command chose the file's mtime, or carried it over.
 	ExactTime bool
+	// TimeFrom is the input from which the mtime was carried over, as by mv or chmod, if it is in the project.
+	TimeFrom string
 }
 
 // Changes is all that a command changed in its project.
@@ -53,12 +55,8 @@ type packing struct {
 	files   []record.File // one for each of entries
 }
 
-// Pack writes the blocks and the table of an after. It also writes each file's
-// content and each symlink's target to content, unless that is nil, with a NUL after each.
-func Pack(w io.Writer, c Changes, content io.Writer) error {
-	if content == nil {
-		content = io.Discard
-	}
+// Pack writes the blocks and the table of an after.
+func Pack(w io.Writer, c Changes) error {
 	p := &packing{top: c.Top}
 	if err := p.lookAtChanges(c.Paths); err != nil {
 		return err
@@ -74,7 +72,7 @@ func Pack(w io.Writer, c Changes, content io.Writer) error {
 	p.joinHardLinks()
 
 	packer := record.NewPacker(w)
-	err := p.addContents(packer, content)
+	err := p.addContents(packer)
 	closeErr := packer.Close()
 	if err := cmp.Or(err, closeErr); err != nil {
 		return err
@@ -192,6 +190,7 @@ func (p *packing) describeAll() error {
 		f.Perm = e.stat.Perm
 		f.HasModTime = e.ExactTime
 		f.ModTime = e.stat.ModTime
+		f.TimeFrom = e.TimeFrom
 	}
 	return nil
 }
@@ -248,35 +247,24 @@ func (p *packing) joinHardLinks() {
 		if f.HasModTime { // the names share one mtime
 			p.files[first].HasModTime = true
 			p.files[first].ModTime = f.ModTime
+			p.files[first].TimeFrom = f.TimeFrom
 		}
 	}
 }
 
-func (p *packing) addContents(packer *record.Packer, content io.Writer) error {
+func (p *packing) addContents(packer *record.Packer) (err error) {
 	for i := range p.files {
-		if err := p.addContent(packer, content, i); err != nil {
+		entry, file := &p.entries[i], &p.files[i]
+		if file.Kind != record.Regular || file.Kept {
+			continue
+		}
+		file.Sum, err = packer.AddFile(p.realPath(entry.Path), entry.stat)
+		if errors.Is(err, disk.ErrChanged) {
+			return errorAt(entry.Path, "changed while it was being stored")
+		}
+		if err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (p *packing) addContent(packer *record.Packer, content io.Writer, i int) (err error) {
-	e, f := &p.entries[i], &p.files[i]
-	switch {
-	case f.Kind == record.Link:
-		_, err = io.WriteString(content, f.Target)
-	case f.Kind == record.Regular && !f.Kept:
-		f.Sum, err = packer.AddFile(p.realPath(e.Path), e.stat, content)
-	default:
-		return nil
-	}
-	if errors.Is(err, disk.ErrChanged) {
-		return errorAt(e.Path, "changed while it was being stored")
-	}
-	if err != nil {
-		return err
-	}
-	_, err = io.WriteString(content, "\x00")
-	return err
 }

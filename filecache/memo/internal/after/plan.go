@@ -46,6 +46,9 @@ func Plan(r *record.Record, project Project) (*Restoration, error) {
 	if len(r.After) == 0 {
 		return &Restoration{}, nil
 	}
+	if err := carryTimesOver(r.After, project); err != nil {
+		return nil, unfitError{err}
+	}
 	t, err := newTree(paths.Resolve(project.Top), r.After)
 	if err != nil {
 		return nil, unfitError{err}
@@ -282,4 +285,20 @@ func (p *Restoration) Lists() (written, removed []string) {
 // isChanged reports whether a restore leaves something at a file's path that was not there.
 func (t *tree) isChanged(i int32) bool {
 	return t.destinations[i].action != leave || t.finalPerm(i) != t.found[i].Perm
+}
+
+// carryTimesOver gives each file whose mtime came from an input the mtime that this input has here.
+func carryTimesOver(files []record.File, project Project) error {
+	for i := range files {
+		file := &files[i]
+		if file.TimeFrom == "" {
+			continue
+		}
+		source, isNamed := project.Before(file.TimeFrom)
+		if !isNamed || source.Kind == disk.Absent {
+			return errorAt(file.TimeFrom, "gives a file its mtime, but is not among the record's conditions")
+		}
+		file.ModTime = source.ModTime
+	}
+	return nil
 }

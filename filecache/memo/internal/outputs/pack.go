@@ -94,7 +94,7 @@ func (p *packing) addContents(packer *record.Packer) error {
 
 // addContent packs one file and notes its sum. It fails if the file is no longer as it was scanned.
 func addContent(packer *record.Packer, file *scannedFile) (err error) {
-	file.sum, err = packer.AddFile(file.path(), file.Stat, io.Discard)
+	file.sum, err = packer.AddFile(file.path(), file.Stat)
 	if errors.Is(err, disk.ErrChanged) {
 		return fmt.Errorf("the output %s changed while it was being stored", file.path())
 	}

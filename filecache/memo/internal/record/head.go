@@ -112,7 +112,7 @@ func (h *Head) Encode() []byte {
 
 func (h *Head) version() byte {
 	if h.Trace != "" || len(h.Sets) > 0 {
-		return tracedVersion
+		return TracedVersion
 	}
 	return untracedVersion
 }

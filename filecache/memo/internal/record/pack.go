@@ -68,15 +68,14 @@ func (p *Packer) Add(content io.Reader, size int64) (sum [sha256.Size]byte, err 
 	return sum, p.err
 }
 
-// AddFile packs a regular file, and also writes its content to another writer.
-// It returns disk.ErrChanged if the file is no longer as it was seen.
-func (p *Packer) AddFile(path string, seen disk.Stat, also io.Writer) (sum [sha256.Size]byte, err error) {
+// AddFile packs a regular file. It returns disk.ErrChanged if the file is no longer as it was seen.
+func (p *Packer) AddFile(path string, seen disk.Stat) (sum [sha256.Size]byte, err error) {
 	opened, err := disk.Here().Open(path)
 	if err != nil {
 		return sum, err
 	}
 	defer opened.Close()
-	sum, err = p.Add(io.TeeReader(io.NewSectionReader(opened, 0, seen.Size), also), seen.Size)
+	sum, err = p.Add(io.NewSectionReader(opened, 0, seen.Size), seen.Size)
 	shrank := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 	if err != nil && !shrank {
 		return sum, err

@@ -24,9 +24,9 @@ import (
 // The versions that are written. Version 1 is still read.
 const (
 	untracedVersion = 2
-	// tracedVersion has the same layout. Its number makes a traced record a miss for programs that would check too few of its conditions.
-	tracedVersion = 3
-	latestVersion = tracedVersion
+	// TracedVersion has the same layout. Its number makes a traced record a miss for programs that would check too few of its conditions.
+	TracedVersion = 3
+	latestVersion = TracedVersion
 )
 
 var errGarbled = fmt.Errorf("%w: its record of the command is garbled", filecache.ErrDamaged)

@@ -50,8 +50,11 @@ type File struct {
 	// Kept is set if the command did not write the file. The record then lacks its
 	// content, and answers only where the same file is there already.
 	Kept bool
-	// HasModTime is set if the command chose the file's mtime, which is then restored exactly.
+	// HasModTime is set if the command chose the file's mtime or carried it over. It is then restored exactly.
 	HasModTime bool
+	// TimeFrom may be set with HasModTime. It is the path, from the project's top, of the input
+	// whose mtime the command carried over. A hit takes that input's mtime in place of ModTime.
+	TimeFrom string
 	// WasFolder is set if a folder was at the file's path before the command ran.
 	WasFolder bool
 
@@ -88,6 +91,7 @@ func (f *File) AppendTo(dst []byte) []byte {
 	dst = binary.AppendUvarint(dst, uint64(f.Rank))
 	if f.HasModTime {
 		dst = binary.LittleEndian.AppendUint64(dst, uint64(f.ModTime))
+		dst = AppendText(dst, f.TimeFrom)
 	}
 	switch f.Kind {
 	case Regular:

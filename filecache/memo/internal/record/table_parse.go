@@ -55,6 +55,7 @@ func parseLine(in *decoder, count int64) (f File) {
 		var modTime [8]byte
 		in.fill(modTime[:])
 		f.ModTime = int64(binary.LittleEndian.Uint64(modTime[:]))
+		f.TimeFrom = in.text()
 	}
 	switch f.Kind {
 	case Regular:

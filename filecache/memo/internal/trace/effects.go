@@ -3,7 +3,6 @@ package trace
 import (
 	"cmp"
 	"fmt"
-	"time"
 
 	"fcache/filecache/memo/internal/disk"
 )
@@ -12,8 +11,10 @@ import (
 type Effect struct {
 	Path    string // real
 	Was, Is disk.Kind
-	// ExactTime is set if the command dated the file itself, to before the run.
+	// ExactTime is set if the command chose the file's mtime, or carried it over from an input.
 	ExactTime bool
+	// TimeFrom is the real path of that input, if there is one.
+	TimeFrom string
 
 	InProject, InGit bool
 	InOutput         bool // it is in a declared output
@@ -25,8 +26,8 @@ type Effect struct {
 	// A hit that did not make this change would therefore be replayed where the command would do otherwise.
 	ChangesAnswer bool
 
-	modTime  int64
-	wasDated bool // by a call that sets times
+	stat     disk.Stat // after the run
+	wasDated bool      // by a call that sets times
 }
 
 // collector walks the Log's nodes once the run has ended, and sorts out the inputs and the effects.
@@ -34,7 +35,6 @@ type collector struct {
 	*Log
 	result          *Result
 	inputs, scratch []candidate
-	readTimes       map[int64]bool // the mtimes of the files that the command read
 	err             error
 }
 
@@ -141,10 +141,8 @@ func (c *collector) addInput(n *node, now facts, changed bool) {
 	if n.start.Kind != disk.File {
 		return
 	}
-	if n.told.has(Read) || condition.has(sameContent) && changed {
-		c.readTimes[n.start.ModTime] = true
-	} else if err := c.refuseStaleMypyCache(n); err != nil {
-		c.err = err
+	if !n.told.has(Read) {
+		c.err = cmp.Or(c.err, c.refuseStaleMypyCache(n))
 	}
 	if n.tried.has(Link) && !changed {
 		c.result.LinkTargets = append(c.result.LinkTargets, n.path())
@@ -186,7 +184,7 @@ func (c *collector) addEffect(n *node, now facts) {
 		InOutput:      n.view.class == output,
 		WasSeen:       n.wasAskedAbout || n.told != 0 && n.start.Kind != disk.Absent,
 		ChangesAnswer: !c.isKept(n) && c.changesAnswer(n, now),
-		modTime:       now.ModTime,
+		stat:          now.Stat,
 		wasDated:      n.tried.has(Date),
 	})
 }
@@ -215,18 +213,4 @@ func (c *collector) changesAnswer(n *node, now facts) bool {
 	}
 	// A file that was made anew, just as it was, counts by its content.
 	return c.inspector.digest(n.path(), now.Stat, n.isGitIndex()) != n.start.content
-}
-
-// markExactTimes finds the files that the command dated itself. An mtime that an input had too was
-// most likely carried over, as by mv or cp -p, unless a call has set it to a whole second, as a constant is.
-func (c *collector) markExactTimes() {
-	// The clock that dates files lags behind, by up to a second on some file systems.
-	const lag = 2 * time.Second
-	beforeRun := c.began.Add(-lag).UnixNano()
-	for i := range c.result.Effects {
-		effect := &c.result.Effects[i]
-		hasTime := effect.Is == disk.File || effect.Is == disk.Link
-		isConstant := effect.wasDated && effect.modTime%int64(time.Second) == 0
-		effect.ExactTime = hasTime && effect.modTime < beforeRun && (isConstant || !c.readTimes[effect.modTime])
-	}
 }

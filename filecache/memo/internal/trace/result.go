@@ -35,7 +35,7 @@ func (l *Log) Result() (*Result, error) {
 		return nil, l.err
 	}
 	defer l.release()
-	c := collector{Log: l, result: new(Result), readTimes: map[int64]bool{}}
+	c := collector{Log: l, result: new(Result)}
 	c.collect(l.root, l.root.start)
 	if c.err != nil {
 		return nil, c.err
