@@ -13,6 +13,8 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/watch"
+	"fcache/internal/skiplog"
 )
 
 // Records that no fcache would write: an import or a remote can bring any.
@@ -129,6 +131,32 @@ func TestARecordThatUnpacksToAnotherSizeIsReplaced(t *testing.T) {
 		result, err := call.Run(t.Context())
 		if left, _ := os.ReadDir("."); result.Hit || !result.Stored || len(left) != 1 || err != nil {
 			t.Errorf("said to be %d bytes: %+v, %v; left %v", claimed, result, err, left)
+		}
+	}
+}
+
+func TestATracedRecordOfFormat2IsNotReplayedByTrace(t *testing.T) {
+	if err := watch.Possible(); err != nil {
+		skiplog.Skip(t, err.Error())
+	}
+	cache := workspace(t)
+	spec := Spec{Key: "k", Args: []string{"true"}, Trace: true}
+	_, err := Run(t.Context(), cache, spec)
+	check(t, err)
+	stored, err := open(cache, "k")
+	check(t, err)
+	stored.close()
+
+	// With the proof of the run just now, only the record's version tells that it knows nothing of its environment.
+	attachment := record.AppendEnd((&record.Head{Trace: stored.Trace}).Encode())
+	for version, hits := range map[byte]bool{2: false, 3: true} {
+		attachment[0] = version
+		plant(t, cache, attachment)
+		if result, err := Run(t.Context(), cache, Spec{Key: "k", Args: spec.Args}); !result.Hit {
+			t.Errorf("version %d does not open: %v", version, err)
+		}
+		if result, err := Run(t.Context(), cache, spec); result.Hit != hits || err != nil {
+			t.Errorf("version %d: %+v, %v", version, result, err)
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/trace"
 )
 
@@ -81,6 +82,9 @@ func openTraced(p *plan, k *key, q query, a attempt, reader *trace.Reader) looku
 	r, err := openSuitable(p, name, q, func(r *openRecord) error {
 		if r.Trace != proof { // Spec.Key has given the records of all states one name
 			return fmt.Errorf("the record is of another state: %w", fs.ErrNotExist)
+		}
+		if r.Version < record.TracedVersion {
+			return errors.New("the record is of format 2, which says nothing of its environment")
 		}
 		if err := checkScratch(r, reader); err != nil {
 			return err
