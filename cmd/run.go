@@ -22,8 +22,8 @@ func runCommand() *cli.Command {
 		ArgsUsage: "[flags] -- COMMAND [ARG…]",
 		Usage:     "run a command, or replay its cached output",
 		UsageText: "fcache run --auto --portable --ttl 7d -- npm run build\n" +
-			"fcache run --ttl 1h -- du -s /usr\n" +
-			"fcache run --ttl 7d --file go.sum -- go list -m all",
+			"fcache run --ttl 1h -- du -sk /usr\n" +
+			"fcache run --ttl 7d --file go.mod --env GOFLAGS --env GOWORK -- go list -m all",
 		Description: "On a miss, fcache runs the command, shows its output as it comes, and stores a record of the run. " +
 			"On a hit, it replays the record's stdout, stderr and exit code. " +
 			"With --auto, fcache finds what the command uses and restores the files that it leaves. " +

@@ -143,26 +143,44 @@ func TestBuildRecipesAcrossClonesAndBranches(t *testing.T) {
 	}
 }
 
-// gitHubScript joins the shell commands of the manual's GitHub workflow into one script.
-func gitHubScript(t *testing.T) string {
-	workflow := codeBlocks(t, "docs/ci.md", "yaml")[0]
-	_, fromSetUp, _ := strings.Cut(workflow, "run: |\n")
-	setUp, laterSteps, _ := strings.Cut(fromSetUp, "  - uses:")
-	// Between steps, GitHub exports the variables that were written to this file.
-	const exportVariables = `set -a; . "$GITHUB_ENV"; rm "$GITHUB_ENV"` + "\n"
-	commands := strings.Split(laterSteps, "- run: ")[1:]
-	return setUp + exportVariables + strings.Join(commands, "")
+// fcacheSteps returns the commands of a CI file that call fcache, one to a line.
+func fcacheSteps(file string) (script string) {
+	for line := range strings.Lines(file) {
+		step := strings.TrimPrefix(strings.TrimLeft(line, " -"), "run: ")
+		if strings.HasPrefix(step, "fcache ") {
+			script += step
+		}
+	}
+	return script
 }
 
-func TestGitHubRecipeKeepsLegsApart(t *testing.T) {
+// inNewClone is the start of a CI job. npm is a stand-in here, which prints its process ID; scripts/tools tries the real one.
+const inNewClone = `mkdir -p bin; printf '#!/bin/sh\necho ran $$; echo >"made-by-$1"\n' >bin/npm; chmod +x bin/npm; PATH=$PWD/bin:$PATH
+	rm -rf clone; git init -q clone; cd clone
+	`
+
+func TestTheCIFilesHitInTheNextPipeline(t *testing.T) {
 	t.Parallel()
-	need(t, "git", "make")
-	script := gitHubScript(t) + "cat dist/out"
-	b := newBox(t).with("RUNNER_OS=Linux", "GITHUB_ENV=./env", "GITHUB_JOB=build", "GITHUB_RUN_ID=1")
-	b.sh(`mkdir src; echo 'all:; @mkdir dist; echo $$RUNNER_ARCH $$MATRIX >dist/out' >Makefile`).want(0, "")
-	for attempt, leg := range []struct{ arch, matrix string }{{"X64", "a"}, {"X64", "b"}, {"ARM64", "a"}} {
-		runner := b.with("RUNNER_TEMP="+b.cacheDir, "RUNNER_ARCH="+leg.arch, "MATRIX="+leg.matrix, "GITHUB_RUN_ATTEMPT="+strconv.Itoa(attempt))
-		runner.sh(script).want(0, leg.arch+" "+leg.matrix+"\n")
+	needLinux(t)
+	need(t, "git")
+	files := codeBlocks(t, "docs/ci.md", "yaml")
+	_, fromSetUp, _ := strings.Cut(files[0], "run: |\n")
+	setUp, _, _ := strings.Cut(fromSetUp, "      - uses:")
+	// Between steps, GitHub exports the variables that were written to this file.
+	const exportVariables = `set -a; . "$GITHUB_ENV"; set +a; rm "$GITHUB_ENV"; unset MATRIX leg` + "\n"
+	for service, script := range map[string]string{
+		"GitHub": setUp + exportVariables + fcacheSteps(files[0]),
+		"GitLab": "export FCACHE_SCOPE=$MATRIX FCACHE_JOB=$GITHUB_RUN_ID; unset MATRIX\n" + fcacheSteps(files[1]),
+	} {
+		b := newBox(t).with("RUNNER_OS=Linux", "RUNNER_ARCH=X64", "GITHUB_ENV=./env", "GITHUB_JOB=build", "GITHUB_RUN_ATTEMPT=1")
+		pipeline := func(number int, matrix string) string {
+			runner := b.with("RUNNER_TEMP="+b.cacheDir, "MATRIX="+matrix, "GITHUB_RUN_ID="+strconv.Itoa(number))
+			return runner.sh(inNewClone + script + "ls").output()
+		}
+		first, second, otherLeg := pipeline(1, "a"), pipeline(2, "a"), pipeline(3, "b")
+		if !strings.HasSuffix(first, "made-by-ci\nmade-by-run\nmade-by-test\n") || second != first || otherLeg == first {
+			t.Errorf("%s: the first pipeline printed\n%s\nthe second\n%s\nand another leg\n%s", service, first, second, otherLeg)
+		}
 	}
 }
 

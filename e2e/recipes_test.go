@@ -113,7 +113,6 @@ const (
 )
 
 var recipes = []recipe{
-	{command: "du -s /usr", edits: []string{"/usr", "src"}},
 	{command: "du -sk /usr", edits: []string{"/usr", "src"}},
 	{command: "du -sh /usr", edits: []string{"-sh /usr", "-sh src"}},
 	{command: "-- uname"},
@@ -148,6 +147,11 @@ var recipes = []recipe{
 		files: `mkdir -p node_modules/.bin; ln -s "$TSC" node_modules/.bin/tsc; echo {} | tee package.json >package-lock.json
 			echo 'export const a = 1' >src/a.ts
 			echo '{"compilerOptions": {"outDir": "dist", "lib": ["es5"], "types": [], "skipLibCheck": true}}' >tsconfig.json`,
+	},
+	{
+		command: "-- npm run build", needs: "npm", edits: []string{"run build", "run --silent build"}, show: "cat out; rm out", slow: true,
+		files: `echo '{"scripts": {"build": "echo $NODE_ENV $LANG >out"}}' >package.json`,
+		reads: []string{"NODE_ENV=production"},
 	},
 	{
 		command: "-- npm ci", needs: "npm", edits: []string{"npm ci", "npm ci --silent"}, show: "ls node_modules", slow: true,
