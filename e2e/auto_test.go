@@ -56,6 +56,7 @@ func TestWhatTheAfterInheritsIsACondition(t *testing.T) {
 			auto --portable -- sh -c 'mv a moved; chmod +x b; cp -p c copy; touch -d 1999-01-01 dated'; for f in moved b copy dated; do date -r $f +%Y; done; done`,
 			"ran 2001 2001 2001 1999 hit 2002 2002 2002 1999", nil},
 		{"the mode behind >", `step() { auto -- sh -c 'echo x >f'; stat -c %a f; }; umask 022; step; echo mine >f; step; chmod 600 f; step`, "ran 644 hit 644 ran 600", nil},
+		{"the same, under the command's own umask", `step() { auto -- sh -c 'umask 077; echo x >f'; stat -c %a f; }; umask 022; step; step; chmod 644 f; step`, "ran 600 hit 600 ran 644", nil},
 		{"rm -r", `step() { auto -- rm -r d; ls; }; mkdir d; touch d/a; step; mkdir d; touch d/a d/b; step; mkdir d; touch d/a; step`, "ran ran hit", nil},
 		{"a symlink in the way", `mkdir d ../elsewhere; step() { auto -- sh -c 'echo x >d/f'; }; step; rm -r d; ln -s ../elsewhere d; step 2>/dev/null; cat ../elsewhere/f`, "ran ran x", nil},
 	})

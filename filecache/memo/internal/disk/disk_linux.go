@@ -1,10 +1,6 @@
 package disk
 
 import (
-	"os"
-	"strconv"
-	"strings"
-
 	"golang.org/x/sys/unix"
 )
 
@@ -25,12 +21,8 @@ func attributesOf(path string) attributes {
 
 // Umask returns this process's umask. /proc gives it without changing it for the other threads.
 func Umask() uint16 {
-	const octal, permissionBits = 8, 9
-	status, _ := os.ReadFile("/proc/self/status")
-	_, rest, _ := strings.Cut(string(status), "\nUmask:\t")
-	digits, _, _ := strings.Cut(rest, "\n")
-	if mask, err := strconv.ParseUint(digits, octal, permissionBits); err == nil {
-		return uint16(mask)
+	if mask, isKnown := UmaskOf("self"); isKnown {
+		return mask
 	}
 	return umaskBySetting()
 }

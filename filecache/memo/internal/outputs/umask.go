@@ -28,8 +28,8 @@ func (p *Plan) applyUmask() error {
 }
 
 // mayHaveInheritedMode reports whether a file's mode is wider than the umask allows,
-// and could be that of an earlier file which the command only wrote into.
+// and could be that of an earlier file which the command only wrote into. A traced record has its own condition for that.
 func (p *Plan) mayHaveInheritedMode(f *record.File) bool {
 	isWiderThanUmask := f.Kind != record.Link && f.Perm&p.set.Umask != 0
-	return isWiderThanUmask && !p.record.FromNothing
+	return isWiderThanUmask && !p.record.FromNothing && p.record.Version < record.TracedVersion
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -38,9 +39,10 @@ type Log struct {
 	began    time.Time
 	err      error
 
-	root, here *node
-	nodes      int
-	moves      uint32 // how many times a folder has been renamed
+	root, here  *node
+	nodes       int
+	hasSetUmask bool
+	moves       uint32 // how many times a folder has been renamed
 
 	index     *digests.Index
 	inspector *inspector
@@ -105,6 +107,17 @@ func (l *Log) NoteRename(from, to Path, atTarget Access) {
 	l.check(err)
 }
 
+// NoteUmask takes a call that is about to set some process's umask.
+func (l *Log) NoteUmask() { l.hasSetUmask = true }
+
+func (l *Log) umaskOf(thread int) uint16 {
+	if !l.hasSetUmask {
+		return l.Umask
+	}
+	mask, _ := disk.UmaskOf(strconv.Itoa(thread)) // this fails only if the thread has been killed, and then it makes no file
+	return mask
+}
+
 func (l *Log) check(err error) {
 	if err != nil {
 		l.Fail(err)
@@ -148,8 +161,8 @@ func (l *Log) note(p Path, a Access) (*node, facts, error) {
 		}
 	}
 	if a.has(changing) {
-		if a.has(Create) && n.tried == 0 {
-			n.createMode = p.CreateMode &^ l.Umask
+		if a.has(Create) && n.view.isInput() && !n.isOwn() && n.isAsAtStart(now) {
+			n.createMode = p.CreateMode &^ l.umaskOf(p.Thread)
 		}
 		l.change(n, now, a&changing, byToolchain)
 	}

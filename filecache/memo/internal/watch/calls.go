@@ -37,6 +37,7 @@ const (
 	renameCall
 	renameFlagsCall // renameat2, whose last argument may ask for an exchange
 	chdirCall
+	umaskCall
 )
 
 // operand is a path among a call's arguments.
@@ -71,6 +72,7 @@ func calls() map[int32]call {
 		unix.SYS_OPENAT2:   {kind: openHowCall, first: at(0).flagsAt(3)},
 		unix.SYS_CHDIR:     {kind: chdirCall, first: named(trace.Permit)},
 		unix.SYS_FCHDIR:    {kind: chdirCall, first: operand{dir: 1, access: trace.Permit}},
+		unix.SYS_UMASK:     {kind: umaskCall},
 		unix.SYS_RENAMEAT:  {kind: renameCall, first: operand{dir: 1, path: 2}, second: operand{dir: 3, path: 4}},
 		unix.SYS_RENAMEAT2: {kind: renameFlagsCall, first: operand{dir: 1, path: 2}, second: operand{dir: 3, path: 4}},
 		unix.SYS_LINKAT:    {first: at(trace.Link).itself().flagsAt(5), second: operand{dir: 3, path: 4, access: trace.Exclusive}},

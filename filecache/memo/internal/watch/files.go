@@ -28,6 +28,9 @@ func (s *supervisor) noteFileCall(c call) error {
 		return s.noteRename(c, 0)
 	case renameFlagsCall:
 		return s.noteRename(c, s.argument(5))
+	case umaskCall:
+		s.log.NoteUmask()
+		return nil
 	case chdirCall:
 		err := s.note(c.first, 0)
 		s.hasMoved = true
