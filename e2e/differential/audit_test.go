@@ -4,6 +4,7 @@ package differential
 
 import (
 	"fmt"
+	"path"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -98,11 +99,16 @@ func (a *audit) replacedWhole(p string) bool {
 	return a.after[p].kind != file || a.origin(p) != p || a.did(empties, p) && a.changed(p)
 }
 
-// changedNamesIn reports whether the program made, removed or renamed something in a folder, even for a moment.
+// changedNamesIn reports whether the program wrote, made, removed or renamed something in a folder, even for a moment.
 func (a *audit) changedNamesIn(p string) bool {
 	now := a.inodesAfter.pathOf(a.inodesBefore[p])
 	if now == "" {
 		return true
+	}
+	for _, inside := range pathsOf(a.before, a.after) {
+		if path.Dir(inside) == p && a.changed(inside) {
+			return true
+		}
 	}
 	// A later touch or backdating of the folder can hide such a change, and looks like one.
 	return a.after[now].mtime != a.before[p].mtime || a.before[p].mtime == recentMtime

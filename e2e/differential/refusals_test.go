@@ -47,8 +47,8 @@ var refusals = []struct {
 	{"it wrote, linked or moved a file that had several hard links", func(r unstoredRun, p string) bool {
 		return r.before[p].linkGroup != "" && within(p, r.project(r.state.work)) && r.did(alters|empties|moves, p)
 	}},
-	{"it set a setuid, setgid or sticky bit", func(r unstoredRun, p string) bool {
-		return r.auto && r.after[p].mode&0o7000 != 0
+	{"it changed something that has a setuid, setgid or sticky bit", func(r unstoredRun, p string) bool {
+		return r.restored.hold(p) && r.changed(p) && (r.after[p].mode|r.before[p].mode)&0o7000 != 0
 	}},
 	{"an output is a symlink that it did not make", func(r unstoredRun, p string) bool {
 		return r.outputs.hold(p) && !r.outputs.hold(path.Dir(p)) && r.after[p].kind == symlink && !r.changed(p)

@@ -1,7 +1,6 @@
 package memo
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
@@ -34,10 +33,8 @@ func isInAfter(p *plan, effect trace.Effect) bool {
 // judgeTrace returns an error if a hit could give something else than the command would.
 func judgeTrace(p *plan, t *tracing, r *run) (*verdict, error) {
 	switch {
-	case errors.Is(r.traceErr, trace.ErrReplayed):
-		return nil, r.traceErr
 	case r.traceErr != nil:
-		return nil, fmt.Errorf("the command could not be traced to the end: %w", r.traceErr)
+		return nil, r.traceErr
 	case p.Auto && len(r.servers) > 0 && !p.AllowNetwork:
 		return nil, fmt.Errorf("the command talked to %s, which may have done its work; add --allow-network if the ttl covers that", firstFew(r.servers))
 	case len(r.survivors) > 0:

@@ -61,7 +61,7 @@ func mayHold(stat disk.Stat, f *record.File) bool {
 	if f.Kind == record.Link {
 		return stat.Kind == disk.Link
 	}
-	return stat.Kind == disk.File && stat.Size == f.Size && stat.Perm == f.Perm && !stat.SetID
+	return stat.Kind == disk.File && stat.Size == f.Size && stat.Perm == f.Perm && stat.Special == 0
 }
 
 // hasContent reports whether a file that mayHold f has f's content or target.

@@ -217,7 +217,7 @@ func (p *packing) describe(e *entry, f *record.File) (err error) {
 		return errorAt(e.Path, "went away while it was being stored")
 	case e.stat.Kind == disk.Other:
 		return errorAt(e.Path, "is a pipe, socket or device")
-	case e.stat.SetID:
+	case e.stat.Special&(disk.Setuid|disk.Setgid) != 0:
 		return errorAt(e.Path, "is setuid or setgid")
 	default:
 		f.Kind = record.Regular

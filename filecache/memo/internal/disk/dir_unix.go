@@ -95,7 +95,7 @@ func statFrom(raw *unix.Stat_t) Stat {
 		Links:      uint32(raw.Nlink),        //nolint:unconvert,nolintlint // likewise
 		Perm:       uint16(raw.Mode & 0o777), //nolint:unconvert,nolintlint // likewise
 		Kind:       kind,
-		SetID:      raw.Mode&(unix.S_ISUID|unix.S_ISGID) != 0,
+		Special:    uint8(raw.Mode >> 9 & (Setuid | Setgid | Sticky)),
 	}
 }
 

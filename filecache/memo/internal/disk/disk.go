@@ -39,8 +39,15 @@ type Stat struct {
 	Links                     uint32
 	Perm                      uint16
 	Kind                      Kind
-	SetID                     bool // whether it has the setuid or the setgid bit
+	Special                   uint8 // the bits of its mode that are above Perm
 }
+
+// The bits of Stat.Special.
+const (
+	Sticky = 1 << iota
+	Setgid
+	Setuid
+)
 
 // Lstat describes path itself.
 func Lstat(path string) (Stat, error) { return Here().Lstat(path) }

@@ -101,7 +101,7 @@ func (c *collector) finalOf(n *node, folder facts) facts {
 func (c *collector) findChildren(folder *node) {
 	now := c.inspector.list(folder.path())
 	if now.denied {
-		c.err = fmt.Errorf("it left the folder %s, which cannot be listed", c.show(folder))
+		c.err = fmt.Errorf("the command left the folder %s, which cannot be listed", c.show(folder))
 	}
 	for _, entry := range now.entries {
 		c.child(folder, entry.Name)
@@ -149,7 +149,7 @@ func (c *collector) addInput(n *node, now facts, changed bool) {
 	}
 	// Which other names the file has is no condition, and those may differ in another tree.
 	if n.start.Links > 1 && condition.has(unshared) && now.Stat != n.start.Stat {
-		c.err = fmt.Errorf("it changed, moved or linked %s, which has other hard links", c.show(n))
+		c.err = fmt.Errorf("the command changed, moved or linked %s, which has other hard links", c.show(n))
 	}
 }
 
@@ -170,10 +170,13 @@ func inherit(n *node, now facts) {
 
 func (c *collector) addEffect(n *node, now facts) {
 	if now.denied {
-		c.err = fmt.Errorf("it changed %s, which cannot be looked at", c.show(n))
+		c.err = fmt.Errorf("the command changed %s, which cannot be looked at", c.show(n))
 	}
 	if now.Kind == disk.Link {
 		c.err = cmp.Or(c.err, c.refuseLinkIntoStore(n, now.target))
+	}
+	if c.isKept(n) && hasSpecialModeOfItsOwn(n, now) {
+		c.err = fmt.Errorf("a hit could not give %s its setuid, setgid or sticky bit, or take one away", c.show(n))
 	}
 	c.result.Effects = append(c.result.Effects, Effect{
 		Path:          n.path(),
@@ -189,12 +192,25 @@ func (c *collector) addEffect(n *node, now facts) {
 	})
 }
 
+// hasSpecialModeOfItsOwn reports whether a changed path has other special bits than a hit would leave it with.
+func hasSpecialModeOfItsOwn(n *node, now facts) bool {
+	switch {
+	case now.Kind != disk.Folder:
+		return now.Special != 0
+	case n.start.Kind == disk.Folder: // a hit keeps the old folder
+		return now.Special != n.start.Special
+	}
+	// A new folder inherits the setgid bit from the one above.
+	return now.Special != 0 && now.Special != n.parent.finalFacts().Special&disk.Setgid
+}
+
 // changesAnswer reports whether the command has changed what it found out about a path, or about the names in its folder.
 func (c *collector) changesAnswer(n *node, now facts) bool {
 	if n.parent == nil {
 		return true
 	}
-	if now.Kind != n.start.Kind && !n.parent.isOwn() && c.conditionOf(n.parent, false).has(sameNames) {
+	mayHaveBeenListed := n.parent.told.has(Look|List) && !n.parent.isOwn()
+	if now.Kind != n.start.Kind && mayHaveBeenListed && c.conditionOf(n.parent, false).has(sameNames) {
 		return true
 	}
 	switch {
@@ -204,7 +220,7 @@ func (c *collector) changesAnswer(n *node, now facts) bool {
 		return true
 	case now.Kind == disk.Link:
 		return now.target != n.start.target || n.told.has(Look)
-	case now.Perm != n.start.Perm:
+	case now.Perm != n.start.Perm || now.Special != n.start.Special:
 		return n.told != Exists
 	case now.Kind != disk.File || !n.told.has(Look|Read):
 		return false

@@ -83,13 +83,29 @@ func (l *Log) folderCondition(n *node, told Access, c Condition) Condition {
 		c |= sameMode
 	}
 	if told.has(Look) && l.timeOfFolderCounts(n) {
-		if l.Portable || n.writtenIn || v.onTheWay {
+		if l.Portable || n.wasChangedInside() || v.onTheWay {
 			c |= sameNames
 		} else {
 			c |= sameTime
 		}
 	}
 	return c
+}
+
+// wasChangedInside reports whether any of the command's tries to write in a folder has worked.
+func (n *node) wasChangedInside() bool {
+	if !n.writtenIn {
+		return false
+	}
+	if n.isOwn() || n.finalFacts().ModTime != n.start.ModTime {
+		return true
+	}
+	for _, child := range n.children {
+		if child.tried != 0 && !child.isAsAtStart(child.finalFacts()) {
+			return true
+		}
+	}
+	return false
 }
 
 // timeOfFolderCounts is false for the folders that nearly every tool looks at, and that change all the time.
@@ -148,7 +164,7 @@ func (l *Log) kindInOrder(in candidate) Condition {
 		return 0
 	}
 	switch {
-	case in.start.Kind == disk.Folder && !in.writtenIn && !v.onTheWay && l.timeOfFolderCounts(in.node):
+	case in.start.Kind == disk.Folder && !v.onTheWay && l.timeOfFolderCounts(in.node) && !in.wasChangedInside():
 		return orderedSource
 	case in.start.Kind != disk.File:
 		return 0

@@ -157,7 +157,7 @@ func (n *node) isAsAtStart(now facts) bool {
 	}
 	then := n.start.Stat
 	if now.Kind == disk.Folder {
-		return now.Inode == then.Inode && now.Perm == then.Perm && !n.isOwn()
+		return now.Inode == then.Inode && now.Perm == then.Perm && now.Special == then.Special && !n.isOwn()
 	}
 	if n.tried&changing == Link { // this changes the count of links, and so the ctime
 		now.Links = then.Links

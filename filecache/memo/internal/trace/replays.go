@@ -16,13 +16,13 @@ import (
 	"fcache/filecache/memo/internal/disk"
 )
 
-// ErrReplayed matches the error of a run in which a tool replayed something that the trace cannot vouch for.
-var ErrReplayed = errors.New("a tool replayed its own cache")
+// errReplayed matches the error of a run in which a tool replayed something that the trace cannot vouch for.
+var errReplayed = errors.New("a tool replayed its own cache")
 
 type replayedError string
 
 func (e replayedError) Error() string      { return string(e) }
-func (replayedError) Is(target error) bool { return target == ErrReplayed }
+func (replayedError) Is(target error) bool { return target == errReplayed }
 
 // readAt returns up to size bytes of a file, or nil if the file cannot be opened.
 func readAt(path string, offset int64, size int) []byte {

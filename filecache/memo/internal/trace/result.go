@@ -1,6 +1,8 @@
 package trace
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 
 	"fcache/filecache/memo/internal/disk"
@@ -31,8 +33,11 @@ type candidate struct {
 
 // Result is for when the command has ended. An error says why the run cannot be stored.
 func (l *Log) Result() (*Result, error) {
-	if l.err != nil {
+	if errors.Is(l.err, errReplayed) {
 		return nil, l.err
+	}
+	if l.err != nil {
+		return nil, fmt.Errorf("the command could not be traced to the end: %w", l.err)
 	}
 	defer l.release()
 	c := collector{Log: l, result: new(Result)}

@@ -118,6 +118,7 @@ func (c *Checker) appendState(state []byte, in Input, f *facts) []byte {
 	}
 	if in.Condition.has(sameMode | writable | keptMode) {
 		state = binary.AppendUvarint(state, uint64(f.Perm))
+		state = append(state, f.Special)
 	}
 	if in.Condition.has(sameTime) {
 		state = binary.AppendVarint(state, f.ModTime)
@@ -138,7 +139,7 @@ func (c *Checker) isClear(in Input, f *facts) bool {
 		return !in.Condition.has(sameUpwardNames) || !f.listing.denied && !slices.ContainsFunc(f.listing.entries, isWantedUpwards)
 	case disk.File:
 		hasOtherMode := in.Condition.has(keptMode) && f.Perm != in.CreateMode
-		mayBeWrittenOver := f.Perm&ownerReadWrite == ownerReadWrite && f.Links == 1
+		mayBeWrittenOver := f.Perm&ownerReadWrite == ownerReadWrite && f.Links == 1 && f.Special == 0
 		return !in.Condition.has(passable|sameUpwardNames) && mayBeWrittenOver && !hasOtherMode
 	default:
 		return false
