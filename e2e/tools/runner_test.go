@@ -86,7 +86,7 @@ func newRunner(t *testing.T, s setup) *runner {
 	// Every tool that could download something is led to loopback, or told not to.
 	registry := serveRegistry(t)
 	r.env = slices.Concat([]string{
-		"PATH=" + r.searchPath(), "HOME=" + root + "/home", "TMPDIR=" + root + "/tmp", "LANG=C.UTF-8",
+		"PATH=" + r.searchPath(), "HOME=" + root + "/home", "LANG=C.UTF-8",
 		"CI=true", "GITHUB_ACTIONS=true", "FCACHE_DIR=" + root + "/cache",
 		"npm_config_registry=" + registry, "YARN_REGISTRY=" + registry, "YARN_DISABLE_SELF_UPDATE_CHECK=true",
 		"XDG_CACHE_HOME=" + root + "/home/.cache", // Without this, yarn keeps root's cache under /usr.
@@ -115,7 +115,7 @@ func (r *runner) searchPath() string {
 func (r *runner) commitProject() {
 	archive, err := txtar.ParseFile("testdata/" + r.project + ".txtar")
 	check(r.t, err)
-	origin := &job{runner: r, dir: r.root + "/origin"}
+	origin := &job{runner: r, dir: r.root + "/origin", own: []string{"TMPDIR=" + r.root + "/tmp"}}
 	check(r.t, txtar.Write(archive, origin.dir))
 	r.empty("home", "tmp")
 	origin.must(cmp.Or(r.lock, "true"))
@@ -152,10 +152,10 @@ func (r *runner) newJob(place string) *job {
 	j.own = []string{
 		"GITHUB_RUN_ID=" + number, "GITHUB_RUN_NUMBER=" + number, "GITHUB_SHA=c0ffee" + number, "GITHUB_REF=refs/pull/" + number + "/merge",
 		"GITHUB_TOKEN=token" + number, "GITHUB_OUTPUT=" + r.root + "/output" + number, "GITHUB_WORKSPACE=" + j.dir,
-		"RUNNER_NAME=runner" + number, "HOSTNAME=host" + number,
+		"RUNNER_NAME=runner" + number, "HOSTNAME=host" + number, "TMPDIR=" + r.root + "/tmp/" + number,
 	}
 	check(r.t, os.Mkdir(j.dir, 0o755))
-	j.must("mkdir ../neighbour" + number + "; git clone -q '" + r.root + "/origin' .")
+	j.must("mkdir \"$TMPDIR\" ../neighbour" + number + "; git clone -q '" + r.root + "/origin' .")
 	if r.modules != "" {
 		j.must("cp -R '" + filepath.Join(toolsDir, r.modules, "node_modules") + "' .")
 	}
@@ -172,7 +172,8 @@ func (j *job) sh(script string) outcome {
 	command.Stdout = &stdout
 	command.Stderr = &stderr
 	began := time.Now()
-	if err := command.Run(); command.ProcessState == nil {
+	err := command.Run()
+	if command.ProcessState == nil { // it did not start
 		j.t.Fatal(err)
 	}
 	o := outcome{code: command.ProcessState.ExitCode(), stdout: stdout.String(), took: time.Since(began)}
