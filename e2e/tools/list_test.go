@@ -155,7 +155,9 @@ func goTools() []tool {
 }
 
 func otherTools() []tool {
-	c := setup{project: "c", installed: []string{"cmake"}, machines: "make"}
+	c := setup{project: "c", machines: "make"}
+	// The log that cmake leaves names the compiler's temporary files.
+	cmake := setup{project: "c", installed: []string{"cmake"}, machines: "make", keepsTempPath: true}
 	home, _ := os.UserHomeDir()
 	rust := setup{project: "rust", machines: "cargo", variables: []string{"RUSTUP_HOME=" + cmp.Or(os.Getenv("RUSTUP_HOME"), home+"/.rustup")}}
 	const cmakesNotes = `build/(\.ninja_.*|CMakeFiles/CMakeConfigureLog\.yaml)`
@@ -167,11 +169,11 @@ func otherTools() []tool {
 		name: "cc with a parallel LTO link", setup: c,
 		command: "cc -flto=auto -flto-partition=1to1 -o app main.c word.c", source: "word.h", variable: "SOURCE_DATE_EPOCH=1",
 	}, {
-		name: "cmake with make", setup: c,
+		name: "cmake with make", setup: cmake,
 		command: "sh -c 'cmake -B build && cmake --build build'", source: "word.h", variable: "VERBOSE=1", holdsPath: true, unstable: cmakesNotes,
 		settlesLate: "cmake's second run still changes its files",
 	}, {
-		name: "ninja after cmake", setup: c, earlier: []string{"cmake -G Ninja -B build"},
+		name: "ninja after cmake", setup: cmake, earlier: []string{"cmake -G Ninja -B build"},
 		command: "ninja -C build -j1", source: "word.h", variable: "NINJA_STATUS=%f:", holdsPath: true, unstable: cmakesNotes,
 		settlesLate: "ninja notes mtimes and so builds once more after a hit",
 	}, {

@@ -64,6 +64,8 @@ type setup struct {
 	machines  string   // a program of the machine's own, without which the test is skipped
 	modules   string   // the folder of toolsDir whose node_modules each job gets a copy of
 	variables []string
+	// keepsTempPath gives all jobs one temp directory, for a tool whose result holds that path.
+	keepsTempPath bool
 	// lock is a script that adds a lock file to the project.
 	lock string
 }
@@ -149,13 +151,17 @@ func (r *runner) newJob(place string) *job {
 	r.empty("home", "tmp", firstPlace, secondPlace)
 	number := fmt.Sprint(r.jobs)
 	j := &job{runner: r, dir: filepath.Join(r.root, place, "project")}
+	temp := r.root + "/tmp"
+	if !r.keepsTempPath {
+		temp += "/" + number
+	}
 	j.own = []string{
 		"GITHUB_RUN_ID=" + number, "GITHUB_RUN_NUMBER=" + number, "GITHUB_SHA=c0ffee" + number, "GITHUB_REF=refs/pull/" + number + "/merge",
 		"GITHUB_TOKEN=token" + number, "GITHUB_OUTPUT=" + r.root + "/output" + number, "GITHUB_WORKSPACE=" + j.dir,
-		"RUNNER_NAME=runner" + number, "HOSTNAME=host" + number, "TMPDIR=" + r.root + "/tmp/" + number,
+		"RUNNER_NAME=runner" + number, "HOSTNAME=host" + number, "TMPDIR=" + temp,
 	}
 	check(r.t, os.Mkdir(j.dir, 0o755))
-	j.must("mkdir \"$TMPDIR\" ../neighbour" + number + "; git clone -q '" + r.root + "/origin' .")
+	j.must("mkdir -p \"$TMPDIR\" ../neighbour" + number + "; git clone -q '" + r.root + "/origin' .")
 	if r.modules != "" {
 		j.must("cp -R '" + filepath.Join(toolsDir, r.modules, "node_modules") + "' .")
 	}

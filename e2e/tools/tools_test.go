@@ -164,6 +164,9 @@ func (tl tool) addToTable(t *testing.T, alone, hit time.Duration) {
 	if tl.holdsPath {
 		result = "hits at the same path"
 	}
+	if tl.keepsTempPath {
+		result += " and `TMPDIR`"
+	}
 	if tl.downloads {
 		result += ", with `--allow-network`"
 	}
