@@ -26,12 +26,12 @@ var refusals = []struct {
 }{
 	{"it changed something that a hit does not restore", func(r unstoredRun, p string) bool {
 		linksChanged := !slices.Equal(r.before.links(p), r.after.links(p))
-		wasDated := r.did(alters, p) && r.before[p].mtime != r.after[p].mtime
+		wasAltered := r.did(alters, p) // even a chmod to the same mode, which might have changed another
 		isInGit := r.auto && within(p, r.project(r.state.work)+"/.git")
 		isMadeForOutput := r.outputs.leadTo(p) && r.before[p].kind == absent && r.after[p].kind == folder
 		isRestored := r.restored.hold(p) && !isInGit || isMadeForOutput
 		wasMovedBack := r.did(moves, p) && r.did(makes, p)
-		return !isRestored && (r.changed(p) || linksChanged || wasDated || wasMovedBack)
+		return !isRestored && (r.changed(p) || linksChanged || wasAltered || wasMovedBack)
 	}},
 	{"it removed something from an output", func(r unstoredRun, p string) bool {
 		return !r.auto && r.outputs.hold(p) && r.before[p].kind != absent && r.after[p].kind != r.before[p].kind

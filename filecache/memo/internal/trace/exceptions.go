@@ -20,7 +20,8 @@ func (l *Log) conditionOf(n *node, changed bool) Condition {
 		told |= n.toldToolchain
 	}
 	c := n.condition
-	if told != 0 {
+	// An open that left its file as it was would have made the file, had it been absent.
+	if told != 0 || n.tried.has(Create) && !changed {
 		c |= sameKind
 	}
 	switch n.start.Kind {

@@ -133,6 +133,7 @@ func TestWhatMustBeTheSame(t *testing.T) {
 		"a write":                    {steps: []step{{"g", overwrite, "echo >g"}, {"g", Exists, ""}}, same: []string{"echo mine >g"}, other: []string{"mkdir g", "ln -s f g", "ln f g"}},
 		"a failed write":             {steps: []step{{"f", overwrite, ""}, {"f", Read, ""}}, other: []string{"echo new >f"}},
 		"a written mode":             {steps: []step{{"f", overwrite, "echo new >f"}, {"f", Look, ""}}, same: []string{"rm f", "echo x >f"}, other: []string{"chmod +x f"}},
+		"an empty append":            {steps: []step{{"f", appendTo, ""}}, same: []string{"echo new >f"}, other: []string{"rm f"}},
 		"an append":                  {steps: []step{{"f", appendTo, "echo >>f"}}, same: []string{"echo new >f", "rm f"}},
 		"a kept append":              {rules: auto, steps: []step{{"f", appendTo, "echo >>f"}}, other: []string{"echo new >f", "rm f"}},
 		"a kept chmod":               {rules: auto, steps: []step{{"f", Alter, "chmod +x f"}}, other: []string{"echo new >f", "chmod 600 f"}},
