@@ -58,6 +58,8 @@ func TestWhatTheAfterInheritsIsACondition(t *testing.T) {
 		{"the mode behind >", `step() { auto -- sh -c 'echo x >f'; stat -c %a f; }; umask 022; step; echo mine >f; step; chmod 600 f; step`, "ran 644 hit 644 ran 600", nil},
 		{"the same, under the command's own umask", `step() { auto -- sh -c 'umask 077; echo x >f'; stat -c %a f; }; umask 022; step; step; chmod 644 f; step`, "ran 600 hit 600 ran 644", nil},
 		{"rm -r", `step() { auto -- rm -r d; ls; }; mkdir d; touch d/a; step; mkdir d; touch d/a d/b; step; mkdir d; touch d/a; step`, "ran ran hit", nil},
+		{"a file that is removed for its age", `for flag in "" --portable; do step() { auto $flag -- find . -type f -mtime +30 -delete; ls; }
+			echo old >x; touch -d 2020-01-01 x; step; echo NEW >x; step; done`, "ran ran x ran ran x", nil},
 		{"a symlink in the way", `mkdir d ../elsewhere; step() { auto -- sh -c 'echo x >d/f'; }; step; rm -r d; ln -s ../elsewhere d; step 2>/dev/null; cat ../elsewhere/f`, "ran ran x", nil},
 	})
 }
@@ -73,6 +75,7 @@ func TestAutoStoresNoEffectThatAHitCannotMake(t *testing.T) {
 		{"outside the project", `for i in 1 2; do auto -- sh -c 'echo >../log'; done`, "ran ran", twice("/log, and a hit writes only in the project, and not in .git; add --output, or --exclude")},
 		{"excluded", `for i in 1 2; do auto --exclude ../log -- sh -c 'echo >../log'; done`, "ran hit", nil},
 		{"read as well", `echo >../state; auto -- sh -c 'cat ../state; echo x >../state'; grep -c -e --exclude ~/said || :`, "ran 0", []string{"/state"}},
+		{"a folder that it made", `auto -- sh -c 'mkdir ../w; echo >../w/f'; grep -c -e --exclude ~/said || :`, "ran 0", []string{"/w, and a hit"}},
 		{"in .git", `git init -q; touch f; for i in 1 2; do git rm -q --cached --ignore-unmatch f; auto -- git add f; done; git status --short`, "ran ran A f", twice(".git/index")},
 		{"a pipe", `for i in 1 2; do rm -f q; auto -- mkfifo q; done`, "ran ran", twice("q")},
 		{"a process", `auto --exclude pid -- sh -c 'sleep 100 >/dev/null 2>&1 & echo $! >pid'; kill $(cat pid)`, "ran", []string{"left sleep running"}},
@@ -113,7 +116,7 @@ func TestRecheck(t *testing.T) {
 	runAutoAsEachUser(t, []scriptCase{
 		{"the same", step + `for i in 1 2; do step 1 --recheck -- cat ../hidden; done; step 2 -- cat ../hidden`, "1 miss, ran, stored 1 rechecked, the same, stored 1 hit", nil},
 		{"stdout", step + `step 1 -- cat ../hidden; FCACHE_RECHECK=true step 2 -- cat ../hidden; step 3 -- cat ../hidden`,
-			"1 miss, ran, stored 2 rechecked, differs in stdout, stored 2 hit", []string{"differs from the record in stdout, so the record is removed"}},
+			"1 miss, ran, stored 2 rechecked, differs in stdout, stored 2 hit", []string{"differs from the record in stdout, so the old record is removed"}},
 		{"a failure", step + `code='exit $(cat ../hidden)'; step 0 -- sh -c "$code"; step 3 --recheck -- sh -c "$code" >/dev/null; fcache list`,
 			"miss, ran, stored", []string{"the exit code (3, was 0)"}},
 		{"declared outputs", step + `for v in 1 2; do step $v --recheck --output d --clean -- sh -c 'mkdir d; echo >d/same; cat ../hidden >d/f; echo >d/$(cat ../hidden)'; done`,

@@ -91,12 +91,12 @@ func (a *audit) did(u use, p string) bool {
 // read counts the source of a rename or link as read.
 func (a *audit) read(p string) bool { return a.before[p].kind != folder && a.did(reads|moves, p) }
 
-// replacedWhole reports whether a file was removed, or gave way to something that owes it none of its content.
+// replacedWhole reports whether a file gave way to something that owes it none of its content.
 func (a *audit) replacedWhole(p string) bool {
-	if a.before[p].kind != file {
+	if a.before[p].kind != file || a.after[p].kind == absent {
 		return false
 	}
-	return a.after[p].kind != file || a.origin(p) != p || a.did(empties, p) && a.changed(p)
+	return a.origin(p) != p || a.did(empties, p) && a.changed(p)
 }
 
 // changedNamesIn reports whether the program wrote, made, removed or renamed something in a folder, even for a moment.

@@ -144,8 +144,11 @@ func (d dispute) orderCounts(first, second int) bool {
 	one, _ := d.operand(first)
 	other, _ := d.operand(second)
 	run := d.recorded
-	bothChange := other.kind == file && run.changed(one.path) && run.changed(other.path)
-	if one.kind != file || bothChange {
+	changes := func(f namedFile) bool { return run.changed(f.path) || run.did(moves, f.path) && run.did(makes, f.path) }
+	bothChange := other.kind == file && changes(one) && changes(other)
+	// Against a time that the program has set, the other file's mtime is what counts, and not the order before the run.
+	mayBeBackdated := d.program.backdates() && (run.did(alters, one.path) || run.did(alters, other.path))
+	if one.kind != file || bothChange || mayBeBackdated {
 		return false
 	}
 	if !d.portable {

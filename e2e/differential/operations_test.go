@@ -142,7 +142,8 @@ var utilities = []operation{
 	{name: "glob", weight: 3, tells: listingFact, script: `echo %1/*`, operands: takes(operand{aPlainPath, follows})},
 	{name: "find", weight: 1, tells: listingFact, script: `find %1 -printf '%p %y\n' 2>&1 | sort`, operands: takes(operand{aPlainPath, 0})},
 	{name: "readlink", weight: 1, script: `readlink -v %1`, operands: takes(operand{aPlainPath, 0})},
-	{name: "realpath", weight: 1, tells: placeFact, script: `realpath %1`, operands: takes(operand{aPlainPath, follows})},
+	// coreutils' realpath never ends on a symlink that leads below itself, so test goes first.
+	{name: "realpath", weight: 1, tells: placeFact, script: `test -e %1 && realpath %1`, operands: takes(operand{aPlainPath, follows | looks})},
 	{name: "run", weight: 1, script: `(PATH=.; %1)`, operands: takes(operand{aPlainPath, follows | reads})},
 	{name: "which", weight: 1, script: `(PATH=e:d:.; command -v a)`},
 	{name: "cd", weight: 2, script: `cd -P %1`, operands: takes(operand{aPlainPath, follows})},

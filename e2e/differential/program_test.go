@@ -177,3 +177,8 @@ func (a answer) failed() bool {
 	isValueEnd := func(end string) bool { return strings.HasSuffix(a.text, end) }
 	return !slices.ContainsFunc([]string{", ok\n", ", status 0\n", "older\n, status 9\n"}, isValueEnd)
 }
+
+// backdates reports whether any step sets an mtime to the past.
+func (p program) backdates() bool {
+	return slices.ContainsFunc(p.steps, func(s step) bool { return s.op.name == "backdate" })
+}

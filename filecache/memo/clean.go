@@ -67,7 +67,7 @@ func matchAllInputs(p *plan, matched []*inputs.Found) ([]*inputs.Found, error) {
 }
 
 // protectedPlaces returns what no output may hold, apart from the inputs.
-func protectedPlaces(p *plan) []outputs.Precious {
+func protectedPlaces(p *plan) []outputs.Protected {
 	all := protect("the working directory", ".")
 	if home, err := os.UserHomeDir(); err == nil {
 		all = append(all, protect("the home directory", home)...)
@@ -89,7 +89,7 @@ func protectedPlaces(p *plan) []outputs.Precious {
 	return all
 }
 
-func protectedInputs(matched []*inputs.Found) (all []outputs.Precious) {
+func protectedInputs(matched []*inputs.Found) (all []outputs.Protected) {
 	for _, found := range matched {
 		what := "the input " + quote.Word(found.Pattern)
 		all = append(all, protect(what, found.Pattern)...)
@@ -103,22 +103,22 @@ func protectedInputs(matched []*inputs.Found) (all []outputs.Precious) {
 	for _, found := range matched {
 		// A pattern that matches only files in the outputs cannot be meant together with --clean.
 		if file := found.OnlyInOutputs(); file != "" {
-			all = append(all, outputs.Precious{What: "all that the input " + quote.Word(found.Pattern) + " matches", Path: file})
+			all = append(all, outputs.Protected{What: "all that the input " + quote.Word(found.Pattern) + " matches", Path: file})
 		}
 		for _, link := range found.Links {
-			all = append(all, outputs.Precious{What: "what a symlink among the inputs leads to", Path: paths.Resolve(link)})
+			all = append(all, outputs.Protected{What: "what a symlink among the inputs leads to", Path: paths.Resolve(link)})
 		}
 	}
 	return all
 }
 
 // protect covers what a path leads to, and each symlink on the way there.
-func protect(what, path string) []outputs.Precious {
-	all := []outputs.Precious{{What: what, Path: paths.Resolve(path)}}
+func protect(what, path string) []outputs.Protected {
+	all := []outputs.Protected{{What: what, Path: paths.Resolve(path)}}
 	for path = filepath.Clean(path); path != filepath.Dir(path); path = filepath.Dir(path) {
 		if _, err := os.Readlink(path); err == nil {
 			link := filepath.Join(paths.Resolve(filepath.Dir(path)), filepath.Base(path))
-			all = append(all, outputs.Precious{What: what, Path: link})
+			all = append(all, outputs.Protected{What: what, Path: link})
 		}
 	}
 	return all

@@ -37,7 +37,7 @@ func snapshotInputs(p *plan, k *key) *inputs.Snapshot {
 
 // checkUndisturbed reports inputs that changed and changed back, unless the command's last run saw the same.
 func checkUndisturbed(p *plan, r *run) error {
-	holdsOutput := func(folder string) bool { return r.outputs != nil && r.outputs.LieIn(folder) }
+	holdsOutput := func(folder string) bool { return r.outputs != nil && r.outputs.AnyUnder(folder) }
 	disturbed := r.inputsBefore.Disturbed(holdsOutput)
 	if len(disturbed) == 0 && !p.hasInputFiles() {
 		return nil

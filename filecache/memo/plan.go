@@ -121,7 +121,7 @@ func declareOutputs(p *plan) (*outputs.Set, error) {
 		opts.State = p.stateFiles()
 		outputsMayBeInputs := p.hasInputFiles() && p.Key == ""
 		if outputsMayBeInputs {
-			opts.Placed = opts.State.File("placed", paths.Resolve("."), record.Join(p.Args...))
+			opts.History = opts.State.File("placed", paths.Resolve("."), record.Join(p.Args...))
 		}
 	}
 	return outputs.Declare(p.Outputs, opts)

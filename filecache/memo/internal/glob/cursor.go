@@ -23,8 +23,8 @@ func Start(paths ...*Path) (c Cursor) {
 	return c
 }
 
-// Sort is Start, with one Cursor for the Paths that have no wildcard and one for the rest.
-func Sort(paths []*Path) (plain, wild Cursor) {
+// StartSplit is Start, with one Cursor for the Paths that have no wildcard and one for the rest.
+func StartSplit(paths []*Path) (plain, wild Cursor) {
 	for _, p := range paths {
 		hasWildcard := slices.ContainsFunc(p.Segments, func(s Segment) bool { return !s.Plain() })
 		if hasWildcard {

@@ -44,7 +44,7 @@ func (w *walk) filterOfNamedFolder(prefix string, folder *tree.Folder) (*filter,
 
 // filterByRealPath returns a filter with the rules that follow from where a folder really is. It has no excludes yet.
 func (w *walk) filterByRealPath(folder *tree.Folder) (*filter, error) {
-	plain, wild := glob.Sort(w.reader.cacheAndOutputs())
+	plain, wild := glob.StartSplit(w.reader.cacheAndOutputs())
 	f := &filter{walk: w, plainOutputs: plain.Along(folder.RealPath), globOutputs: wild.Along(folder.RealPath)}
 	if !w.reader.GitIgnore {
 		return f, nil

@@ -17,14 +17,14 @@ import (
 	"fcache/internal/quote"
 )
 
-// Precious is a protected path: one that cleaning must never remove.
-type Precious struct {
+// Protected is a protected path: one that cleaning must never remove.
+type Protected struct {
 	What string // what a refusal calls it, such as "the home directory"
 	Path string // real, except that it may itself be a symlink
 }
 
 // AllowCleaning makes the outputs removable, as long as they hold nothing that is protected.
-func (s *Set) AllowCleaning(protected []Precious) {
+func (s *Set) AllowCleaning(protected []Protected) {
 	s.mayClean = true
 	s.protected = protected
 }
@@ -131,7 +131,7 @@ type holders struct {
 	byInode map[inode]string // finds a folder under another spelling, or on another mount
 }
 
-func holdersOf(protected []Precious) holders {
+func holdersOf(protected []Protected) holders {
 	h := holders{byPath: map[string]string{}, byInode: map[inode]string{}}
 	for _, p := range protected {
 		// The climb ends at a folder that is known already, which at the latest is the root the second time.

@@ -46,7 +46,7 @@ type Set struct {
 	patterns []pattern
 	// mayClean says that the outputs are this command's alone, and may be removed unless they hold something protected.
 	mayClean  bool
-	protected []Precious
+	protected []Protected
 }
 
 // Options is what a Set needs to know of its call.
@@ -55,9 +55,9 @@ type Options struct {
 	Umask    uint16 // the caller's
 	// State is where the digests of the outputs' files are remembered.
 	State statefile.Dir
-	// Placed is the state file for the command's history of what it put in its outputs. It
+	// History is the state file for the command's history of what it put in its outputs. It
 	// is needed only if an output could also be an input: see provenance.go.
-	Placed statefile.File
+	History statefile.File
 }
 
 // pattern is an output that is a plain path, or one alternative of an output that is a glob.

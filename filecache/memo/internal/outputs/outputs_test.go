@@ -164,7 +164,7 @@ func TestRestoresAtOnceAllSucceed(t *testing.T) {
 }
 
 func TestEveryFolderUpToTheRootHoldsWhatIsPrecious(t *testing.T) {
-	byPath := holdersOf([]Precious{{"it", "/absent/below"}}).byPath
+	byPath := holdersOf([]Protected{{"it", "/absent/below"}}).byPath
 	if want := map[string]string{"/": "it", "/absent": "it", "/absent/below": "it"}; !maps.Equal(byPath, want) {
 		t.Error(byPath)
 	}
@@ -177,7 +177,7 @@ func TestNoRemovalSkipsTheCheck(t *testing.T) {
 	if err := s.RemoveAll(); err == nil {
 		t.Error("outputs were removed that had not been cleared for it")
 	}
-	s.AllowCleaning([]Precious{{"my file", paths.Resolve("out/mine")}})
+	s.AllowCleaning([]Protected{{"my file", paths.Resolve("out/mine")}})
 	for _, err := range []error{s.CheckClean(), s.RemoveAll(), restored(t, s, r)} {
 		if err == nil || !strings.Contains(err.Error(), "my file") {
 			t.Errorf("want a refusal that names the file: %v", err)
@@ -214,7 +214,7 @@ func TestWhatCleaningRefuses(t *testing.T) {
 		before := sh(t, c.tree+"; find .")
 		s, err := Declare([]string{c.output}, Options{CacheDir: paths.Resolve("cache")})
 		check(t, err)
-		s.AllowCleaning([]Precious{{"the working directory", paths.Resolve(".")}})
+		s.AllowCleaning([]Protected{{"the working directory", paths.Resolve(".")}})
 		if err := s.RemoveAll(); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: %v", c.output, err)
 		}
@@ -280,7 +280,7 @@ func TestWhatCheckRefuses(t *testing.T) {
 func TestOverwritingAnInputDependsOnWhoWroteIt(t *testing.T) {
 	s := declared(t, "f")
 	const shared = false
-	s.Placed = statefile.In(t.TempDir(), shared).File("placed")
+	s.History = statefile.In(t.TempDir(), shared).File("placed")
 	// overwrite runs a command that replaces f, which an input would count. It returns the record, if there can be one.
 	overwrite := func(content string) (r *record.Record, pinned string) {
 		t.Helper()

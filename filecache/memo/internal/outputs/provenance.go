@@ -66,10 +66,10 @@ type historyUpdate struct {
 	old, next history
 }
 
-func (s *Set) keepsHistory() bool { return s.Placed != statefile.File{} }
+func (s *Set) keepsHistory() bool { return s.History != statefile.File{} }
 
 func (s *Set) updateHistory() historyUpdate {
-	return historyUpdate{file: s.Placed, old: readHistory(s.Placed)}
+	return historyUpdate{file: s.History, old: readHistory(s.History)}
 }
 
 func (u *historyUpdate) addWritten(path splitPath, sum digests.Sum, p provenance) {

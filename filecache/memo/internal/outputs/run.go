@@ -46,7 +46,7 @@ func (s *Set) Before(isInput func(path string) bool) (*Run, error) {
 	}
 	var placed history
 	if isInput != nil {
-		placed = readHistory(s.Placed)
+		placed = readHistory(s.History)
 		if err := s.fillSums(found, mayBeInput); err != nil {
 			return nil, err
 		}
@@ -190,7 +190,7 @@ func (r *Run) checkKinds() error {
 	return nil
 }
 
-// LieIn reports whether any output is below a folder, which is given by its real path. It must come after Check.
-func (r *Run) LieIn(folder string) bool {
+// AnyUnder reports whether any output is below a folder, which is given by its real path. It must come after Check.
+func (r *Run) AnyUnder(folder string) bool {
 	return slices.ContainsFunc(r.after.roots, func(each root) bool { return paths.Under(each.realPath, folder) })
 }

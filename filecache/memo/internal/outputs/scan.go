@@ -153,4 +153,5 @@ func (f *scannedFile) fillSum(dir disk.Dir, hasher *digests.Hasher) (err error) 
 	}
 }
 
+// linkSum stands for a symlink's content in the history of outputs.
 func linkSum(target string) digests.Sum { return sha256.Sum256([]byte("link to " + target)) }

@@ -63,7 +63,7 @@ func (c *collector) collect(n *node, now facts) (holdsOutput bool) {
 		c.addInput(n, now, changed)
 	}
 	effectAt := len(c.result.Effects)
-	isEffect := changed && !c.isFolderOfPlace(n, now)
+	isEffect := changed && !c.isNewFolderAbovePlace(n, now)
 	if isEffect {
 		c.addEffect(n, now)
 	}
@@ -81,7 +81,7 @@ func (c *collector) collect(n *node, now facts) (holdsOutput bool) {
 	return holdsOutput || n.view.class == output && now.Kind != disk.Absent
 }
 
-// finalOf returns how a node stands after the run, given how its folder does. Nodes that the command never tried to change are left to verify.
+// finalOf returns how a node stands after the run, given how its folder does. Nodes that the command never tried to change are left to Log.verify.
 func (c *collector) finalOf(n *node, folder facts) facts {
 	if n.parent.isOwn() {
 		n.inherits = inheritsNothing
@@ -115,8 +115,8 @@ func (c *collector) isRefreshedIndex(n *node, now facts) bool {
 	return c.inspector.digest(n.path(), now.Stat, true) == n.start.content
 }
 
-// isFolderOfPlace reports whether a node is a folder such as ~/.cache, which a tool has made to hold its cache.
-func (c *collector) isFolderOfPlace(n *node, now facts) bool {
+// isNewFolderAbovePlace reports whether a node is a folder such as ~/.cache, which a tool has made to hold its cache.
+func (c *collector) isNewFolderAbovePlace(n *node, now facts) bool {
 	return n.view.abovePlace && !n.view.inProject && n.start.Kind == disk.Absent && now.Kind != disk.File && now.Kind != disk.Link
 }
 
@@ -126,11 +126,11 @@ func (c *collector) addInput(n *node, now facts, changed bool) {
 		c.scratch = append(c.scratch, candidate{node: n, condition: sameKind})
 		return
 	}
-	if c.isKept(n) && !n.start.denied {
+	if c.isRestored(n) && !n.start.denied {
 		inherit(n, now)
 	}
 	condition := c.conditionOf(n, changed)
-	if condition != 0 && c.isFolderOfPlace(n, now) && !c.isTemp(n) {
+	if condition != 0 && c.isNewFolderAbovePlace(n, now) && !c.isTemp(n) {
 		condition = passable
 	}
 	if condition == 0 {
@@ -175,7 +175,7 @@ func (c *collector) addEffect(n *node, now facts) {
 	if now.Kind == disk.Link {
 		c.err = cmp.Or(c.err, c.refuseLinkIntoStore(n, now.target))
 	}
-	if c.isKept(n) && hasSpecialModeOfItsOwn(n, now) {
+	if c.isRestored(n) && hasSpecialModeOfItsOwn(n, now) {
 		c.err = fmt.Errorf("a hit could not give %s its setuid, setgid or sticky bit, or take one away", c.show(n))
 	}
 	c.result.Effects = append(c.result.Effects, Effect{
@@ -185,8 +185,8 @@ func (c *collector) addEffect(n *node, now facts) {
 		InProject:     n.view.inProject,
 		InGit:         n.view.inGit,
 		InOutput:      n.view.class == output,
-		WasSeen:       n.wasAskedAbout || n.told != 0 && n.start.Kind != disk.Absent,
-		ChangesAnswer: !c.isKept(n) && c.changesAnswer(n, now),
+		WasSeen:       n.wasAskedAbout || n.told != 0,
+		ChangesAnswer: !c.isRestored(n) && c.changesAnswer(n, now),
 		stat:          now.Stat,
 		wasDated:      n.tried.has(Date),
 	})

@@ -5,7 +5,6 @@ package trace
 
 import (
 	"path"
-	"slices"
 	"strings"
 
 	"fcache/filecache/memo/internal/disk"
@@ -16,7 +15,8 @@ import (
 func (l *Log) conditionOf(n *node, changed bool) Condition {
 	told := n.told
 	// A compiler or linker that looked at a file and then wrote it needs only to be able to.
-	if !changed || told != 0 || n.start.Kind != disk.File && n.start.Kind != disk.Absent {
+	onlyMadeWay := changed && told == 0 && (n.start.Kind == disk.File || n.start.Kind == disk.Absent)
+	if !onlyMadeWay {
 		told |= n.toldToolchain
 	}
 	c := n.condition
@@ -46,12 +46,13 @@ func (l *Log) fileCondition(n *node, told Access, c Condition, changed bool) Con
 	if told.has(Permit | Look | Read) {
 		c |= sameMode
 	}
-	isReplaced := changed && n.inherits != inheritsAll
+	// A file that is only removed may be the user's own, as with find -mtime +30 -delete, so it gets no exception.
+	isReplaced := changed && n.inherits != inheritsAll && n.finalFacts().Kind != disk.Absent
 	switch {
 	case told.has(Read): // a file that was read counts without its mtime
 		c |= sameContent
 	case !told.has(Look):
-	case isReplaced && n.start.content == "": // a product; the order stands for its mtime
+	case isReplaced && l.isRestored(n) && l.isProduct(n): // the order of the mtimes stands for this one
 		c |= sameSize
 	case isReplaced || l.Portable:
 		c |= sameContent
@@ -133,7 +134,7 @@ func (l *Log) isProduct(n *node) bool {
 	if l.tracked == nil {
 		var err error
 		if l.tracked, err = gitindex.Tracked(l.Project); err != nil {
-			l.tracked = new(gitindex.Paths) // every file is then untracked, which can only cost hits
+			l.tracked = new(gitindex.Paths) // every file is then untracked, so the order of all the mtimes counts
 		}
 	}
 	return !l.tracked.Has(Relative(l.Project, n.path()))
@@ -192,21 +193,25 @@ func isDependenciesFolder(name string) bool {
 // Those look at the file that they are about to write, but only to remove it or to check that it is no input.
 func (l *Log) isToolchainsOutput(n *node, a Access, thread int) bool {
 	mayMakeWay := a&^(Exists|Permit|Look|Remove|Truncate|Create) == 0
-	mayBeOutput := l.isKept(n) && (n.start.Kind == disk.File || n.start.Kind == disk.Absent)
+	mayBeOutput := l.isRestored(n) && (n.start.Kind == disk.File || n.start.Kind == disk.Absent)
 	return mayMakeWay && mayBeOutput && !n.isOwn() && isToolchain(l.programs.nameOf(thread))
 }
 
 // isToolchain knows names such as cc, ld.bfd, clang-18 and x86_64-linux-gnu-gcc-12.
 func isToolchain(program string) bool {
-	words := strings.FieldsFunc(program, func(r rune) bool { return r == '-' || r == '.' })
-	for _, word := range slices.Backward(words) {
-		switch word {
-		case "cc", "c++", "gcc", "g++", "clang", "clang++", "cc1", "cc1plus", "collect2", "as", "ld", "lld", "bfd", "gold", "mold":
-			return true
+	name := strings.TrimRight(program, "-.0123456789")
+	if strings.HasSuffix(program, "cc1") || strings.HasSuffix(program, "collect2") {
+		name = program
+	}
+	// A cross tool's name begins with its target.
+	for _, system := range [...]string{"-gnu-", "-musl-", "-gnueabihf-", "-eabi-", "-elf-"} {
+		if _, tool, found := strings.Cut(name, system); found {
+			name = tool
 		}
-		if isVersion := strings.Trim(word, "0123456789") == ""; !isVersion {
-			return false
-		}
+	}
+	switch name {
+	case "cc", "c++", "gcc", "g++", "clang", "clang++", "cc1", "cc1plus", "collect2", "as", "ld", "ld.bfd", "ld.gold", "ld.lld", "lld", "mold":
+		return true
 	}
 	return false
 }

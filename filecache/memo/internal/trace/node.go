@@ -33,7 +33,8 @@ type node struct {
 	// inherits is what the path still has of start. It drops to pending once a call is seen to have worked.
 	inherits, pending inheritance
 	inodeBeforeCall   uint64
-	// ownFolderAt is Log.moves plus 1, as of when the node was last seen to be a folder that the command made.
+	// ownFolderAt saves an lstat of a folder that the command has made, until any folder
+	// is renamed. It is Log.moves plus 1, as of the last lstat. Zero means that one is needed.
 	ownFolderAt uint32
 
 	unsure    bool // the path, or a folder above it, may no longer be as at the start
@@ -56,6 +57,9 @@ const (
 	inheritsMode                       // it was truncated
 	inheritsNothing                    // it is the command's own
 )
+
+// nothingPending is the value of pending while no call is waiting to be seen to have worked.
+const nothingPending = inheritsAll
 
 // origin is the ways by which the command named a path.
 type origin uint8
@@ -131,7 +135,7 @@ func (l *Log) current(n *node) facts {
 	}
 	now := lstat(n.path())
 	n.settle(now)
-	if n.isOwn() && now.Kind == disk.Folder && n.pending == inheritsAll {
+	if n.isOwn() && now.Kind == disk.Folder && n.pending == nothingPending {
 		n.ownFolderAt = l.moves + 1
 	}
 	return now
@@ -146,18 +150,20 @@ func (n *node) settle(now facts) {
 	truncated := n.pending == inheritsMode && now.Stat != n.start.Stat
 	if replaced || truncated {
 		n.inherits = max(n.inherits, n.pending)
-		n.pending = inheritsAll
+		n.pending = nothingPending
 	}
 }
 
-// isAsAtStart reports whether a path is unchanged. A folder's times do not count, since they follow its names.
+// isAsAtStart reports whether a path is unchanged. A folder's mtime follows its names, so it counts only if the command has set it.
 func (n *node) isAsAtStart(now facts) bool {
 	if now.denied != n.start.denied || now.Kind != n.start.Kind {
 		return false
 	}
 	then := n.start.Stat
 	if now.Kind == disk.Folder {
-		return now.Inode == then.Inode && now.Perm == then.Perm && now.Special == then.Special && !n.isOwn()
+		hasSameMode := now.Perm == then.Perm && now.Special == then.Special
+		wasDated := n.tried.has(Date) && now.ModTime != then.ModTime
+		return now.Inode == then.Inode && hasSameMode && !wasDated && !n.isOwn()
 	}
 	if n.tried&changing == Link { // this changes the count of links, and so the ctime
 		now.Links = then.Links

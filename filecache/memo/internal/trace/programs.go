@@ -61,7 +61,7 @@ func (l *Log) noteInterpreter(n *node, now facts, p Path) error {
 	defer func() { l.programs.depth-- }()
 	// A relative interpreter is looked for in the caller's working directory.
 	from, _ := os.Readlink("/proc/" + strconv.Itoa(p.Thread) + "/cwd")
-	_, _, err := l.note(Path{From: from, Text: interpreter, Follow: true, Thread: p.Thread}, Run)
+	_, err := l.note(Path{From: from, Text: interpreter, Follow: true, Thread: p.Thread}, Run)
 	return err
 }
 

@@ -103,38 +103,49 @@ func (in candidate) input(path string) Input {
 
 // heldStill reports whether an input that the command did not change is as it was. It completes the input's start facts.
 func (l *Log) heldStill(inspector *inspector, in candidate) bool {
-	path := in.path()
-	start := &in.start
-	// The content and the names are taken before the stat, so that the stat vouches for them.
-	var now facts
+	isFile := in.start.Kind == disk.File
 	switch {
-	case start.Kind == disk.File && in.condition.has(sameContent|sameIndex):
-		now.content = inspector.digest(path, start.Stat, in.condition.has(sameIndex))
-	case start.Kind == disk.Folder && in.condition.has(sameNames|sameUpwardNames) && !in.isOwn():
-		now.listing = listAsAtStart(inspector, in.node)
+	case isFile && in.condition.has(sameIndex) && in.start.content != "": // a refresh of the index is no change
+		now := inspector.inspect(in.path(), in.condition)
+		return l.hasStartState(in, &now)
+	case isFile && in.condition.has(sameContent|sameIndex|sameSize|sameTime):
+		return fileHeldStill(inspector, in)
+	case in.start.Kind == disk.Folder && in.condition.has(sameNames|sameUpwardNames):
+		return l.folderHeldStill(inspector, in)
 	}
-	stat := in.finalFacts()
-	now.Stat, now.denied, now.target = stat.Stat, stat.denied, stat.target
+	now := in.finalFacts()
+	hasSameKind := now.Kind == in.start.Kind || !in.condition.has(exact)
+	return hasSameKind && l.hasStartState(in, &now)
+}
 
-	if now.Kind != start.Kind && in.condition.has(exact) {
+// fileHeldStill takes the content before the stat, so that the stat vouches for the content.
+func fileHeldStill(inspector *inspector, in candidate) bool {
+	if in.condition.has(sameContent | sameIndex) {
+		in.start.content = inspector.digest(in.path(), in.start.Stat, in.condition.has(sameIndex))
+	}
+	return in.isAsAtStart(in.finalFacts())
+}
+
+func (l *Log) folderHeldStill(inspector *inspector, in candidate) bool {
+	names := listAsAtStart(inspector, in.node)
+	now := in.finalFacts()
+	now.listing = names
+	if now.Kind != disk.Folder {
 		return false
 	}
-	switch {
-	case start.Kind == disk.File && in.condition.has(sameIndex) && start.content != "": // a refresh is no change
-	case start.Kind == disk.File && in.condition.has(sameContent|sameIndex|sameSize|sameTime):
-		start.content = now.content
-		return in.isAsAtStart(now)
-	case start.Kind == disk.Folder && start.listing == nil && now.listing != nil:
+	if in.start.listing == nil {
 		// The names only stand for the mtime, so they were not taken while the command ran.
-		start.listing = now.listing
-		if now.ModTime != start.ModTime && !in.view.onTheWay {
+		in.start.listing = names
+		if now.ModTime != in.start.ModTime && !in.view.onTheWay {
 			return false
 		}
-	case now.Kind == disk.Folder && now.listing == nil && in.condition.has(sameUpwardNames):
-		return false
 	}
-	input := in.input(path)
-	return l.observationOf(input, &now).state == l.observationOf(input, start).state
+	return l.hasStartState(in, &now)
+}
+
+func (l *Log) hasStartState(in candidate, now *facts) bool {
+	input := in.input(in.path())
+	return l.observationOf(input, now).state == l.observationOf(input, &in.start).state
 }
 
 // finalFacts is lstat for after the run. It looks through no symlink that has taken the place of a folder.

@@ -65,7 +65,7 @@ func NewChecker(rules Rules, digests statefile.File) *Checker {
 		excluded: glob.Start(excluded...),
 		places:   glob.Start(placePatterns...),
 	}}
-	c.root.plainOutputs, c.root.wildOutputs = glob.Sort(rules.Outputs)
+	c.root.plainOutputs, c.root.wildOutputs = glob.StartSplit(rules.Outputs)
 	return c
 }
 

@@ -112,7 +112,7 @@ func (c *Checker) appendState(state []byte, in Input, f *facts) []byte {
 		state = appendFileState(state, in.Condition, f)
 	case disk.Folder:
 		state = append(state, stateFolder)
-		state = c.appendNames(state, in, f.listing)
+		state = c.appendNames(state, in, f)
 	default:
 		state = append(state, stateOther)
 	}
@@ -164,16 +164,16 @@ func appendFileState(state []byte, c Condition, f *facts) []byte {
 	return state
 }
 
-func (c *Checker) appendNames(state []byte, in Input, l *listing) []byte {
+func (c *Checker) appendNames(state []byte, in Input, f *facts) []byte {
 	if !in.Condition.has(sameNames | sameUpwardNames) {
 		return state
 	}
-	if l.denied {
-		return append(state, stateDenied)
+	if f.listing.denied { // then the names cannot stand for the mtime
+		return binary.AppendVarint(append(state, stateDenied), f.ModTime)
 	}
 	folder := c.viewOf(in.Path)
 	var names []byte
-	for _, entry := range l.entries {
+	for _, entry := range f.listing.entries {
 		if c.countsInListing(&folder, in.Condition, entry) {
 			names = record.AppendText(names, entry.Name)
 			names = append(names, byte(entry.Kind))
