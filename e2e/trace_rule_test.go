@@ -27,6 +27,8 @@ func TestTraceCountsVariables(t *testing.T) {
 		{"a terminal that is spelled out", `for n in 1 2; do TMUX_PANE=$n traced -- printenv TMUX_PANE; done`, "1 ran 2 ran", nil},
 		{"another pipeline", inCI + `echo 'echo built' >build.sh; pipeline 1 -- sh build.sh; pipeline 2 -- sh build.sh`, "built ran built hit", nil},
 		{"a stamped commit", inCI + `echo 'echo $GITHUB_SHA' >build.sh; for n in 1 2 1; do pipeline $n -- sh build.sh; done`, "sha1 ran sha2 ran sha1 hit", nil},
+		{"a value that the result holds", inCI + `echo 'echo $GITHUB_SHA $GITHUB_TOKEN' >../dependency
+			for n in 1000001 1000002; do pipeline $n -- sh ../dependency; done`, "sha1000001 token1000001 ran sha1000002 token1000002 ran", nil},
 		{"a CI service's own file", inCI + `mkdir -p .github/workflows; echo 'run: echo $GITHUB_SHA' >.github/workflows/ci.yml
 			for n in 1 2; do pipeline $n -- wc -l .github/workflows/ci.yml | tail -n 1; done`, "ran hit", nil},
 		{"a credential for a server", inCI + `for n in 1 2; do pipeline $n -- bash -c 'exec 2>/dev/null; : </dev/tcp/127.0.0.1/` + closedPort + ` || :'; done`, "ran ran", nil},

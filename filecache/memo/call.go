@@ -16,8 +16,8 @@ type Call struct {
 	uncached error
 	cleaner  cleaner
 
-	// Only these two fields change after Prepare, and no stage sees them.
-	latest lookup // for Changes; its record is closed
+	// Only these two fields change after Prepare.
+	latest lookup // what the latest lookup found; its record may have been closed
 	warned bool
 }
 
@@ -101,7 +101,7 @@ func (c *Call) Recorded() bool {
 func (c *Call) Check() (bool, error) {
 	lacksProgram := c.uncached != nil && c.plan.program.Err != nil
 	if c.plan.cache == nil || lacksProgram {
-		return false, nil //nolint:nilerr // with no cache or no program, it is a plain miss
+		return false, nil // with no cache or no program, it is a plain miss
 	}
 	found := c.lookUp(query{})
 	found.close()

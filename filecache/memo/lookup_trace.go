@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"slices"
 
 	"path"
@@ -55,7 +56,8 @@ func eachAttempt(p *plan, k *key, q query, reader *trace.Reader, visit func(atte
 func lookUpTraced(p *plan, k *key, q query) lookup {
 	reader := k.tracing.checker.NewReader()
 	defer reader.Close()
-	found := lookup{name: k.name, err: unusableError{fmt.Errorf("%w: %w", filecache.ErrMiss, fs.ErrNotExist)}}
+	// Until an attempt finds better, the lookup has found no record.
+	found := lookup{name: k.name, err: fmt.Errorf("%w: %w", filecache.ErrMiss, fs.ErrNotExist)}
 	nearestDistance := 0
 	met, manifest := eachAttempt(p, k, q, reader, func(a attempt) bool {
 		if a.unfit == nil {
@@ -133,8 +135,8 @@ func planAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err 
 
 // distance counts the ways in which a call differs from the latest run of an attempt's entry.
 func (a attempt) distance(t *tracing) int {
-	if a.unfit != nil { // only a miss that is about a single input says more
-		return 2
+	if a.unfit != nil { // any entry that can stand for this directory says more
+		return math.MaxInt
 	}
 	paths := a.reading.Compare([]byte(a.entry.pathFingerprints))
 	variables := t.environment.Differences(a.entry.use, []byte(a.entry.variableFingerprints))

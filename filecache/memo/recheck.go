@@ -172,7 +172,7 @@ func (c *Call) judgeRecheck(r *run) (differences string, compared bool) {
 	if !found.discredits {
 		return found.String(), true
 	}
-	outcome := "so the record is removed"
+	outcome := "so the old record is removed"
 	if err := c.plan.cache.Remove(r.expected.name); err != nil {
 		outcome = "but the record cannot be removed: " + err.Error()
 	}

@@ -33,7 +33,7 @@ type recorder struct {
 	unframed int64        // how much stdout has come since the last frame
 	held     *spool.Spool // stdout that the caller has not seen; nil when stdout is live
 	// projectPath searches the stdout of a portable call that is not traced. Otherwise it is nil.
-	projectPath *pathFinder
+	projectPath *finder
 	stdoutHash  hash.Hash // nil unless the run is a recheck
 
 	size        int64 // of all the output so far

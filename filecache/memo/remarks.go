@@ -87,6 +87,9 @@ func tracedMissRemarks(t *tracing, missed lookup) (remarks []string) {
 func variablesRemark(environment *environ.Environment, use environ.Use, variables []string) string {
 	const shown = 12 // more than for files, since each needs a decision
 	remark := "variables differ: " + firstOf(variables, shown)
+	if slices.Contains(variables, "PATH") { // nearly every command uses it, so there is no flag to suggest
+		return remark
+	}
 	isSpelled := func(name string) bool { return slices.Contains(use.Spelled, name) }
 	switch {
 	case slices.ContainsFunc(variables, isSpelled):

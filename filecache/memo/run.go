@@ -57,7 +57,11 @@ func (c *Call) Replay() (Result, error) {
 	if refreshIsDue(c.plan, c.key, found.record) {
 		return Result{}, filecache.ErrMiss
 	}
-	if err := found.record.restore(context.Background()); err != nil {
+	err := found.record.restore(context.Background())
+	if errors.Is(err, after.ErrHalfRestored) {
+		return Result{}, err
+	}
+	if err != nil {
 		return Result{}, filecache.ErrMiss
 	}
 	countHit(c.plan, found)
@@ -116,9 +120,10 @@ func (c *Call) miss(ctx context.Context, policy recordPolicy, opts runOptions) (
 		if found := c.lookUp(query{}); found.record != nil {
 			claim.Done(true)
 			result, err := c.hit(ctx, found)
-			if !errors.Is(err, errUnrestorable) {
-				return result, err
+			if errors.Is(err, errUnrestorable) { // this call's turn is over, so it waits for another
+				return c.miss(ctx, replaceRecord, opts)
 			}
+			return result, err
 		}
 	}
 	p.cache.CountMiss(c.key.name)
@@ -167,9 +172,11 @@ func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, opts run
 	if mayStandIn(p, r) {
 		if standIn := c.lookUpStandIn(); standIn.record != nil {
 			defer standIn.close()
-			if standIn.record.restore(ctx) == nil {
+			err := standIn.record.restore(ctx)
+			if err == nil {
 				return c.serveStandIn(standIn.record, result, r.err)
 			}
+			c.warn(fmt.Errorf("the last good output cannot be restored: %w", err))
 		}
 	}
 	if r.err != nil || r.Abandoned {

@@ -6,8 +6,10 @@ package memo
 import (
 	"bytes"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"fcache/filecache/memo/internal/disk"
@@ -16,17 +18,17 @@ import (
 	"fcache/filecache/memo/internal/trace"
 )
 
-// pathFinder looks for absolute paths in the texts that are written to it. A path is found
+// finder looks for paths, or other values, in the texts that are written to it. A path is found
 // only where its last name ends, so /work/app is in "/work/app/x" but not in "/work/apple".
-type pathFinder struct {
-	paths   []string
+type finder struct {
+	wanted  []string
 	longest int
 	window  []byte // the end of the last piece, and then the piece at hand
 	found   bool
 }
 
-func newPathFinder(wanted ...string) *pathFinder {
-	f := &pathFinder{paths: wanted}
+func newFinder(wanted ...string) *finder {
+	f := &finder{wanted: wanted}
 	for _, path := range wanted {
 		f.longest = max(f.longest, len(path))
 	}
@@ -34,22 +36,22 @@ func newPathFinder(wanted ...string) *pathFinder {
 }
 
 // newProjectFinder is for a call that is not traced. It returns nil in a folder whose path nearly any text holds.
-func newProjectFinder() *pathFinder {
+func newProjectFinder() *finder {
 	dir := paths.Resolve(".")
 	project, _ := trace.ProjectOf(dir)
 	if project == filepath.Dir(project) {
 		return nil
 	}
-	return newPathFinder(spellingsOf(project, dir)...)
+	return newFinder(spellingsOf(project, dir)...)
 }
 
-func (f *pathFinder) Write(piece []byte) (int, error) {
+func (f *finder) Write(piece []byte) (int, error) {
 	if f.found {
 		return len(piece), nil
 	}
 	f.window = append(f.window, piece...)
-	for _, path := range f.paths {
-		f.found = f.found || holdsPath(f.window, path)
+	for _, path := range f.wanted {
+		f.found = f.found || holdsWhole(f.window, path)
 	}
 	kept := min(len(f.window), f.longest)
 	f.window = append(f.window[:0], f.window[len(f.window)-kept:]...)
@@ -57,11 +59,11 @@ func (f *pathFinder) Write(piece []byte) (int, error) {
 }
 
 // endText ends one text, so that a path at its very end is found.
-func (f *pathFinder) endText() { _, _ = f.Write([]byte{0}) }
+func (f *finder) endText() { _, _ = f.Write([]byte{0}) }
 
-// holdsPath needs to see the byte that follows the path. Compilers store strings
+// holdsWhole needs to see the byte that follows the path. Compilers store strings
 // with nothing between them, so in a text that has a NUL any byte may follow.
-func holdsPath(text []byte, path string) bool {
+func holdsWhole(text []byte, path string) bool {
 	for rest := text; ; {
 		_, after, found := bytes.Cut(rest, []byte(path))
 		if !found || len(after) == 0 {
@@ -116,14 +118,14 @@ type inputSearch struct {
 	project   string
 	variables *environ.Scanner
 	// projectPath finds the project's path in the arguments or the inputs. It is nil unless the call is portable.
-	projectPath *pathFinder
+	projectPath *finder
 }
 
 func newInputSearch(p *plan, t *tracing) *inputSearch {
 	s := &inputSearch{project: t.checker.Project, variables: t.environment.NewScanner()}
 	s.variables.AddArguments(p.Args)
 	if p.Portable {
-		s.projectPath = newPathFinder(t.projectPaths...)
+		s.projectPath = newFinder(t.projectPaths...)
 		for _, arg := range p.Args {
 			_, _ = s.projectPath.Write([]byte(arg + "\n"))
 		}
@@ -154,16 +156,32 @@ type resultFile struct {
 	kind disk.Kind
 }
 
-// searchResult gives a run's stdout and files to each finder.
-func searchResult(r *run, files []resultFile, finders ...*pathFinder) {
+// searchResult searches the stdout and the files of a portable run. It reports whether they hold the project's
+// path, and names the exempt variables whose values they hold: something that the command ran has used those.
+func searchResult(t *tracing, r *run, files []resultFile) (holdsProject bool, stamped []string) {
+	project := newFinder(t.projectPaths...)
+	values := map[string]*finder{"TMPDIR": newFinder(t.checker.Temp)}
+	for name, value := range t.environment.TellingValues() {
+		values[name] = newFinder(value)
+	}
+	feedResult(r, files, append(slices.Collect(maps.Values(values)), project))
+	for name, value := range values {
+		if value.found {
+			stamped = append(stamped, name)
+		}
+	}
+	return project.found, stamped
+}
+
+func feedResult(r *run, files []resultFile, finders []*finder) {
 	var writers []io.Writer
-	for _, finder := range finders {
-		writers = append(writers, finder)
+	for _, each := range finders {
+		writers = append(writers, each)
 	}
 	all := io.MultiWriter(writers...)
 	endText := func() {
-		for _, finder := range finders {
-			finder.endText()
+		for _, each := range finders {
+			each.endText()
 		}
 	}
 	_, _ = io.Copy(all, r.output.stdout.Reader())

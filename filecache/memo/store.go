@@ -120,20 +120,20 @@ func commitTraced(p *plan, k *key, missed lookup, r *run, traced *verdict, ttl t
 
 // projectPathHints is for a portable call that is not traced. Its record answers in every clone, whatever paths it holds.
 func projectPathHints(r *run) []string {
-	finder := r.output.projectPath
-	if finder == nil {
+	project := r.output.projectPath
+	if project == nil {
 		return nil
 	}
-	finder.endText()
+	project.endText()
 	var copier fileCopier
 	for _, file := range writtenOutputs(r) {
-		copier.copyFile(finder, file.path, file.kind)
-		finder.endText()
+		copier.copyFile(project, file.path, file.kind)
+		project.endText()
 	}
-	if !finder.found {
+	if !project.found {
 		return nil
 	}
-	return []string{"the result holds the path " + quote.Printable(finder.paths[0]) + ", and with --portable other clones will get it as it is; add --trace, or drop --portable"}
+	return []string{"the result holds the path " + quote.Printable(project.wanted[0]) + ", and with --portable other clones will get it as it is; add --trace, or drop --portable"}
 }
 
 // checkStreams reports a run whose output may be incomplete, or may depend on input that is not in the key.

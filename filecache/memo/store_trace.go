@@ -54,11 +54,12 @@ func judgeTrace(p *plan, t *tracing, r *run) (*verdict, error) {
 			v.strays = append(v.strays, effect)
 		}
 	}
+	changedAnswers := slices.DeleteFunc(slices.Clone(v.strays), func(effect trace.Effect) bool { return !effect.ChangesAnswer })
 	switch {
 	case p.Auto && len(v.strays) > 0:
 		return nil, fmt.Errorf("the command changed %s, and a hit writes only in the project, and not in .git%s", t.name(v.strays), adviceOn(v.strays))
-	case slices.ContainsFunc(v.strays, func(effect trace.Effect) bool { return effect.ChangesAnswer }):
-		return nil, fmt.Errorf("the command wrote %s, and so changed what it had looked at%s", t.name(v.strays), adviceOn(v.strays))
+	case len(changedAnswers) > 0:
+		return nil, fmt.Errorf("the command wrote %s, and so changed what it had looked at%s", t.name(changedAnswers), adviceOn(changedAnswers))
 	case len(removedOutputs) > 0:
 		return nil, fmt.Errorf("the command removed %s, which a hit will not; add --clean", t.name(removedOutputs))
 	case len(r.trace.Disturbed) > 0:
@@ -92,7 +93,7 @@ func adviceOn(strays []trace.Effect) string {
 	isGits, wasSeen, isOutside := false, false, false
 	for _, effect := range strays {
 		isGits = isGits || effect.InGit
-		wasSeen = wasSeen || effect.WasSeen
+		wasSeen = wasSeen || effect.WasSeen || effect.ChangesAnswer
 		isOutside = isOutside || !effect.InProject
 	}
 	keep := "--auto or --output"
@@ -147,7 +148,6 @@ func (v *verdict) changes(t *tracing, r *run) *after.Changes {
 
 // describeInputs returns the manifest's entry for a run, and the reading that goes with that entry.
 func describeInputs(p *plan, k *key, missed lookup, r *run, v *verdict) (manifestEntry, *trace.Reading) {
-	const tempVariable = "TMPDIR"
 	t := k.tracing
 	reading := *r.trace.Reading
 	use := environ.Use{Spelled: r.search.variables.Spelled(), Connected: len(r.servers) > 0}
@@ -158,13 +158,9 @@ func describeInputs(p *plan, k *key, missed lookup, r *run, v *verdict) (manifes
 				files = append(files, resultFile{effect.Path, effect.Is})
 			}
 		}
-		project := newPathFinder(t.projectPaths...)
-		temp := newPathFinder(t.checker.Temp)
-		searchResult(r, files, project, temp)
-		reading.Pinned = reading.Pinned || project.found || r.search.projectPath.found
-		if temp.found {
-			use.Spelled = sorted(append(use.Spelled, tempVariable))
-		}
+		holdsProject, stamped := searchResult(t, r, files)
+		reading.Pinned = reading.Pinned || holdsProject || r.search.projectPath.found
+		use.Spelled = sorted(append(use.Spelled, stamped...))
 	}
 	local, _ := readManifest(p, k, filecache.LocalOnly())
 	return newManifestEntry(t, &reading, use, slices.Concat(local, missed.met)), &reading

@@ -119,7 +119,7 @@ func (t *tree) checkDisplaced(i int32, displaced string) error {
 		isAsFound = stat.Kind == disk.Folder && disk.IsEmptyFolder(displaced)
 	}
 	if !isAsFound {
-		return unfit(t.relativePath(i), changedSinceLookup)
+		return changedError(t.relativePath(i))
 	}
 	return nil
 }
@@ -127,7 +127,7 @@ func (t *tree) checkDisplaced(i int32, displaced string) error {
 // unfitIfChanged explains the error of a step that met a file which has come or gone.
 func (t *tree) unfitIfChanged(i int32, err error) error {
 	if errors.Is(err, fs.ErrExist) || errors.Is(err, fs.ErrNotExist) {
-		return unfit(t.relativePath(i), changedSinceLookup)
+		return changedError(t.relativePath(i))
 	}
 	return err
 }

@@ -62,8 +62,8 @@ func removal(depth int32, name string) record.File {
 	return record.File{Kind: record.Removed, Depth: depth, Name: name}
 }
 
-func linkOut(depth int32, name string) record.File {
-	return record.File{Kind: record.Link, Depth: depth, Name: name, Target: "../outside"}
+func linkOut(name string) record.File {
+	return record.File{Kind: record.Link, Depth: 1, Name: name, Target: "../outside"}
 }
 
 func linkTarget(depth int32, name string) record.File {
@@ -89,8 +89,8 @@ var craftedTables = map[string][]record.File{
 	"a second top":             {folder(0, "../outside"), emptyFile(1, "escaped")},
 	"the user's symlink":       {holder(1, "link"), emptyFile(2, "f")},
 	"removal by a symlink":     {holder(1, "link"), removal(2, "f")},
-	"its own symlink":          {linkOut(1, "l"), emptyFile(2, "escaped")},
-	"one name twice":           {linkOut(1, "l"), folder(1, "l"), emptyFile(2, "escaped")},
+	"its own symlink":          {linkOut("l"), emptyFile(2, "escaped")},
+	"one name twice":           {linkOut("l"), folder(1, "l"), emptyFile(2, "escaped")},
 	"in .git":                  {holder(1, ".git"), emptyFile(2, "f")},
 	"removal in .git":          {holder(1, ".git"), removal(2, "f")},
 	"the mode of .git":         {folder(1, ".git")},
@@ -124,7 +124,7 @@ func TestACraftedRecordIsRefused(t *testing.T) {
 		refuse(name, files)
 	}
 	refuse("in the cache", []record.File{holder(1, "var"), holder(2, "cache"), emptyFile(3, "entry")})
-	refuse("the cache replaced", []record.File{linkOut(1, "var"), removal(2, "cache"), removal(3, "f")})
+	refuse("the cache replaced", []record.File{linkOut("var"), removal(2, "cache"), removal(3, "f")})
 	refuse("a hard link to the cache", []record.File{holder(1, "var"), holder(2, "cache"), linkTarget(3, "f"), hardLink(3)})
 	check(t, hit(t, parsed(t, craftedRecord([]record.File{holder(1, "var"), emptyFile(2, "cache2")})), guarded(top)))
 }
@@ -132,7 +132,7 @@ func TestACraftedRecordIsRefused(t *testing.T) {
 func TestWhatTakesASymlinksPlaceDoesNotReachItsTarget(t *testing.T) {
 	for _, files := range [][]record.File{
 		{folder(1, "link"), emptyFile(2, "f")}, {emptyFile(1, "link"), removal(2, "f")}, {removal(1, "link"), removal(2, "f")},
-		{linkOut(1, "d"), removal(2, "f")},
+		{linkOut("d"), removal(2, "f")},
 	} {
 		top := newProject(t, guardedProject)
 		before := guardedListing(t, top)

@@ -142,7 +142,7 @@ func hit(t testing.TB, r *record.Record, project Project) error {
 // listing describes a project without its times and inodes.
 func listing(t testing.TB, top string) string {
 	t.Helper()
-	return describeAll(t, top, func(stat disk.Stat) string { return "" })
+	return describeAll(t, top, func(disk.Stat) string { return "" })
 }
 
 // exactListing also has the mtimes and inodes of all but folders.

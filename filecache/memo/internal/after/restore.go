@@ -73,7 +73,7 @@ func (t *tree) checkUnchanged() error {
 	}
 	for i := range t.count() {
 		if !isUnchanged(t.found[i], now[i]) {
-			return unfit(t.relativePath(i), changedSinceLookup)
+			return changedError(t.relativePath(i))
 		}
 	}
 	return nil
@@ -87,7 +87,7 @@ func (t *tree) checkFoldersUnchanged() error {
 	}
 	for _, i := range t.where(t.foundFolder) {
 		if t.hasChildren(i) && !isUnchanged(t.found[i], now[i]) {
-			return unfit(t.relativePath(i), changedSinceLookup)
+			return changedError(t.relativePath(i))
 		}
 	}
 	return nil

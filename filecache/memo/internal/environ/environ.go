@@ -10,7 +10,7 @@
 // An exempt variable counts after all if the command's arguments or files spell
 // it out, which a Scanner finds. In doubt a variable counts: that costs only a miss.
 //
-// Nothing that this package returns holds a variable's value. Its tables are
+// Only TellingValues returns a variable's value. Its tables are
 // plain lists, so that importing it adds no work to a program's start.
 package environ
 
@@ -162,6 +162,24 @@ func (e *Environment) byValue(v variable) string {
 		return v.setting
 	}
 	return withRelativeProject(v.setting, e.policy.Project)
+}
+
+// TellingValues returns, by name, the exempt values that would not be in a result by chance: credentials, and
+// long values with digits such as a commit's ID. If a result holds one, something has used that variable.
+func (e *Environment) TellingValues() map[string]string {
+	const shortestCredential, shortestID = 6, 9
+	values := map[string]string{}
+	for _, v := range e.variables {
+		value := v.value()
+		setting, counts := e.countedSetting(v, Use{})
+		isExempt := !counts && !e.ignored.match(v.name) && !isAlwaysExempt(v.name)
+		isID := len(value) >= shortestID && strings.ContainsAny(value, "0123456789") && !strings.ContainsAny(value, "/.")
+		isSecret := len(value) >= shortestCredential && isCredential(v.name)
+		if isExempt && (isID || isSecret) || isSecret && setting == v.name+anyCredential {
+			values[v.name] = value
+		}
+	}
+	return values
 }
 
 // Excusable reports whether making the call portable would let a variable differ, unless it is spelled out.
