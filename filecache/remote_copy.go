@@ -52,10 +52,11 @@ func (c *Cache) lockAndFetch(key string, opts readOptions) (*Reader, error) {
 	local, hasLocal := c.datesOfLocal(loc)
 
 	download, err := c.remote.Fetch(loc.key)
-	defer download.Close()
 	if download.Head == nil {
+		download.Close()
 		return nil, cmp.Or(err, miss(fs.ErrNotExist))
 	}
+	defer download.Close()
 	c.capLifetime(&download.Head.Header, download.Head.Lifetime())
 	// An entry that this machine has already replaced must not come back, even if its replacement has expired.
 	if hasLocal && download.Head.Written < local.written {

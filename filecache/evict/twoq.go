@@ -29,7 +29,7 @@ func (twoQ) Follow(m Memory, _ Room) func(uint64, int64) {
 // wasEvictedFromAm is true of the keys that 2Q treats as if it had never seen them.
 func wasEvictedFromAm(n Note) bool { return n.Evicted && n.Hot }
 
-// Victims puts first the newcomers that pass the size of A1in, then Am, then the rest of A1in.
+// Victims puts first the newcomers that overflow A1in, then Am, then the rest of A1in. It also prunes the evicted keys in m.
 func (twoQ) Victims(m Memory, room Room) []uint64 {
 	a1inSize := room.Entries / 4
 	a1outSize := room.Entries / 2

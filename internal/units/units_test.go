@@ -41,8 +41,9 @@ func TestParseSize(t *testing.T) {
 }
 
 func TestParseBool(t *testing.T) {
+	spaced := " Yes "
 	for text, want := range map[string]bool{
-		"true": true, " Yes ": true, "ON": true, "1": true, "false": false, "no": false, "off": false, "0": false,
+		"true": true, spaced: true, "ON": true, "1": true, "false": false, "no": false, "off": false, "0": false,
 	} {
 		if got, err := ParseBool(text); got != want || err != nil {
 			t.Errorf("%q = %v, %v", text, got, err)

@@ -4,9 +4,9 @@ const (
 	// maxShadowRows bounds a shadow. When one grows past it, the trial goes on with
 	// half of the keys and half of the limits, which leaves hit rates much the same.
 	maxShadowRows = 2048
-	// fallback is the index of the policy that the real cache must not fall far
+	// fallbackIndex is the index of the policy that the real cache must not fall far
 	// behind. Only the policies up to this index may lead during the warm-up.
-	fallback = 1
+	fallbackIndex = 1
 	// leadMargin is the share of recent lookups by which a policy must be ahead to
 	// take the lead. A leader loses the lead when the real cache is as far behind the fallback.
 	leadMargin = 0.025
@@ -63,13 +63,13 @@ func (t *trial) play(rules Rules, e Event, clock int64) {
 		return
 	}
 	sampleLimits := rules.Limits.halved(t.halvings)
-	fallbackHitsBefore := t.shadows[fallback].hits
+	fallbackHitsBefore := t.shadows[fallbackIndex].hits
 	for i := range t.shadows {
 		ownRules := Rules{Policies: rules.Policies[i : i+1], Limits: sampleLimits}
 		t.shadows[i].play(ownRules, e, clock)
 	}
 	if e.Kind == Hit || e.Kind == Miss {
-		t.regret += t.shadows[fallback].hits - fallbackHitsBefore
+		t.regret += t.shadows[fallbackIndex].hits - fallbackHitsBefore
 		if e.Kind == Hit {
 			t.regret = max(t.regret-1, 0)
 		}
@@ -97,13 +97,13 @@ func (t *trial) countLookup() {
 // the old leader chose, so a new leader may never do as well as its shadow.
 func (t *trial) electLeader() {
 	oldLeader := t.leader
-	ledBadly := t.leader != fallback && t.regret > leadMargin*t.window()
+	ledBadly := t.leader != fallbackIndex && t.regret > leadMargin*t.window()
 	if ledBadly {
 		t.demoteLeader()
 	}
 	eligible := t.shadows
 	if !t.warmedUp() {
-		eligible = t.shadows[:fallback+1]
+		eligible = t.shadows[:fallbackIndex+1]
 	}
 	scoreToBeat := t.shadows[t.leader].hits + leadMargin*t.lookups
 	for i := range eligible {
@@ -123,9 +123,9 @@ func (t *trial) electLeader() {
 // promised and by the hits that the real cache lost.
 func (t *trial) demoteLeader() {
 	old := &t.shadows[t.leader]
-	promised := max(old.hits-t.shadows[fallback].hits, 0)
+	promised := max(old.hits-t.shadows[fallbackIndex].hits, 0)
 	old.penalty = 2*old.penalty + promised + t.regret
-	t.leader = fallback
+	t.leader = fallbackIndex
 }
 
 func (t *trial) halveSample() {

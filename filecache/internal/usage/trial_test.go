@@ -54,7 +54,7 @@ func TestALeaderLosesTheLeadWhenTheRealCacheFallsBehindTheFallback(t *testing.T)
 		t.Errorf("policy %d leads, though the real cache kept up", leader)
 	}
 	simulate(&s, rules, loop(10, 1), neverCached)
-	if _, leader := s.Standings(rules); leader != fallback || s.trial.shadows[0].penalty == 0 {
+	if _, leader := s.Standings(rules); leader != fallbackIndex || s.trial.shadows[0].penalty == 0 {
 		t.Errorf("policy %d leads, and the old leader's penalty is %v", leader, s.trial.shadows[0].penalty)
 	}
 }

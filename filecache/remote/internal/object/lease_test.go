@@ -91,9 +91,9 @@ func TestWithoutDatesAWaiterTimesADeadHolderItself(t *testing.T) {
 		waiter := bucket.machine(t)
 		check(t, bucket.write(waiter.nameOf("k", leaseSuffix), []byte("dead - random"), Condition{}))
 		wantLease(t, waiter, false)
-		time.Sleep(leaseTime - 1)
+		time.Sleep(leaseTime - time.Nanosecond)
 		wantLease(t, waiter, false)
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		wantLease(t, waiter, true)
 	})
 }

@@ -132,7 +132,7 @@ func (b *responseBody) Read(p []byte) (int, error) {
 	b.watch.resetWithExtra(b.extraSilence)
 	n, err := b.body.Read(p)
 	b.watch.waitForCaller()
-	if err == nil || err == io.EOF { //nolint:errorlint // only a bare io.EOF is the proper end
+	if err == nil || err == io.EOF { // only a bare io.EOF is the proper end
 		return n, err
 	}
 	return n, b.client.describe(b.watch.explain(err))
