@@ -87,7 +87,7 @@ func TestAutoStoresNoEffectThatAHitCannotMake(t *testing.T) {
 func TestAutoWithOtherFlags(t *testing.T) {
 	runAutoAsEachUser(t, []scriptCase{
 		{"--output", `step() { auto --output ../out -- sh -c 'echo 1 >../out; echo 2 >f'; cat ../out f; rm ../out f; }; step; step`, "ran 1 2 hit 1 2", nil},
-		{"a removal from an --output", `step() { mkdir -p d; touch d/old; auto --output d -- sh -c 'rm d/old; echo >d/new'; ls d; rm -r d; }; step; step`, "ran new hit new", nil},
+		{"a removal from an --output", `step() { mkdir -p d; touch -d 2020-01-01 d/old; auto --output d -- sh -c 'rm d/old; echo >d/new'; ls d; rm -r d; }; step; step`, "ran new hit new", nil},
 		{"--clean", `step() { auto --output d --clean -- sh -c 'mkdir d; echo >d/new; echo >f'; ls . d; rm f; touch d/stray; }; step; step`, "ran .: d f d: new hit .: d f d: new", nil},
 		{"--key", `step() { rm -f f; "$@" --key k -- sh -c 'echo x >f'; cat f; }; step auto; step auto; step fcache run`, "ran x hit x x", nil},
 		{"--explain", `touch old; auto -- sh -c 'mv old new'; mv new old; fcache run --auto --explain -- sh -c 'mv old new' | grep 'hit [wr][a-z]*s '; ls`,
@@ -121,7 +121,7 @@ func TestRecheck(t *testing.T) {
 			"miss, ran, stored", []string{"the exit code (3, was 0)"}},
 		{"declared outputs", step + `for v in 1 2; do step $v --recheck --output d --clean -- sh -c 'mkdir d; echo >d/same; cat ../hidden >d/f; echo >d/$(cat ../hidden)'; done`,
 			"miss, ran, stored rechecked, differs in d/1, d/2, d/f, stored", []string{"d/1, d/2, d/f"}},
-		{"found outputs", step + `for v in 1 1 2; do touch old; step $v --recheck --auto --exclude hidden -- sh -c 'cat ../hidden >f; rm old'; done`,
+		{"found outputs", step + `for v in 1 1 2; do touch -d 2020-01-01 old; step $v --recheck --auto --exclude hidden -- sh -c 'cat ../hidden >f; rm old'; done`,
 			"miss, ran, stored rechecked, the same, stored rechecked, differs in f, stored", []string{"differs from the record in f,"}},
 		{"a log", step + `for v in 1 2; do step $v --recheck --auto --exclude hidden -- cat ../hidden; done`, "1 miss, ran, stored 2 rechecked, differs in stdout, stored", nil},
 		{"a bad value", `FCACHE_RECHECK=maybe fcache run -- true || echo $?`, "125", []string{"FCACHE_RECHECK"}},
