@@ -2,7 +2,13 @@
 
 package e2e
 
-import "testing"
+import (
+	"fmt"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+)
 
 func BenchmarkTrace(t *testing.B) {
 	b := newBox(t)
@@ -10,11 +16,13 @@ func BenchmarkTrace(t *testing.B) {
 			printf '#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\nint f%s(char *s) { return puts(s) + strlen(s); }\n' $i >c/$i.c
 			echo "export function f$i(s: string[]) { return s.map(x => x.length + $i) }" >ts/$i.ts
 		done; echo '{"compilerOptions": {"noEmit": true}}' >ts/tsconfig.json`).want(0, "")
+	check(t, exec.Command("cc", "-O2", "-pthread", "-o", b.path("supervisor"), "testdata/supervisor.c").Run())
 	for _, c := range []namedScript{
 		{"40 small C compiles", "for f in c/*.c; do cc -c $f -o /dev/null; done"},
 		{"tsc", "node " + typescript(t) + " -p ts"},
 	} {
 		compare("A miss of "+c.name, 11, b.program("the command alone", "sh", "-c", c.script),
+			b.program("a supervisor that does nothing", b.path("supervisor"), "sh", "-c", c.script),
 			b.program("fcache run --trace", "fcache", runArgs(c.script, "--trace", "--force")...))
 	}
 
@@ -28,5 +36,57 @@ func BenchmarkTrace(t *testing.B) {
 		// grep reads every file of the tree in vain, and then finds a line in /etc/passwd, so that it exits 0.
 		b.sh(withPeakMemory("peak")+"fcache run --trace --verbose -- grep -rq absent 100k /etc/passwd -e root: 2>&1 | grep -c 'hit,\\|, stored'").want(0, "1\n")
 		b.printPeak(call+" on 100,000 files", "peak")
+	}
+}
+
+// BenchmarkFreshClone times the first hit in a clone, whose files are in no index of digests yet.
+func BenchmarkFreshClone(t *testing.B) {
+	b := newBox(t)
+	b.copyGoSource()
+	const readAll = "find . -type f -exec cat {} + >/dev/null"
+	traced := "fcache run --auto --portable --ttl 1d"
+	b.sh("cd tree; "+traced+" -- sh -c '"+readAll+"'").want(0, "")
+	clones := 0
+	inFreshClone := func(name, script string) contender {
+		return contender{name, func() time.Duration {
+			clones++
+			clone := fmt.Sprint("clone", clones)
+			b.sh("cp -R tree "+clone).want(0, "")
+			b.settleFiles()
+			return b.program(name, "sh", "-c", "cd "+clone+"; "+script).run()
+		}}
+	}
+	compare("A fresh clone of Go's src", 5,
+		inFreshClone("cat of all its files", readAll),
+		inFreshClone("its first hit", traced+" --no-run -- sh -c '"+readAll+"'"))
+}
+
+func BenchmarkFoundOutputs(t *testing.B) {
+	b := newBox(t)
+	b.copyGoSource()
+	b.sh("tar -cf tree.tar tree; mkdir project").want(0, "")
+	// The old tree is moved aside: ext4 is slow to reuse the inodes of one that was just removed.
+	rounds := 0
+	restoring := func(name, flags string) contender {
+		script := "cd project; fcache run --ttl 1d " + flags + " $MODE -- tar -mxf ../tree.tar"
+		moveAside := func() {
+			rounds++
+			b.sh(fmt.Sprintf("mv project/tree aside%d; sync", rounds)).want(0, "")
+		}
+		b.sh(script).want(0, "")
+		moveAside()
+		return contender{name, func() time.Duration {
+			defer moveAside()
+			return b.program(name, "sh", "-c", strings.Replace(script, "$MODE", "--no-run", 1)).run()
+		}}
+	}
+	compare("Restoring the tree into nothing", 9, restoring("declared", "--trace --output tree"), restoring("found", "--auto"))
+
+	b.makeFiles("100k", 100_000)
+	b.sh("tar -cf 100k.tar 100k").want(0, "")
+	for i, call := range []string{"a miss", "a hit"} {
+		script := withPeakMemory("../peak") + "fcache run --auto --verbose -- tar -mxf ../100k.tar 2>&1 | grep -c 'hit,\\|, stored'"
+		b.sh(fmt.Sprintf("cd project; %s; diff -r 100k ../100k; mv 100k ../made%d", script, i)).want(0, "1\n")
+		b.printPeak(call+" that makes 100,000 files", "peak")
 	}
 }
