@@ -155,7 +155,12 @@ func (d dispute) orderCounts(first, second int) bool {
 		otherCounts := other.kind == file || d.mtimeException(second) == ""
 		return run.replacedWhole(one.path) && !run.read(one.path) && otherCounts
 	}
-	areProjectFiles := other.kind == file && d.inProject(one.path) && d.inProject(other.path)
+	// The program may have looked at a file by any of its names.
+	isOnlyInProject := func(f namedFile) bool {
+		names := append(run.before.links(f.path), f.path)
+		return !slices.ContainsFunc(names, func(name string) bool { return !d.inProject(name) })
+	}
+	areProjectFiles := other.kind == file && isOnlyInProject(one) && isOnlyInProject(other)
 	if !areProjectFiles {
 		return false
 	}

@@ -166,7 +166,10 @@ func (b *sandbox) metByProgram(sc *scenario, s state) tree {
 	}
 	outputs := b.declaredOutputs(sc, s.work, t)
 	for _, p := range pathsOf(t) {
-		if outputs.hold(p) {
+		// An output that is a folder, and that its user may not remove, is only emptied.
+		isTop := !outputs.hold(path.Dir(p))
+		staysEmptied := isTop && t[p].kind == folder && !b.hasRoot() && t[path.Dir(p)].mode&0o200 == 0
+		if outputs.hold(p) && !staysEmptied {
 			delete(t, p)
 			t.edit(path.Dir(p), func(n *node) { n.mtime = recentMtime })
 		}

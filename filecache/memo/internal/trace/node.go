@@ -117,6 +117,10 @@ func (l *Log) newChild(folder *node, name string) *node {
 		n.start = lstat(n.path())
 	}
 	n.view = l.Checker.child(&folder.view, name, n.start.Kind)
+	// --clean only empties an output that it cannot remove, and the mode of the folder above decides that.
+	if n.view.class == cleaned && n.start.Kind != disk.Absent {
+		folder.condition |= sameKind | sameMode
+	}
 	if folder.children == nil {
 		folder.children = map[string]*node{}
 	}
