@@ -6,6 +6,7 @@ package outputs
 
 import (
 	"fmt"
+	"slices"
 
 	"fcache/filecache/memo/internal/record"
 )
@@ -16,6 +17,7 @@ func (p *Plan) applyUmask() error {
 	recorded := p.record.Umask
 	switch {
 	case recorded == nil:
+		p.files = slices.Clone(p.files) // the record is not this plan's to change
 		for i := range p.files {
 			if f := &p.files[i]; !f.Kept {
 				f.Perm &^= p.set.Umask
