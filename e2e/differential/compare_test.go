@@ -54,7 +54,7 @@ func compareTraceHit(hit, alone outcome, outputs region) *fault {
 		isMadeForOutput := outputs.leadTo(p) && hit.before[p].kind != folder && alone.after[p].kind == folder
 		return !outputs.hold(p) && !isMadeForOutput
 	}
-	if f := compareTrees(hit.after, alone.after, outputs.hold); f != nil {
+	if f := compareOutputs(hit, alone, outputs); f != nil {
 		return f
 	}
 	for _, p := range pathsOf(hit.before, hit.after) {
@@ -68,13 +68,20 @@ func compareTraceHit(hit, alone outcome, outputs region) *fault {
 	return nil
 }
 
+// compareOutputs is for declared outputs, in which a new hard link to a file that the program left alone becomes a copy.
+func compareOutputs(hit, alone outcome, outputs region) *fault {
+	isWritten := func(p string) bool { return outputs.hold(p) && alone.changed(p) }
+	isLeftAlone := func(p string) bool { return outputs.hold(p) && !alone.changed(p) }
+	return cmp.Or(compareTrees(hit.after, alone.after, isWritten), compareTrees(hit.after, alone.after, isLeftAlone))
+}
+
 // compareAutoHit wants the whole world as the program leaves it, but for hard links across the edge of the project or of a declared output.
 func compareAutoHit(hit, alone outcome, project, declared region) *fault {
 	isFound := func(p string) bool { return project.hold(p) && !declared.hold(p) }
 	isOutside := func(p string) bool { return !project.hold(p) && !declared.hold(p) }
 	return cmp.Or(
 		compareTrees(hit.after, alone.after, isFound),
-		compareTrees(hit.after, alone.after, declared.hold),
+		compareOutputs(hit, alone, declared),
 		compareTrees(hit.after, alone.after, isOutside),
 		compareMtimes(hit, alone, declared),
 	)

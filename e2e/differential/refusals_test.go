@@ -44,8 +44,8 @@ var refusals = []struct {
 		changedInside := func(below string) bool { return within(below, p) && r.changed(below) }
 		return slices.Contains(r.outputs, p) && !slices.ContainsFunc(pathsOf(r.after), changedInside)
 	}},
-	{"it wrote, linked or moved a file that had several hard links", func(r unstoredRun, p string) bool {
-		return r.before[p].linkGroup != "" && within(p, r.project(r.state.work)) && r.did(alters|empties|moves, p)
+	{"it wrote, linked, moved or removed a file that had several hard links", func(r unstoredRun, p string) bool {
+		return r.before[p].linkGroup != "" && within(p, r.project(r.state.work)) && r.did(changes, p)
 	}},
 	{"it changed something that has a setuid, setgid or sticky bit", func(r unstoredRun, p string) bool {
 		return r.restored.hold(p) && r.changed(p) && (r.after[p].mode|r.before[p].mode)&0o7000 != 0
