@@ -63,7 +63,7 @@ func (t *tracer) stop() (released bool) {
 		return false
 	}
 	close(t.requests)
-	_ = <-t.replies // the thread has nothing to report of its own end
+	<-t.replies //nolint:errcheck // the thread has nothing to report of its own end
 	for unix.Tgkill(os.Getpid(), t.thread, 0) == nil {
 		time.Sleep(100 * time.Microsecond)
 	}
