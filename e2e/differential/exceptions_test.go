@@ -9,6 +9,7 @@ package differential
 // Nor does any program touch a tool's own cache.
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
@@ -129,6 +130,9 @@ func (d dispute) orderException() string {
 	for operand := range 2 {
 		was, is := d.operand(operand)
 		if was.mtime == is.mtime {
+			if was.kind == folder { // the program itself may have moved this mtime, in one run and not in the other
+				exception = cmp.Or(exception, d.mtimeException(operand))
+			}
 			continue
 		}
 		exception = d.mtimeException(operand)
@@ -144,7 +148,7 @@ func (d dispute) orderCounts(first, second int) bool {
 	one, _ := d.operand(first)
 	other, _ := d.operand(second)
 	run := d.recorded
-	changes := func(f namedFile) bool { return run.changed(f.path) || run.did(moves, f.path) && run.did(makes, f.path) }
+	changes := func(f namedFile) bool { return run.changed(f.path) || run.did(moves, f.path) }
 	bothChange := other.kind == file && changes(one) && changes(other)
 	// Against a time that the program has set, the other file's mtime is what counts, and not the order before the run.
 	mayBeBackdated := d.program.backdates() && (run.did(alters, one.path) || run.did(alters, other.path))

@@ -110,7 +110,7 @@ func listAsAtStart(in *inspector, folder *node) *listing {
 	}
 	entries := slices.DeleteFunc(now.entries, func(entry disk.Entry) bool {
 		child := folder.children[entry.Name]
-		return child != nil && child.tried != 0
+		return child != nil && child.tried != 0 && !child.start.denied
 	})
 	for name, child := range folder.children {
 		if child.tried != 0 && child.start.Kind != disk.Absent {
