@@ -304,3 +304,11 @@ func TestWhatCronWarmsHitsAndIsRightForItsUser(t *testing.T) {
 	want := user.with("FCACHE_DISABLE=1").sh(call).output()
 	user.sh(strings.Replace(call, " -- ", " --no-run -- ", 1)).want(0, want)
 }
+
+// typescript returns the compiler that scripts/test has installed.
+func typescript(t testing.TB) string {
+	if os.Getenv("TSC") == "" {
+		skipForLackOf(t, "tsc (see scripts/test)")
+	}
+	return os.Getenv("TSC")
+}

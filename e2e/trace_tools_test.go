@@ -11,14 +11,6 @@ import (
 	"testing"
 )
 
-// typescript returns the compiler that scripts/test has installed.
-func typescript(t testing.TB) string {
-	if os.Getenv("TSC") == "" {
-		skipForLackOf(t, "tsc (see scripts/test)")
-	}
-	return os.Getenv("TSC")
-}
-
 // filesSeenByStrace runs a command in the project p, and returns the project's files that its
 // system calls name. It leaves out the command's output, whose name starts with "out".
 func filesSeenByStrace(b *box, command string) (files []string) {
