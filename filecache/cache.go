@@ -30,7 +30,7 @@ func New(opts Options) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
-	dir.Renew()
+	dir.RenewLock()
 	opts, err = opts.resolve(dir)
 	if err != nil {
 		return nil, err

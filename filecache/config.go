@@ -97,7 +97,7 @@ func parseNaming(word string) (keyhash.Scheme, error) {
 
 // readConfigLines returns no lines if there is no config file.
 func readConfigLines(dir *cachedir.Dir) ([]config.Line, error) {
-	data, err := dir.ReadLinked(cachedir.ConfigFile, maxConfigSize)
+	data, err := dir.ReadConfig(maxConfigSize)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		return nil, nil
 	}

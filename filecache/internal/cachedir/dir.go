@@ -54,6 +54,7 @@ type Dir struct {
 	uid       int // of this process
 	lastStat  atomic.Pointer[datedStat]
 	lastRenew atomic.Pointer[time.Time]
+	lockSeen  atomic.Pointer[osfs.Stat] // the lock file, as RenewLock last found it
 }
 
 type datedStat struct {
@@ -174,21 +175,32 @@ func (d *Dir) create() error {
 
 // FoldsCase reports whether the volume treats names that differ only in case as one name.
 // It finds out by looking for an existing file under its name in upper case. That file
-// is Meta, or else the given name. If neither exists, known is false.
+// is in Meta, or else has the given name. If neither exists, known is false.
 func (d *Dir) FoldsCase(name string) (folds, known bool) {
+	if lock := d.lockSeen.Load(); lock != nil { // this saves every hit a system call
+		if folds, known := d.foldsCaseOf(underMeta(LockFile), *lock); known {
+			return folds, true
+		}
+	}
 	for _, probe := range [...]string{Meta, name} {
 		before, err := osfs.Lstat(d.Join(probe))
 		if err != nil {
 			continue
 		}
-		// The two spellings' inode numbers are not compared: some FUSE volumes give each its own.
-		if _, err := osfs.Lstat(d.Join(strings.ToUpper(probe))); err == nil {
-			return true, true
-		}
-		// Not finding the other spelling proves something only if the file was there all along.
-		if after, err := osfs.Lstat(d.Join(probe)); err == nil && after.Inode == before.Inode {
-			return false, true
+		if folds, known := d.foldsCaseOf(probe, before); known {
+			return folds, true
 		}
 	}
 	return false, false
+}
+
+// foldsCaseOf is FoldsCase for one file, which was seen earlier with the given stat.
+func (d *Dir) foldsCaseOf(probe string, before osfs.Stat) (folds, known bool) {
+	// The two spellings' inode numbers are not compared: some FUSE volumes give each its own.
+	if _, err := osfs.Lstat(d.Join(strings.ToUpper(probe))); err == nil {
+		return true, true
+	}
+	// Not finding the other spelling proves something only if the file was there all along.
+	after, err := osfs.Lstat(d.Join(probe))
+	return false, err == nil && after.Inode == before.Inode
 }

@@ -119,15 +119,27 @@ func (d *Dir) ReadFile(name string, limit int64) ([]byte, error) {
 	return f.ReadAll(limit)
 }
 
-// ReadLinked is ReadFile for a file that the user may have replaced by a symlink.
-// Only in a personal directory may the symlink lead outside the directory.
-func (d *Dir) ReadLinked(name string, limit int64) ([]byte, error) {
-	data, err := d.ReadFile(name, limit)
-	// This is how an open in a personal directory refuses a symlink.
-	if !errors.Is(err, syscall.ELOOP) {
-		return data, err
+// ReadConfig is ReadFile for the config file, which it also renews. The user may have put a
+// symlink in the file's place. Only in a personal directory may the symlink lead outside the directory.
+func (d *Dir) ReadConfig(limit int64) ([]byte, error) {
+	f, err := d.Open(ConfigFile, os.O_RDONLY)
+	if errors.Is(err, syscall.ELOOP) { // this is how an open in a personal directory refuses a symlink
+		return d.readLinkedConfig(limit)
 	}
-	target, err := filepath.EvalSymlinks(d.MetaPath(name))
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, stat, err := f.ReadAllWithStat(limit)
+	if err == nil {
+		d.renewIfOld(ConfigFile, stat)
+	}
+	return data, err
+}
+
+func (d *Dir) readLinkedConfig(limit int64) ([]byte, error) {
+	d.renewConfig()
+	target, err := filepath.EvalSymlinks(d.MetaPath(ConfigFile))
 	if err != nil {
 		return nil, err
 	}

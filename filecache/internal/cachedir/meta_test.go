@@ -131,9 +131,13 @@ func TestNoSymlinkLeadsOutOfASharedDirectory(t *testing.T) {
 	dir := New(t.TempDir(), shared)
 	check(t, dir.MakeMeta())
 	check(t, os.Symlink(outside, dir.MetaPath("folder")))
+	check(t, os.Symlink(outsideFile, dir.MetaPath(ConfigFile)))
 
-	if data, err := dir.ReadLinked("folder/file", 100); err == nil {
+	if data, err := dir.ReadFile("folder/file", 100); err == nil {
 		t.Errorf("read %q", data)
+	}
+	if data, err := dir.ReadConfig(100); err == nil {
+		t.Errorf("read %q as the config", data)
 	}
 	if files := dir.List("folder"); len(files) > 0 {
 		t.Errorf("listed %d files", len(files))
@@ -143,14 +147,14 @@ func TestNoSymlinkLeadsOutOfASharedDirectory(t *testing.T) {
 	wantText(t, outsideFile, "untouched")
 }
 
-func TestOnlyReadLinkedFollowsASymlink(t *testing.T) {
+func TestOnlyReadConfigFollowsASymlink(t *testing.T) {
 	target := filepath.Join(t.TempDir(), "dotfile")
 	check(t, os.WriteFile(target, []byte("text"), 0o600))
 	dir := New(t.TempDir(), notShared)
 	check(t, dir.MakeMeta())
 	check(t, os.Symlink(target, dir.MetaPath(ConfigFile)))
-	if data, err := dir.ReadLinked(ConfigFile, 100); string(data) != "text" || err != nil {
-		t.Errorf("ReadLinked: %q, %v", data, err)
+	if data, err := dir.ReadConfig(100); string(data) != "text" || err != nil {
+		t.Errorf("ReadConfig: %q, %v", data, err)
 	}
 	if data, err := dir.ReadFile(ConfigFile, 100); !osfs.Absent(err) {
 		t.Errorf("ReadFile: %q, %v", data, err)

@@ -17,19 +17,34 @@ const (
 const renewAfter = time.Hour
 
 // Renew sets the mtimes of the config and lock files to now, if they have grown old.
-// Neither file is written in normal use. A cleaner that goes by age, as systemd-tmpfiles
+// Neither file need be written in normal use. A cleaner that goes by age, as systemd-tmpfiles
 // does, would otherwise remove the cache's limits, or a lock that someone holds.
 func (d *Dir) Renew() {
-	now := time.Now()
-	if last := d.lastRenew.Load(); last != nil && now.Sub(*last) < recheckAfter {
+	if last := d.lastRenew.Load(); last != nil && time.Since(*last) < recheckAfter {
 		return
 	}
-	d.lastRenew.Store(&now)
-	for _, name := range [...]string{ConfigFile, LockFile} {
-		stat, err := osfs.Lstat(d.MetaPath(name))
-		if err == nil && now.Sub(time.Unix(0, stat.ModTime)) > renewAfter {
-			d.touch(name)
-		}
+	d.RenewLock()
+	d.renewConfig()
+}
+
+func (d *Dir) renewConfig() {
+	if stat, err := osfs.Lstat(d.MetaPath(ConfigFile)); err == nil {
+		d.renewIfOld(ConfigFile, stat)
+	}
+}
+
+// RenewLock is Renew for a caller that reads the config file too, since ReadConfig renews that file.
+func (d *Dir) RenewLock() {
+	d.lastRenew.Store(new(time.Now()))
+	if stat, err := osfs.Lstat(d.MetaPath(LockFile)); err == nil {
+		d.lockSeen.Store(&stat)
+		d.renewIfOld(LockFile, stat)
+	}
+}
+
+func (d *Dir) renewIfOld(name string, stat osfs.Stat) {
+	if time.Since(time.Unix(0, stat.ModTime)) > renewAfter {
+		d.touch(name)
 	}
 }
 

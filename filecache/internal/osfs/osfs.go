@@ -55,22 +55,28 @@ func (f *File) Path() string { return f.path }
 
 // ReadAll returns the whole of a regular file of at most limit bytes.
 func (f *File) ReadAll(limit int64) ([]byte, error) {
+	data, _, err := f.ReadAllWithStat(limit)
+	return data, err
+}
+
+// ReadAllWithStat is ReadAll, and also returns the Stat that it took.
+func (f *File) ReadAllWithStat(limit int64) ([]byte, Stat, error) {
 	stat, err := f.Stat()
 	if err != nil {
-		return nil, err
+		return nil, stat, err
 	}
 	if !stat.Mode.IsRegular() {
-		return nil, f.pathError("read", errors.New("not a regular file"))
+		return nil, stat, f.pathError("read", errors.New("not a regular file"))
 	}
 	if stat.Size > limit {
-		return nil, f.pathError("read", syscall.EFBIG)
+		return nil, stat, f.pathError("read", syscall.EFBIG)
 	}
 	data := make([]byte, stat.Size)
 	n, err := f.ReadAt(data, 0)
 	if errors.Is(err, io.EOF) { // the file has shrunk since the Stat
 		err = nil
 	}
-	return data[:n], err
+	return data[:n], stat, err
 }
 
 // CopyTo writes n bytes from offset to w. It fails if the file ends before them.

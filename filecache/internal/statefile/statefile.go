@@ -76,12 +76,12 @@ func (f File) Read() []byte {
 		return nil
 	}
 	defer opened.Close()
-	content, _ := opened.ReadAll(maxBytes)
+	content, stat, _ := opened.ReadAllWithStat(maxBytes)
 	data, intact := cutChecksum(name, content)
 	if !intact {
 		return nil
 	}
-	markUsed(opened, f.cache.MetaPath(name))
+	markUsed(stat, f.cache.MetaPath(name))
 	return data
 }
 
@@ -97,9 +97,8 @@ func cutChecksum(name string, content []byte) (data []byte, intact bool) {
 
 // markUsed renews a file's mtime, which trim takes for the time of its last use. It does so
 // at most hourly, so that most hits write nothing.
-func markUsed(opened *osfs.File, path string) {
-	stat, err := opened.Stat()
-	if err == nil && time.Since(time.Unix(0, stat.ModTime)) > time.Hour {
+func markUsed(stat osfs.Stat, path string) {
+	if time.Since(time.Unix(0, stat.ModTime)) > time.Hour {
 		_ = osfs.SetModTime(path, time.Now().UnixNano())
 	}
 }
