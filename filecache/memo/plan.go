@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"sync"
 	"time"
 
 	"fcache/filecache"
@@ -32,6 +33,8 @@ type plan struct {
 	program  child.Program    // zero for a Function
 	outputs  *outputs.Set     // nil if none are declared
 	excludes *inputs.Excludes
+	// realCacheDir gives "" if the call has no cache, and is not told where one would be.
+	realCacheDir func() string
 
 	// keyedStdin is set if the call has KeyStdin and a cache. unkeyedStdin is set if it has no KeyStdin.
 	keyedStdin   *keyedStdin
@@ -44,6 +47,7 @@ func makePlan(cache *filecache.Cache, spec Spec) (*plan, error) {
 		return nil, err
 	}
 	p := &plan{Spec: withDefaults(spec, cache)}
+	p.realCacheDir = sync.OnceValue(p.resolveCacheDir)
 	if cache != nil && !cache.Options().Disable {
 		p.cache = cache
 	}
@@ -133,8 +137,7 @@ func (p *plan) close() {
 	}
 }
 
-// realCacheDir is empty if the call has no cache, and is not told where one would be.
-func (p *plan) realCacheDir() string {
+func (p *plan) resolveCacheDir() string {
 	if p.CacheDir == "" {
 		return ""
 	}

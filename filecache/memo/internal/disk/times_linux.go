@@ -2,7 +2,6 @@ package disk
 
 import (
 	"errors"
-	"os"
 	"strconv"
 	"sync"
 	"time"
@@ -54,8 +53,8 @@ func (h Handle) MountID() string {
 }
 
 var bootID = sync.OnceValue(func() string {
-	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
-	return string(id)
+	const lineSize = 37 // a UUID and a newline
+	return readStart("/proc/sys/kernel/random/boot_id", lineSize)
 })
 
 // BornAfter reports whether the file at path is known to have been made after a time.

@@ -81,8 +81,12 @@ func (w *walk) addGlob(pattern string) error {
 
 // addAsTyped adds the node whose path is the whole pattern.
 func (w *walk) addAsTyped(node tree.Node, pattern string) error {
-	stat, _ := disk.Follow(pattern)
-	isPipeOrDevice := stat.Kind == disk.Other && pattern != os.DevNull
+	kind := node.Kind
+	if kind == disk.Link {
+		target, _ := disk.Follow(pattern)
+		kind = target.Kind
+	}
+	isPipeOrDevice := kind == disk.Other && pattern != os.DevNull
 	if isPipeOrDevice && !w.allowPipes {
 		return fmt.Errorf("%s is a pipe or device, and cannot be part of the key; pipe it in with --stdin", pattern)
 	}

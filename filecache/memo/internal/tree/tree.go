@@ -90,8 +90,11 @@ func (w *Walker) NodeAt(path string) (Node, error) {
 		return absent, w.unlessSkipped(err)
 	}
 	parent := w.FolderAt(prefix)
-	entry, err := parent.lookup(name)
-	return Node{Entry: entry, Parent: parent, Prefix: prefix}, err
+	entry := parent.known(name)
+	if entry == nil {
+		entry = parent.remember(name, stat.Kind)
+	}
+	return Node{Entry: entry, Parent: parent, Prefix: prefix}, nil
 }
 
 // Enter returns the folder that a node is or leads to, or nil if there is none.
@@ -148,10 +151,7 @@ func (f *Folder) MayHold(name string) bool { return !f.listed || disk.Find(f.ent
 
 // lookup finds one name, which needs no right to list the folder. The result's Kind may be Absent.
 func (f *Folder) lookup(name string) (*disk.Entry, error) {
-	if entry := disk.Find(f.entries, name); entry != nil {
-		return entry, nil
-	}
-	if entry := f.lookedUp[name]; entry != nil {
+	if entry := f.known(name); entry != nil {
 		return entry, nil
 	}
 	// Even if a listing lacks the name, a volume that folds case may know the file by it.
@@ -159,12 +159,24 @@ func (f *Folder) lookup(name string) (*disk.Entry, error) {
 	if err != nil {
 		return nil, err
 	}
+	return f.remember(name, stat.Kind), nil
+}
+
+// known returns nil for a name that has been neither listed nor looked up.
+func (f *Folder) known(name string) *disk.Entry {
+	if entry := disk.Find(f.entries, name); entry != nil {
+		return entry
+	}
+	return f.lookedUp[name]
+}
+
+func (f *Folder) remember(name string, kind disk.Kind) *disk.Entry {
 	if f.lookedUp == nil {
 		f.lookedUp = map[string]*disk.Entry{}
 	}
-	entry := &disk.Entry{Name: name, Kind: stat.Kind}
+	entry := &disk.Entry{Name: name, Kind: kind}
 	f.lookedUp[name] = entry
-	return entry, nil
+	return entry
 }
 
 func (f *Folder) lackedAName() bool {
