@@ -180,8 +180,9 @@ func LiteralFromRoot(path string) *Path {
 
 // From returns the Path for a Cursor that starts at the root, given the absolute path of its Lead.
 func (p *Path) From(absoluteLead string) *Path {
-	fromRoot := &Path{FolderOnly: p.FolderOnly, ID: p.ID}
-	for _, name := range Names(absoluteLead) {
+	names := Names(absoluteLead)
+	fromRoot := &Path{Segments: make([]Segment, 0, len(names)+len(p.Segments)), FolderOnly: p.FolderOnly, ID: p.ID}
+	for _, name := range names {
 		fromRoot.Segments = append(fromRoot.Segments, Segment{text: name})
 	}
 	fromRoot.Segments = append(fromRoot.Segments, p.Segments...)

@@ -3,7 +3,6 @@ package trace
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
@@ -160,33 +159,36 @@ func (n *node) finalFacts() facts {
 
 // spell gives each input the path, or the two paths, by which a later call must look for it.
 func (l *Log) spell(inputs []candidate, observed []observation) *Reading {
-	var fromDir, fromTop Reading
+	const spare = 16 // for the few paths that have two spellings
+	r := &Reading{observed: make([]observation, 0, len(inputs)+spare)}
+	r.Inputs = make([]Input, 0, len(inputs)+spare)
 	if !l.Anchored {
-		fromDir.Directory = l.Dir
+		r.Directory = l.Dir
+	}
+	add := func(i int, path string) {
+		r.Inputs = append(r.Inputs, inputs[i].input(path))
+		r.observed = append(r.observed, observed[i])
 	}
 	for i, in := range inputs {
-		path := in.path()
-		isRelative, isAbsolute := l.spellings(in.node)
-		if isRelative {
-			fromDir.Inputs = append(fromDir.Inputs, in.input(Relative(l.Dir, path)))
-			fromDir.observed = append(fromDir.observed, observed[i])
+		if isRelative, _ := l.spellings(in.node); isRelative {
+			add(i, Relative(l.Dir, in.path()))
 		}
+	}
+	for i, in := range inputs {
+		_, isAbsolute := l.spellings(in.node)
 		if isAbsolute {
-			fromTop.Inputs = append(fromTop.Inputs, in.input(path))
-			fromTop.observed = append(fromTop.observed, observed[i])
+			add(i, in.path())
 		}
-		if isAbsolute && l.Portable && paths.Under(path, l.Temp) {
-			fromDir.Temp = l.Temp
+		if isAbsolute && l.Portable && paths.Under(in.path(), l.Temp) {
+			r.Temp = l.Temp
 		}
 		// In another clone, such a symlink would still lead into this one. So would a path that was written by name.
 		isFixed := in.reached&byAbsoluteLink != 0 || isAbsolute && in.tried != 0
 		if in.view.inProject && isFixed && !l.Anchored {
-			fromDir.Pinned = true
+			r.Pinned = true
 		}
 	}
-	fromDir.Inputs = slices.Concat(fromDir.Inputs, fromTop.Inputs)
-	fromDir.observed = slices.Concat(fromDir.observed, fromTop.observed)
-	return &fromDir
+	return r
 }
 
 // spellings says whether a later call looks for a path from its own directory, from the root, or both.

@@ -39,7 +39,7 @@ type Checker struct {
 	hasGit       bool
 	way          []string // the names in Dir
 	projectDepth int
-	root         view
+	root, here   view // of / and of Dir
 	// excludedNames match at any depth, and excludedAnywhere below any folder off the way to Dir.
 	excludedNames    glob.Cursor
 	excludedAnywhere []*glob.Path
@@ -66,6 +66,7 @@ func NewChecker(rules Rules, digests statefile.File) *Checker {
 		places:   glob.Start(placePatterns...),
 	}}
 	c.root.plainOutputs, c.root.wildOutputs = glob.StartSplit(rules.Outputs)
+	c.here = c.descend(c.root, c.way)
 	return c
 }
 
@@ -211,11 +212,19 @@ func (c *Checker) enter(in, folder *view, name string) *cursors {
 
 // viewOf returns the view of a folder, given its path from the root or from Dir.
 func (c *Checker) viewOf(folder string) view {
-	v := c.root
-	for _, name := range glob.Names(c.absolute(folder)) {
-		v = c.child(&v, name, disk.Folder)
+	folder = c.absolute(folder)
+	names := glob.Names(folder)
+	if paths.Under(folder, c.Dir) {
+		return c.descend(c.here, names[len(c.way):])
 	}
-	return v
+	return c.descend(c.root, names)
+}
+
+func (c *Checker) descend(from view, folders []string) view {
+	for _, name := range folders {
+		from = c.child(&from, name, disk.Folder)
+	}
+	return from
 }
 
 func (c *Checker) absolute(at string) string {

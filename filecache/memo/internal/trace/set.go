@@ -103,6 +103,8 @@ func Decode(data []byte) (s Set, ok bool) {
 		return Set{}, false
 	}
 	s.Pinned = pinned == 1
+	const usualInputSize = 7
+	s.Inputs = make([]Input, 0, min(len(data)/usualInputSize, mostInputs))
 	var in Input
 	pathBytes := 0
 	for len(data) > 0 {

@@ -172,7 +172,8 @@ func (c *Checker) appendNames(state []byte, in Input, f *facts) []byte {
 		return binary.AppendVarint(append(state, stateDenied), f.ModTime)
 	}
 	folder := c.viewOf(in.Path)
-	var names []byte
+	const usualEntrySize = 24
+	names := make([]byte, 0, usualEntrySize*len(f.listing.entries))
 	for _, entry := range f.listing.entries {
 		if c.countsInListing(&folder, in.Condition, entry) {
 			names = record.AppendText(names, entry.Name)
