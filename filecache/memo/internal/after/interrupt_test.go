@@ -428,7 +428,7 @@ func TestFlushesComeBeforeTheFirstChangeAndBeforeTheCommit(t *testing.T) {
 	}{
 		{"touch f", true, []string{idleName, "flush", "1", "flush", activeName}},
 		{"touch f", false, []string{idleName, "1", activeName}},
-		{"", true, []string{idleName, "1", activeName}}, // nothing is displaced
+		{"", true, []string{idleName, "flush", "1", "flush", activeName}}, // nothing is displaced
 	} {
 		events = nil
 		project := projectAt(t, newProject(t, c.project))

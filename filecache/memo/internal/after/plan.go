@@ -23,8 +23,8 @@ type Project struct {
 	// Before returns the stat with which the lookup saw a path, if the path is among the record's conditions.
 	// The path is relative to Top. A hit replaces, removes or chmods only what Before names. One goroutine calls it.
 	Before func(path string) (disk.Stat, bool)
-	// Sync makes a power cut as safe as a kill, for a hit that replaces or removes something. Any other
-	// hit can lose no file of the user's. Like the command, it flushes nothing, which halves its time.
+	// Sync makes a power cut as safe as a kill. Even a hit that only creates files needs it: after a
+	// cut they could be empty, the before would no longer hold, and make would take them for up to date.
 	Sync bool
 }
 
@@ -57,7 +57,7 @@ func Plan(r *record.Record, project Project) (*Restoration, error) {
 	if err := p.run(); err != nil {
 		return nil, unfitError{err}
 	}
-	t.sync = project.Sync && len(t.where(t.displaces)) > 0
+	t.sync = project.Sync
 	return &Restoration{tree: t, record: r}, nil
 }
 
