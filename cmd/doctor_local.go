@@ -8,16 +8,16 @@ import (
 	"errors"
 	"os"
 	"runtime"
-	"slices"
 	"strings"
 
-	"fcache/cmd/internal/mounts"
 	"fcache/filecache"
 	"fcache/filecache/memo"
+	"fcache/internal/mounts"
 )
 
+const useLocalDisk = "choose a directory on a local disk with FCACHE_DIR"
+
 func checkDirectory(cache *filecache.Cache) []finding {
-	const useLocalDisk = "choose a directory on a local disk with FCACHE_DIR"
 	path := cache.Options().Dir
 	result := cache.CheckDir()
 	if result.Writes != nil {
@@ -47,19 +47,18 @@ func checkFileSystem(path string) finding {
 
 func judgeMount(mount mounts.Mount) finding {
 	const name = "file system"
-	// With each of these options, a network file system keeps byte-range locks from its server.
-	localLocks := []string{"nolock", "local_lock=all", "local_lock=posix", "nobrl"}
-	for _, option := range mount.Options {
-		if slices.Contains(localLocks, option) {
-			return finding{
-				Name: name, Status: statusLimited,
-				Detail: mount.Type + " with " + option,
-				Effect: "locks do not keep other machines out",
-				Remedy: "mount it without " + option + ", or choose a directory on a local disk with FCACHE_DIR",
-			}
-		}
+	limited := func(detail, effect, remedy string) finding {
+		return finding{Name: name, Status: statusLimited, Detail: detail, Effect: effect, Remedy: remedy + ", or " + useLocalDisk}
 	}
-	if strings.HasSuffix(mount.Type, "tmpfs") {
+	option := mount.LocalLockOption()
+	switch {
+	case option != "":
+		return limited(mount.Type+" with "+option, "locks do not keep other machines out", "mount it without "+option)
+	case mount.Type == "nfs" && runtime.GOOS != "linux":
+		return limited("NFS on "+runtime.GOOS, "another machine's writes may show late", "share results through a remote")
+	case mount.Type == "nfs": // Linux calls version 4 nfs4
+		return limited("NFS 3", "a new key may show late if the server's file times are coarse", "mount it with vers=4")
+	case strings.HasSuffix(mount.Type, "tmpfs"):
 		return passed(name, mount.Type+", so the cache takes memory, and is gone after a restart")
 	}
 	return passed(name, mount.Type)

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"fcache/cmd/internal/mounts"
+	"fcache/internal/mounts"
 )
 
 func TestDoctorNamesAMountWhoseLocksStayLocal(t *testing.T) {
@@ -14,7 +14,7 @@ func TestDoctorNamesAMountWhoseLocksStayLocal(t *testing.T) {
 		"rw,local_lock=posix":      statusLimited,
 		"rw,nolock,local_lock=all": statusLimited,
 	} {
-		if got := judgeMount(mounts.Mount{Type: "nfs", Options: strings.Split(options, ",")}); got.Status != want {
+		if got := judgeMount(mounts.Mount{Type: "nfs4", Options: strings.Split(options, ",")}); got.Status != want {
 			t.Errorf("%s: %+v", options, got)
 		}
 	}
