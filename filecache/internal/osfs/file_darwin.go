@@ -23,3 +23,8 @@ func fullSync(fd int) error {
 
 // copyInKernel copies nothing: sendfile on macOS writes only to sockets.
 func (*File) copyInKernel(io.Writer, int64, int64) int64 { return 0 }
+
+// CurrentStatus is fstatat.
+func CurrentStatus(folderFD int, name string, flags int) (Status, error) {
+	return fstatat(folderFD, name, flags)
+}

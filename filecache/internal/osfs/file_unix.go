@@ -39,15 +39,15 @@ func Adopt(f *os.File) (*File, error) {
 }
 
 func openat(folderFD int, name string, flag int) (fd int, err error) {
-	err = ignoringEINTR(func() error {
+	err = IgnoringEINTR(func() error {
 		fd, err = unix.Openat(folderFD, name, flag, 0o600)
 		return err
 	})
 	return fd, err
 }
 
-// ignoringEINTR repeats a system call for as long as signals interrupt it.
-func ignoringEINTR(call func() error) error {
+// IgnoringEINTR repeats a system call for as long as signals interrupt it.
+func IgnoringEINTR(call func() error) error {
 	for {
 		if err := call(); err != unix.EINTR { //nolint:errorlint // a bare errno, on the hottest path
 			return err
@@ -107,12 +107,12 @@ func (f *File) repeatUntilDone(op string, size int, call func(done int) (int, er
 
 // Sync waits until the file is on the disk.
 func (f *File) Sync() error {
-	return f.pathError("sync", ignoringEINTR(func() error { return fullSync(f.fd) }))
+	return f.pathError("sync", IgnoringEINTR(func() error { return fullSync(f.fd) }))
 }
 
 // Unlink removes a file, and never a directory.
 func Unlink(path string) error {
-	return pathError("remove", path, ignoringEINTR(func() error { return unix.Unlink(path) }))
+	return pathError("remove", path, IgnoringEINTR(func() error { return unix.Unlink(path) }))
 }
 
 // Map maps the first size bytes of the file for reading, until Unmap. Reading the

@@ -52,7 +52,7 @@ func (d Folder) Open(path string, flag int) (*File, error) {
 // Unlink is like the function Unlink. path is the whole path of a file in the folder.
 func (d Folder) Unlink(path string) error {
 	folderFD, name := d.resolve(path)
-	return pathError("remove", path, ignoringEINTR(func() error { return unix.Unlinkat(folderFD, name, 0) }))
+	return pathError("remove", path, IgnoringEINTR(func() error { return unix.Unlinkat(folderFD, name, 0) }))
 }
 
 // Close releases the folder.

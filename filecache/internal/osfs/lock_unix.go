@@ -22,7 +22,7 @@ func (f *File) LockRange(offset, length int64, mode LockMode) (bool, error) {
 	if mode == Exclusive {
 		command = setLockWait
 	}
-	err := ignoringEINTR(func() error { return unix.FcntlFlock(uintptr(f.fd), command, &span) })
+	err := IgnoringEINTR(func() error { return unix.FcntlFlock(uintptr(f.fd), command, &span) })
 	taken := errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EACCES) // POSIX allows either
 	if taken {
 		return false, nil

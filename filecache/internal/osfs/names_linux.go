@@ -91,7 +91,7 @@ func readDirents(path string, position int64, bufferSize int, visit func(dirent)
 }
 
 func getdents(fd int, buffer []byte) (n int, err error) {
-	err = ignoringEINTR(func() error {
+	err = IgnoringEINTR(func() error {
 		n, err = unix.Getdents(fd, buffer)
 		return err
 	})

@@ -26,6 +26,7 @@ type Stat struct {
 	Links      uint64
 	ModTime    int64
 	ChangeTime int64
+	OnNFS      bool // only CurrentStat sets this
 }
 
 // NoMoreNames is the position that ReadNames returns at the end of a directory.
@@ -43,10 +44,11 @@ const (
 
 const copyBufferSize = 256 << 10
 
-// Absent reports whether an error from Open means that the path names no regular file.
+// Absent reports whether an error from Open, or from the open file, means that the path names no regular file.
 func Absent(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) ||
 		errors.Is(err, syscall.ELOOP) || // a symlink
+		errors.Is(err, syscall.ESTALE) || // a file that another NFS client has removed
 		errors.Is(err, syscall.ENXIO) // a socket, or a named pipe with no reader
 }
 

@@ -8,30 +8,64 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Stat describes the open file.
-func (f *File) Stat() (Stat, error) {
+// Status is a file's struct stat, in the same types on every system. Times are Unix nanoseconds.
+type Status struct {
+	Size, ModTime, ChangeTime int64
+	Device, Inode, Links      uint64
+	Mode, UID, GID            uint32
+
+	mayBeOnNFS bool
+}
+
+//nolint:unconvert,nolintlint // each system has its own widths
+func statusOf(raw *unix.Stat_t) Status {
+	return Status{
+		Size:       raw.Size,
+		ModTime:    raw.Mtim.Nano(),
+		ChangeTime: raw.Ctim.Nano(),
+		Device:     uint64(raw.Dev),
+		Inode:      raw.Ino,
+		Links:      uint64(raw.Nlink),
+		Mode:       uint32(raw.Mode),
+		UID:        raw.Uid,
+		GID:        raw.Gid,
+	}
+}
+
+func fstatat(folderFD int, name string, flags int) (Status, error) {
 	var raw unix.Stat_t
-	err := ignoringEINTR(func() error { return unix.Fstat(f.fd, &raw) })
-	return statOf(&raw), f.pathError("stat", err)
+	err := IgnoringEINTR(func() error { return unix.Fstatat(folderFD, name, &raw, flags) })
+	return statusOf(&raw), err
+}
+
+// Status describes the open file.
+func (f *File) Status() (Status, error) {
+	var raw unix.Stat_t
+	err := IgnoringEINTR(func() error { return unix.Fstat(f.fd, &raw) })
+	return statusOf(&raw), f.pathError("stat", err)
+}
+
+// Stat is Status, with only what the cache needs.
+func (f *File) Stat() (Stat, error) {
+	status, err := f.Status()
+	return status.stat(), err
 }
 
 // Lstat describes the file at path, or the symlink if path names one.
 func Lstat(path string) (Stat, error) {
-	var raw unix.Stat_t
-	err := ignoringEINTR(func() error { return unix.Lstat(path, &raw) })
-	return statOf(&raw), pathError("stat", path, err)
+	status, err := fstatat(unix.AT_FDCWD, path, unix.AT_SYMLINK_NOFOLLOW)
+	return status.stat(), pathError("stat", path, err)
 }
 
 // StatTarget describes the file that path leads to, through any symlinks.
 func StatTarget(path string) (Stat, error) {
-	var raw unix.Stat_t
-	err := ignoringEINTR(func() error { return unix.Stat(path, &raw) })
-	return statOf(&raw), pathError("stat", path, err)
+	status, err := fstatat(unix.AT_FDCWD, path, 0)
+	return status.stat(), pathError("stat", path, err)
 }
 
-func statOf(raw *unix.Stat_t) Stat {
-	mode := fs.FileMode(raw.Mode) & fs.ModePerm
-	switch raw.Mode & unix.S_IFMT {
+func (s Status) stat() Stat {
+	mode := fs.FileMode(s.Mode) & fs.ModePerm
+	switch s.Mode & unix.S_IFMT {
 	case unix.S_IFREG:
 	case unix.S_IFDIR:
 		mode |= fs.ModeDir
@@ -39,14 +73,14 @@ func statOf(raw *unix.Stat_t) Stat {
 		mode |= fs.ModeIrregular
 	}
 	return Stat{
-		Size:       raw.Size,
+		Size:       s.Size,
 		Mode:       mode,
-		UID:        int(raw.Uid),
-		GID:        int(raw.Gid),
-		Inode:      raw.Ino,
-		Links:      uint64(raw.Nlink), //nolint:unconvert,nolintlint // narrower on other systems
-		ModTime:    raw.Mtim.Nano(),
-		ChangeTime: raw.Ctim.Nano(),
+		UID:        int(s.UID),
+		GID:        int(s.GID),
+		Inode:      s.Inode,
+		Links:      s.Links,
+		ModTime:    s.ModTime,
+		ChangeTime: s.ChangeTime,
 	}
 }
 

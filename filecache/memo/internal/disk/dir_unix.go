@@ -64,11 +64,10 @@ func (d Dir) Lstat(name string) (Stat, error) { return d.stat(name, unix.AT_SYML
 func (d Dir) Follow(name string) (Stat, error) { return d.stat(name, 0) }
 
 func (d Dir) stat(name string, flags int) (Stat, error) {
-	var raw unix.Stat_t
-	err := retryInterrupted(func() error { return unix.Fstatat(d.fd, d.relativePath(name), &raw, flags) })
+	status, err := osfs.CurrentStatus(d.fd, d.relativePath(name), flags)
 	switch {
 	case err == nil:
-		return statFrom(&raw), nil
+		return statFrom(status), nil
 	case paths.Absent(err):
 		return Stat{}, nil
 	default:
@@ -76,9 +75,9 @@ func (d Dir) stat(name string, flags int) (Stat, error) {
 	}
 }
 
-func statFrom(raw *unix.Stat_t) Stat {
+func statFrom(status osfs.Status) Stat {
 	kind := Other
-	switch raw.Mode & unix.S_IFMT {
+	switch status.Mode & unix.S_IFMT {
 	case unix.S_IFREG:
 		kind = File
 	case unix.S_IFDIR:
@@ -87,15 +86,15 @@ func statFrom(raw *unix.Stat_t) Stat {
 		kind = Link
 	}
 	return Stat{
-		Size:       raw.Size,
-		ModTime:    raw.Mtim.Nano(),
-		ChangeTime: raw.Ctim.Nano(),
-		Device:     uint64(raw.Dev), //nolint:unconvert,nolintlint // each system has its own widths
-		Inode:      raw.Ino,
-		Links:      uint32(raw.Nlink),        //nolint:unconvert,nolintlint // likewise
-		Perm:       uint16(raw.Mode & 0o777), //nolint:unconvert,nolintlint // likewise
+		Size:       status.Size,
+		ModTime:    status.ModTime,
+		ChangeTime: status.ChangeTime,
+		Device:     status.Device,
+		Inode:      status.Inode,
+		Links:      uint32(status.Links),
+		Perm:       uint16(status.Mode & 0o777),
 		Kind:       kind,
-		Special:    uint8(raw.Mode >> 9 & (Setuid | Setgid | Sticky)),
+		Special:    uint8(status.Mode >> 9 & (Setuid | Setgid | Sticky)),
 	}
 }
 
@@ -119,7 +118,7 @@ func (d Dir) Create(name string, perm uint16) (Handle, error) {
 
 func (d Dir) open(name string, flags int, perm uint16) (Handle, error) {
 	var fd int
-	err := retryInterrupted(func() (err error) {
+	err := osfs.IgnoringEINTR(func() (err error) {
 		fd, err = unix.Openat(d.fd, d.relativePath(name), flags|unix.O_CLOEXEC, uint32(perm))
 		return err
 	})
@@ -137,11 +136,11 @@ type Handle struct {
 
 // Stat describes the open file.
 func (h Handle) Stat() (Stat, error) {
-	var raw unix.Stat_t
-	if err := retryInterrupted(func() error { return unix.Fstat(h.fd, &raw) }); err != nil {
-		return Stat{}, &fs.PathError{Op: "stat", Path: h.Path(), Err: err}
+	status, err := h.Status()
+	if err != nil {
+		return Stat{}, err
 	}
-	return statFrom(&raw), nil
+	return statFrom(status), nil
 }
 
 // Chmod sets the open file's permission bits.

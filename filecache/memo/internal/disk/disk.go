@@ -15,6 +15,9 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+
+	"fcache/filecache/internal/osfs"
+	"fcache/filecache/memo/internal/paths"
 )
 
 // ErrChanged means that a file is no longer what it was a moment ago.
@@ -54,6 +57,19 @@ func Lstat(path string) (Stat, error) { return Here().Lstat(path) }
 
 // Follow describes what path leads to.
 func Follow(path string) (Stat, error) { return Here().Follow(path) }
+
+// Refresh makes an NFS client see the names that other machines have changed in the folder at a
+// prefix, and on the way to it. Lstat and Follow give a file's current attributes, but may go by an old name.
+func Refresh(prefix string) { _, _, _ = CheckFolder(prefix) }
+
+// CheckFolder is Refresh, and also reports whether there is such a folder, and whether it is on NFS.
+func CheckFolder(prefix string) (exists, onNFS bool, err error) {
+	stat, err := osfs.CurrentStat(prefix + ".")
+	if paths.Absent(err) {
+		return false, false, nil
+	}
+	return stat.Mode.IsDir(), stat.OnNFS, err
+}
 
 // kindOf tells what is at path, given its mode.
 func kindOf(mode fs.FileMode, path string) Kind {

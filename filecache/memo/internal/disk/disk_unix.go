@@ -8,15 +8,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// retryInterrupted makes a system call again for as long as a signal interrupts it.
-func retryInterrupted(call func() error) error {
-	for {
-		if err := call(); err != unix.EINTR { //nolint:errorlint // a bare errno, on the hottest path
-			return err
-		}
-	}
-}
-
 // freeSpace is unknown on a volume that says it has no size, as some FUSE volumes do.
 func freeSpace(folder string) (bytes uint64, known bool) {
 	var volume unix.Statfs_t

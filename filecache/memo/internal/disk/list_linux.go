@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"fcache/filecache/internal/osfs"
 )
 
 // listUnsorted makes only two allocations for a folder: the list, and one string that holds all the names.
@@ -41,9 +43,9 @@ func (l *Lister) listUnsorted(folder string) ([]Entry, error) {
 
 // readDirents returns all of a folder's linux_dirent64 structs. They are in the Lister's buffer, and last until its next use.
 func (l *Lister) readDirents(folder string) ([]byte, error) {
-	const leastRoom = 8 << 10
+	const growth, largestDirent = 8 << 10, 280
 	var fd int
-	err := retryInterrupted(func() (err error) {
+	err := osfs.IgnoringEINTR(func() (err error) {
 		fd, err = unix.Open(folder, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
 		return err
 	})
@@ -54,10 +56,12 @@ func (l *Lister) readDirents(folder string) ([]byte, error) {
 
 	l.buffer = l.buffer[:0]
 	for {
-		l.buffer = slices.Grow(l.buffer, leastRoom)
+		if cap(l.buffer)-len(l.buffer) < largestDirent {
+			l.buffer = slices.Grow(l.buffer, growth)
+		}
 		room := l.buffer[len(l.buffer):cap(l.buffer)]
 		var filled int
-		err := retryInterrupted(func() (err error) {
+		err := osfs.IgnoringEINTR(func() (err error) {
 			filled, err = unix.Getdents(fd, room)
 			return err
 		})

@@ -5,6 +5,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"fcache/filecache/internal/osfs"
 )
 
 // Exchange swaps what is at two paths, in one step. On a volume that cannot, such as NFS, the error matches errors.ErrUnsupported.
@@ -13,7 +15,7 @@ func Exchange(a, b string) error { return renameWith(unix.RENAME_EXCHANGE, a, b)
 func renameNoReplace(from, to string) error { return renameWith(unix.RENAME_NOREPLACE, from, to) }
 
 func renameWith(flags uint, from, to string) error {
-	err := retryInterrupted(func() error { return unix.Renameat2(unix.AT_FDCWD, from, unix.AT_FDCWD, to, flags) })
+	err := osfs.IgnoringEINTR(func() error { return unix.Renameat2(unix.AT_FDCWD, from, unix.AT_FDCWD, to, flags) })
 	switch {
 	case err == nil:
 		return nil
