@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -54,6 +56,7 @@ func makePlan(cache *filecache.Cache, spec Spec) (*plan, error) {
 	if !p.KeyStdin {
 		p.unkeyedStdin = stdin.Inspect(p.Stdin)
 	}
+	refreshFolders(slices.Concat(p.Files, p.ModTimes, p.Outputs))
 	if p.Function == nil {
 		p.program = child.Find(p.Args[0])
 	}
@@ -100,6 +103,24 @@ func withDefaults(spec Spec, cache *filecache.Cache) Spec {
 		spec.CacheDir = cache.Options().Dir
 	}
 	return spec
+}
+
+// refreshFolders refreshes the folders that patterns name outright. The folders below those are listed, which refreshes them too.
+func refreshFolders(patterns []string) {
+	var prefixes []string
+	for _, pattern := range patterns {
+		if !glob.Has(pattern) {
+			prefixes = append(prefixes, disk.PrefixOf(filepath.Dir(filepath.Clean(pattern))))
+			continue
+		}
+		alternatives, _ := glob.ParseLoosely(pattern)
+		for _, each := range alternatives {
+			prefixes = append(prefixes, each.Lead)
+		}
+	}
+	for _, prefix := range slices.Compact(sorted(prefixes)) {
+		disk.Refresh(prefix)
+	}
 }
 
 // undoInterruptedHit comes before anything reads the project, and is done even with no cache.

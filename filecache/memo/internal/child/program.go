@@ -86,11 +86,11 @@ func (p Program) Identity() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	target, err := paths.FollowLinks(path)
+	stat, err := osfs.CurrentStat(path)
 	if err != nil {
 		return "", err
 	}
-	stat, err := osfs.StatTarget(target)
+	target, err := paths.FollowLinks(path)
 	if err != nil {
 		return "", err
 	}

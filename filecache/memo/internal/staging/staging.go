@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"syscall"
 	"time"
 
 	"fcache/filecache/internal/osfs"
@@ -66,7 +67,7 @@ func TryLock(path string) (*Folder, error) {
 		return nil, errors.New(path + " is in the way")
 	}
 	lock, err := osfs.Open(filepath.Join(path, LockName), os.O_RDWR|os.O_CREATE)
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ESTALE) {
 		return nil, errBusy // its last holder has just removed the folder
 	}
 	if err != nil {
@@ -74,13 +75,20 @@ func TryLock(path string) (*Folder, error) {
 	}
 	locked, lockErr := lock.Lock(0, osfs.TryExclusive)
 	heldByAnother := !locked && lockErr == nil
-	stat, _ := lock.Stat()
-	wasRemoved := stat.Links == 0 // by its last holder, between the open and the lock
-	if heldByAnother || wasRemoved {
+	if heldByAnother || wasRemoved(lock) {
 		_ = lock.Close()
 		return nil, errBusy
 	}
 	return &Folder{Path: path, LockErr: lockErr, lock: lock}, nil
+}
+
+// wasRemoved reports whether a lock file's last holder removed it between the open and the lock.
+// Its count of links would not tell, since an NFS client only renames a file that it has open.
+func wasRemoved(lock *osfs.File) bool {
+	osfs.Refresh(filepath.Dir(lock.Path()))
+	opened, openedErr := lock.Stat()
+	named, namedErr := osfs.Lstat(lock.Path())
+	return openedErr != nil || namedErr != nil || opened.Inode != named.Inode
 }
 
 // Prepare makes the folder ready for drafts. It empties it, and makes a folder in it

@@ -76,6 +76,7 @@ func comparePaths(a, b Node) int {
 type search struct {
 	walker  *Walker
 	matches []Match
+	onNFS   bool // of the lead that is being searched
 }
 
 func (s *search) add(match Match) {
@@ -108,10 +109,11 @@ func (s *search) matchLead(lead string) error {
 
 // searchLead adds the matches of alternatives that share a lead.
 func (s *search) searchLead(lead string, alternatives []*glob.Path, filterAt FilterAt) error {
-	stat, err := disk.Follow(lead + ".")
-	if stat.Kind != disk.Folder {
+	exists, onNFS, err := disk.CheckFolder(lead)
+	if !exists {
 		return s.walker.unlessSkipped(err)
 	}
+	s.onNFS = onNFS
 	if slices.ContainsFunc(alternatives, (*glob.Path).IsWholeFolder) {
 		if err := s.matchLead(lead); err != nil {
 			return err
@@ -130,6 +132,8 @@ func (s *search) searchFolder(prefix string, folder *Folder, cursor glob.Cursor,
 		if err != nil {
 			return err
 		}
+	} else if s.onNFS { // a listing would have refreshed the folder
+		disk.Refresh(prefix)
 	}
 	filter, err := newFilter()
 	if err != nil {

@@ -12,6 +12,7 @@
 package tree
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -118,7 +119,8 @@ func (w *Walker) List(folder *Folder) ([]disk.Entry, error) {
 	if folder.listed {
 		return folder.entries, nil
 	}
-	entries, err := w.lister.List(folder.Prefix + ".")
+	// An NFS client refreshes a folder that is opened by its name, but not one that is opened as "name/.".
+	entries, err := w.lister.List(cmp.Or(folder.Prefix, "."))
 	if w.unlessSkipped(err) != nil {
 		return nil, err
 	}
