@@ -42,6 +42,7 @@ func (b *bulkRemoval) run() error {
 	if b.opts.DryRun {
 		return b.c.scan(scanOptions{visit: b.visitLocal})
 	}
+	b.c.warnOfLocalLocks("an entry that another machine is just replacing may be removed too")
 	b.keepsTotals = b.c.limiter.shardCount() > 1
 	if err := b.c.scan(scanOptions{visit: b.visitLocal, lock: true}); err != nil {
 		return err
@@ -120,6 +121,7 @@ func (b *bulkRemoval) remove(found *scannedEntry) (gone bool) {
 
 // unlink removes an entry's file, unless this is a dry run or the entry could not be locked.
 func (b *bulkRemoval) unlink(found *scannedEntry) error {
+	found.file.Close() // an NFS client only hides a file that it has open, and removes it later
 	// On a full disk nobody can lock or write, so a removal is safe without the lock.
 	lacksLock := found.lockErr != nil && !oserr.Full(found.lockErr)
 	switch {

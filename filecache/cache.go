@@ -21,6 +21,8 @@ type Cache struct {
 	touched  touchedKeys
 	lastTidy atomic.Int64    // when the last tidying pass is known to have ended
 	remote   *sharing.Client // nil without a Remote
+
+	warnedOfLocks atomic.Bool
 }
 
 // New opens a cache. Options left at zero come from the directory's config

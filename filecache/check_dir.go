@@ -81,6 +81,9 @@ func checkWrites(opts Options) error {
 
 // checkLocks tries one lock through two descriptors, of which only the first should get it.
 func checkLocks(dir *cachedir.Dir) error {
+	if err := dir.CheckLocksAreShared(); err != nil {
+		return err
+	}
 	first, err := lock.Open(dir)
 	if err != nil {
 		return err

@@ -83,6 +83,9 @@ func (cl *Claim) awaitLock(ctx context.Context, key string) (err error) {
 	if err != nil {
 		return err
 	}
+	if !cl.c.writesRemote() { // or else the lease keeps other machines out
+		cl.c.warnOfLocalLocks("each machine that misses does the work itself")
+	}
 	cl.locks, err = lock.Open(cl.c.dir)
 	if err != nil {
 		return err

@@ -74,7 +74,7 @@ func (c *Cache) openListed(info Info) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.openLocal(loc, readOptions{})
+	return c.openLocalWithoutLock(loc, readOptions{})
 }
 
 // transferEntry returns an open entry as an export holds it.

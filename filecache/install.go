@@ -25,6 +25,9 @@ func (c *Cache) install(w *Writer) error {
 
 // installWithoutSync is install, but does not wait until the rename is on the disk.
 func (c *Cache) installWithoutSync(w *Writer) error {
+	if c.limiter.limits.Any() {
+		c.warnOfLocalLocks("machines that write at once may pass the limits")
+	}
 	facts := w.usageFacts()
 	changes.Announce(c.dir, w.loc.id)
 	rename := func() error { return w.file.Commit(w.loc.path) }
@@ -39,6 +42,7 @@ func (c *Cache) installWithoutSync(w *Writer) error {
 // removeEntry removes the file at a location if it is a regular one, and so an entry.
 // An absent file is no error. The caller holds the entry's lock.
 func (c *Cache) removeEntry(loc location) error {
+	c.dir.Refresh()
 	stat, err := osfs.Lstat(loc.path)
 	if err != nil {
 		return unlessAbsent(err)

@@ -65,7 +65,7 @@ func (c *Cache) Open(key string, options ...ReadOption) (*Reader, error) {
 // openLocalOrRemote opens this machine's entry. It asks the remote if that is a miss,
 // or if the options put the remote first.
 func (c *Cache) openLocalOrRemote(loc location, opts readOptions) (*Reader, error) {
-	local, err := c.openLocal(loc, opts)
+	local, err := c.openLocalWithoutLock(loc, opts)
 	if c.remote == nil || opts.localOnly {
 		return local, err
 	}
@@ -82,6 +82,7 @@ func (c *Cache) openLocalOrRemote(loc location, opts readOptions) (*Reader, erro
 
 // openLocal opens this machine's entry, if it may be served. It counts nothing.
 func (c *Cache) openLocal(loc location, opts readOptions) (*Reader, error) {
+	c.dir.Refresh()
 	return c.openFileAs(loc.path, loc, opts)
 }
 
@@ -115,11 +116,21 @@ func (c *Cache) checkServable(r *Reader, opts readOptions) error {
 	if opts.isTooOld(r.life, r.openedAt) {
 		return miss(ErrExpired)
 	}
-	err := r.file.Verify()
-	if errors.Is(err, ErrDamaged) {
+	err := c.secureAndVerify(&r.file)
+	if errors.Is(err, ErrDamaged) || errors.Is(err, fs.ErrNotExist) {
 		return miss(err)
 	}
 	return err
+}
+
+// secureAndVerify makes sure that all of an open entry can be read for as long as it is open, and checks its checksum.
+func (c *Cache) secureAndVerify(f *entry.File) error {
+	if c.dir.OnNFS() {
+		if err := f.Detach(); err != nil {
+			return err
+		}
+	}
+	return f.Verify()
 }
 
 // checkKeyOfFile returns the cause of a miss, unless a file is certain to be the entry of a location's key.

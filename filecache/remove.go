@@ -15,8 +15,9 @@ func (c *Cache) Remove(key string) error {
 	if c.remote != nil {
 		c.remote.Forget(key)
 	}
-	// An absent entry needs no lock, unless a read may be fetching it from the remote just now.
-	if _, err := osfs.Lstat(loc.path); err != nil && !c.writesRemote() {
+	// An absent entry needs no lock, unless a read may be fetching it from the remote just now, or NFS may be hiding it.
+	absenceIsCertain := !c.writesRemote() && !c.dir.OnNFS()
+	if _, err := osfs.Lstat(loc.path); err != nil && absenceIsCertain {
 		return unlessAbsent(err)
 	}
 	err = unlessAbsent(c.lockAndRemove(loc))

@@ -132,6 +132,7 @@ func (c *Cache) inspectInBatch(batch *scanBatch, stem string, visit func(*scanne
 	if found.lockErr == nil {
 		defer batch.unlockEntry(found.id)
 	}
+	c.dir.Refresh()
 	found.readErr = found.file.OpenIn(batch.folder, found.path, headerReadAhead)
 	switch {
 	case found.readErr == nil:

@@ -97,8 +97,7 @@ func (b *scanBatch) lockEntry(id uint64) error {
 	if !b.locksEachEntry() {
 		return b.lockErr
 	}
-	_, err := b.locks.Lock(lock.Offset(lock.Entry, id), osfs.Exclusive)
-	return err
+	return b.locks.Wait(lock.Entry, id)
 }
 
 // unlockEntry undoes a lockEntry that succeeded.

@@ -50,6 +50,9 @@ func (decide decision) sealedEntry(old *Reader) (*Writer, error) {
 // updateLocal decides on this machine's entry. The caller holds the entry's lock,
 // and must close old if it is not nil, even after an error.
 func (c *Cache) updateLocal(loc location, decide decision) (old *Reader, err error) {
+	if err := c.requireSharedLocks(); err != nil {
+		return nil, err
+	}
 	old, err = c.openLocal(loc, readOptions{})
 	if unlessMiss(err) != nil {
 		return nil, err

@@ -61,7 +61,7 @@ func (v *verification) isDamaged(found *scannedEntry, _ func() string) (bool, er
 	case errors.Is(fault, ErrNewerFormat):
 		return false, nil
 	}
-	return false, fault
+	return false, unlessAbsent(fault) // on NFS, an entry may go while it is being read
 }
 
 // verifyEntry checks that an entry has a header if its name calls for one, and that its checksum matches.

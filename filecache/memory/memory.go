@@ -5,7 +5,7 @@
 // Get. A change by anything else, such as rm or an older fcache, is seen within
 // a second. Expiry stays exact, and hits count for eviction and statistics.
 //
-// On Windows, and in a directory that cannot be written, every Get reads the file.
+// On Windows, on NFS, and in a directory that cannot be written, every Get reads the file.
 //
 // Writers signal changes through tokens. A token is a random number in a file
 // that every Tier maps into memory, and a writer replaces an entry's token before

@@ -101,7 +101,8 @@ func (s *tokenSource) table() *tokenTable {
 
 // mapTokenTable maps the file of tokens, which it first makes or fills up if need be. It returns nil if it cannot.
 func mapTokenTable(dir *cachedir.Dir) *tokenTable {
-	if runtime.GOOS == "windows" || dir.Trust() != nil {
+	// A mapping does not show what other NFS clients write.
+	if runtime.GOOS == "windows" || dir.Trust() != nil || dir.OnNFS() {
 		return nil
 	}
 	file, err := dir.Open(changes.File, os.O_RDWR|os.O_CREATE)

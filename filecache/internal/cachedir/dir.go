@@ -76,7 +76,7 @@ func (d *Dir) Join(name string) string { return d.path + string(filepath.Separat
 
 // Stat looks at the directory now.
 func (d *Dir) Stat() (osfs.Stat, error) {
-	stat, err := osfs.StatTarget(d.path)
+	stat, err := osfs.CurrentStat(d.path)
 	if err == nil && !stat.Mode.IsDir() {
 		err = fmt.Errorf("%s is not a directory; choose another cache directory", d.path)
 	}

@@ -56,6 +56,7 @@ func (d *Dir) Open(name string, flag int) (*osfs.File, error) {
 	if err != nil {
 		return nil, err
 	}
+	d.refreshMeta(name)
 	f, err := d.openOnce(dirStat, name, flag)
 	if flag&os.O_CREATE == 0 {
 		return f, err
@@ -202,6 +203,7 @@ func renameOver(root *os.Root, from, to string) error {
 
 // Remove removes a file or folder under Meta. It is no error if there is none.
 func (d *Dir) Remove(name string) error {
+	d.refreshMeta(name)
 	return d.withRoot(func(root *os.Root) error { return root.RemoveAll(underMeta(name)) })
 }
 

@@ -105,11 +105,56 @@ func (f *File) readFileAt(p []byte, fileOffset int64) (int, error) {
 	if errors.Is(err, io.EOF) {
 		return n, Damaged("the file is being cut short")
 	}
+	if err != nil && osfs.Absent(err) {
+		return n, fs.ErrNotExist
+	}
 	return n, err
 }
 
-// Close releases the file.
-func (f *File) Close() { _ = f.file.Close() }
+// Detach closes the entry's file, and keeps its content: in memory if Open read all of
+// it, and otherwise in a nameless temp file. On NFS, an open file is lost once another
+// client replaces or removes it. If that happens during Detach, the error is fs.ErrNotExist.
+func (f *File) Detach() error {
+	if f.inMemory(f.Stat.Size) {
+		f.Close()
+		return nil
+	}
+	copied, err := createNameless()
+	if err != nil {
+		return copyError(err)
+	}
+	_, err = f.file.CopyTo(copied, 0, f.Stat.Size)
+	f.Close()
+	f.file = copied
+	switch {
+	case err == nil:
+		return nil
+	case osfs.Absent(err):
+		return fs.ErrNotExist
+	}
+	return copyError(err)
+}
+
+func createNameless() (*osfs.File, error) {
+	f, err := os.CreateTemp("", "fcache-")
+	if err != nil {
+		return nil, err
+	}
+	_ = os.Remove(f.Name())
+	return osfs.Adopt(f)
+}
+
+// copyError does not wrap its cause, since an absent temp directory must not pass for an absent entry.
+func copyError(cause error) error {
+	return errors.New("cannot copy a large value from NFS to TMPDIR: " + cause.Error())
+}
+
+// Close releases the file, if it is open.
+func (f *File) Close() {
+	if f.file != nil {
+		_ = f.file.Close()
+	}
+}
 
 func (f *File) bodyStart() int64 { return f.Stat.Size - f.Header.BodySize() }
 

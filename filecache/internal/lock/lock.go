@@ -12,7 +12,9 @@
 package lock
 
 import (
+	"math/rand/v2"
 	"os"
+	"time"
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/osfs"
@@ -44,17 +46,36 @@ func Offset(class Class, id uint64) int64 { return int64(class)<<idBits | int64(
 //
 // Open it anew for each operation. A File that is kept open may have been deleted
 // meanwhile, and its locks would then exclude nobody.
-type File struct{ *osfs.File }
+type File struct {
+	*osfs.File
+	onNFS bool
+}
 
 // Open opens the directory's lock file, and makes it if need be.
 func Open(dir *cachedir.Dir) (File, error) {
 	f, err := dir.Open(cachedir.LockFile, os.O_RDWR|os.O_CREATE)
-	return File{f}, err
+	return File{File: f, onNFS: err == nil && dir.OnNFS()}, err
 }
 
 // Try takes a lock if it is free, and reports whether it did.
 func (f File) Try(class Class, id uint64) (bool, error) {
 	return f.Lock(Offset(class, id), osfs.TryExclusive)
+}
+
+// Wait waits for a lock. On NFS it polls, since a client that is left to wait may notice a free lock 30 seconds late.
+func (f File) Wait(class Class, id uint64) error {
+	const firstPause, longestPause = 2 * time.Millisecond, 50 * time.Millisecond
+	if !f.onNFS {
+		_, err := f.Lock(Offset(class, id), osfs.Exclusive)
+		return err
+	}
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+		held, err := f.Try(class, id)
+		if held || err != nil {
+			return err
+		}
+		time.Sleep(rand.N(pause))
+	}
 }
 
 // Groups is how many groups the Entry locks fall into. Taking a whole group
@@ -75,7 +96,7 @@ func (f File) TryGroup(group int) bool {
 // Acquire waits for a lock, and returns the function that releases it.
 func Acquire(dir *cachedir.Dir, class Class, id uint64) (release func(), err error) {
 	leave := Enter(dir, class, id)
-	f, err := openAndLock(dir, Offset(class, id))
+	f, err := openAndLock(dir, class, id)
 	if err != nil {
 		leave()
 		return nil, err
@@ -87,12 +108,12 @@ func Acquire(dir *cachedir.Dir, class Class, id uint64) (release func(), err err
 	return release, nil
 }
 
-func openAndLock(dir *cachedir.Dir, offset int64) (File, error) {
+func openAndLock(dir *cachedir.Dir, class Class, id uint64) (File, error) {
 	f, err := Open(dir)
 	if err != nil {
 		return File{}, err
 	}
-	if _, err := f.Lock(offset, osfs.Exclusive); err != nil {
+	if err := f.Wait(class, id); err != nil {
 		_ = f.Close()
 		return File{}, err
 	}

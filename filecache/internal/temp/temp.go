@@ -11,6 +11,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/lock"
@@ -19,6 +20,9 @@ import (
 
 // Folder is where temp files live, under .fcache.
 const Folder = "tmp"
+
+// abandonedAfter is the age at which a temp file counts as garbage, on a mount that does not show other machines' locks.
+const abandonedAfter = 24 * time.Hour
 
 // File is a temp file that is being written.
 type File struct {
@@ -92,8 +96,10 @@ func Sweep(dir *cachedir.Dir) (errs []error) {
 		return []error{err}
 	}
 	defer locks.Close()
+	locksAreShared := dir.CheckLocksAreShared() == nil
 	for _, file := range files {
-		if mayHaveWriter(locks, file.Name()) {
+		mayHaveUnseenWriter := !locksAreShared && time.Since(file.ModTime()) < abandonedAfter
+		if mayHaveUnseenWriter || mayHaveWriter(locks, file.Name()) {
 			continue
 		}
 		if err := dir.Remove(Folder + "/" + file.Name()); err != nil {

@@ -24,7 +24,7 @@ const (
 )
 
 // Append adds encoded events to the log, and reports whether the log is long
-// enough to Compact. It never waits: if it keeps meeting folds, it drops the events.
+// enough to Compact. If it keeps meeting folds, it drops the events and does not wait.
 func (j Journal) Append(events []byte) (long bool, err error) {
 	for range appendTries {
 		log, size, err := j.openLogToAppend()
@@ -41,14 +41,14 @@ func (j Journal) Append(events []byte) (long bool, err error) {
 	return false, nil
 }
 
-// openLogToAppend opens the log and shares its appendLock. If it returns neither a
+// openLogToAppend opens the log and takes its appendLock. If it returns neither a
 // file nor an error, the log that it found was unusable, and the next try starts a new one.
 func (j Journal) openLogToAppend() (log *osfs.File, size int64, err error) {
 	log, err = j.Dir.Open(logFile, os.O_RDWR|os.O_APPEND|os.O_CREATE)
 	if err != nil {
 		return nil, 0, err
 	}
-	locked, _ := log.Lock(appendLock, osfs.TryShared)
+	locked := j.lockToAppend(log)
 	stat, err := log.Stat()
 	beingFolded := !locked || stat.Links == 0
 	switch {
@@ -59,6 +59,15 @@ func (j Journal) openLogToAppend() (log *osfs.File, size int64, err error) {
 		return log, stat.Size, nil
 	}
 	return nil, 0, errors.Join(err, log.Close())
+}
+
+// lockToAppend takes the appendLock alone on NFS, where two clients' appends could overwrite each other.
+func (j Journal) lockToAppend(log *osfs.File) (locked bool) {
+	if j.Dir.OnNFS() {
+		return awaitAppenders(log)
+	}
+	locked, _ = log.Lock(appendLock, osfs.TryShared)
+	return locked
 }
 
 func (j Journal) isLong(logSize int64) bool {
@@ -85,12 +94,14 @@ func (j Journal) takeLog() []byte {
 	return events
 }
 
-// awaitAppenders lets appends in flight land. It gives up soon, since an appender may be a stopped process.
-func awaitAppenders(log *osfs.File) {
+// awaitAppenders lets appends in flight land, and reports whether it then has the appendLock
+// alone. It gives up soon, since an appender may be a stopped process.
+func awaitAppenders(log *osfs.File) (held bool) {
 	for range foldTries {
 		if held, err := log.Lock(appendLock, osfs.TryExclusive); held || err != nil {
-			return
+			return held
 		}
 		time.Sleep(foldPause)
 	}
+	return false
 }

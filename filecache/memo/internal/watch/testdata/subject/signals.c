@@ -11,7 +11,12 @@
 #include <sys/wait.h>
 #include <time.h>
 
+// A tick must be longer than the handling of a signal under ptrace, or no call would ever end.
+#ifdef EMULATED
+enum { TICK_MICROSECONDS = 30000, LEAST_ROUNDS = 200, LEAST_SIGNALS = 40 };
+#else
 enum { TICK_MICROSECONDS = 500, LEAST_ROUNDS = 2000, LEAST_SIGNALS = 200 };
+#endif
 
 static atomic_int signals;
 
