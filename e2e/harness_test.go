@@ -23,13 +23,15 @@ import (
 var (
 	long = flag.Bool("long", false, "run the long forms of the fault tests")
 	seed = flag.Uint64("seed", 1, "seed of the fault tests")
+	// The guest of scripts/vm has no Go to build with.
+	builtDir = flag.String("built", "", "test the programs in this `folder`, and build none")
 
 	binDir   string // holds the release build
 	repoRoot string // the checkout
 )
 
 // hangTimeout bounds every wait. It is no speed target: only a hang reaches it.
-const hangTimeout = 60 * time.Second
+var hangTimeout time.Duration
 
 // ownProcessVariable is set in a process that was started to run one test by itself.
 const ownProcessVariable = "FCACHE_TEST_ALONE"
@@ -49,6 +51,8 @@ func TestMain(m *testing.M) {
 			signal.Notify(make(chan os.Signal, 1), s)
 		}
 	}
+	flag.DurationVar(&hangTimeout, "hang-timeout", time.Minute, "how long any one wait may take")
+	flag.Parse()
 	os.Exit(buildAndRun(m))
 }
 
@@ -80,6 +84,9 @@ func buildRelease() (err error) {
 		return err
 	}
 	build := exec.Command(filepath.Join(repoRoot, "scripts/build"), binDir)
+	if *builtDir != "" {
+		build = exec.Command("cp", *builtDir+"/fcache", *builtDir+"/fcache-remote", binDir)
+	}
 	build.Stderr = os.Stderr
 	if err := build.Run(); err != nil {
 		return err

@@ -146,7 +146,7 @@ func (w *killedWriter) run(size int) {
 
 // valueChecker reads the two caches while the writers are being killed.
 type valueChecker struct {
-	t              *testing.T
+	t              testing.TB
 	plain, limited *filecache.Cache
 	valuesRead     int
 }

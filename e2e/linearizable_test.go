@@ -145,16 +145,15 @@ const (
 	stepsPerWorker  = 1000
 )
 
-// collectHistories runs the workers side by side on a new cache, and returns the operations on each key.
-func collectHistories(t *testing.T, round uint64) map[string][]porcupine.Operation {
+// collectHistories runs a worker in each box side by side, and returns the operations on each key. The boxes share a new cache.
+func collectHistories(t *testing.T, round uint64, steps int, boxes []*box) map[string][]porcupine.Operation {
 	self, err := os.Executable()
 	check(t, err)
-	b := newBox(t).with("GORACE=atexit_sleep_ms=0")
 	var workers []*process
-	for i := range uint64(workersPerRound) {
-		workerSeed := *seed<<32 + round*workersPerRound + i
-		job := fmt.Sprintf("%d %d", workerSeed, stepsPerWorker)
-		workers = append(workers, b.with(workerVariable+"="+job).command(self).start())
+	for i, b := range boxes {
+		workerSeed := *seed<<32 + round*workersPerRound + uint64(i)
+		job := fmt.Sprintf("%d %d", workerSeed, steps)
+		workers = append(workers, b.with(workerVariable+"="+job, "GORACE=atexit_sleep_ms=0").command(self).start())
 	}
 	histories := map[string][]porcupine.Operation{}
 	for i, worker := range workers {
@@ -170,6 +169,18 @@ func collectHistories(t *testing.T, round uint64) map[string][]porcupine.Operati
 	return histories
 }
 
+func wantLinearizable(t *testing.T, round uint64, steps int, boxes []*box) {
+	t.Helper()
+	histories := collectHistories(t, round, steps, boxes)
+	for _, key := range historyKeys {
+		history := histories[key]
+		result := porcupine.CheckOperationsTimeout(registerModel, history, hangTimeout)
+		if result != porcupine.Ok || len(history) == 0 {
+			t.Fatalf("seed %d, round %d, key %s: %d operations are %s", *seed, round, key, len(history), result)
+		}
+	}
+}
+
 func TestHistoriesAreLinearizable(t *testing.T) {
 	t.Parallel()
 	rounds := uint64(2)
@@ -177,14 +188,7 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 		rounds = 250
 	}
 	for round := range rounds {
-		histories := collectHistories(t, round)
-		for _, key := range historyKeys {
-			history := histories[key]
-			result := porcupine.CheckOperationsTimeout(registerModel, history, hangTimeout)
-			if result != porcupine.Ok || len(history) == 0 {
-				t.Fatalf("seed %d, round %d, key %s: %d operations are %s", *seed, round, key, len(history), result)
-			}
-		}
+		wantLinearizable(t, round, stepsPerWorker, slices.Repeat([]*box{newBox(t)}, workersPerRound))
 	}
 	t.Logf("seed %d: %d operations in %d histories", *seed, rounds*workersPerRound*stepsPerWorker, rounds)
 }
