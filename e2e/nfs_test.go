@@ -335,3 +335,14 @@ func TestNFSPassesDoctor(t *testing.T) {
 	wantDiagnosis(clients[0].box, map[string]string{"file system": "ok: nfs4"})
 	wantDiagnosis(clients[1].box, map[string]string{"file system": "limited: NFS 3"})
 }
+
+// This test needs no guest. On NFS, the same hits ask the server about the cache directory before each look at a name.
+func TestALocalHitLooksAtTheCacheDirectoryOnce(t *testing.T) {
+	t.Parallel()
+	need(t, "strace")
+	b := newBox(t)
+	b.sh("fcache set k ok; fcache run -- printf ok").want(0, "ok")
+	for _, hit := range []string{"get k", "run -- printf ok"} {
+		b.sh("strace -f -qq -e trace=statx,newfstatat -P $FCACHE_DIR -o calls fcache "+hit+"; grep -c 'stat.*(' calls").want(0, "ok1\n")
+	}
+}

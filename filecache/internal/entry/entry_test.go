@@ -155,3 +155,38 @@ func TestALargeBodyIsVerifiedInSections(t *testing.T) {
 		body[at] ^= 1
 	}
 }
+
+func TestADetachedEntryOutlivesItsFile(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("only Linux detaches entries")
+	}
+	tempDir := t.TempDir()
+	for _, size := range []int{10, 100_000} {
+		body := bytes.Repeat([]byte("v"), size)
+		header := sampleHeader(body)
+		f := openContent(t, append(header.Append(nil), body...), 4096)
+		path := f.file.Path()
+		t.Setenv("TMPDIR", tempDir)
+		if err := errors.Join(f.Detach(), os.Truncate(path, 0), f.Verify()); err != nil {
+			t.Fatalf("%d bytes: %v", size, err)
+		}
+		var got bytes.Buffer
+		if _, err := f.CopyTo(&got, 0, int64(size)); !bytes.Equal(got.Bytes(), body) {
+			t.Errorf("read %d of %d bytes: %v", got.Len(), size, err)
+		}
+		if left, err := os.ReadDir(tempDir); len(left) > 0 || err != nil {
+			t.Errorf("the temp directory has %v, %v", left, err)
+		}
+	}
+}
+
+func TestAnAbsentTempDirectoryIsNotTakenForAnAbsentEntry(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("only Linux detaches entries")
+	}
+	f := openContent(t, make([]byte, 100_000), 4096)
+	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "absent"))
+	if err := f.Detach(); err == nil || errors.Is(err, fs.ErrNotExist) || !strings.Contains(err.Error(), "TMPDIR") {
+		t.Errorf("got %v", err)
+	}
+}
