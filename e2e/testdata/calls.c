@@ -17,6 +17,13 @@
 #include <sys/time.h>
 #include <unistd.h>
 
+// A tick must be longer than the handling of a signal under ptrace, or no call would ever end.
+#ifdef EMULATED
+enum { TICK_MICROSECONDS = 30000 };
+#else
+enum { TICK_MICROSECONDS = 500 };
+#endif
+
 static int show(int fd) {
   char text[64];
   ssize_t n = read(fd, text, sizeof text);
@@ -61,7 +68,7 @@ int main(int argc, char **argv) {
   HOW("timer") { // fails if a signal cuts short a call that it never would unwatched
     struct stat found;
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = nothing}, NULL);
-    setitimer(ITIMER_REAL, &(struct itimerval){{0, 500}, {0, 500}}, NULL);
+    setitimer(ITIMER_REAL, &(struct itimerval){{0, TICK_MICROSECONDS}, {0, TICK_MICROSECONDS}}, NULL);
     for (int i = 0; i < 5000; i++) {
       if (stat(".", &found) != 0) return 1;
     }
