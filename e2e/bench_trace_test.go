@@ -80,7 +80,10 @@ func BenchmarkFoundOutputs(t *testing.B) {
 			return b.program(name, "sh", "-c", strings.Replace(script, "$MODE", "--no-run", 1)).run()
 		}}
 	}
-	compare("Restoring the tree into nothing", 9, restoring("declared", "--trace --output tree"), restoring("found", "--auto"))
+	compare("Restoring the tree into nothing", 9,
+		restoring("declared", "--trace --output tree"),
+		restoring("found, sync off", "--auto --sync=false"),
+		restoring("found", "--auto"))
 
 	b.makeFiles("100k", 100_000)
 	b.sh("tar -cf 100k.tar 100k").want(0, "")
