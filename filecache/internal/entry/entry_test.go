@@ -171,7 +171,8 @@ func TestADetachedEntryOutlivesItsFile(t *testing.T) {
 			t.Fatalf("%d bytes: %v", size, err)
 		}
 		var got bytes.Buffer
-		if _, err := f.CopyTo(&got, 0, int64(size)); !bytes.Equal(got.Bytes(), body) {
+		_, err := f.CopyTo(&got, 0, int64(size))
+		if err != nil || !bytes.Equal(got.Bytes(), body) {
 			t.Errorf("read %d of %d bytes: %v", got.Len(), size, err)
 		}
 		if left, err := os.ReadDir(tempDir); len(left) > 0 || err != nil {

@@ -14,7 +14,7 @@ type Status struct {
 	Device, Inode, Links      uint64
 	Mode, UID, GID            uint32
 
-	mayBeOnNFS bool
+	mayBeOnNFS bool //nolint:unused,nolintlint // only Linux reads it
 }
 
 //nolint:unconvert,nolintlint // each system has its own widths
