@@ -45,7 +45,8 @@ func BenchmarkFreshClone(t *testing.B) {
 	b.copyGoSource()
 	const readAll = "find . -type f -exec cat {} + >/dev/null"
 	traced := "fcache run --auto --portable --ttl 1d"
-	b.sh("cd tree; "+traced+" -- sh -c '"+readAll+"'").want(0, "")
+	// The tree's Perl scripts spell out $_, so the same shell must start the miss and the hits.
+	b.program("the miss", "sh", "-c", "cd tree; "+traced+" -- sh -c '"+readAll+"'").run()
 	clones := 0
 	inFreshClone := func(name, script string) contender {
 		return contender{name, func() time.Duration {
