@@ -47,7 +47,8 @@ var workloads = []workload{
 	{"evictions", func(*box) {}, overfill, checkOverfilled},
 	restoring("declared", "--file src --output dist", "rm -rf dist", copyMissingFiles, "diff -r src dist"),
 	restoring("created", "--auto", "rm -rf dist", copyMissingFiles, "diff -r src dist"),
-	restoring("replaced", "--auto", "rm -rf dist done; cp -r src dist", appendOnce,
+	// rm looks at the mtime of what it removes, so the copies must keep theirs for the step to hit.
+	restoring("replaced", "--auto", "rm -rf dist done; cp -rp src dist", appendOnce,
 		`test ! -e dist/1; for i in {2..100}; do { cat src/$i; echo end; } | cmp - dist/$i; done`),
 }
 
