@@ -55,7 +55,7 @@ func moreNodeTools() []tool {
 	}, {
 		name:    "vitest",
 		setup:   setup{project: "web", installed: node, modules: "vitest"},
-		command: "npx vitest run --reporter=verbose --no-color", source: "src/word.js", variable: "VITE_API=staging", holdsPath: true,
+		command: "npx vitest run --reporter=verbose --no-color", source: "src/word.js", variable: "VITE_API=staging", pathHolder: "its report",
 	}, {
 		name:    "esbuild",
 		setup:   setup{project: "web", installed: node, modules: "esbuild"},
@@ -72,13 +72,13 @@ func moreNodeTools() []tool {
 	}, {
 		name:    "pnpm install",
 		setup:   setup{project: "install", installed: managers, lock: "pnpm install --lockfile-only"},
-		command: "pnpm install", source: "package.json", variable: "NODE_ENV=production", downloads: true, holdsPath: true,
+		command: "pnpm install", source: "package.json", variable: "NODE_ENV=production", downloads: true, pathHolder: "its `node_modules/.bin`",
 		unstable: `node_modules/\.(modules\.yaml|pnpm-workspace-state.*)`,
 	}, {
 		name:    "pnpm test after pnpm install",
 		setup:   setup{project: "install", installed: managers, lock: "pnpm install --lockfile-only"},
 		earlier: []string{"pnpm install"},
-		command: "pnpm test", source: "name.txt", variable: "GREETING=hi", holdsPath: true,
+		command: "pnpm test", source: "name.txt", variable: "GREETING=hi", pathHolder: "its log",
 		unstable: `node_modules/\.(modules\.yaml|pnpm-workspace-state.*)`,
 	}, {
 		name:    "bun install",
@@ -111,7 +111,7 @@ func pythonTools() []tool {
 	const makeVenv, pipInstall = "python -m venv --without-pip .venv", "pip --python .venv install -r requirements.txt"
 	uv := setup{project: "python", installed: []string{"python", "uv"}}
 	return []tool{
-		{name: "pytest", setup: python, command: "python -m pytest", source: source, variable: "PYTEST_ADDOPTS=-v", holdsPath: true},
+		{name: "pytest", setup: python, command: "python -m pytest", source: source, variable: "PYTEST_ADDOPTS=-v", pathHolder: "its `rootdir` line"},
 		{name: "pytest -q", setup: python, command: "pytest -q", source: source, variable: "PYTEST_ADDOPTS=-s"},
 		{name: "python -m unittest", setup: python, command: "python -m unittest", source: source, variable: "GREETING=hi"},
 		{name: "mypy", setup: python, command: "mypy app", source: source, variable: "MYPY_FORCE_COLOR=1"},
@@ -121,7 +121,7 @@ func pythonTools() []tool {
 		{name: "flake8", setup: python, command: "flake8 --extend-ignore=E2", source: source, variable: "PYTHONWARNINGS=error"},
 		{
 			name: "pip install into a venv", setup: python, earlier: []string{makeVenv},
-			command: pipInstall, source: "requirements.txt", variable: "PIP_QUIET=1", downloads: true, holdsPath: true,
+			command: pipInstall, source: "requirements.txt", variable: "PIP_QUIET=1", downloads: true, pathHolder: "a venv",
 		},
 		{
 			name: "uv pip install", setup: uv, earlier: []string{"uv venv"},
@@ -133,7 +133,7 @@ func pythonTools() []tool {
 		},
 		{
 			name: "python in a venv", setup: python, earlier: []string{makeVenv, pipInstall},
-			command: ".venv/bin/python main.py", source: source, variable: "GREETING=hi", holdsPath: true,
+			command: ".venv/bin/python main.py", source: source, variable: "GREETING=hi", pathHolder: "a venv",
 		},
 	}
 }
@@ -146,7 +146,7 @@ func goTools() []tool {
 	warm.variables = []string{"GOCACHE=" + toolsDir + "/go-build"}
 	return []tool{
 		{name: "go build -trimpath", setup: cold, command: "go build -trimpath -o out/ .", source: source, variable: "GOFLAGS=-ldflags=-s"},
-		{name: "go build", setup: warm, command: "go build -o out/ .", source: source, variable: "GOFLAGS=-ldflags=-s", holdsPath: true},
+		{name: "go build", setup: warm, command: "go build -o out/ .", source: source, variable: "GOFLAGS=-ldflags=-s", pathHolder: "the program"},
 		{name: "go test", setup: warm, command: "go test ./...", source: source, variable: "GOFLAGS=-v"},
 		{name: "go vet", setup: warm, command: "go vet ./...", source: source, variable: "GOFLAGS=-tags=more"},
 		{name: "go generate", setup: warm, command: "go generate ./...", source: source, variable: "GOFLAGS=-x"},
@@ -170,18 +170,18 @@ func otherTools() []tool {
 		command: "cc -flto=auto -flto-partition=1to1 -o app main.c word.c", source: "word.h", variable: "SOURCE_DATE_EPOCH=1",
 	}, {
 		name: "cmake with make", setup: cmake,
-		command: "sh -c 'cmake -B build && cmake --build build'", source: "word.h", variable: "VERBOSE=1", holdsPath: true, unstable: cmakesNotes,
+		command: "sh -c 'cmake -B build && cmake --build build'", source: "word.h", variable: "VERBOSE=1", pathHolder: "`CMakeCache.txt`", unstable: cmakesNotes,
 		settlesLate: "cmake's second run still changes its files",
 	}, {
 		name: "ninja after cmake", setup: cmake, earlier: []string{"cmake -G Ninja -B build"},
-		command: "ninja -C build -j1", source: "word.h", variable: "NINJA_STATUS=%f:", holdsPath: true, unstable: cmakesNotes,
+		command: "ninja -C build -j1", source: "word.h", variable: "NINJA_STATUS=%f:", pathHolder: "`build.ninja`", unstable: cmakesNotes,
 		settlesLate: "ninja notes mtimes and so builds once more after a hit",
 	}, {
 		name: "cargo build", setup: rust,
-		command: "cargo build", source: "src/main.rs", variable: "GREETING=hi", holdsPath: true, unstable: cargosNotes,
+		command: "cargo build", source: "src/main.rs", variable: "GREETING=hi", pathHolder: "`target`", unstable: cargosNotes,
 	}, {
 		name: "cargo test", setup: rust,
-		command: "cargo test", source: "src/main.rs", variable: "GREETING=hi", holdsPath: true, unstable: cargosNotes,
+		command: "cargo test", source: "src/main.rs", variable: "GREETING=hi", pathHolder: "`target`", unstable: cargosNotes,
 	}, {
 		name: "javac", setup: setup{project: "java", machines: "javac"},
 		command: "javac -d classes -sourcepath src src/Main.java", source: "src/Word.java", variable: "JDK_JAVAC_OPTIONS=-g",

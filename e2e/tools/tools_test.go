@@ -22,8 +22,8 @@ type tool struct {
 	// variable is a setting that the command reads.
 	variable  string
 	downloads bool
-	// holdsPath is set if the result holds the clone's path, so that only a clone at that path can hit.
-	holdsPath bool
+	// pathHolder names what holds the clone's path, if anything does. Then only a clone at that path can hit.
+	pathHolder string
 	// settlesLate says why the tool's second run in a clone still changes its files, so that only the fourth call hits.
 	settlesLate string
 	// unstable is a regular expression for the paths that differ between any two runs of the tool alone.
@@ -86,7 +86,7 @@ func (tl tool) try(t *testing.T) {
 	tl.wantChangesToMiss(r)
 
 	j := tl.cachedJob(r, secondPlace)
-	if tl.holdsPath {
+	if tl.pathHolder != "" {
 		// This run must not hit. The comparison below shows that its stored result is the tool's own.
 		first = j.step(tl.cached(""))
 		if first.isHit() {
@@ -161,21 +161,25 @@ func wantSame(t *testing.T, when string, got, want outcome, unstable string) {
 // addToTable appends a row to the file that scripts/tools prints.
 func (tl tool) addToTable(t *testing.T, alone, hit time.Duration) {
 	result := "hits"
-	if tl.holdsPath {
-		result = "hits at the same path"
+	if tl.downloads {
+		result += " with `--allow-network`"
+	}
+	if tl.pathHolder != "" {
+		result += " at the same path, which " + tl.pathHolder + " holds"
 	}
 	if tl.keepsTempPath {
-		result += " and `TMPDIR`"
-	}
-	if tl.downloads {
-		result += ", with `--allow-network`"
+		result += ", and with the same `TMPDIR`"
 	}
 	if tl.settlesLate != "" {
 		result += "; a used clone hits by its fourth call, since " + tl.settlesLate
 	}
+	saved := "none"
+	if alone > hit {
+		saved = fmt.Sprintf("%d ms", (alone - hit).Milliseconds())
+	}
 	table, err := os.OpenFile(os.Getenv("TOOLS_TABLE"), os.O_WRONLY|os.O_APPEND, 0)
 	check(t, err)
-	_, err = fmt.Fprintf(table, "| %s | %s | %d ms | %d ms |\n", tl.name, result, alone.Milliseconds(), hit.Milliseconds())
+	_, err = fmt.Fprintf(table, "| %s | %s | %d ms | %s |\n", tl.name, result, hit.Milliseconds(), saved)
 	check(t, err)
 	check(t, table.Close())
 }
