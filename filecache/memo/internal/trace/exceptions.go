@@ -161,8 +161,10 @@ func (l *Log) addOrder(inputs []candidate) {
 // kindInOrder returns one of the ordered conditions, or 0.
 func (l *Log) kindInOrder(in candidate) Condition {
 	v := &in.view
+	// In another clone, whatever was installed or fetched has a place in the order by chance. Git rewrites its index at will.
 	isProjects := (v.inProject || v.class == output) && !v.inGit && !v.inDependencies
-	if !in.told.has(Look) || !isProjects {
+	takesPart := isProjects || !l.Portable && !in.isGitIndex()
+	if !in.told.has(Look) || !takesPart {
 		return 0
 	}
 	switch {

@@ -4,6 +4,7 @@ package trace
 // files is the newer. So the order of the mtimes is a condition too. The files in it are of three kinds:
 //
 //   - A source is tracked by git. The order between two sources does not count, since a checkout leaves it to chance.
+//     Without Portable, a source is any file but a rewritten one, in the project or outside it.
 //   - A product is untracked, and the command left it alone. Its order against every other file counts.
 //   - A rewritten file is a product that the command changed. The order between two of those does
 //     not count: the last run left it to chance, and this run makes both anew whichever is the older.

@@ -148,6 +148,11 @@ func TestWhatMustBeTheSame(t *testing.T) {
 			rules: auto, program: "x86_64-linux-gnu-ld.bfd", steps: []step{{"a.out", Look, ""}, {"a.out", overwrite, "echo >a.out"}, {"a.out", Alter, "chmod +x a.out"}},
 			same: []string{"cp f a.out; chmod +x a.out"}, other: []string{"mkdir a.out"},
 		},
+		"replaced after a look outside": {
+			rules: auto, setUp: "touch -t 200101010000 ../header; " + backdate + "f",
+			steps: []step{{"../header", Look, ""}, {"f", Look, ""}, {"f", overwrite, "echo new >f"}},
+			same:  []string{"touch -t 200006010000 f"}, other: []string{"touch f"},
+		},
 		"another's look": {rules: auto, steps: []step{{"g", Look, ""}, {"g", overwrite, "echo >g"}}, other: []string{"touch g"}},
 
 		"portable: a source":  {rules: portable, setUp: git, steps: []step{{"f", Look, ""}}, same: []string{backdate + "f"}, other: []string{"echo new >f"}},
