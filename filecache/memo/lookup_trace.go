@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
-	"slices"
-
 	"path"
+	"slices"
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/after"
@@ -88,7 +87,7 @@ func openTraced(p *plan, k *key, q query, a attempt, reader *trace.Reader) looku
 		if r.Version < record.TracedVersion {
 			return errors.New("the record is of format 2, which says nothing of its environment")
 		}
-		if err := checkScratch(r, reader); err != nil {
+		if err := checkScratch(r, a.reading.Set, reader); err != nil {
 			return err
 		}
 		return planAfter(p, k.tracing, r, a.reading)
@@ -97,7 +96,7 @@ func openTraced(p *plan, k *key, q query, a attempt, reader *trace.Reader) looku
 }
 
 // checkScratch requires that the paths which the command made and removed again are absent.
-func checkScratch(r *openRecord, reader *trace.Reader) error {
+func checkScratch(r *openRecord, inputs trace.Set, reader *trace.Reader) error {
 	if len(r.Scratch) == 0 {
 		return nil
 	}
@@ -105,7 +104,7 @@ func checkScratch(r *openRecord, reader *trace.Reader) error {
 	if !ok {
 		return filecache.ErrDamaged
 	}
-	reading, err := reader.Read(set)
+	reading, err := reader.ReadScratch(set, inputs)
 	if err != nil {
 		return err
 	}

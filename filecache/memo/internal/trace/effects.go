@@ -123,7 +123,7 @@ func (c *collector) isNewFolderAbovePlace(n *node, now facts) bool {
 func (c *collector) addInput(n *node, now facts, changed bool) {
 	cameAndWent := n.start.Kind == disk.Absent && now.Kind == disk.Absent && n.isOwn() && !n.parent.isOwn() && !n.start.denied
 	if cameAndWent {
-		c.scratch = append(c.scratch, candidate{node: n, condition: sameKind})
+		c.scratch = append(c.scratch, candidate{node: n, condition: sameKind, changed: true})
 		return
 	}
 	if c.isRestored(n) && !n.start.denied {

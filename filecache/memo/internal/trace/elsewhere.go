@@ -19,6 +19,43 @@ func (e pinnedError) Error() string {
 	return "the recorded run's result or inputs hold its project's path, so it answers only in " + quote.Printable(e.directory)
 }
 
+// checkApart is for inputs from another directory. Paths that were two files there must be
+// two files here, or the command could see through the one what it does to the other.
+func (r *Reader) checkApart(recorded string, inputs []Input) error {
+	// These are the inputs that lie above or beside this directory, and lay elsewhere for the recorded run.
+	moved := map[string]Input{}
+	for _, in := range inputs {
+		if !climbs(in.Path) {
+			continue
+		}
+		here := path.Join(r.Dir, in.Path)
+		if Relative(r.Dir, here) != in.Path {
+			return mergedError(in.Path, Relative(r.Dir, here))
+		}
+		if here != path.Join(recorded, in.Path) {
+			moved[here] = in
+		}
+	}
+	for _, in := range inputs {
+		if paths.Under(in.Path, r.Project) {
+			return mergedError(in.Path, Relative(r.Dir, in.Path))
+		}
+		other, isMerged := moved[in.Path]
+		// A command passes through the folders above it, and can see its own changes there only in their names.
+		isOnlyPassed := paths.Under(r.Dir, in.Path) && !(in.Condition | other.Condition).has(sameNames)
+		if isMerged && !isOnlyPassed {
+			return mergedError(in.Path, other.Path)
+		}
+	}
+	return nil
+}
+
+func climbs(path string) bool { return path == ".." || strings.HasPrefix(path, "../") }
+
+func mergedError(recorded, here string) error {
+	return fmt.Errorf("the recorded run used %s from another directory, and here that is %s", quote.Printable(recorded), quote.Printable(here))
+}
+
 // checkFoldersAbove is for a Set from another directory. An absolute path may have come
 // of a search upwards from there, and the same search from here passes other folders.
 func (r *Reader) checkFoldersAbove(reading *Reading) error {

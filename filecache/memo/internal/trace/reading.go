@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"hash/crc32"
+	"slices"
 
 	"fcache/filecache/internal/parallel"
 	"fcache/filecache/memo/internal/digests"
@@ -164,7 +165,7 @@ func (r *Reader) Close() { r.index.Save() }
 
 // Read returns how a Set's inputs stand now. The error says why the Set cannot stand for this directory.
 func (r *Reader) Read(set Set) (*Reading, error) {
-	isFromElsewhere := set.Directory != "" && set.Directory != r.Dir
+	isFromElsewhere := r.isFromElsewhere(set)
 	if isFromElsewhere && set.Pinned {
 		return nil, pinnedError{set.Directory}
 	}
@@ -179,6 +180,9 @@ func (r *Reader) Read(set Set) (*Reading, error) {
 	})
 	r.latest = reading
 	if isFromElsewhere {
+		if err := r.checkApart(set.Directory, set.Inputs); err != nil {
+			return nil, err
+		}
 		if err := r.checkFoldersAbove(reading); err != nil {
 			return nil, err
 		}
@@ -188,6 +192,18 @@ func (r *Reader) Read(set Set) (*Reading, error) {
 	}
 	return reading, nil
 }
+
+// ReadScratch is Read for the paths that a run made and removed again. The run's own Set is inputs.
+func (r *Reader) ReadScratch(scratch, inputs Set) (*Reading, error) {
+	if r.isFromElsewhere(scratch) {
+		if err := r.checkApart(scratch.Directory, slices.Concat(scratch.Inputs, inputs.Inputs)); err != nil {
+			return nil, err
+		}
+	}
+	return r.Read(scratch)
+}
+
+func (r *Reader) isFromElsewhere(set Set) bool { return set.Directory != "" && set.Directory != r.Dir }
 
 func (r *Reader) rememberLatest() {
 	if r.latest == nil {

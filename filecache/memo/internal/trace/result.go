@@ -100,6 +100,11 @@ func (in candidate) input(path string) Input {
 	return input
 }
 
+// showsChange reports whether the command could see a change of its own at the path.
+func (in candidate) showsChange() bool {
+	return in.changed || in.condition.has(sameNames) && in.wasChangedInside()
+}
+
 // heldStill reports whether an input that the command did not change is as it was. It completes the input's start facts.
 func (l *Log) heldStill(inspector *inspector, in candidate) bool {
 	isFile := in.start.Kind == disk.File
@@ -175,7 +180,7 @@ func (l *Log) spell(inputs []candidate, observed []observation) *Reading {
 		}
 	}
 	for i, in := range inputs {
-		_, isAbsolute := l.spellings(in.node)
+		isRelative, isAbsolute := l.spellings(in.node)
 		if isAbsolute {
 			add(i, in.path())
 		}
@@ -185,6 +190,10 @@ func (l *Log) spell(inputs []candidate, observed []observation) *Reading {
 		// In another clone, such a symlink would still lead into this one. So would a path that was written by name.
 		isFixed := in.reached&byAbsoluteLink != 0 || isAbsolute && in.tried != 0
 		if in.view.inProject && isFixed && !l.Anchored {
+			r.Pinned = true
+		}
+		// From another directory the two spellings would be two files, and the command would not see its own change.
+		if isRelative && isAbsolute && in.showsChange() {
 			r.Pinned = true
 		}
 	}

@@ -99,7 +99,7 @@ func holds(t *testing.T, rules Rules, result *Result) bool {
 	if err != nil {
 		return false
 	}
-	scratch, err := reader.Read(result.Scratch)
+	scratch, err := reader.ReadScratch(result.Scratch, set)
 	return err == nil && len(scratch.Present()) == 0 && now.Digest() == result.Reading.Digest()
 }
 
@@ -294,6 +294,49 @@ func TestASearchUpwardsMustEndAlikeInAnotherClone(t *testing.T) {
 	sh(t, "touch ../rc")
 	if holds(t, rules, result) {
 		t.Error("a file above the other clone is overlooked")
+	}
+}
+
+// Each case is traced in old/p. $T stands for the folder that holds all the clones.
+func TestPathsMustBeAsDistinctInAnotherClone(t *testing.T) {
+	write := func(path string) step { return step{path, overwrite, "echo >" + path} }
+	remove := func(path string) step { return step{path, Remove, "rm " + path} }
+	look := func(path string) step { return step{path, Look, ""} }
+	for name, c := range map[string]struct {
+		steps          []step
+		misses, holdIn string
+	}{
+		"an absolute path into the other clone": {[]step{write("a"), look("$T/new/p/a")}, "new/p", "third/p"},
+		"a relative path into the other clone":  {[]step{write("a"), look("../q/a")}, "old/q", "new/p"},
+		"a write beside the other clone":        {[]step{write("../a"), look("$T/new/a")}, "new/p", "third/p"},
+		"a look beside the other clone":         {[]step{write("$T/new/a"), look("../a")}, "new/p", "third/p"},
+		"a scratch file beside the other clone": {[]step{write("../a"), look("$T/new/a"), remove("../a")}, "new/p", "third/p"},
+		"one file by two spellings":             {[]step{write("../a"), look("$T/old/a")}, "new/p", "old/p"},
+		"one scratch file by two spellings":     {[]step{write("../a"), look("$T/old/a"), remove("../a")}, "new/p", "old/p"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			top := paths.Resolve(t.TempDir())
+			enter := func(clone string) {
+				t.Chdir(top)
+				sh(t, "rm -f */a */*/a; mkdir -p old/p old/q new/p third/p")
+				t.Chdir(clone)
+			}
+			for i, s := range c.steps {
+				c.steps[i].path = strings.Replace(s.path, "$T", top, 1)
+			}
+			t.Setenv("T", top)
+			rules := Rules{Portable: true}
+			enter("old/p")
+			result := resultOf(t, rules, "", c.steps)
+			enter(c.misses)
+			if holds(t, rules, result) {
+				t.Errorf("the conditions hold in %s: %+v", c.misses, result.Reading.Inputs)
+			}
+			enter(c.holdIn)
+			if !holds(t, rules, result) {
+				t.Errorf("the conditions do not hold in %s: %+v", c.holdIn, result.Reading.Inputs)
+			}
+		})
 	}
 }
 
