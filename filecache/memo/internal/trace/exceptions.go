@@ -164,7 +164,9 @@ func (l *Log) kindInOrder(in candidate) Condition {
 	// In another clone, whatever was installed or fetched has a place in the order by chance. Git rewrites its index at will.
 	isProjects := (v.inProject || v.class == output) && !v.inGit && !v.inDependencies
 	takesPart := isProjects || !l.Portable && !in.isGitIndex()
-	if !in.told.has(Look) || !takesPart {
+	// A file keeps its mtime under a new name, where the Log takes it for the command's own.
+	mayBeLookedAt := in.told.has(Look) || in.tried.has(Move|Link)
+	if !mayBeLookedAt || !takesPart {
 		return 0
 	}
 	switch {

@@ -205,6 +205,9 @@ func toldByChange(a Access, kind disk.Kind) (told Access) {
 	if a.has(Move | Link) {
 		told |= Read
 	}
+	if a.has(Move) && kind == disk.Folder { // the command can look at it under its new name
+		told |= Look
+	}
 	if a.has(Remove|Replace) && kind == disk.Folder { // only an empty folder goes
 		told |= List
 	}

@@ -143,6 +143,7 @@ func TestWhatMustBeTheSame(t *testing.T) {
 		"looked at, then altered":    {rules: auto, setUp: backdate + "f", steps: []step{{"f", Look, ""}, {"f", Alter, "chmod +x f"}}, other: []string{"touch f"}},
 		"a rename":                   {rules: auto, steps: []step{{"f>g", Replace, "mv f g"}}, same: []string{"touch g"}, other: []string{"echo new >f", "mkdir g"}},
 		"a moved folder":             {rules: auto, setUp: "echo 1 >d/x", steps: []step{{"d>e", Replace, "mv d e"}}, other: []string{"echo 2 >d/x", "touch d/y", "touch e"}},
+		"a moved folder's mtime":     {rules: auto, setUp: backdate + "d", steps: []step{{"d>e", Replace, "mv d e"}, {"e", Look, ""}}, other: []string{"touch d"}},
 		"a removed folder":           {rules: auto, steps: []step{{"d", Remove, "rmdir d"}}, other: []string{"touch d/x"}},
 		"a linker's look": {
 			rules: auto, program: "x86_64-linux-gnu-ld.bfd", steps: []step{{"a.out", Look, ""}, {"a.out", overwrite, "echo >a.out"}, {"a.out", Alter, "chmod +x a.out"}},
@@ -157,6 +158,7 @@ func TestWhatMustBeTheSame(t *testing.T) {
 
 		"portable: a source":  {rules: portable, setUp: git, steps: []step{{"f", Look, ""}}, same: []string{backdate + "f"}, other: []string{"echo new >f"}},
 		"portable: a product": {rules: portable, setUp: git + backdate + "f; touch out", steps: []step{{"f", Look, ""}, {"out", Look, ""}}, same: []string{"touch out"}, other: []string{backdate + "out", backdate + "out; touch f"}},
+		"portable: a link":    {rules: portable, setUp: "touch out; " + backdate + "f", steps: []step{{"f", Link, ""}, {"g", Exclusive, "ln f g"}, {"g", Look, ""}, {"out", Look, ""}, {"g", Remove, "rm g"}}, other: []string{backdate + "out; touch f"}},
 		"portable: installed": {rules: portable, setUp: git + "mkdir node_modules; touch node_modules/m", steps: []step{{"f", Look, ""}, {"node_modules/m", Look, ""}}, same: []string{backdate + "node_modules/m"}},
 		"portable: a folder":  {rules: portable, steps: []step{{"d", Look, ""}}, same: []string{backdate + "d"}, other: []string{"touch d/x"}},
 		"portable: above":     {rules: portable, steps: []step{{"..", List, ""}}, same: []string{"mkdir ../q; touch ../log"}, other: []string{"touch ../package.json"}},
