@@ -27,7 +27,7 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 			n.condition |= writable
 		}
 		// A change in place shows under the file's other names too.
-		if a.has(Alter|Truncate|Move|Link) && n.view.inProject {
+		if a.has(Alter|Truncate|Move|Link) && (n.view.inProject || n.view.class == output) {
 			n.condition |= unshared
 		}
 		// What the command goes on to write may depend on the old file, of which its descriptor can tell.
