@@ -81,6 +81,22 @@ func TestTraceCountsAllThatACallTells(t *testing.T) {
 	})
 }
 
+func TestTraceStoresNothingThatAModeHidAtTheStart(t *testing.T) {
+	t.Parallel()
+	const editUnreadable = `for v in 1 2; do rm -f f g; echo $v >f; touch -t 200001010000 f; chmod 200 f; `
+	for _, c := range []scriptCase{
+		{"a file made readable", editUnreadable + `traced --auto -- chmod 644 f; cat f; done`, "ran 1 ran 2", []string{"could not be read", "could not be read"}},
+		{"a file that is moved first", editUnreadable + `traced --auto -- sh -c 'mv f g; chmod 644 g'; cat g; done`, "ran 1 ran 2", []string{"could not be read", "could not be read"}},
+		{"a folder that is closed", `mkdir d; traced --auto -- sh -c 'chmod 600 d; test -e d/f; chmod 755 d'`, "ran", []string{"may be searched"}},
+		{"a folder that is opened", `mkdir -m 600 d; traced --auto -- sh -c 'chmod 755 d; test ! -e d/f'`, "ran", []string{"may be searched"}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			c.runTraced(t, newUnprivilegedBox(t))
+		})
+	}
+}
+
 func TestTraceStoresNothingThatGoTestReplayed(t *testing.T) {
 	t.Parallel()
 	b := newBox(t).withGo()

@@ -56,14 +56,18 @@ func runTracedAsEachUser(t *testing.T, cases []scriptCase) {
 		for user, newUserBox := range users {
 			t.Run(c.name+"/"+user, func(t *testing.T) {
 				t.Parallel()
-				b := newUserBox(t).with("PATH=" + binDir + ":/usr/local/bin:/usr/bin:/bin")
-				check(t, os.Chmod(b.workDir, 0o777))
-				o := b.sh(traceFunctions + "mkdir p; cd p\n" + c.script + "\n:")
-				o.stdout = strings.Join(strings.Fields(o.stdout), " ")
-				o.wantMessages(strings.TrimSpace(c.want), c.messages)
+				c.runTraced(t, newUserBox(t))
 			})
 		}
 	}
+}
+
+func (c scriptCase) runTraced(t *testing.T, b *box) {
+	b = b.with("PATH=" + binDir + ":/usr/local/bin:/usr/bin:/bin")
+	check(t, os.Chmod(b.workDir, 0o777))
+	o := b.sh(traceFunctions + "mkdir p; cd p\n" + c.script + "\n:")
+	o.stdout = strings.Join(strings.Fields(o.stdout), " ")
+	o.wantMessages(strings.TrimSpace(c.want), c.messages)
 }
 
 func TestTraceFindsInputs(t *testing.T) {

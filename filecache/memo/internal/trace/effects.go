@@ -56,6 +56,9 @@ func (c *collector) collect(n *node, now facts) (holdsOutput bool) {
 
 	mayHaveChanged := n.tried != 0 || n.isOwn()
 	changed := mayHaveChanged && n.view.isInput() && !n.isAsAtStart(now) && !c.isRefreshedIndex(n, now)
+	if n.hidesStart {
+		c.err = fmt.Errorf("the command changed whether %s may be searched, and then looked in it", c.show(n))
+	}
 	if n.disturbed {
 		c.result.Disturbed = append(c.result.Disturbed, n.path())
 	}
@@ -146,6 +149,11 @@ func (c *collector) addInput(n *node, now facts, changed bool) {
 	}
 	if n.tried.has(Link) && !changed {
 		c.result.LinkTargets = append(c.result.LinkTargets, n.path())
+	}
+	// After a chmod or a move, the content that no condition could take may be read, or end up in a record.
+	mayShowContent := changed && n.tried.has(Alter|Move) || n.tried.has(Link)
+	if mayShowContent && condition.has(sameContent) && n.start.content == unreadable {
+		c.err = fmt.Errorf("the command changed, moved or linked %s, which could not be read before", c.show(n))
 	}
 	// Which other names the file has is no condition, and those may differ in another tree.
 	if n.start.Links > 1 && condition.has(unshared) && now.Stat != n.start.Stat {

@@ -40,6 +40,8 @@ type node struct {
 	unsure    bool // the path, or a folder above it, may no longer be as at the start
 	writtenIn bool // the command has tried to add or remove a name in this folder
 	disturbed bool // something other than the command has changed the path
+	// hidesStart is set for a folder in which a path was first met after the command had changed the folder's search bit.
+	hidesStart bool
 	// wasAskedAbout is set if the command has looked at the path or read it, even after making it.
 	wasAskedAbout bool
 	searched      bool // the Log's Searcher has had this file
@@ -115,6 +117,7 @@ func (l *Log) newChild(folder *node, name string) *node {
 	// A folder is replaced only once it is empty, so a name that is new to the Log was not in the old folder.
 	if folder.start.Kind == disk.Folder && !folder.isOwn() {
 		n.start = lstat(n.path())
+		folder.noteChangedSearchBits()
 	}
 	n.view = l.Checker.child(&folder.view, name, n.start.Kind)
 	// --clean only empties an output that it cannot remove, and the mode of the folder above decides that.
@@ -127,6 +130,21 @@ func (l *Log) newChild(folder *node, name string) *node {
 	folder.children[n.name] = n
 	l.nodes++
 	return n
+}
+
+// noteChangedSearchBits is for a folder in which a path has just been met. If the command has opened or
+// closed the way there, a later call would not find that path as the Log has.
+func (n *node) noteChangedSearchBits() {
+	const ownerSearch = 0o100
+	for folder := n; folder != nil; folder = folder.parent {
+		if !folder.tried.has(Alter) || folder.isOwn() {
+			continue
+		}
+		now := lstat(folder.path())
+		if now.Perm&ownerSearch != folder.start.Perm&ownerSearch {
+			folder.hidesStart = true
+		}
+	}
 }
 
 // current returns how a path stands now, and takes note of a change that has turned out to work.
