@@ -45,7 +45,8 @@ var refusals = []struct {
 		return slices.Contains(r.outputs, p) && !slices.ContainsFunc(pathsOf(r.after), changedInside)
 	}},
 	{"it wrote, linked, moved or removed a file that had several hard links", func(r unstoredRun, p string) bool {
-		return r.before[p].linkGroup != "" && within(p, r.project(r.state.work)) && r.did(changes, p)
+		isOurs := within(p, r.project(r.state.work)) || r.outputs.hold(p)
+		return r.before[p].linkGroup != "" && isOurs && r.did(changes, p)
 	}},
 	{"it changed something that has a setuid, setgid or sticky bit", func(r unstoredRun, p string) bool {
 		return r.restored.hold(p) && r.changed(p) && (r.after[p].mode|r.before[p].mode)&0o7000 != 0
@@ -56,6 +57,9 @@ var refusals = []struct {
 	{"it left something that its user cannot read", func(r unstoredRun, p string) bool {
 		mustBeRead := r.outputs.hold(p) || r.outputs.leadTo(p) || r.changed(p) || r.did(alters|moves, p)
 		return !r.hasRoot && mustBeRead && !isReadable(r.after[p])
+	}},
+	{"it changed, moved or linked a file that its user could not read", func(r unstoredRun, p string) bool {
+		return !r.hasRoot && r.before[p].kind == file && !isReadable(r.before[p]) && r.did(alters|moves, p)
 	}},
 	{"it changed the mode of a folder, or tried to remove one, that its user cannot search", func(r unstoredRun, p string) bool {
 		return !r.hasRoot && r.before[p].kind == folder && !isReadable(r.before[p]) && r.did(alters|makes, p)

@@ -2,6 +2,7 @@ package trace
 
 import (
 	"maps"
+	"os"
 	"slices"
 	"strings"
 
@@ -140,8 +141,8 @@ func (n *node) noteChangedSearchBits() {
 		if !folder.tried.has(Alter) || folder.isOwn() {
 			continue
 		}
-		now := lstat(folder.path())
-		if now.Perm&ownerSearch != folder.start.Perm&ownerSearch {
+		hasChanged := lstat(folder.path()).Perm&ownerSearch != folder.start.Perm&ownerSearch
+		if hasChanged && os.Geteuid() != 0 { // root searches any folder
 			folder.hidesStart = true
 		}
 	}
