@@ -19,12 +19,13 @@ import (
 )
 
 var (
-	fcachePath = flag.String("fcache", "", "test the program at this absolute `path`, and build none")
-	mode       = flag.String("mode", "", "test only trace, or only auto")
-	seed       = flag.Uint64("seed", 1, "seed of the scenarios")
-	callCount  = flag.Int("calls", 600, "how many calls to make in each mode")
-	shown      = flag.Int("show", 3, "how many faults of each mode to shrink and show, each of another sort")
-	only       regexp.Regexp
+	fcachePath  = flag.String("fcache", "", "test the program at this absolute `path`, and build none")
+	mode        = flag.String("mode", "", "test only trace, or only auto")
+	seed        = flag.Uint64("seed", 1, "seed of the scenarios")
+	callCount   = flag.Int("calls", 600, "how many calls to make in each mode")
+	oneScenario = flag.Int("scenario", -1, "play only the scenario of this `number`, to repeat a fault of a long run")
+	shown       = flag.Int("show", 3, "how many faults of each mode to shrink and show, each of another sort")
+	only        regexp.Regexp
 
 	// stepsPath is testdata/steps.c, built. recentPath is a file of recentMtime.
 	stepsPath, recentPath string
@@ -122,28 +123,34 @@ func testMode(t *testing.T, base setup) {
 		const nobody = 65534
 		users[1] = &syscall.Credential{Uid: nobody, Gid: nobody}
 	}
+	if *oneScenario >= 0 {
+		newSandbox(t, users[*oneScenario%len(users)]).explore(base, *oneScenario, callsPerScenario, all)
+		return
+	}
 	for i, user := range users {
 		t.Run(fmt.Sprint("sandbox", i+1), func(t *testing.T) {
 			t.Parallel()
 			box := newSandbox(t, user)
 			remaining := (*callCount + i) / len(users)
-			// Each scenario has a stream of its own, so that a change in one leaves the others as they were.
-			for stream := uint64(i); remaining > 0; stream += uint64(len(users)) {
-				g := &generator{Rand: rand.New(rand.NewPCG(*seed, stream)), world: box.world, setup: base}
-				remaining -= box.explore(g, min(remaining, callsPerScenario), all)
+			for number := i; remaining > 0; number += len(users) {
+				remaining -= box.explore(base, number, min(remaining, callsPerScenario), all)
 			}
 		})
 	}
 }
 
 // explore draws a scenario as it goes, since each state depends on the calls before it. It returns how many calls it made.
-func (b *sandbox) explore(g *generator, maxCalls int, all *totals) int {
+func (b *sandbox) explore(base setup, number, maxCalls int, all *totals) int {
+	// Each scenario has a stream of its own, so that a change in one leaves the others as they were.
+	g := &generator{Rand: rand.New(rand.NewPCG(*seed, uint64(number))), world: b.world, setup: base}
 	sc := g.newScenario()
 	s := b.newSession(sc, missesPerComparison)
 	var failedAfter []int
 	for next := g.firstState(); len(s.calls) < maxCalls; next = g.nextState(s.calls) {
 		sc.states = append(sc.states, next)
-		s.call(next)
+		if c := s.call(next); c.fault != nil {
+			b.t.Logf("-seed %d -scenario %d: %v", *seed, number, c.fault)
+		}
 		if all.add(s.calls) {
 			failedAfter = append(failedAfter, len(s.calls))
 		}
