@@ -97,6 +97,12 @@ func TestTraceStoresNothingThatAModeHidAtTheStart(t *testing.T) {
 	}
 }
 
+func TestAutoStoresNoRunThatLocksTheProject(t *testing.T) {
+	t.Parallel()
+	locking := scriptCase{script: `traced --auto -- chmod 555 .; chmod 755 .`, want: "ran", messages: []string{"read-only"}}
+	locking.runTraced(t, newUnprivilegedBox(t))
+}
+
 func TestTraceStoresNothingThatGoTestReplayed(t *testing.T) {
 	t.Parallel()
 	b := newBox(t).withGo()

@@ -64,6 +64,9 @@ var refusals = []struct {
 	{"it changed the mode of a folder, or tried to remove one, that its user cannot search", func(r unstoredRun, p string) bool {
 		return !r.hasRoot && r.before[p].kind == folder && !isReadable(r.before[p]) && r.did(alters|makes, p)
 	}},
+	{"it made the project's top read-only", func(r unstoredRun, p string) bool {
+		return !r.hasRoot && p == r.project(r.state.work) && r.changed(p) && r.after[p].mode&0o300 != 0o300
+	}},
 	{"a hit could not write where it did", func(r unstoredRun, p string) bool {
 		return !r.hasRoot && r.changedInLockedFolder(p)
 	}},

@@ -2,7 +2,6 @@ package after
 
 import (
 	"errors"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -257,9 +256,8 @@ func (t *tree) displacesFolder(i int32) bool { return t.displaces(i) && t.foundF
 // checkStagingCanBeRemoved refuses to leave a folder read-only while it holds a staging folder.
 // To open it up once more after the commit would leave the wrong mode if fcache were killed just then.
 func (p *planning) checkStagingCanBeRemoved() error {
-	const writeAndSearch = 0o300
 	for _, i := range p.volumes() {
-		if p.finalPerm(i)&writeAndSearch != writeAndSearch && os.Geteuid() != 0 {
+		if disk.IsReadOnly(p.finalPerm(i)) {
 			return errorAt(p.relativePath(i), "is read-only")
 		}
 	}

@@ -84,3 +84,9 @@ func RemoveTree(top string) error {
 	})
 	return os.RemoveAll(top)
 }
+
+// IsReadOnly reports whether a mode keeps this user from adding and removing names in a folder of their own.
+func IsReadOnly(perm uint16) bool {
+	const writeAndSearch = 0o300
+	return perm&writeAndSearch != writeAndSearch && os.Geteuid() != 0
+}

@@ -2,6 +2,7 @@ package trace
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"fcache/filecache/memo/internal/disk"
@@ -185,6 +186,11 @@ func (c *collector) addEffect(n *node, now facts) {
 	}
 	if c.isRestored(n) && hasSpecialModeOfItsOwn(n, now) {
 		c.err = fmt.Errorf("a hit could not give %s its setuid, setgid or sticky bit, or take one away", c.show(n))
+	}
+	// A hit has its staging folder in the project's top until the very end.
+	isTop := n.view.inProject && int(n.view.depth) == c.projectDepth
+	if c.Auto && isTop && disk.IsReadOnly(now.Perm) {
+		c.err = errors.New("the command made the project's top read-only, which a hit cannot do")
 	}
 	c.result.Effects = append(c.result.Effects, Effect{
 		Path:          n.path(),
