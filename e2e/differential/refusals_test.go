@@ -30,7 +30,7 @@ var refusals = []struct {
 		isInGit := r.auto && within(p, r.project(r.state.work)+"/.git")
 		isMadeForOutput := r.outputs.leadTo(p) && r.before[p].kind == absent && r.after[p].kind == folder
 		isRestored := r.restored.hold(p) && !isInGit || isMadeForOutput
-		wasMovedBack := r.did(moves, p) && r.did(makes, p)
+		wasMovedBack := r.did(moves, p) && r.did(makes, p) || r.timesMoved(p) > 1
 		return !isRestored && (r.changed(p) || linksChanged || wasAltered || wasMovedBack)
 	}},
 	{"it removed something from an output", func(r unstoredRun, p string) bool {
@@ -70,6 +70,16 @@ var refusals = []struct {
 	{"a hit could not write where it did", func(r unstoredRun, p string) bool {
 		return !r.hasRoot && r.changedInLockedFolder(p)
 	}},
+}
+
+// timesMoved counts the steps that renamed or linked what lay at a path before the run, under whatever name.
+func (r unstoredRun) timesMoved(p string) (count int) {
+	for at, f := range r.named {
+		if f.path == p && r.program.steps[at.step].use(at.operand)&moves != 0 {
+			count++
+		}
+	}
+	return count
 }
 
 func isReadable(n node) bool {
