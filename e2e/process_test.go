@@ -47,6 +47,17 @@ func (b *box) command(program string, args ...string) *process {
 		program = filepath.Join(binDir, program)
 	}
 	ctx, cancel := processContext(b.t)
+	b.t.Cleanup(cancel)
+	return b.commandUntil(ctx, program, args...)
+}
+
+// startServer starts a process that runs until the test ends. hangTimeout does not bound it,
+// because the parallel subtests that share a server may wait longer than that for their turn.
+func (b *box) startServer(program string, args ...string) *process {
+	return b.commandUntil(context.Background(), program, args...).start()
+}
+
+func (b *box) commandUntil(ctx context.Context, program string, args ...string) *process {
 	p := &process{Cmd: exec.CommandContext(ctx, program, args...), t: b.t}
 	p.Dir = b.workDir
 	p.Env = b.env
@@ -60,7 +71,6 @@ func (b *box) command(program string, args ...string) *process {
 		if neverWaitedFor {
 			_ = p.killAll()
 		}
-		cancel()
 	})
 	return p
 }

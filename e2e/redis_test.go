@@ -28,7 +28,7 @@ func startRedis(t testing.TB, args ...string) *redis {
 }
 
 func (r *redis) start() {
-	r.process = r.b.command("redis-server", r.args...).start()
+	r.process = r.b.startServer("redis-server", r.args...)
 	r.b.t.Cleanup(r.stop)
 	r.b.waitUntil("Redis answers", func() bool {
 		return r.b.command("redis-cli", "-h", "127.0.0.1", "-p", r.port, "ping").start().wait().code == 0

@@ -112,7 +112,7 @@ func startWebServer(t testing.TB, config, program string, args ...string) *objec
 	check(t, os.Mkdir(b.path("root"), 0o755))
 	check(t, os.Chmod(b.path("root"), 0o777)) // Apache does not stay root.
 	b.write("conf", strings.NewReplacer("PORT", port, "WORK", b.workDir).Replace(config))
-	p := b.command(program, args...).start()
+	p := b.startServer(program, args...)
 	b.waitUntil(program+" listens", func() bool {
 		stderr := p.stderr.String()
 		failedToStart := strings.Contains(stderr, "emerg") || strings.Contains(stderr, "failed")
