@@ -98,6 +98,8 @@ func (d dispute) mtimeException(operand int) string {
 		return "the mtime of a file that was read"
 	case d.recorded.replacedWhole(was.path):
 		return "the mtime of a file that was replaced whole"
+	case was.writeOnly && !d.recorded.did(looks, was.path) && d.recorded.rewroteAlike(was.path) && was.content == is.content:
+		return "the mtime, by a descriptor, of a file that was rewritten alike"
 	case d.portable && was.content == is.content:
 		return "portable: content stands for an mtime"
 	default:

@@ -43,6 +43,8 @@ type node struct {
 	disturbed bool // something other than the command has changed the path
 	// hidesStart is set for a folder in which a path was first met after the command had changed the folder's search bit.
 	hidesStart bool
+	// wasOpenedAsIs is set for an output that the command opened for writing alone, without emptying it.
+	wasOpenedAsIs bool
 	// wasAskedAbout is set if the command has looked at the path or read it, even after making it.
 	wasAskedAbout bool
 	searched      bool // the Log's Searcher has had this file
@@ -141,8 +143,10 @@ func (n *node) noteChangedSearchBits() {
 		if !folder.tried.has(Alter) || folder.isOwn() {
 			continue
 		}
-		hasChanged := lstat(folder.path()).Perm&ownerSearch != folder.start.Perm&ownerSearch
-		if hasChanged && os.Geteuid() != 0 { // root searches any folder
+		if os.Geteuid() == 0 { // root searches any folder
+			return
+		}
+		if lstat(folder.path()).Perm&ownerSearch != folder.start.Perm&ownerSearch {
 			folder.hidesStart = true
 		}
 	}

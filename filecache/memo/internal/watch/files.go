@@ -82,7 +82,7 @@ func openAccess(flags uint64) (access trace.Access, follow bool) {
 	case reads:
 		access = trace.Read
 	default:
-		access = trace.Alter
+		access = trace.Alter | trace.Open
 	}
 	if flags&unix.O_CREAT != 0 {
 		access |= trace.Create
