@@ -97,6 +97,21 @@ func TestTraceStoresNothingThatAModeHidAtTheStart(t *testing.T) {
 	}
 }
 
+func TestTraceTellsAFileFromItsAbsenceWhereNoneCanBeMade(t *testing.T) {
+	t.Parallel()
+	const setUp = `mkdir d; touch d/f; step() { traced --auto -- sh -c 'exec 2>&-; echo >d/f'; }; `
+	const removeFile = `; chmod 755 d; rm d/f; chmod $mode d; `
+	for _, c := range []scriptCase{
+		{"a read-only folder", setUp + `mode=555; chmod $mode d; step` + removeFile + `step; chmod 755 d`, "ran exit 2 ran", nil},
+		{"a writable folder", setUp + `mode=755; step` + removeFile + `step`, "ran hit", nil},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			c.runTraced(t, newUnprivilegedBox(t))
+		})
+	}
+}
+
 func TestAutoStoresNoRunThatLocksTheProject(t *testing.T) {
 	t.Parallel()
 	locking := scriptCase{script: `traced --auto -- chmod 555 .; chmod 755 .`, want: "ran", messages: []string{"read-only"}}

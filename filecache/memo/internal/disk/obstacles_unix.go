@@ -27,6 +27,11 @@ func IsMountPoint(path string) bool {
 	return stat.Kind == Folder && stat.Device != parent.Device
 }
 
+// CheckWritable returns what would stop this user from adding a name to a folder, or removing one.
+func CheckWritable(folder string) error {
+	return unix.Faccessat(unix.AT_FDCWD, folder, unix.W_OK|unix.X_OK, unix.AT_EACCESS)
+}
+
 // WhyIrremovable says what would stop this user from removing path, as words that
 // follow the path in a sentence. It returns "" if nothing would, and does not look inside a folder.
 // mayChmodParent says that the caller would first make the parent folder writable, if the user owns it.
@@ -50,7 +55,7 @@ func WhyIrremovable(path string, mayChmodParent bool) string {
 	ownsFileOrParent := ownsParent || user == fileStat.Uid
 	canChmodParent := mayChmodParent && ownsParent
 	parentIsSticky := parentStat.Mode&unix.S_ISVTX != 0
-	accessErr := unix.Faccessat(unix.AT_FDCWD, parent, unix.W_OK|unix.X_OK, unix.AT_EACCESS)
+	accessErr := CheckWritable(parent)
 	switch {
 	case errors.Is(accessErr, unix.EROFS):
 		return "is on a read-only volume"

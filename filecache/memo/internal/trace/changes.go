@@ -26,6 +26,10 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		if a.has(Create|Replace) || byToolchain {
 			n.condition |= writable
 		}
+		// A file that may be written over is as good as absent only where the command could have made it.
+		if a.has(Create) && now.Kind == disk.File && disk.CheckWritable(n.parent.path()) != nil {
+			n.condition |= sameKind
+		}
 		// A change in place shows under the file's other names too.
 		if a.has(Alter|Truncate|Move|Link) && (n.view.inProject || n.view.class == output) {
 			n.condition |= unshared
