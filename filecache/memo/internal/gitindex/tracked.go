@@ -102,6 +102,13 @@ func (p *Paths) Has(pathInWorkTree string) bool {
 	return p.hasAtOrBelow(path) || isInAny(path, p.submodules)
 }
 
+// HasFile is Has for a path that is a file. It is false where git tracks a folder of that name.
+func (p *Paths) HasFile(pathInWorkTree string) bool {
+	path := filepath.ToSlash(pathInWorkTree)
+	_, isTracked := slices.BinarySearch(p.all, path)
+	return isTracked || isInAny(path, p.submodules)
+}
+
 // MayHave reports whether this very repository may track a path, or anything below it.
 // Unlike Has, it is true within a sparse index's folders, and false within a submodule.
 func (p *Paths) MayHave(pathInWorkTree string) bool {

@@ -149,7 +149,7 @@ func (l *Log) isProduct(n *node) bool {
 			l.tracked = new(gitindex.Paths) // every file is then untracked, so the order of all the mtimes counts
 		}
 	}
-	return !l.tracked.Has(Relative(l.Project, n.path()))
+	return !l.tracked.HasFile(Relative(l.Project, n.path()))
 }
 
 // addOrder gives the inputs their places in the order of mtimes, if the command may have acted on that order.

@@ -161,6 +161,10 @@ func TestWhatMustBeTheSame(t *testing.T) {
 
 		"portable: a source":  {rules: portable, setUp: git, steps: []step{{"f", Look, ""}}, same: []string{backdate + "f"}, other: []string{"echo new >f"}},
 		"portable: a product": {rules: portable, setUp: git + backdate + "f; touch out", steps: []step{{"f", Look, ""}, {"out", Look, ""}}, same: []string{"touch out"}, other: []string{backdate + "out", backdate + "out; touch f"}},
+		"portable: in a tracked folder's place": {
+			rules: portable, setUp: git + "touch d/x; git add d; rm -r d; touch d; " + backdate + "f",
+			steps: []step{{"f", Look, ""}, {"d", Look, ""}}, other: []string{backdate + "d; touch f"},
+		},
 		"portable: a link":    {rules: portable, setUp: "touch out; " + backdate + "f", steps: []step{{"f", Link, ""}, {"g", Exclusive, "ln f g"}, {"g", Look, ""}, {"out", Look, ""}, {"g", Remove, "rm g"}}, other: []string{backdate + "out; touch f"}},
 		"portable: installed": {rules: portable, setUp: git + "mkdir node_modules; touch node_modules/m", steps: []step{{"f", Look, ""}, {"node_modules/m", Look, ""}}, same: []string{backdate + "node_modules/m"}},
 		"portable: a folder":  {rules: portable, steps: []step{{"d", Look, ""}}, same: []string{backdate + "d"}, other: []string{"touch d/x"}},
