@@ -47,6 +47,7 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		}
 	}
 
+	wasOwn := n.isOwn()
 	n.pending = nothingPending
 	n.inodeBeforeCall = now.Inode
 	switch {
@@ -58,6 +59,9 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		n.pending = inheritsMode
 	}
 	n.tried |= a
+	if !wasOwn {
+		n.triedOnOld |= a
+	}
 	n.unsure = true
 	n.ownFolderAt = 0
 }

@@ -152,7 +152,7 @@ func (c *collector) addInput(n *node, now facts, changed bool) {
 		c.result.LinkTargets = append(c.result.LinkTargets, n.path())
 	}
 	// After a chmod or a move, the content that no condition could take may be read, or end up in a record.
-	mayShowContent := changed && n.tried.has(Alter|Move) || n.tried.has(Link)
+	mayShowContent := changed && n.triedOnOld.has(Alter|Move) || n.triedOnOld.has(Link)
 	if mayShowContent && condition.has(sameContent) && n.start.content == unreadable {
 		c.err = fmt.Errorf("the command changed, moved or linked %s, which could not be read before", c.show(n))
 	}

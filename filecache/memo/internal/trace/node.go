@@ -31,6 +31,8 @@ type node struct {
 
 	// tried is the changes that the command has tried to make to the path.
 	tried Access
+	// triedOnOld is the part of tried from before the path was the command's own.
+	triedOnOld Access
 	// inherits is what the path still has of start. It drops to pending once a call is seen to have worked.
 	inherits, pending inheritance
 	inodeBeforeCall   uint64
