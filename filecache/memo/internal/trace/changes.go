@@ -30,6 +30,10 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		if a.has(Create) && now.Kind == disk.File && disk.CheckWritable(n.parent.path()) != nil {
 			n.condition |= sameKind
 		}
+		// An emptied file keeps its mode, of which its descriptor can tell.
+		if a.has(Truncate) && a.has(Create) && !byToolchain {
+			n.condition |= keptMode
+		}
 		// A change in place shows under the file's other names too.
 		if a.has(Alter|Truncate|Move|Link) && (n.view.inProject || n.view.class == output) {
 			n.condition |= unshared
@@ -64,6 +68,15 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 	}
 	n.unsure = true
 	n.ownFolderAt = 0
+}
+
+// noteCreateMode takes the mode that an open would give the file, were the file absent.
+func (n *node) noteCreateMode(mode uint16) {
+	// The Log cannot tell which of two opens would have made the file.
+	if n.tried.has(Create) && mode != n.createMode {
+		n.condition |= sameKind
+	}
+	n.createMode = mode
 }
 
 // changeNames notes that the command is about to try to add or remove a name in a folder, which the folder's mode must allow.

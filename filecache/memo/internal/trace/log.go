@@ -161,7 +161,7 @@ func (l *Log) note(p Path, a Access) (facts, error) {
 	}
 	if a.has(changing) {
 		if a.has(Create) && n.view.isInput() && !n.isOwn() && n.isAsAtStart(now) {
-			n.createMode = p.CreateMode &^ l.umaskOf(p.Thread)
+			n.noteCreateMode(p.CreateMode &^ l.umaskOf(p.Thread))
 		}
 		l.change(n, now, a&changing, byToolchain)
 	}

@@ -133,6 +133,8 @@ func TestWhatMustBeTheSame(t *testing.T) {
 		"a write":                    {steps: []step{{"g", overwrite, "echo >g"}, {"g", Exists, ""}}, same: []string{"echo mine >g"}, other: []string{"mkdir g", "ln -s f g", "ln f g"}},
 		"a failed write":             {steps: []step{{"f", overwrite, ""}, {"f", Read, ""}}, other: []string{"echo new >f"}},
 		"a written mode":             {steps: []step{{"f", overwrite, "echo new >f"}, {"f", Look, ""}}, same: []string{"rm f", "echo x >f"}, other: []string{"chmod +x f"}},
+		"an emptied file's mode":     {steps: []step{{"f", overwrite, "echo new >f"}}, same: []string{"rm f"}, other: []string{"chmod +x f"}},
+		"emptied, then replaced":     {rules: auto, steps: []step{{"f", overwrite, ": >f"}, {"g", Exclusive, "touch g"}, {"g>f", Replace, "mv g f"}}, other: []string{"chmod +x f"}},
 		"an empty append":            {steps: []step{{"f", appendTo, ""}}, same: []string{"echo new >f"}, other: []string{"rm f"}},
 		"an append":                  {steps: []step{{"f", appendTo, "echo >>f"}}, same: []string{"echo new >f", "rm f"}},
 		"a kept append":              {rules: auto, setUp: backdate + "f", steps: []step{{"f", appendTo, "echo >>f"}}, other: []string{"echo new >f; " + backdate + "f", "rm f"}},
@@ -198,6 +200,23 @@ func TestWhatMustBeTheSame(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestAFileThatTwoOpensWouldMakeUnalikeMustBeThere(t *testing.T) {
+	project(t, "")
+	log := checkerHere(Rules{}).NewLog(nil)
+	log.Note(Path{Text: "f", CreateMode: 0o600}, appendTo)
+	log.Note(Path{Text: "f", CreateMode: 0o666}, overwrite)
+	sh(t, "echo new >f")
+	log.Note(Path{Text: "f"}, Look)
+	result, err := log.Result()
+	if err != nil {
+		t.Fatal(err)
+	}
+	sh(t, "rm f")
+	if holds(t, Rules{}, result) {
+		t.Errorf("the conditions hold without the file: %+v", result.Reading.Inputs)
 	}
 }
 
