@@ -33,7 +33,8 @@ func (g *generator) firstState() state {
 		}
 	}
 	s.tree.tidy()
-	for range g.IntN(4) {
+	// Most calls are one change away from this state, so what is unusual must often be here already.
+	for range g.IntN(pick(g, 4, 10)) {
 		g.change(&s)
 	}
 	return s

@@ -141,7 +141,9 @@ func (g *generator) nameIn(output string) string {
 func (g *generator) drawProgram() program {
 	g.inShell = g.percent(25)
 	var steps []step
-	for range 1 + g.IntN(6) {
+	// A short program has few conditions, so that none of them hides the lack of another.
+	mostDraws := pick(g, 2, 6)
+	for range 1 + g.IntN(mostDraws) {
 		steps = append(steps, g.drawSteps()...)
 	}
 	for _, output := range g.setup.outputs {
@@ -161,6 +163,9 @@ func (g *generator) drawProgram() program {
 func (g *generator) drawSteps() []step {
 	if g.percent(8) {
 		return g.drawStepsByMtime()
+	}
+	if !g.inShell && g.percent(g.writeChance/4) {
+		return g.drawStepsByDescriptor()
 	}
 	if !g.percent(g.writeChance) {
 		return g.withUseOfDescriptor(g.drawStep(func(op *operation) bool { return !op.changesFiles() }))
@@ -198,6 +203,23 @@ func (g *generator) drawStepsByMtime() []step {
 	}
 	action.guard = pick(g, always, ifTrue, ifFalse)
 	return []step{question, action}
+}
+
+// drawStepsByDescriptor asks about a file that is open for writing, which fcache does not see, and then changes the file.
+func (g *generator) drawStepsByDescriptor() []step {
+	const slot = "@1"
+	g.slots = append(g.slots, slot)
+	name := g.nameToChange()
+	if strings.Contains(name, "..") { // these steps may use it twice
+		name = "c"
+	}
+	flags := pick(g, "wronly", "rdwr") + pick(g, "", ",creat") + pick(g, "", ",trunc", ",append")
+	question := g.step(pick(g, "stat", "mtime", "seek"), slot)
+	change := pick(g,
+		g.step("write", slot, "1"), g.step("truncate", slot, "0"), g.step("chmod", slot, "755"), g.step("touch", slot),
+		g.step("unlink", name), g.step("write", name, "x"), g.step("rename", name, "c"), g.step("rename", "b", name),
+	)
+	return []step{g.step("open", name, flags, slot), question, change}
 }
 
 // withUseOfDescriptor follows an open by a step that takes its descriptor.
