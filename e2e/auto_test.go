@@ -55,6 +55,9 @@ func TestWhatTheAfterInheritsIsACondition(t *testing.T) {
 		{"an mtime that is carried over", `for year in 2001 2002; do rm -f *; for f in a b c; do echo $f >$f; touch -d "$year-01-01 12:00:00.5" $f; done
 			auto --portable -- sh -c 'mv a moved; chmod +x b; cp -p c copy; touch -d 1999-01-01 dated'; for f in moved b copy dated; do date -r $f +%Y; done; done`,
 			"ran 2001 2001 2001 1999 hit 2002 2002 2002 1999", nil},
+		{"an mtime from outside the project", `for flag in "" --portable; do for year in 2001 2002; do rm -f near far; touch -d "$year-06-01 12:00:00.5" ../near ../far
+			auto $flag -- cp -p ../near "${PWD%/*}/far" .; date -r near +%Y; date -r far +%Y; done; done`,
+			"ran 2001 2001 hit 2002 2002 ran 2001 2001 hit 2002 2002", nil},
 		{"the mode behind >", `step() { auto -- sh -c 'echo x >f'; stat -c %a f; }; umask 022; step; echo mine >f; step; chmod 600 f; step`, "ran 644 hit 644 ran 600", nil},
 		{"the same, under the command's own umask", `step() { auto -- sh -c 'umask 077; echo x >f'; stat -c %a f; }; umask 022; step; step; chmod 644 f; step`, "ran 600 hit 600 ran 644", nil},
 		{"rm -r", `step() { auto -- rm -r d; ls; }; mkdir d; touch d/a; step; mkdir d; touch d/a d/b; step; mkdir d; touch d/a; step`, "ran ran hit", nil},

@@ -124,8 +124,11 @@ func planAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err 
 	r.afterPlan, err = after.Plan(r.Record, after.Project{
 		Top:      top,
 		CacheDir: t.checker.CacheDir,
-		Before: func(inProject string) (disk.Stat, bool) {
-			return statOf(trace.Relative(t.checker.Dir, path.Join(top, inProject)))
+		Before: func(input string) (disk.Stat, bool) {
+			if path.IsAbs(input) {
+				return statOf(input)
+			}
+			return statOf(trace.Relative(t.checker.Dir, path.Join(top, input)))
 		},
 		Sync: *p.cache.Options().Sync,
 	})

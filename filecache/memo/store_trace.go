@@ -2,6 +2,7 @@ package memo
 
 import (
 	"fmt"
+	"path"
 	"slices"
 
 	"fcache/filecache"
@@ -133,9 +134,10 @@ func (v *verdict) changes(t *tracing, r *run) *after.Changes {
 			Was:       effect.Was,
 			Removed:   effect.Is == disk.Absent,
 			ExactTime: effect.ExactTime,
+			TimeFrom:  effect.TimeFrom,
 		}
-		if effect.TimeFrom != "" && paths.Under(effect.TimeFrom, changes.Top) {
-			changes.Paths[i].TimeFrom = trace.Relative(changes.Top, effect.TimeFrom)
+		if effect.TimeFrom != "" && !path.IsAbs(effect.TimeFrom) {
+			changes.Paths[i].TimeFrom = trace.Relative(changes.Top, path.Join(t.checker.Dir, effect.TimeFrom))
 		}
 	}
 	for _, target := range r.trace.LinkTargets {

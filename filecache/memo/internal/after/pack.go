@@ -23,7 +23,7 @@ type Change struct {
 	Removed bool
 	// ExactTime is set if the command chose the file's mtime, or carried it over.
 	ExactTime bool
-	// TimeFrom is the input from which the mtime was carried over, as by mv or chmod, if it is in the project.
+	// TimeFrom is the input from which the mtime was carried over, as by mv or chmod. It is absolute, or relative to the project's top.
 	TimeFrom string
 }
 

@@ -20,7 +20,8 @@ type Project struct {
 	Top      string
 	CacheDir string // "" if that is unknown
 	// Before returns the stat with which the lookup saw a path, if the path is among the record's conditions.
-	// The path is relative to Top. A hit replaces, removes or chmods only what Before names. One goroutine calls it.
+	// The path is relative to Top, or is an absolute TimeFrom.
+	// A hit replaces, removes or chmods only what Before names. One goroutine calls it.
 	Before func(path string) (disk.Stat, bool)
 	// Sync makes a power cut as safe as a kill. Even a hit that only creates files needs it: after a
 	// cut they could be empty, the before would no longer hold, and make would take them for up to date.

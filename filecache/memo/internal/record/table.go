@@ -52,8 +52,8 @@ type File struct {
 	Kept bool
 	// HasModTime is set if the command chose the file's mtime or carried it over. It is then restored exactly.
 	HasModTime bool
-	// TimeFrom may be set with HasModTime. It is the path, from the project's top, of the input
-	// whose mtime the command carried over. A hit takes that input's mtime in place of ModTime.
+	// TimeFrom may be set with HasModTime. It is the path, absolute or from the project's top, of the
+	// input whose mtime the command carried over. A hit takes that input's mtime in place of ModTime.
 	TimeFrom string
 	// WasFolder is set if a folder was at the file's path before the command ran.
 	WasFolder bool

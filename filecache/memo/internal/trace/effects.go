@@ -14,7 +14,7 @@ type Effect struct {
 	Was, Is disk.Kind
 	// ExactTime is set if the command chose the file's mtime, or carried it over from an input.
 	ExactTime bool
-	// TimeFrom is the real path of that input, if there is one.
+	// TimeFrom is that input, if there is one, as the Set names it.
 	TimeFrom string
 
 	InProject, InGit bool

@@ -26,10 +26,18 @@ func (c *collector) markExactTimes() {
 		// A checkout's mtimes have fractions of a second, and a constant seldom has.
 		isConstant := isOld && effect.wasDated && effect.stat.ModTime%int64(time.Second) == 0
 		if source := sources.of(effect); source != nil && !isConstant {
-			effect.TimeFrom = source.path()
+			effect.TimeFrom = c.pathInSet(source)
 		}
 		effect.ExactTime = isOld || effect.TimeFrom != ""
 	}
+}
+
+// pathInSet returns a path by which a later call looks for an input.
+func (l *Log) pathInSet(n *node) string {
+	if isRelative, _ := l.spellings(n); isRelative {
+		return Relative(l.Dir, n.path())
+	}
+	return n.path()
 }
 
 // timeSources has the inputs from which a file may have got its mtime.
