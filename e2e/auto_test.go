@@ -55,6 +55,10 @@ func TestWhatTheAfterInheritsIsACondition(t *testing.T) {
 		{"an mtime that is carried over", `for year in 2001 2002; do rm -f *; for f in a b c; do echo $f >$f; touch -d "$year-01-01 12:00:00.5" $f; done
 			auto --portable -- sh -c 'mv a moved; chmod +x b; cp -p c copy; touch -d 1999-01-01 dated'; for f in moved b copy dated; do date -r $f +%Y; done; done`,
 			"ran 2001 2001 2001 1999 hit 2002 2002 2002 1999", nil},
+		{"an mtime of whole seconds", `for year in 2001 2002 2001; do rm -f copy; touch -d $year-06-01 f; auto --portable -- cp -p f copy; date -r copy +%Y; done`,
+			"ran 2001 ran 2002 hit 2001", nil},
+		{"a constant that an input has too", `for year in 2001 2002; do rm -f new; touch -d $year-06-01 f
+			auto --portable -- sh -c 'cat f >new; touch -d 2001-06-01 new' >/dev/null; date -r new +%Y; done`, "2001 2001", nil},
 		{"an mtime from outside the project", `for flag in "" --portable; do for year in 2001 2002; do rm -f near far; touch -d "$year-06-01 12:00:00.5" ../near ../far
 			auto $flag -- cp -p ../near "${PWD%/*}/far" .; date -r near +%Y; date -r far +%Y; done; done`,
 			"ran 2001 2001 hit 2002 2002 ran 2001 2001 hit 2002 2002", nil},

@@ -24,9 +24,13 @@ func (c *collector) markExactTimes() {
 		}
 		isOld := effect.stat.ModTime < c.began.Add(-lag).UnixNano()
 		// A checkout's mtimes have fractions of a second, and a constant seldom has.
-		isConstant := isOld && effect.wasDated && effect.stat.ModTime%int64(time.Second) == 0
-		if source := sources.of(effect); source != nil && !isConstant {
-			effect.TimeFrom = c.pathInSet(source)
+		mayBeConstant := isOld && effect.wasDated && effect.stat.ModTime%int64(time.Second) == 0
+		switch source := sources.of(effect); {
+		case source == nil:
+		case !mayBeConstant:
+			effect.TimeFrom = c.pathInSet(source.node)
+		case source.told.has(Look | Read): // a constant and a copied mtime are the same only while the input keeps this one
+			source.condition |= sameTime
 		}
 		effect.ExactTime = isOld || effect.TimeFrom != ""
 	}
@@ -41,7 +45,7 @@ func (l *Log) pathInSet(n *node) string {
 }
 
 // timeSources has the inputs from which a file may have got its mtime.
-type timeSources map[timeSource]*node
+type timeSources map[timeSource]*candidate
 
 // timeSource describes an input as closely as it can be told from the file that has its mtime. Unused fields are zero.
 type timeSource struct {
@@ -52,19 +56,20 @@ type timeSource struct {
 
 func (c *collector) timeSources() timeSources {
 	sources := timeSources{}
-	for _, in := range c.inputs {
+	for i := range c.inputs {
+		in := &c.inputs[i]
 		start := in.start
 		mayHaveBeenCarried := in.tried != 0 || in.told.has(Look|Read)
 		if mayHaveBeenCarried && (start.Kind == disk.File || start.Kind == disk.Link) {
-			sources[timeSource{modTime: start.ModTime, inode: start.Inode}] = in.node
-			sources[timeSource{modTime: start.ModTime, size: start.Size}] = in.node
+			sources[timeSource{modTime: start.ModTime, inode: start.Inode}] = in
+			sources[timeSource{modTime: start.ModTime, size: start.Size}] = in
 		}
 	}
 	return sources
 }
 
 // of returns the input that is the same file as an effect, or else one that the effect is a dated copy of, or nil.
-func (s timeSources) of(effect *Effect) *node {
+func (s timeSources) of(effect *Effect) *candidate {
 	if same := s[timeSource{modTime: effect.stat.ModTime, inode: effect.stat.Inode}]; same != nil {
 		return same
 	}
