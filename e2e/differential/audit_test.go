@@ -30,6 +30,7 @@ type namedFile struct {
 	path      string // where it lay before the run, or "" if it is new
 	node             // as it was before the run
 	writeOnly bool   // it was named by a descriptor that is open only for writing
+	appends   bool   // that descriptor is open only for appending
 }
 
 func (b *sandbox) audit(sc *scenario, s state) *audit {
@@ -56,7 +57,7 @@ func (a *audit) note(p program, line string) error {
 	var at operandAt
 	var f namedFile
 	var followed uint64
-	if _, err := fmt.Sscanf(line, "identity %d %d %d %d %t", &at.step, &at.operand, &f.inode, &followed, &f.writeOnly); err != nil {
+	if _, err := fmt.Sscanf(line, "identity %d %d %d %d %t %t", &at.step, &at.operand, &f.inode, &followed, &f.writeOnly, &f.appends); err != nil {
 		return fmt.Errorf("%q: %w", line, err)
 	}
 	s := p.steps[at.step]

@@ -98,13 +98,20 @@ func (d dispute) mtimeException(operand int) string {
 		return "the mtime of a file that was read"
 	case d.recorded.replacedWhole(was.path):
 		return "the mtime of a file that was replaced whole"
-	case was.writeOnly && !d.recorded.did(looks, was.path) && d.recorded.rewroteAlike(was.path) && was.content == is.content:
+	case d.isSameFileByDescriptor(was, is) && was.appends:
+		return "the mtime, by a descriptor, of a file that was appended to"
+	case d.isSameFileByDescriptor(was, is) && d.recorded.rewroteAlike(was.path):
 		return "the mtime, by a descriptor, of a file that was rewritten alike"
 	case d.portable && was.content == is.content:
 		return "portable: content stands for an mtime"
 	default:
 		return ""
 	}
+}
+
+// isSameFileByDescriptor reports whether a file has its recorded content, and was asked about only through a descriptor for writing.
+func (d dispute) isSameFileByDescriptor(was, is namedFile) bool {
+	return was.writeOnly && !d.recorded.did(looks, was.path) && was.content == is.content
 }
 
 func (d dispute) folderMtimeException(was, is namedFile) string {

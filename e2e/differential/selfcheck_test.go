@@ -73,6 +73,8 @@ func TestExceptionsAreNarrow(t *testing.T) {
 		{setup{auto: true}, "open a wronly @0; stat @0; write @0 x", chmod("a"), counts},
 		{setup{auto: true}, "open a wronly @0; mtime @0; write @0 x", redate("a"), counts},
 		{setup{auto: true}, "open a wronly @0; mtime @0; write @0 1", redate("a"), forgiven},
+		{setup{auto: true}, "open a wronly,append @0; mtime @0; write @0 x", redate("a"), forgiven},
+		{setup{auto: true}, "open a wronly,append @0; mtime @0; write @0 x", rewrite("a"), counts},
 		{setup{auto: true}, "mtime a; open a wronly @0; write @0 1", redate("a"), counts},
 		{setup{outputs: []string{"a"}}, "open a wronly @0; mtime @0", redate("a"), counts},
 

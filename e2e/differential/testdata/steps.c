@@ -396,8 +396,10 @@ static unsigned long inode_of(struct operand *o, int flags) {
 // "identify STEP OPERAND PATH" is no step of its own. An audit puts it before a step, to learn what an operand names.
 static void identify(struct operand *o) {
   struct operand *path = &o[2];
-  int write_only = path->form == DESCRIPTOR && (fcntl(path->fd, F_GETFL) & O_ACCMODE) == O_WRONLY;
-  dprintf(2, "identity %s %s %lu %lu %d\n", o[0].word, o[1].word, inode_of(path, O_NOFOLLOW), inode_of(path, 0), write_only);
+  int flags = path->form == DESCRIPTOR ? fcntl(path->fd, F_GETFL) : O_RDONLY;
+  int write_only = (flags & O_ACCMODE) == O_WRONLY;
+  int appends = write_only && (flags & O_APPEND) != 0;
+  dprintf(2, "identity %s %s %lu %lu %d %d\n", o[0].word, o[1].word, inode_of(path, O_NOFOLLOW), inode_of(path, 0), write_only, appends);
 }
 
 int main(int argc, char **argv) {

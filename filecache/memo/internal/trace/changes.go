@@ -41,7 +41,7 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		// What the command goes on to write may depend on the old file, of which its descriptor can tell.
 		if a.has(Alter) && l.isRestored(n) && n.inherits == inheritsAll {
 			n.condition |= inherited
-			n.wasOpenedAsIs = n.wasOpenedAsIs || a.has(Open)
+			n.wasOverlaid = n.wasOverlaid || a.has(Overlay)
 		}
 		if n.start.Kind == disk.File && n.isAsAtStart(now) {
 			l.keepContent(n, a)

@@ -51,7 +51,7 @@ func (l *Log) fileCondition(n *node, told Access, c Condition, changed bool) Con
 	switch {
 	case told.has(Read): // a file that was read counts without its mtime
 		c |= sameContent
-	case n.wasOpenedAsIs && !l.Portable && !l.isRewrittenAlike(n): // no fstat is traced, so there may have been one
+	case n.wasOverlaid && !l.Portable && !l.isRewrittenAlike(n): // no fstat is traced, so there may have been one
 		c |= sameSize | sameTime
 	case !told.has(Look):
 	case isReplaced && l.isRestored(n) && l.isProduct(n): // the order of the mtimes stands for this one
@@ -64,8 +64,8 @@ func (l *Log) fileCondition(n *node, told Access, c Condition, changed bool) Con
 	return c
 }
 
-// isRewrittenAlike reports whether the command left a file with its old content and a new mtime, as
-// touch and Node's copyFile do. Were the old mtime to count, each such run would spoil its own record.
+// isRewrittenAlike reports whether the command left a file with its old content and a new
+// mtime, as touch does. Were the old mtime to count, each such run would spoil its own record.
 func (l *Log) isRewrittenAlike(n *node) bool {
 	now := n.finalFacts()
 	if now.Kind != disk.File || now.Size != n.start.Size || now.ModTime == n.start.ModTime {

@@ -45,8 +45,8 @@ type node struct {
 	disturbed bool // something other than the command has changed the path
 	// hidesStart is set for a folder in which a path was first met after the command had changed the folder's search bit.
 	hidesStart bool
-	// wasOpenedAsIs is set for an output that the command opened for writing alone, without emptying it.
-	wasOpenedAsIs bool
+	// wasOverlaid is set for an output that the command opened with Overlay while the old content was there.
+	wasOverlaid bool
 	// wasAskedAbout is set if the command has looked at the path or read it, even after making it.
 	wasAskedAbout bool
 	searched      bool // the Log's Searcher has had this file

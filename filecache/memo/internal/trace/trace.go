@@ -37,7 +37,7 @@ const (
 	Move                                 // it gives the file or folder another name in place of this one
 	Link                                 // it gives the file one more name
 	Date                                 // with Alter: it sets the file's times
-	Open                                 // with Alter: it gives a descriptor, by which fstat can tell of the file
+	Overlay                              // with Alter: it opens the file only to write over its content, without emptying it first
 )
 
 const (

@@ -105,7 +105,7 @@ func holds(t *testing.T, rules Rules, result *Result) bool {
 
 const (
 	overwrite = Truncate | Create
-	appendTo  = Alter | Open | Create
+	appendTo  = Alter | Create
 	backdate  = "touch -t 200001010000 "
 )
 
@@ -137,13 +137,13 @@ func TestWhatMustBeTheSame(t *testing.T) {
 		"emptied, then replaced":     {rules: auto, steps: []step{{"f", overwrite, ": >f"}, {"g", Exclusive, "touch g"}, {"g>f", Replace, "mv g f"}}, other: []string{"chmod +x f"}},
 		"an empty append":            {steps: []step{{"f", appendTo, ""}}, same: []string{"echo new >f"}, other: []string{"rm f"}},
 		"an append":                  {steps: []step{{"f", appendTo, "echo >>f"}}, same: []string{"echo new >f", "rm f"}},
-		"a kept append":              {rules: auto, setUp: backdate + "f", steps: []step{{"f", appendTo, "echo >>f"}}, other: []string{"echo new >f; " + backdate + "f", "rm f"}},
+		"a kept append":              {rules: auto, steps: []step{{"f", appendTo, "echo >>f"}}, same: []string{backdate + "f"}, other: []string{"echo new >f", "rm f"}},
 		"a kept chmod":               {rules: auto, steps: []step{{"f", Alter, "chmod +x f"}}, other: []string{"echo new >f", "chmod 600 f"}},
 		"a kept overwrite":           {rules: auto, steps: []step{{"f", overwrite, "echo new >f"}}, same: []string{"rm f"}, other: []string{"chmod +x f"}},
 		"a kept descriptor":          {rules: auto, steps: []step{{"f", Alter, ""}, {"f", overwrite, "echo new >f"}}, other: []string{"echo longer >f"}},
-		"a descriptor's mtime":       {rules: auto, setUp: backdate + "f", steps: []step{{"f", Alter | Open, "echo >>f"}}, other: []string{"touch f"}},
-		"an idle descriptor's mtime": {rules: auto, setUp: backdate + "f", steps: []step{{"f", Alter | Open, ""}}, other: []string{"touch f"}},
-		"rewritten alike":            {rules: auto, setUp: backdate + "f", steps: []step{{"f", appendTo, "touch f"}}, same: []string{"touch f"}, other: []string{"echo new >f"}},
+		"a descriptor's mtime":       {rules: auto, setUp: backdate + "f", steps: []step{{"f", Alter | Overlay, "echo >>f"}}, other: []string{"touch f"}},
+		"an idle descriptor's mtime": {rules: auto, setUp: backdate + "f", steps: []step{{"f", Alter | Overlay, ""}}, other: []string{"touch f"}},
+		"rewritten alike":            {rules: auto, setUp: backdate + "f", steps: []step{{"f", Alter | Overlay | Create, "touch f"}}, same: []string{"touch f"}, other: []string{"echo new >f"}},
 		"read after a failed change": {rules: auto, steps: []step{{"x>f", Replace, ""}, {"f", Read, ""}, {"f", overwrite, "echo new >f"}}, other: []string{"echo x >f"}},
 		"looked at, then altered":    {rules: auto, setUp: backdate + "f", steps: []step{{"f", Look, ""}, {"f", Alter, "chmod +x f"}}, other: []string{"touch f"}},
 		"a rename":                   {rules: auto, steps: []step{{"f>g", Replace, "mv f g"}}, same: []string{"touch g"}, other: []string{"echo new >f", "mkdir g"}},

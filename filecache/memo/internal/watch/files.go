@@ -81,8 +81,10 @@ func openAccess(flags uint64) (access trace.Access, follow bool) {
 		access = trace.Read | trace.Alter
 	case reads:
 		access = trace.Read
+	case flags&unix.O_APPEND != 0: // the old file counts by its content, as one that is read does
+		access = trace.Alter
 	default:
-		access = trace.Alter | trace.Open
+		access = trace.Alter | trace.Overlay
 	}
 	if flags&unix.O_CREAT != 0 {
 		access |= trace.Create

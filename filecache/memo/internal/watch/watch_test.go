@@ -39,10 +39,11 @@ func TestWhatAnOpenDoes(t *testing.T) {
 	for flags, want := range map[uint64]trace.Access{
 		unix.O_RDONLY: trace.Read, unix.O_PATH: trace.Look,
 		unix.O_RDWR | unix.O_CREAT:                   trace.Read | trace.Alter | trace.Create,
-		unix.O_WRONLY | unix.O_CREAT | unix.O_APPEND: trace.Alter | trace.Open | trace.Create,
-		unix.O_RDWR | unix.O_CREAT | unix.O_TRUNC:    trace.Truncate | trace.Create,
-		unix.O_RDWR | unix.O_CREAT | unix.O_EXCL:     trace.Exclusive,
-		unix.O_RDWR | unix.O_TMPFILE:                 trace.Permit,
+		unix.O_WRONLY | unix.O_CREAT | unix.O_APPEND: trace.Alter | trace.Create,
+		unix.O_WRONLY: trace.Alter | trace.Overlay,
+		unix.O_RDWR | unix.O_CREAT | unix.O_TRUNC: trace.Truncate | trace.Create,
+		unix.O_RDWR | unix.O_CREAT | unix.O_EXCL:  trace.Exclusive,
+		unix.O_RDWR | unix.O_TMPFILE:              trace.Permit,
 	} {
 		if got, _ := openAccess(flags); got != want {
 			t.Errorf("%#x: %b, want %b", flags, got, want)
