@@ -88,6 +88,7 @@ func TestTraceStoresNothingThatAModeHidAtTheStart(t *testing.T) {
 		{"a file made readable", editUnreadable + `traced --auto -- chmod 644 f; cat f; done`, "ran 1 ran 2", []string{"could not be read", "could not be read"}},
 		{"a file that is moved first", editUnreadable + `traced --auto -- sh -c 'mv f g; chmod 644 g'; cat g; done`, "ran 1 ran 2", []string{"could not be read", "could not be read"}},
 		{"an unreadable file that gives way first", `touch f; chmod 200 f; traced --auto -- sh -c 'cat f 2>&-; rm f; echo new >f; ln f g'; cat g`, "ran new", nil},
+		{"a folder that cannot be listed", `mkdir d; touch d/f; chmod 311 d; traced -- sh -c 'rmdir d 2>&- || echo full'; chmod 755 d`, "full ran", []string{"cannot be listed"}},
 		{"a folder that is closed", `mkdir d; traced --auto -- sh -c 'chmod 600 d; test -e d/f; chmod 755 d'`, "ran", []string{"may be searched"}},
 		{"a folder that is opened", `mkdir -m 600 d; traced --auto -- sh -c 'chmod 755 d; test ! -e d/f'`, "ran", []string{"may be searched"}},
 	} {

@@ -142,6 +142,10 @@ func (c *collector) addInput(n *node, now facts, changed bool) {
 	}
 	c.inputs = append(c.inputs, candidate{node: n, condition: condition, changed: changed})
 
+	// Only an empty folder goes, and no condition can say whether this one was empty.
+	if n.triedOnOld.has(Remove|Replace) && n.start.listing != nil && n.start.listing.denied {
+		c.err = fmt.Errorf("the command tried to remove the folder %s, which cannot be listed", c.show(n))
+	}
 	if n.start.Kind != disk.File {
 		return
 	}
