@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -137,7 +138,15 @@ func (m *model) removed(t *rapid.T, f filecache.Filter, report filecache.Report,
 	}
 }
 
-func (m *model) LoseMetadata(t *rapid.T) { check(t, os.RemoveAll(meta(m.cache, ""))) }
+// LoseMetadata takes the folder away in one step. A removal could fail, since a timer may be saving usage there.
+func (m *model) LoseMetadata(t *rapid.T) {
+	bin, err := os.MkdirTemp(filepath.Dir(m.cache.Options().Dir), "lost")
+	check(t, err)
+	err = os.Rename(meta(m.cache, ""), filepath.Join(bin, "metadata"))
+	if !errors.Is(err, os.ErrNotExist) {
+		check(t, err)
+	}
+}
 
 func (m *model) Check(t *rapid.T) { wantKeys(t, m.cache, slices.Sorted(maps.Keys(m.entries))...) }
 
