@@ -211,7 +211,10 @@ static long long date(struct stat *status) {
 
 static int do_compare(struct operand *o) {
   struct stat first, second;
-  if (look(&o[0], 0, &first) < 0 || look(&o[1], 0, &second) < 0) return -1;
+  // An audit takes both operands for looked at, so the second must be, even if the first is absent.
+  int failures = look(&o[0], 0, &first) < 0;
+  failures += look(&o[1], 0, &second) < 0;
+  if (failures > 0) return -1;
   tell(date(&first) < date(&second) ? "older" : date(&first) > date(&second) ? "newer" : "same");
   return 0;
 }
