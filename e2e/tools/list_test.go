@@ -65,6 +65,14 @@ func moreNodeTools() []tool {
 		setup:   setup{project: "web", installed: node, modules: "webpack"},
 		command: "npx webpack", source: "src/word.js", variable: "NODE_ENV=development",
 	}, {
+		name:    "biome format",
+		setup:   setup{project: "web", installed: node, modules: "biome"},
+		command: "npx biome format --write src", source: "src/word.js", variable: "NODE_OPTIONS=--require=./hello.cjs",
+	}, {
+		name:    "swc",
+		setup:   setup{project: "web", installed: node, modules: "swc"},
+		command: "npx swc src --out-dir dist", source: "src/word.js", variable: "NODE_OPTIONS=--require=./hello.cjs",
+	}, {
 		name:    "npm test after npm ci",
 		setup:   setup{project: "install", installed: node, lock: npmLock},
 		earlier: []string{"npm ci"},
@@ -113,6 +121,12 @@ func pythonTools() []tool {
 	return []tool{
 		{name: "pytest", setup: python, command: "python -m pytest", source: source, variable: "PYTEST_ADDOPTS=-v", pathHolder: "its `rootdir` line"},
 		{name: "pytest -q", setup: python, command: "pytest -q", source: source, variable: "PYTEST_ADDOPTS=-s"},
+		{
+			name: "pytest --cov", setup: python, command: "pytest -q --cov=app", source: source, variable: "PYTEST_ADDOPTS=-s", pathHolder: "`.coverage`",
+			unstable: `\.coverage`, settlesLate: "coverage lists `__pycache__`, which Python writes anew after a hit",
+		},
+		// The score's line tells of the last real run, which a hit is not. TestPylintsLastScoreIsAnInput has that line.
+		{name: "pylint", setup: python, command: "pylint --exit-zero --score=n app", source: source, variable: "PYLINTRC=pyproject.toml"},
 		{name: "python -m unittest", setup: python, command: "python -m unittest", source: source, variable: "GREETING=hi"},
 		{name: "mypy", setup: python, command: "mypy app", source: source, variable: "MYPY_FORCE_COLOR=1"},
 		{name: "black", setup: python, command: "black .", source: source, variable: "BLACK_NUM_WORKERS=1"},

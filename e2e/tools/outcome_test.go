@@ -71,7 +71,7 @@ func describeFile(path string) (string, error) {
 }
 
 var (
-	timings = regexp.MustCompile(`(, estimated )?\d+(\.\d+)? ?(ms|s)\b|\d\d:\d\d:\d\d|Duration .*|\(cached\)|\(node:\d+\)`)
+	timings = regexp.MustCompile(`(, estimated )?\d+(\.\d+)? ?(µs|ms|s)\b|\d\d:\d\d:\d\d|Duration .*|\(cached\)|\(node:\d+\)`)
 	places  = regexp.MustCompile("/(" + firstPlace + "|" + secondPlace + ")/project")
 )
 

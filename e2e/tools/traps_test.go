@@ -36,6 +36,19 @@ func TestPytestsLastFailuresAreAnInput(t *testing.T) {
 	}
 }
 
+func TestPylintsLastScoreIsAnInput(t *testing.T) {
+	j := pythonJob(t)
+	const pylint = "pylint --exit-zero app"
+	first := j.must(auto + "-- " + pylint)
+	if !first.isStored() || strings.Contains(first.stdout, "previous run") {
+		t.Errorf("with no earlier score: %v", first)
+	}
+	second := j.must(auto + "-- " + pylint)
+	if alone := j.must(pylint); second.stdout != alone.stdout || !strings.Contains(second.stdout, "previous run") {
+		t.Errorf("with an earlier score: %v\nand alone: %v", second, alone)
+	}
+}
+
 func TestJestsLastFailuresAreNotReplayed(t *testing.T) {
 	needTools(t)
 	t.Parallel()

@@ -67,7 +67,7 @@ func (c *collector) collect(n *node, now facts) (holdsOutput bool) {
 		c.addInput(n, now, changed)
 	}
 	effectAt := len(c.result.Effects)
-	isEffect := changed && !c.isNewFolderAbovePlace(n, now)
+	isEffect := changed && !c.isNewFolderAbovePlace(n, now) && n.view.place != history
 	if isEffect {
 		c.addEffect(n, now)
 	}

@@ -152,7 +152,7 @@ func (c *Checker) child(in *view, name string, kind disk.Kind) view {
 	}
 	if v.class == ordinary && mayBeFolder {
 		v.cursors = c.enter(in, &v, name)
-		// The top of a tool's downloads or store is as good as absent, like the folders above it.
+		// The top of a place that holds inputs is as good as absent, like the folders above it.
 		v.abovePlace = v.cursors != nil && len(v.places) > 0 || v.place != in.place
 	}
 	return v
@@ -183,7 +183,7 @@ func (c *Checker) classify(in, v *view, name string, mayBeFolder bool) {
 		v.class = output
 	case matched != nil:
 		v.place = c.places[matched.ID].kind
-		if v.place != downloads && v.place != store {
+		if !v.place.holdsInputs() {
 			v.class = ignored
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"fcache/filecache/memo/internal/disk"
@@ -38,7 +39,13 @@ const (
 	// An installer's store holds packages that the installer copies or links into a project. What was there is
 	// an input. What the command adds is no effect, since the installer fetches again whatever its store lacks.
 	store
+	// history holds a tool's notes on its last run, which the tool may print. So it
+	// is an input, even where the command writes it anew. That writing is no effect.
+	history
 )
+
+// holdsInputs reports whether what a place had before the run can be a condition.
+func (k placeKind) holdsInputs() bool { return k == downloads || k == store || k == history }
 
 // toolPlaces must stay cheap, since every traced hit pays for it. So it resolves only a few folders' symlinks.
 func toolPlaces(dir, temp string) (places []place) {
@@ -96,7 +103,9 @@ func toolPlaces(dir, temp string) (places []place) {
 	add(bookkeeping, data, "/vitest") // a random token for vitest's own server
 	add(bookkeeping, at("PIP_CACHE_DIR", caches+"/pip"), "")
 	add(bookkeeping, at("CCACHE_DIR", caches+"/ccache"), "")
-	add(bookkeeping, caches, "/black", "/staticcheck")
+	add(bookkeeping, caches, "/black", "/staticcheck", "/biome/biome-logs")
+	add(history, at("PYLINTHOME", caches+"/pylint"), "")
+	add(store, caches, "/swc-native-"+strconv.Itoa(os.Geteuid())) // swc unpacks its own code there
 	cargo := at("CARGO_HOME", home+"/.cargo")
 	add(bookkeeping, cargo, "/.package-cache", "/.package-cache-mutate", "/.global-cache", "/.global-cache-journal")
 	add(downloads, cargo, "/registry", "/git")

@@ -15,7 +15,7 @@ func projectAndHome(t *testing.T, script string) {
 	t.Helper()
 	project(t, "mkdir ../h; "+script)
 	t.Setenv("HOME", paths.Resolve("../h"))
-	for _, name := range []string{"XDG_CACHE_HOME", "GOMODCACHE", "GOPATH", "UV_CACHE_DIR"} {
+	for _, name := range []string{"XDG_CACHE_HOME", "GOMODCACHE", "GOPATH", "UV_CACHE_DIR", "PYLINTHOME"} {
 		t.Setenv(name, "") // so that it is put back
 		if err := os.Unsetenv(name); err != nil {
 			t.Fatal(err)
@@ -63,6 +63,23 @@ func TestWhatAStoreHadIsAnInput(t *testing.T) {
 	sh(t, "echo new >"+uvStore+"/a")
 	if holds(t, rules, result) {
 		t.Error("a changed package is overlooked")
+	}
+}
+
+func TestAToolsHistoryIsAnInputAndNoEffect(t *testing.T) {
+	const folder, score = "../h/.cache/pylint", "../h/.cache/pylint/score"
+	rules := Rules{Auto: true, Portable: true}
+	projectAndHome(t, "mkdir ../h/.cache")
+	result := resultOf(t, rules, "", []step{{score, Read, ""}, mkdir(folder), write(score)})
+	if effects := describeEffects(result); effects != "" {
+		t.Errorf("the effects are %q", effects)
+	}
+	if holds(t, rules, result) {
+		t.Error("the score of an earlier run is overlooked")
+	}
+	sh(t, "rm "+score)
+	if !holds(t, rules, result) {
+		t.Error("the empty folder makes a miss")
 	}
 }
 
