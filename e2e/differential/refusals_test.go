@@ -29,7 +29,7 @@ var refusals = []struct {
 		wasAltered := r.did(alters, p) // even a chmod to the same mode, which might have changed another
 		isInGit := r.auto && within(p, r.project(r.state.work)+"/.git")
 		isMadeForOutput := r.outputs.leadTo(p) && r.before[p].kind == absent && r.after[p].kind == folder &&
-			int(r.after[p].mode) == 0o777&^int(r.state.umask) // a hit makes such a folder by the caller's umask
+			int(r.after[p].mode) == 0o777&^r.state.umask // a hit makes such a folder by the caller's umask
 		isRestored := r.restored.hold(p) && !isInGit || isMadeForOutput
 		wasMovedBack := r.did(moves, p) && r.did(makes, p) || r.timesMoved(p) > 1
 		return !isRestored && (r.changed(p) || linksChanged || wasAltered || wasMovedBack)
