@@ -59,6 +59,8 @@ func TestWhatTheAfterInheritsIsACondition(t *testing.T) {
 			"ran 2001 ran 2002 hit 2001", nil},
 		{"a constant that an input has too", `for year in 2001 2002; do rm -f new; touch -d $year-06-01 f
 			auto --portable -- sh -c 'cat f >new; touch -d 2001-06-01 new' >/dev/null; date -r new +%Y; done`, "2001 2001", nil},
+		{"a constant that is set before a move", `for year in 2001 2002; do rm -f new; touch -d $year-06-01 f
+			auto --portable -- sh -c 'touch -d 2001-06-01 f; mv f new' >/dev/null; date -r new +%Y; done`, "2001 2001", nil},
 		{"an mtime from outside the project", `for flag in "" --portable; do for year in 2001 2002; do rm -f near far; touch -d "$year-06-01 12:00:00.5" ../near ../far
 			auto $flag -- cp -p ../near "${PWD%/*}/far" .; date -r near +%Y; date -r far +%Y; done; done`,
 			"ran 2001 2001 hit 2002 2002 ran 2001 2001 hit 2002 2002", nil},

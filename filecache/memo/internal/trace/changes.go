@@ -51,6 +51,7 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		}
 	}
 
+	l.hasSetTimes = l.hasSetTimes || a.has(Date)
 	wasOwn := n.isOwn()
 	n.pending = nothingPending
 	n.inodeBeforeCall = now.Inode

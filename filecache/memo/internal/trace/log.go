@@ -40,6 +40,7 @@ type Log struct {
 	root, here  *node
 	nodes       int
 	hasSetUmask bool
+	hasSetTimes bool   // of any file, since a rename can take those times to another path
 	moves       uint32 // how many times a folder has been renamed
 
 	index     *digests.Index

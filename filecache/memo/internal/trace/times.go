@@ -24,13 +24,13 @@ func (c *collector) markExactTimes() {
 		}
 		isOld := effect.stat.ModTime < c.began.Add(-lag).UnixNano()
 		// A checkout's mtimes have fractions of a second, and a constant seldom has.
-		mayBeConstant := isOld && effect.wasDated && effect.stat.ModTime%int64(time.Second) == 0
+		mayBeConstant := isOld && c.hasSetTimes && effect.stat.ModTime%int64(time.Second) == 0
 		switch source := sources.of(effect); {
 		case source == nil:
-		case !mayBeConstant:
-			effect.TimeFrom = c.pathInSet(source.node)
-		case source.told.has(Look | Read): // a constant and a copied mtime are the same only while the input keeps this one
+		case mayBeConstant: // a constant and a carried mtime are the same only while the input keeps this one
 			source.condition |= sameTime
+		default:
+			effect.TimeFrom = c.pathInSet(source.node)
 		}
 		effect.ExactTime = isOld || effect.TimeFrom != ""
 	}
