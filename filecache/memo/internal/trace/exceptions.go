@@ -21,7 +21,7 @@ func (l *Log) conditionOf(n *node, changed bool) Condition {
 	}
 	c := n.condition
 	// An open that left its file as it was would have made the file, had it been absent.
-	if told != 0 || n.tried.has(Create) && !changed {
+	if told != 0 || n.triedOnOld.has(Create) && !changed {
 		c |= sameKind
 	}
 	switch n.start.Kind {

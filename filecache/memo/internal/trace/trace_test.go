@@ -149,6 +149,7 @@ func TestWhatMustBeTheSame(t *testing.T) {
 		"a rename":                   {rules: auto, steps: []step{{"f>g", Replace, "mv f g"}}, same: []string{"touch g"}, other: []string{"echo new >f", "mkdir g"}},
 		"a moved folder":             {rules: auto, setUp: "echo 1 >d/x", steps: []step{{"d>e", Replace, "mv d e"}}, other: []string{"echo 2 >d/x", "touch d/y", "touch e"}},
 		"a moved folder's mtime":     {rules: auto, setUp: backdate + "d", steps: []step{{"d>e", Replace, "mv d e"}, {"e", Look, ""}}, other: []string{"touch d"}},
+		"below a link that is gone":  {rules: auto, setUp: "touch d/x", steps: []step{{"l", Remove, "rm l"}, {"l/x", overwrite, ""}}, same: []string{"rm d/x"}},
 		"a removed folder":           {rules: auto, steps: []step{{"d", Remove, "rmdir d"}}, other: []string{"touch d/x"}},
 		"a linker's look": {
 			rules: auto, program: "x86_64-linux-gnu-ld.bfd", steps: []step{{"a.out", Look, ""}, {"a.out", overwrite, "echo >a.out"}, {"a.out", Alter, "chmod +x a.out"}},
