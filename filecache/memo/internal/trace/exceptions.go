@@ -87,6 +87,10 @@ func (l *Log) folderCondition(n *node, told Access, c Condition) Condition {
 	}
 	// Another clone, or a machine with cold caches, has other such folders or none.
 	isElsewhereOnOtherMachines := !v.inProject && (isAboveProject || v.abovePlace) && !l.Anchored
+	if n.triedOnOld.has(Alter) { // a chmod that changed nothing here would change a folder of another mode
+		c |= sameKind | sameMode
+		isElsewhereOnOtherMachines = false
+	}
 	if isElsewhereOnOtherMachines && !c.has(sameNames) {
 		if isAboveProject {
 			return 0
