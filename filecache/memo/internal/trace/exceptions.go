@@ -79,7 +79,8 @@ func (l *Log) folderCondition(n *node, told Access, c Condition) Condition {
 	v := &n.view
 	isAboveProject := v.onTheWay && !v.inProject
 	isTemp := l.isTemp(n)
-	if told.has(List) && l.Portable && (isAboveProject || isTemp) {
+	mayBeRemoved := n.triedOnOld.has(Remove | Replace) // any name at all would stop that
+	if told.has(List) && l.Portable && (isAboveProject || isTemp) && !mayBeRemoved {
 		return sameUpwardNames
 	}
 	if told.has(List) {

@@ -222,6 +222,20 @@ func TestAFileThatTwoOpensWouldMakeUnalikeMustBeThere(t *testing.T) {
 	}
 }
 
+func TestAFailedRemovalOfTheTempDirectoryCountsItsNames(t *testing.T) {
+	rules := Rules{Portable: true}
+	project(t, "mkdir ../tmp; touch ../tmp/log")
+	t.Setenv("TMPDIR", paths.Resolve("../tmp"))
+	result := resultOf(t, rules, "", []step{{os.TempDir(), Remove, ""}})
+	if !holds(t, rules, result) {
+		t.Error("an unchanged directory makes a miss")
+	}
+	sh(t, "rm ../tmp/log")
+	if holds(t, rules, result) {
+		t.Errorf("the conditions hold though the removal would work: %+v", result.Reading.Inputs)
+	}
+}
+
 func describeEffects(result *Result) string {
 	var all []string
 	for _, effect := range result.Effects {
