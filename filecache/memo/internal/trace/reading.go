@@ -229,7 +229,7 @@ func (c *Checker) observationOf(input Input, f *facts) observation {
 
 func (r *Reader) inParallel(n int, visit func(in *inspector, i int)) {
 	// Fewer paths than a batch are done before another thread has started.
-	_ = parallel.Pool{BatchSize: 1024}.Run(n, func() parallel.Worker {
+	_ = parallel.Pool{BatchSize: 128}.Run(n, func() parallel.Worker {
 		in := newInspector(r.index)
 		return func(start, end int) error {
 			for i := start; i < end; i++ {
