@@ -64,10 +64,10 @@ func toolPlaces(dir, temp string) (places []place) {
 		}
 	}
 	// addMatching is for patterns that have a wildcard in their first name.
-	addMatching := func(folder string, patterns ...string) {
+	addMatching := func(kind placeKind, folder string, patterns ...string) {
 		for _, pattern := range patterns {
 			alternatives, _ := glob.Parse(pattern)
-			places = append(places, place{pattern: alternatives[0].From(folder), kind: bookkeeping})
+			places = append(places, place{pattern: alternatives[0].From(folder), kind: kind})
 		}
 	}
 	caches := at("XDG_CACHE_HOME", paths.Resolve(home+"/.cache"))
@@ -99,19 +99,19 @@ func toolPlaces(dir, temp string) (places []place) {
 	uv := at("UV_CACHE_DIR", caches+"/uv")
 	add(store, uv, "")
 	add(bookkeeping, uv, "/.lock", "/.gitignore", "/CACHEDIR.TAG")
-	addMatching(uv, "interpreter-v*", "sdists-v*/.git*")
+	addMatching(bookkeeping, uv, "interpreter-v*", "sdists-v*/.git*")
 	add(bookkeeping, data, "/vitest") // a random token for vitest's own server
 	add(bookkeeping, at("PIP_CACHE_DIR", caches+"/pip"), "")
 	add(bookkeeping, at("CCACHE_DIR", caches+"/ccache"), "")
 	add(bookkeeping, caches, "/black", "/staticcheck", "/biome/biome-logs")
-	add(history, at("PYLINTHOME", caches+"/pylint"), "")
+	addMatching(history, at("PYLINTHOME", caches+"/pylint"), "*.stats") // the variable often names a shared folder
 	add(store, caches, "/swc-native-"+strconv.Itoa(os.Geteuid())) // swc unpacks its own code there
 	cargo := at("CARGO_HOME", home+"/.cargo")
 	add(bookkeeping, cargo, "/.package-cache", "/.package-cache-mutate", "/.global-cache", "/.global-cache-journal")
 	add(downloads, cargo, "/registry", "/git")
 
 	add(bookkeeping, temp, "/jest", "/node-compile-cache")
-	addMatching(temp, "jest_*", "v8-compile-cache-*", "tsx-*", "yarn--*", "bun-node-*", ".*.node-gyp", "pytest-of-*", "uv-*.lock", "hsperfdata_*")
+	addMatching(bookkeeping, temp, "jest_*", "v8-compile-cache-*", "tsx-*", "yarn--*", "bun-node-*", ".*.node-gyp", "pytest-of-*", "uv-*.lock", "hsperfdata_*")
 	return places
 }
 

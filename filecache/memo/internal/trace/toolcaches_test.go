@@ -67,7 +67,7 @@ func TestWhatAStoreHadIsAnInput(t *testing.T) {
 }
 
 func TestAToolsHistoryIsAnInputAndNoEffect(t *testing.T) {
-	const folder, score = "../h/.cache/pylint", "../h/.cache/pylint/score"
+	const folder, score = "../h/.cache/pylint", "../h/.cache/pylint/app_1.stats"
 	rules := Rules{Auto: true, Portable: true}
 	projectAndHome(t, "mkdir ../h/.cache")
 	result := resultOf(t, rules, "", []step{{score, Read, ""}, mkdir(folder), write(score)})
@@ -80,6 +80,15 @@ func TestAToolsHistoryIsAnInputAndNoEffect(t *testing.T) {
 	sh(t, "rm "+score)
 	if !holds(t, rules, result) {
 		t.Error("the empty folder makes a miss")
+	}
+}
+
+func TestOtherFilesBesideAToolsHistoryAreEffects(t *testing.T) {
+	projectAndHome(t, "")
+	t.Setenv("PYLINTHOME", paths.Resolve("../h"))
+	result := resultOf(t, Rules{Auto: true}, "", []step{write("../h/app_1.stats"), write("../h/report")})
+	if effects := describeEffects(result); effects != "../h/report" {
+		t.Errorf("the effects are %q", effects)
 	}
 }
 
