@@ -23,26 +23,7 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		above.condition |= sameKind | sameMode
 	}
 	if n.view.isInput() && !n.isOwn() {
-		if a.has(Create|Replace) || byToolchain {
-			n.condition |= writable
-		}
-		// A file that may be written over is as good as absent only where the command could have made it.
-		if a.has(Create) && now.Kind == disk.File && disk.CheckWritable(n.parent.path()) != nil {
-			n.condition |= sameKind
-		}
-		// An emptied file keeps its mode, of which its descriptor can tell.
-		if a.has(Truncate) && a.has(Create) && !byToolchain {
-			n.condition |= keptMode
-		}
-		// A change in place shows under the file's other names too.
-		if a.has(Alter|Truncate|Move|Link) && (n.view.inProject || n.view.class == output) {
-			n.condition |= unshared
-		}
-		// What the command goes on to write may depend on the old file, of which its descriptor can tell.
-		if a.has(Alter) && l.isRestored(n) && n.inherits == inheritsAll {
-			n.condition |= inherited
-			n.wasOverlaid = n.wasOverlaid || a.has(Overlay)
-		}
+		l.addConditionsOfChange(n, now, a, byToolchain)
 		if n.start.Kind == disk.File && n.isAsAtStart(now) {
 			l.keepContent(n, a)
 		}
@@ -52,7 +33,9 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 	}
 
 	l.hasSetTimes = l.hasSetTimes || a.has(Date)
-	wasOwn := n.isOwn()
+	if !n.isOwn() {
+		n.triedOnOld |= a
+	}
 	n.pending = nothingPending
 	n.inodeBeforeCall = now.Inode
 	switch {
@@ -64,11 +47,32 @@ func (l *Log) change(n *node, now facts, a Access, byToolchain bool) {
 		n.pending = inheritsMode
 	}
 	n.tried |= a
-	if !wasOwn {
-		n.triedOnOld |= a
-	}
 	n.unsure = true
 	n.ownFolderAt = 0
+}
+
+// addConditionsOfChange adds what decides how a change of an input turns out, though the command may never look at that input.
+func (l *Log) addConditionsOfChange(n *node, now facts, a Access, byToolchain bool) {
+	if a.has(Create|Replace) || byToolchain {
+		n.condition |= writable
+	}
+	// A file that may be written over is as good as absent only where the command could have made it.
+	if a.has(Create) && now.Kind == disk.File && disk.CheckWritable(n.parent.path()) != nil {
+		n.condition |= sameKind
+	}
+	// An emptied file keeps its mode, of which its descriptor can tell.
+	if a.has(Truncate) && a.has(Create) && !byToolchain {
+		n.condition |= keptMode
+	}
+	// A change in place shows under the file's other names too.
+	if a.has(Alter|Truncate|Move|Link) && (n.view.inProject || n.view.class == output) {
+		n.condition |= unshared
+	}
+	// What the command goes on to write may depend on the old file, of which its descriptor can tell.
+	if a.has(Alter) && l.isRestored(n) && n.inherits == inheritsAll {
+		n.condition |= inherited
+		n.wasOverlaid = n.wasOverlaid || a.has(Overlay)
+	}
 }
 
 // noteCreateMode takes the mode that an open would give the file, were the file absent.
