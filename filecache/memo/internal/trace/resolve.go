@@ -111,6 +111,10 @@ func (w *walk) stepByDots(name string) bool {
 		return false
 	}
 	if name == ".." && w.at.parent != nil {
+		// A portable command has worked its project's path out, so in another clone this way leads out of that clone.
+		if w.Portable && w.at.view.inProject {
+			w.by |= fromHere
+		}
 		w.at = w.at.parent
 		w.now = w.current(w.at)
 	}

@@ -341,6 +341,20 @@ func TestASearchUpwardsMustEndAlikeInAnotherClone(t *testing.T) {
 	}
 }
 
+func TestAWayOutOfTheProjectIsFollowedInAnotherClone(t *testing.T) {
+	rules := Rules{Portable: true}
+	project(t, "")
+	result := resultOf(t, rules, "", []step{{paths.Resolve(".") + "/../beside/x", Look, ""}})
+	project(t, "")
+	if !holds(t, rules, result) {
+		t.Error("another clone misses")
+	}
+	sh(t, "touch ../beside")
+	if holds(t, rules, result) {
+		t.Error("a file in the way is overlooked")
+	}
+}
+
 // Each case is traced in old/p. $T stands for the folder that holds all the clones.
 func TestPathsMustBeAsDistinctInAnotherClone(t *testing.T) {
 	write := func(path string) step { return step{path, overwrite, "echo >" + path} }
