@@ -38,7 +38,8 @@ var refusals = []struct {
 		return !r.auto && r.outputs.hold(p) && r.before[p].kind != absent && r.after[p].kind != r.before[p].kind
 	}},
 	{"it moved a folder that was there before", func(r unstoredRun, p string) bool {
-		cannotBeFollowed := within(r.state.work, p) || !r.hasRoot && !isReadable(r.before[p])
+		holdsCleanedOutput := r.clean && r.outputs.leadTo(p)
+		cannotBeFollowed := within(r.state.work, p) || holdsCleanedOutput || !r.hasRoot && !isReadable(r.before[p])
 		return r.before[p].kind == folder && r.did(moves, p) && (cannotBeFollowed || !r.restored.hold(p))
 	}},
 	{"it did not make an output", func(r unstoredRun, p string) bool {
@@ -47,7 +48,8 @@ var refusals = []struct {
 	}},
 	{"it wrote, linked, moved or removed a file that had several hard links", func(r unstoredRun, p string) bool {
 		isOurs := within(p, r.project(r.state.work)) || r.outputs.hold(p)
-		return r.before[p].linkGroup != "" && isOurs && r.did(changes, p)
+		isRemoved := r.after[p].kind == absent // perhaps with its folder, which is all that the step names
+		return r.before[p].linkGroup != "" && isOurs && (r.did(changes, p) || isRemoved)
 	}},
 	{"it changed something that has a setuid, setgid or sticky bit", func(r unstoredRun, p string) bool {
 		return r.restored.hold(p) && r.changed(p) && (r.after[p].mode|r.before[p].mode)&0o7000 != 0
