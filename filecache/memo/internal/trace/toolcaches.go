@@ -105,7 +105,7 @@ func toolPlaces(dir, temp string) (places []place) {
 	add(bookkeeping, at("CCACHE_DIR", caches+"/ccache"), "")
 	add(bookkeeping, caches, "/black", "/staticcheck", "/biome/biome-logs")
 	addMatching(history, at("PYLINTHOME", caches+"/pylint"), "*.stats") // the variable often names a shared folder
-	add(store, caches, "/swc-native-"+strconv.Itoa(os.Geteuid())) // swc unpacks its own code there
+	add(store, caches, "/swc-native-"+strconv.Itoa(os.Geteuid()))       // swc unpacks its own code there
 	cargo := at("CARGO_HOME", home+"/.cargo")
 	add(bookkeeping, cargo, "/.package-cache", "/.package-cache-mutate", "/.global-cache", "/.global-cache-journal")
 	add(downloads, cargo, "/registry", "/git")
