@@ -60,6 +60,8 @@ func TestTraceCountsAllThatACallTells(t *testing.T) {
 		{"a listing in an output", `mkdir d; touch d/a.js; step() { traced --output d -- sh -c 'cd d; ls *.js >LIST'; }; step; step; step; touch d/b.js; step; cat d/LIST`,
 			"ran ran hit ran a.js b.js", nil},
 		{"an output outside that has a hard link", `echo old >f; ln f ../o; traced --output ../o -- sh -c 'echo new >../o'; cat f`, "ran new", []string{"other hard links"}},
+		{"a rename to a closed descriptor", `printf 'import os\ntry: os.rename("e/f", "g", dst_dir_fd=99)\nexcept OSError as e: print(e.errno)\n' >../s.py
+			touch e; traced -- python3 ../s.py; rm e; traced -- python3 ../s.py`, "20 ran 2 ran", nil},
 		{"a mkdir that works", `step() { traced -- sh -c 'mkdir lock 2>&- && { echo got; rmdir lock; }'; }; step; step; mkdir lock; step`, "got ran got hit exit 1 ran", nil},
 		{"temp files keep no old state from hitting", `for v in $(seq 18) 1; do echo $v >f; traced -- sh -c 'rm $(mktemp); cat f'; done | tail -n 2`, "1 hit", nil},
 		{"a result that holds its path", `mkdir a b; for d in a b a; do (cd $d; rm -f o; traced --portable --output o -- sh -c 'pwd >o'; sed 's|.*/||' o); done`, "ran a ran b hit a", nil},

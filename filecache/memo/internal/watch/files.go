@@ -101,8 +101,14 @@ func (s *supervisor) noteRename(c call, flags uint64) error {
 	}
 	from, hasFrom, fromErr := s.pathOf(c.first)
 	to, hasTo, toErr := s.pathOf(c.second)
-	if hasFrom && hasTo {
+	// With only one sound operand the call must fail, but its error may still tell of that operand.
+	switch {
+	case hasFrom && hasTo:
 		s.log.NoteRename(from, to, atTarget)
+	case hasFrom:
+		s.log.Note(from, trace.Exists)
+	case hasTo:
+		s.log.Note(to, trace.Exists)
 	}
 	return errors.Join(fromErr, toErr)
 }
