@@ -100,10 +100,10 @@ func (a *audit) replacedWhole(p string) bool {
 	return a.origin(p) != p || a.did(empties, p) && a.changed(p)
 }
 
-// rewroteAlike reports whether the program left a file with its old content and a new mtime.
+// rewroteAlike reports whether the program left a file or symlink with its old content and a new mtime.
 func (a *audit) rewroteAlike(p string) bool {
 	before, after := a.before[p], a.after[p]
-	return after.kind == file && after.content == before.content && after.mtime != before.mtime
+	return after.kind == before.kind && after.content == before.content && after.mtime != before.mtime
 }
 
 // changedNamesIn reports whether the program wrote, made, removed or renamed something in a folder, even for a moment.

@@ -98,6 +98,8 @@ func (d dispute) mtimeException(operand int) string {
 		return "the mtime of a file that was read"
 	case d.recorded.replacedWhole(was.path):
 		return "the mtime of a file that was replaced whole"
+	case was.kind == symlink && was.content == is.content && d.recorded.rewroteAlike(was.path):
+		return "the mtime of a symlink that was made anew alike"
 	case d.isSameFileByDescriptor(was, is) && was.appends:
 		return "the mtime, by a descriptor, of a file that was appended to"
 	case d.isSameFileByDescriptor(was, is) && d.recorded.rewroteAlike(was.path):

@@ -30,7 +30,9 @@ func (l *Log) conditionOf(n *node, changed bool) Condition {
 	case disk.Folder:
 		return l.folderCondition(n, told, c)
 	case disk.Link:
-		if told.has(Look) && !l.Portable && !changed {
+		// Were the mtime of a symlink that is made anew to count, each ln -sf would spoil its own record.
+		isRemadeAlike := changed && n.finalFacts().target == n.start.target
+		if told.has(Look) && !l.Portable && !isRemadeAlike {
 			c |= sameTime
 		}
 	default:

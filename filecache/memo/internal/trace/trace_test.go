@@ -150,7 +150,12 @@ func TestWhatMustBeTheSame(t *testing.T) {
 		"a moved folder":             {rules: auto, setUp: "echo 1 >d/x", steps: []step{{"d>e", Replace, "mv d e"}}, other: []string{"echo 2 >d/x", "touch d/y", "touch e"}},
 		"a moved folder's mtime":     {rules: auto, setUp: backdate + "d", steps: []step{{"d>e", Replace, "mv d e"}, {"e", Look, ""}}, other: []string{"touch d"}},
 		"below a link that is gone":  {rules: auto, setUp: "touch d/x", steps: []step{{"l", Remove, "rm l"}, {"l/x", overwrite, ""}}, same: []string{"rm d/x"}},
-		"a removed folder":           {rules: auto, steps: []step{{"d", Remove, "rmdir d"}}, other: []string{"touch d/x"}},
+		"a removed link's mtime":     {rules: auto, setUp: backdate + "-h l", steps: []step{{"l", Look | Remove, "rm l"}}, other: []string{"touch -h l"}},
+		"a link made anew": {
+			rules: auto, setUp: backdate + "-h l", steps: []step{{"l", Look | Remove, "rm l"}, {"l", Exclusive, "ln -s d l"}},
+			same: []string{"touch -h l"}, other: []string{"ln -sfn f l"},
+		},
+		"a removed folder": {rules: auto, steps: []step{{"d", Remove, "rmdir d"}}, other: []string{"touch d/x"}},
 		"a linker's look": {
 			rules: auto, program: "x86_64-linux-gnu-ld.bfd", steps: []step{{"a.out", Look, ""}, {"a.out", overwrite, "echo >a.out"}, {"a.out", Alter, "chmod +x a.out"}},
 			same: []string{"cp f a.out; chmod +x a.out"}, other: []string{"mkdir a.out"},
