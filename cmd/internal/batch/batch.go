@@ -124,7 +124,7 @@ func answerRequest(cache *filecache.Cache, line *bufio.Reader, answer []byte) ([
 		return answer, errors.New("more follows the request; write one a line")
 	}
 	fields := jsontext.NewFields(members)
-	carryOut, err := readOperation(cache, fields)
+	carryOut, err := parseOperation(cache, fields)
 	if err != nil {
 		return answer, err
 	}

@@ -12,34 +12,35 @@ import (
 )
 
 // An operation carries out a request, and appends the fields of its result to the answer.
+// After an error, the caller discards the answer.
 type operation func(answer []byte) ([]byte, error)
 
-// readOperation reads a request's fields, and does not yet touch the cache.
+// parseOperation reads a request's fields, and does not yet touch the cache.
 // So the caller can check fields.Err first, and a request with a bad field changes nothing.
-func readOperation(cache *filecache.Cache, fields *jsontext.Fields) (operation, error) {
+func parseOperation(cache *filecache.Cache, fields *jsontext.Fields) (operation, error) {
 	op, _ := fields.Text("op")
 	switch op {
 	case "get":
-		return readGet(cache, fields), nil
+		return parseGet(cache, fields), nil
 	case "set":
-		return readSet(cache, fields), nil
+		return parseSet(cache, fields), nil
 	case "has":
-		return readHas(cache, fields), nil
+		return parseHas(cache, fields), nil
 	case "remove":
-		return readRemove(cache, fields), nil
+		return parseRemove(cache, fields), nil
 	case "touch":
-		return readTouch(cache, fields), nil
+		return parseTouch(cache, fields), nil
 	case "incr":
-		return readIncr(cache, fields), nil
+		return parseIncr(cache, fields), nil
 	case "exchange":
-		return readExchange(cache, fields), nil
+		return parseExchange(cache, fields), nil
 	case "remove-all":
-		return readRemoveAll(cache, fields), nil
+		return parseRemoveAll(cache, fields), nil
 	}
 	return nil, fmt.Errorf(`"op" is %q; it must be get, set, has, remove, touch, incr, exchange or remove-all`, op)
 }
 
-func readGet(cache *filecache.Cache, fields *jsontext.Fields) operation {
+func parseGet(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	key := fields.Required("key", jsontext.Text)
 	options := []filecache.ReadOption{filecache.MaxAge(fields.Duration("max_age"))}
 	if fields.Bool("peek") {
@@ -59,7 +60,7 @@ func readGet(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	}
 }
 
-func readSet(cache *filecache.Cache, fields *jsontext.Fields) operation {
+func parseSet(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	key := fields.Required("key", jsontext.Text)
 	value := fields.Required("value", jsontext.Value)
 	ttl := filecache.TTL(fields.Duration("ttl"))
@@ -76,7 +77,7 @@ func readSet(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	}
 }
 
-func readHas(cache *filecache.Cache, fields *jsontext.Fields) operation {
+func parseHas(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	key := fields.Required("key", jsontext.Text)
 	maxAge := filecache.MaxAge(fields.Duration("max_age"))
 	return func(answer []byte) ([]byte, error) {
@@ -85,18 +86,18 @@ func readHas(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	}
 }
 
-func readRemove(cache *filecache.Cache, fields *jsontext.Fields) operation {
+func parseRemove(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	key := fields.Required("key", jsontext.Text)
 	return func(answer []byte) ([]byte, error) { return answer, cache.Remove(key) }
 }
 
-func readTouch(cache *filecache.Cache, fields *jsontext.Fields) operation {
+func parseTouch(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	key := fields.Required("key", jsontext.Text)
 	ttl := filecache.TTL(fields.Duration("ttl"))
 	return func(answer []byte) ([]byte, error) { return appendHitOrMiss(answer, cache.Touch(key, ttl)) }
 }
 
-func readIncr(cache *filecache.Cache, fields *jsontext.Fields) operation {
+func parseIncr(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	key := fields.Required("key", jsontext.Text)
 	ttl := filecache.TTL(fields.Duration("ttl"))
 	by, given := fields.Int("by")
@@ -112,7 +113,7 @@ func readIncr(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	}
 }
 
-func readExchange(cache *filecache.Cache, fields *jsontext.Fields) operation {
+func parseExchange(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	key := fields.Required("key", jsontext.Text)
 	value := fields.Required("value", jsontext.Value)
 	ttl := filecache.TTL(fields.Duration("ttl"))
@@ -125,9 +126,9 @@ func readExchange(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	}
 }
 
-// readRemoveAll refuses a filter that is empty or null. That is most likely an
+// parseRemoveAll refuses a filter that is empty or null. That is most likely an
 // unset variable in the client, and to take it for "no filter" would remove everything.
-func readRemoveAll(cache *filecache.Cache, fields *jsontext.Fields) operation {
+func parseRemoveAll(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	nonEmptyText := func(name string) string {
 		text, given := fields.Bytes(name, jsontext.Text)
 		if given && text == "" {
