@@ -63,13 +63,7 @@ const (
 
 // runFlags is every flag of run, in the order of help. Help, completion, the
 // refusals, the hints and the shell functions all follow from this table.
-//
-// To add a flag:
-//
-//  1. Add a row to its group here.
-//  2. Pass its value to package memo in runSpec, in run_spec.go.
-//  3. Run "go test ./cmd -update". A test there asks which field of memo.Spec the flag sets.
-//  4. Add a transcript to testdata.
+// docs/architecture.md has the steps for adding a flag.
 //
 // A row holds only constants, so the compiler lays the table out and no start of fcache builds it.
 var runFlags = [...]runFlag{
