@@ -26,7 +26,7 @@ func (x *entryIndex) add(found *scannedEntry) {
 	x.put(indexedEntry{
 		stem:    found.stem,
 		facts:   usageFacts(found.id, &found.file, found.life),
-		written: min(found.life.written, found.now), // or a date in the future would count as the latest use
+		written: min(found.life.written, found.now), // a date in the future must not count as the latest use
 	})
 }
 

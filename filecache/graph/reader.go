@@ -46,12 +46,13 @@ func (r *reader) readSigned() int64 {
 	return n
 }
 
-// readNumberBelow fails if the number is limit or more.
+// readNumberBelow takes a number of limit or more for damage, which it notes in r.err. It then returns 0.
 func (r *reader) readNumberBelow(limit int) int {
-	if n := r.readUnsigned(); r.require(n < uint64(limit)) {
-		return int(n)
+	n := r.readUnsigned()
+	if !r.require(n < uint64(limit)) {
+		return 0
 	}
-	return 0
+	return int(n)
 }
 
 func (r *reader) readFloat() float64 {

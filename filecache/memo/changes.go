@@ -31,16 +31,16 @@ func (c Changes) String() string {
 // mostNamed is how many of a list's items a message names.
 const mostNamed = 3
 
-func firstFew(names []string) string { return firstOf(names, mostNamed) }
+func firstFew(names []string) string { return listAtMost(names, mostNamed) }
 
-// firstOf names the start of a list, and counts the rest.
-func firstOf(names []string, shown int) string {
+// listAtMost returns a text such as "a, b, c and 4 more".
+func listAtMost(names []string, limit int) string {
 	var words []string
-	for _, name := range names[:min(len(names), shown)] {
+	for _, name := range names[:min(len(names), limit)] {
 		words = append(words, quote.Printable(name))
 	}
-	if len(names) > shown {
-		return strings.Join(words, ", ") + " and " + strconv.Itoa(len(names)-shown) + " more"
+	if len(names) > limit {
+		return strings.Join(words, ", ") + " and " + strconv.Itoa(len(names)-limit) + " more"
 	}
 	return strings.Join(words, ", ")
 }

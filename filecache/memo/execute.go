@@ -68,7 +68,7 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 		r.search = newInputSearch(p, k.tracing)
 		log = k.tracing.checker.NewLog(r.search)
 	}
-	r.execution = execute(ctx, p, k, observers{output: r.output.pass, files: log})
+	r.execution = execute(ctx, p, k, observers{output: r.output.pass, traceLog: log})
 
 	// Recording takes a dozen descriptors, and running takes few.
 	outOfDescriptors := errors.Is(r.err, syscall.EMFILE) || errors.Is(r.err, syscall.ENFILE)
@@ -102,12 +102,12 @@ func wouldBeInput(k *key) func(path string) bool {
 
 // observers are told what a command does. Either may be nil.
 type observers struct {
-	output func(child.Stream, []byte) error // it must pass the output on to the caller
-	files  *trace.Log
+	output   func(child.Stream, []byte) error // it must pass the output on to the caller
+	traceLog *trace.Log
 }
 
-// execute runs the command, with its output live. k is nil for a call that has no key.
-func execute(ctx context.Context, p *plan, k *key, observe observers) execution {
+// execute runs the command, and passes its output on as it comes. k is nil for a call that has no key.
+func execute(ctx context.Context, p *plan, k *key, told observers) execution {
 	input, err := openStdin(p)
 	if err != nil {
 		return execution{err: err}
@@ -119,15 +119,16 @@ func execute(ctx context.Context, p *plan, k *key, observe observers) execution 
 		Stdin:          input.file,
 		Stdout:         p.Stdout,
 		Stderr:         p.Stderr,
-		Tap:            observe.output,
+		Tap:            told.output,
 		Columns:        p.Columns,
 		ForwardSignals: p.ForwardSignals,
 	}
 	if p.Function != nil {
 		command.Function = p.Function.Run
 	}
-	watcher := &watch.Watcher{Log: observe.files, AwaitChildren: p.Auto}
-	if observe.files != nil {
+	// A watcher that is never started does nothing.
+	watcher := &watch.Watcher{Log: told.traceLog, AwaitChildren: p.Auto}
+	if told.traceLog != nil {
 		command.Start = watcher.Start
 		command.Wait = watcher.Wait
 	}
@@ -137,8 +138,9 @@ func execute(ctx context.Context, p *plan, k *key, observe observers) execution 
 	if stdinErr != nil {
 		stdinErr = fmt.Errorf("%w: %w", errStdin, stdinErr)
 	}
-	if outcome.Started && outcome.Signal == 0 {
-		p.hintWithheldStdin()
+	ranToItsEnd := outcome.Started && outcome.Signal == 0
+	if ranToItsEnd {
+		p.hintIfStdinWithheld()
 	}
 	return execution{
 		Outcome:   outcome,

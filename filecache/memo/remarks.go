@@ -86,7 +86,7 @@ func tracedMissRemarks(t *tracing, missed lookup) (remarks []string) {
 
 func variablesRemark(environment *environ.Environment, use environ.Use, variables []string) string {
 	const shown = 12 // more than for files, since each needs a decision
-	remark := "variables differ: " + firstOf(variables, shown)
+	remark := "variables differ: " + listAtMost(variables, shown)
 	if slices.Contains(variables, "PATH") { // nearly every command uses it, so there is no flag to suggest
 		return remark
 	}

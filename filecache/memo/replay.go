@@ -39,7 +39,7 @@ func replay(p *plan, r *openRecord) (Result, error) {
 	}
 	err := r.Replay(copyStdout, p.Stderr)
 	if err == nil && p.unkeyedStdin.Origin == stdin.Unknown {
-		p.hintWithheldStdin()
+		p.hintIfStdinWithheld()
 	}
 	if hint := accountHint(p, r); hint != "" {
 		p.hint(hint)

@@ -59,7 +59,7 @@ func readStdin(from io.Reader, to *spool.Spool) (*keyedStdin, error) {
 
 func (p *plan) hasUnkeyedStdin() bool { return p.unkeyedStdin.State() != stdin.Ended }
 
-func (p *plan) hintWithheldStdin() {
+func (p *plan) hintIfStdinWithheld() {
 	if p.unkeyedStdin.Origin != stdin.Fresh && p.hasUnkeyedStdin() {
 		p.hint(WithheldHint)
 	}

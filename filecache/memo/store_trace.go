@@ -110,19 +110,23 @@ func adviceOn(strays []trace.Effect) string {
 	return "; add " + keep + ", or --exclude if that does not matter"
 }
 
-// hints is for a run that has been stored.
+// hints returns the advice for a stored run: on writes that a hit will not repeat, and on patterns of --exclude that left nothing out.
 func (v *verdict) hints(t *tracing) (hints []string) {
 	if len(v.strays) > 0 {
 		hints = append(hints, "the command wrote "+t.name(v.strays)+", which a hit will not"+adviceOn(v.strays))
 	}
 	for _, idle := range t.checker.IdleExcludes() {
-		if idle.HoldsDir {
-			hints = append(hints, "--exclude "+quote.Word(idle.Pattern)+" leaves nothing out, since it holds the working directory; name what is beside or below that")
+		if idle.CoversWorkingDir {
+			hints = append(hints, coveringExcludeHint(idle.Pattern))
 		} else {
 			hints = append(hints, idleExcludeHint(idle.Pattern))
 		}
 	}
 	return hints
+}
+
+func coveringExcludeHint(pattern string) string {
+	return "--exclude " + quote.Word(pattern) + " leaves nothing out, since it holds the working directory; exclude paths inside or beside that directory instead"
 }
 
 // changes returns the after as package after packs it.

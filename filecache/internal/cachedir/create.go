@@ -34,8 +34,9 @@ func (c creator) makeWayFor(name string) error {
 	return nil
 }
 
-// isUsableFile goes by permissions only in a personal directory. Elsewhere, a file
-// that this user cannot open may still be in use by another.
+// isUsableFile reports whether the thing that has a private file's name may stay. It must be a
+// regular file. In a personal directory, its owner must also be able to read and write it.
+// In any other directory, a file that this user cannot open may still be in use by another.
 func (c creator) isUsableFile(mode fs.FileMode) bool {
 	if !mode.IsRegular() {
 		return false

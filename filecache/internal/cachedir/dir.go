@@ -121,6 +121,7 @@ func (d *Dir) TrustOwner(uid int) error {
 
 func (d *Dir) isSelfOrRoot(uid int) bool { return uid == d.uid || uid == rootUID }
 
+// isPersonal reports whether the directory is this user's, and is not set up as shared.
 func (d *Dir) isPersonal(dirStat osfs.Stat) bool { return dirStat.UID == d.uid && !d.shared }
 
 func (d *Dir) checkTrusted(stat osfs.Stat) error {

@@ -89,7 +89,7 @@ func (c *Command) Run(ctx context.Context) (outcome Outcome, err error) {
 	if isProgram {
 		signals.watchTerminal()
 	}
-	s := supervisor{process: p, relay: signals, isProgram: isProgram, exited: p.exited, output: output}
+	s := supervisor{process: p, relay: signals, isProgram: isProgram, exited: p.exited, outputEnded: output}
 	s.wait(ctx)
 	outcome, err = s.result(ctx)
 	outcome.Started = true

@@ -20,9 +20,9 @@ type supervisor struct {
 	isProgram bool // not a Function, so a terminal can signal it directly
 
 	// Each of these becomes nil once its event has come.
-	exited    <-chan struct{}
-	output    <-chan outputEnd
-	graceOver <-chan time.Time
+	exited      <-chan struct{}
+	outputEnded <-chan outputEnd
+	graceOver   <-chan time.Time
 
 	harderSignals []syscall.Signal // still to be sent, one for each grace period
 	lastReceived  syscall.Signal
@@ -34,11 +34,11 @@ type supervisor struct {
 // wait returns when the process has exited, and its output has ended or been given up.
 func (s *supervisor) wait(ctx context.Context) {
 	cancelled := ctx.Done()
-	for s.exited != nil || s.output != nil {
+	for s.exited != nil || s.outputEnded != nil {
 		select {
 		case <-s.exited:
 			s.onExit()
-		case end := <-s.output:
+		case end := <-s.outputEnded:
 			s.onOutputEnd(end)
 		case <-cancelled:
 			cancelled = nil
@@ -64,13 +64,15 @@ func (s *supervisor) onExit() {
 }
 
 func (s *supervisor) onOutputEnd(end outputEnd) {
-	s.output = nil
+	s.outputEnded = nil
 	s.outputErr = end.err
-	s.outcome.LeftOpen = !end.complete
-	if end.err != nil {
-		s.outcome.Abandoned = true
-		s.terminate(syscall.SIGPIPE, syscall.SIGTERM, syscall.SIGKILL)
+	if end.err == nil {
+		s.outcome.LeftOpen = !end.complete
+		return
 	}
+	// The output has nowhere to go, so the command is ended as a closed pipe would end it, and then more firmly.
+	s.outcome.Abandoned = true
+	s.terminate(syscall.SIGPIPE, syscall.SIGTERM, syscall.SIGKILL)
 }
 
 // onSignal passes a signal on, unless the command has had it from the terminal.
@@ -92,7 +94,7 @@ func (s *supervisor) onGraceOver() {
 	case len(s.harderSignals) > 0:
 		s.terminate(s.harderSignals...)
 	case s.hasExited(): // the output is stuck behind a reader that does not read
-		s.output = nil
+		s.outputEnded = nil
 		s.outcome.Abandoned = true
 	}
 }

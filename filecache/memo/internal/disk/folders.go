@@ -43,7 +43,7 @@ func visitInFolder(prefix string, start, end int, visit func(dir Dir, i int) err
 	return nil
 }
 
-// IsEmptyFolder is false also for a folder that cannot be read.
+// IsEmptyFolder reports whether path is a folder that can be read and has no entries.
 func IsEmptyFolder(path string) bool {
 	entries, err := os.ReadDir(path)
 	return err == nil && len(entries) == 0

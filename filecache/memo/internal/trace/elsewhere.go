@@ -56,17 +56,18 @@ func mergedError(recorded, here string) error {
 	return fmt.Errorf("the recorded run used %s from another directory, and here that is %s", quote.Printable(recorded), quote.Printable(here))
 }
 
-// checkFoldersAbove is for a Set from another directory. An absolute path may have come
-// of a search upwards from there, and the same search from here passes other folders.
-func (r *Reader) checkFoldersAbove(reading *Reading) error {
-	s := upwardSearch{Reader: r, recorded: reading.Directory, inspector: newInspector(r.index), kinds: map[string]disk.Kind{}}
-	for dir := path.Dir(r.Project); !paths.Under(s.recorded, dir); dir = path.Dir(dir) {
-		s.onlyAboveHere = append(s.onlyAboveHere, dir)
+// checkUpwardSearches refuses a Set from another directory if a search upwards, as for a config
+// file, would find something else from here. Such a search passes other folders from each directory.
+func (r *Reader) checkUpwardSearches(reading *Reading) error {
+	s := upwardSearch{
+		Reader:        r,
+		recordedDir:   reading.Directory,
+		onlyAboveHere: foldersOnlyAbove(r.Project, reading.Directory),
+		inspector:     newInspector(r.index),
+		kinds:         map[string]disk.Kind{},
 	}
 	for i, in := range reading.Inputs {
-		isOnTheWay := paths.Under(s.recorded, in.Path)
-		isListed := in.Condition.has(sameNames | sameUpwardNames)
-		if !isAbsolute(in.Path) || in.Condition == passable || isOnTheWay && !isListed {
+		if !s.mayHaveFound(in) {
 			continue
 		}
 		if err := s.check(in, reading.observed[i].state); err != nil {
@@ -76,19 +77,41 @@ func (r *Reader) checkFoldersAbove(reading *Reading) error {
 	return nil
 }
 
+// foldersOnlyAbove returns the folders that are above dir and not above otherDir.
+func foldersOnlyAbove(dir, otherDir string) (folders []string) {
+	for above := path.Dir(dir); !paths.Under(otherDir, above); above = path.Dir(above) {
+		folders = append(folders, above)
+	}
+	return folders
+}
+
 type upwardSearch struct {
 	*Reader
-	recorded      string   // the directory of the recorded run
+	recordedDir   string   // the directory of the recorded run
 	onlyAboveHere []string // the folders above this project that are not above that directory
 	inspector     *inspector
 	kinds         map[string]disk.Kind // of the names that have been tried in those folders
+}
+
+// mayHaveFound reports whether the recorded run may have come upon an input by searching upwards.
+func (s *upwardSearch) mayHaveFound(in Input) bool {
+	isAboveRecordedDir := paths.Under(s.recordedDir, in.Path)
+	switch {
+	case !isAbsolute(in.Path): // a relative path is looked for from here anyway
+		return false
+	case in.Condition == passable: // the run only went through this folder
+		return false
+	case isAboveRecordedDir: // a search finds something in such a folder only by reading its names
+		return in.Condition.has(sameNames | sameUpwardNames)
+	}
+	return true
 }
 
 // check looks for one input under each folder that is only above this project.
 func (s *upwardSearch) check(in Input, state string) error {
 	// The input is some way below a folder that is above the recorded directory.
 	base := in.Path
-	for !paths.Under(s.recorded, base) {
+	for !paths.Under(s.recordedDir, base) {
 		base = path.Dir(base)
 	}
 	below := strings.TrimPrefix(in.Path[len(base):], "/")

@@ -183,7 +183,7 @@ func (r *Reader) Read(set Set) (*Reading, error) {
 		if err := r.checkApart(set.Directory, set.Inputs); err != nil {
 			return nil, err
 		}
-		if err := r.checkFoldersAbove(reading); err != nil {
+		if err := r.checkUpwardSearches(reading); err != nil {
 			return nil, err
 		}
 	}

@@ -269,7 +269,7 @@ func (c *Checker) IdleExcludes() (idle []IdleExclude) {
 		}
 		holdsDir := slices.ContainsFunc(alternatives, c.matchesTheWay)
 		if holdsDir && !strings.Contains(pattern, "*") {
-			idle = append(idle, IdleExclude{Pattern: pattern, HoldsDir: true})
+			idle = append(idle, IdleExclude{Pattern: pattern, CoversWorkingDir: true})
 		} else if slices.Contains(suspects, pattern) && !mayMatchSomething(pattern) {
 			idle = append(idle, IdleExclude{Pattern: pattern})
 		}
@@ -280,8 +280,8 @@ func (c *Checker) IdleExcludes() (idle []IdleExclude) {
 // IdleExclude is a pattern of --exclude that leaves nothing out.
 type IdleExclude struct {
 	Pattern string
-	// HoldsDir is set if the pattern names the working directory or a folder above it. Otherwise it names nothing.
-	HoldsDir bool
+	// CoversWorkingDir is set if the pattern names the working directory or a folder above it. Otherwise it names nothing.
+	CoversWorkingDir bool
 }
 
 func (c *Checker) matchesTheWay(pattern *glob.Path) bool {
