@@ -13,7 +13,10 @@ type runFlag struct {
 	group       string // the heading under which help shows the flag
 	usage       string // the flag's help, in which backquotes mark the name of its value
 	offers      offer  // what Tab offers for the value
-	variable    string // the environment variable that has the flag's effect too
+
+	// variable is the environment variable that has the flag's effect too. The shell
+	// functions send it to their coprocess. Naming it here does not read it: runSpec must.
+	variable string
 
 	// conflicts are the flags that are refused together with this flag. One of the two rows names the pair.
 	conflicts []string

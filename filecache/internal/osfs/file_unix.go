@@ -25,7 +25,7 @@ type File struct {
 // it creates has mode 0600.
 func Open(path string, flag int) (*File, error) { return Folder{}.Open(path, flag) }
 
-// Own takes over a descriptor that was opened by path.
+// Own returns a File for fd, which is open on the file at path. Closing the File closes fd.
 func Own(fd int, path string) *File { return &File{fd, path} }
 
 // Adopt returns a File in place of f, and closes f.

@@ -52,7 +52,7 @@ const (
 	Setuid
 )
 
-// Lstat describes path itself.
+// Lstat describes path itself. A missing path has the Kind Absent, and is no error.
 func Lstat(path string) (Stat, error) { return Here().Lstat(path) }
 
 // Follow describes what path leads to.

@@ -44,7 +44,7 @@ const (
 	history
 )
 
-// holdsInputs reports whether what a place had before the run can be a condition.
+// holdsInputs reports whether the files that were in such a place before the run count as inputs.
 func (k placeKind) holdsInputs() bool { return k == downloads || k == store || k == history }
 
 // toolPlaces must stay cheap, since every traced hit pays for it. So it resolves only a few folders' symlinks.

@@ -85,7 +85,7 @@ func (w *Walker) NodeAt(path string) (Node, error) {
 		name = "."
 	}
 	stat, err := disk.Lstat(prefix + name)
-	if stat.Kind == disk.Absent {
+	if err != nil || stat.Kind == disk.Absent {
 		// The parent may be absent too, so the Walker does not remember it.
 		absent := Node{Entry: &disk.Entry{Name: name}, Parent: &Folder{Prefix: prefix}, Prefix: prefix}
 		return absent, w.unlessSkipped(err)

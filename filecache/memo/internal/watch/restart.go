@@ -125,7 +125,8 @@ func (r *restarter) sendWouldBlock(flags uint64) bool {
 	return ready != 1
 }
 
-// socketCanBlock reports whether the call's socket can wait for its other end.
+// socketCanBlock reports whether the call's socket can wait for its other end. A UDP socket does
+// not, since it has no connection. A socket whose flags cannot be read is taken to be blocking.
 func (r *restarter) socketCanBlock() bool {
 	info, _ := os.ReadFile(r.procPath("fdinfo/" + strconv.Itoa(r.socketFD())))
 	_, rest, _ := strings.Cut(string(info), "flags:\t")
