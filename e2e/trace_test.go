@@ -153,6 +153,23 @@ func TestTraceFailsClosed(t *testing.T) {
 	runTracedAsEachUser(t, cases)
 }
 
+func TestTraceAndInheritedDescriptors(t *testing.T) {
+	// eachValue calls a step with v1 in f, and then with v2.
+	eachValue := func(step string) string { return "for v in v1 v2; do echo $v >f; " + step + "; done" }
+	refusedTwice := []string{"descriptor 3, which it inherited", "descriptor 3, which it inherited"}
+	runTracedAsEachUser(t, []scriptCase{
+		{"a file that a shell redirects", eachValue(`traced -- sh -c 'cat <&3' 3<f`), "v1 ran v2 ran", refusedTwice},
+		{"a file that is read by number", eachValue(`traced -- bash -c 'read -u 3; echo $REPLY' 3<f`), "v1 ran v2 ran", refusedTwice},
+		{"a pipe that is read by number", eachValue(`cat f | traced -- bash -c 'read -u 3; read -u 3 end; echo $REPLY' 3<&0 </dev/null`), "v1 ran v2 ran", refusedTwice},
+		{"a file that is named", `echo 'cat /dev/fd/3' >s; ` + eachValue(`cp f $v; traced -- sh s 3<$v`), "v1 ran v2 ran", refusedTwice},
+		{"a file that is written", `for i in 1 2; do traced -- sh -c 'echo x >&3' 3>>../log; done; cat ../log`, "ran ran x x", refusedTwice},
+		{"a pipe that is written", `for i in 1 2; do traced -- sh -c 'echo x >&3' 3>&1 | cat; done`, "x ran x ran", refusedTwice},
+		{"a loop's list", `printf 'a\nb\n' >list; while read -r x <&3; do traced -- echo hi; done 3<list`, "hi ran hi hit", nil},
+		{"a copy of fcache's stdout", `for i in 1 2; do traced -- echo hi >../out 3>&1; cat ../out; done`, "hi ran hi hit", nil},
+		{"a number that the command uses anew", `echo v1 >f; for i in 1 2; do traced -- sh -c 'exec 3<f; cat <&3' 3>../lock; done`, "v1 ran v1 hit", nil},
+	})
+}
+
 func TestTraceWithOtherFlags(t *testing.T) {
 	runTracedAsEachUser(t, []scriptCase{
 		{"portable", `mkdir -p a/sub; git init -q a; echo v1 >a/f; cp -r a b; step() { (cd $1/sub; traced --portable -- sh -c 'cat "$(dirname "$PWD")/f"'); }

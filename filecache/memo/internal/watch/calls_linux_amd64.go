@@ -8,6 +8,9 @@ import (
 
 const architecture = unix.AUDIT_ARCH_X86_64
 
+// copyCalls give a descriptor a second number of the caller's choice.
+var copyCalls = []int32{unix.SYS_DUP2, unix.SYS_DUP3}
+
 // addOlderCalls adds the calls that later architectures have only in their *at forms.
 func addOlderCalls(all map[int32]call) {
 	all[unix.SYS_OPEN] = call{kind: openCall, first: named(0).flagsAt(2)}

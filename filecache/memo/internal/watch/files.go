@@ -137,6 +137,9 @@ func (s *supervisor) pathOf(o operand) (p trace.Path, found bool, err error) {
 			return p, false, err
 		}
 	}
+	if fd, isDescriptor := descriptorAt(p.Text); isDescriptor {
+		return p, true, s.noteUseOf(fd)
+	}
 	if path.IsAbs(p.Text) {
 		return p, true, nil
 	}

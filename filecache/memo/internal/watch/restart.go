@@ -58,7 +58,7 @@ func (r *restarter) wasWithdrawn() bool {
 		return !r.sendWouldBlock(r.args[3])
 	}
 	_, isFileCall := r.fileCalls[r.number]
-	return isFileCall || isSignalCall(r.number) || slices.Contains(socketCalls, r.number)
+	return isFileCall || isSignalCall(r.number) || slices.Contains(socketCalls, r.number) || slices.Contains(copyCalls, r.number)
 }
 
 // openArguments are those of openat.

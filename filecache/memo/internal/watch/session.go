@@ -57,6 +57,9 @@ func (w *Watcher) endSession(s *session) {
 		w.Survivors = awaitSurvivors(s.command, int(s.listener.Fd()))
 	}
 	s.stopServing()
+	if err := s.supervisor.checkInheritedFiles(); err != nil {
+		w.Log.Fail(err)
+	}
 	w.Servers = s.supervisor.network.finish()
 	s.keeper.takeOver()
 	_ = s.listener.Close()

@@ -19,6 +19,8 @@ type supervisor struct {
 	log      *trace.Log
 	calls    map[int32]call
 	hasMoved bool // some process has changed its directory
+	// inherited has the files that were open for the command before it began.
+	inherited []inheritedFile
 
 	command *command
 	tracer  *tracer
@@ -35,12 +37,13 @@ type supervisor struct {
 func newSupervisor(log *trace.Log, command *command) *supervisor {
 	fileCalls := calls()
 	return &supervisor{
-		caller:  caller{notification: new(notification)},
-		network: newNetwork(),
-		log:     log,
-		calls:   fileCalls,
-		command: command,
-		tracer:  &tracer{command: command, restarter: &restarter{fileCalls: fileCalls}},
+		caller:    caller{notification: new(notification)},
+		network:   newNetwork(),
+		log:       log,
+		calls:     fileCalls,
+		inherited: findInheritedFiles(),
+		command:   command,
+		tracer:    &tracer{command: command, restarter: &restarter{fileCalls: fileCalls}},
 	}
 }
 
@@ -103,6 +106,8 @@ func (s *supervisor) noteOtherCall() error {
 		return nil
 	case s.number == unix.SYS_SENDTO || slices.Contains(socketCalls, s.number):
 		return s.noteSocketCall()
+	case slices.Contains(copyCalls, s.number):
+		return s.noteUseOf(int(int32(s.args[0])))
 	default:
 		return fmt.Errorf("it made system call %d, which this version does not know", s.number)
 	}
