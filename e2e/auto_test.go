@@ -88,6 +88,8 @@ func TestAutoStoresNoEffectThatAHitCannotMake(t *testing.T) {
 		{"in .git", `git init -q; touch f; for i in 1 2; do git rm -q --cached --ignore-unmatch f; auto -- git add f; done; git status --short`, "ran ran A f", twice(".git/index")},
 		{"a pipe", `for i in 1 2; do rm -f q; auto -- mkfifo q; done`, "ran ran", twice("q")},
 		{"a process", `auto --exclude pid -- sh -c 'sleep 100 >/dev/null 2>&1 & echo $! >pid'; kill $(cat pid)`, "ran", []string{"left sleep running"}},
+		{"a signal to another process", `sleep 100 & auto -- sh -c "kill $!"; wait $! 2>/dev/null || :`, "ran", []string{"sent a signal to "}},
+		{"a signal to its own process", `for i in 1 2; do auto -- sh -c 'sleep 100 & kill $!; wait'; done`, "ran hit", nil},
 		{"a server", `for i in 1 2; do auto -- ` + connect + `; done`, "ran ran", twice(address + ", which may have done its work; add --allow-network")},
 		{"an allowed server", `for i in 1 2; do auto --allow-network -- ` + connect + `; done; auto -- ` + connect, "ran hit ran", []string{"add --allow-network"}},
 	})

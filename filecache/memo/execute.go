@@ -23,7 +23,9 @@ type execution struct {
 	stdinUse stdin.Use
 	// servers are those that a traced command talked to. Under Auto, survivors are its processes that outlived it.
 	servers, survivors []string
-	err                error // the command could not start, or its streams failed
+	// signalled are the other processes that a traced command sent a signal.
+	signalled []string
+	err       error // the command could not start, or its streams failed
 }
 
 // run is what a recorded run did.
@@ -147,6 +149,7 @@ func execute(ctx context.Context, p *plan, k *key, told observers) execution {
 		stdinUse:  stdinUse,
 		servers:   watcher.Servers,
 		survivors: watcher.Survivors,
+		signalled: watcher.Signalled,
 		err:       cmp.Or(runErr, stdinErr),
 	}
 }

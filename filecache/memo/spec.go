@@ -59,7 +59,8 @@ type Spec struct {
 	Trace bool
 	// Auto is Trace, and also finds the outputs: a hit makes all that the command left
 	// in the project, which is the git work tree or else the working directory. A run is not
-	// stored if it changes anything elsewhere, leaves a process running, or talks to a server.
+	// stored if it changes anything elsewhere, leaves a process running, signals a process that
+	// it has not started, or talks to a server.
 	Auto bool
 	// AllowNetwork lets Auto store a run that talked to a server. The TTL must then cover what the server gave.
 	AllowNetwork bool

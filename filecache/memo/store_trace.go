@@ -38,6 +38,8 @@ func judgeTrace(p *plan, t *tracing, r *run) (*verdict, error) {
 		return nil, r.traceErr
 	case p.Auto && len(r.servers) > 0 && !p.AllowNetwork:
 		return nil, fmt.Errorf("the command talked to %s, which may have done its work; add --allow-network if the ttl covers that", firstFew(r.servers))
+	case p.Auto && len(r.signalled) > 0:
+		return nil, fmt.Errorf("the command sent a signal to %s, which a hit will not", firstFew(r.signalled))
 	case len(r.survivors) > 0:
 		return nil, fmt.Errorf("the command left %s running, which a hit cannot start", firstFew(r.survivors))
 	}

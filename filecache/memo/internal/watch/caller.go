@@ -7,7 +7,9 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"os"
 	"strconv"
+	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -34,6 +36,14 @@ func (c *caller) link(name string) (string, error) {
 		return "", inspectionError(err)
 	}
 	return string(c.buffer[:size]), nil
+}
+
+// descriptorField returns what /proc says of one of the thread's descriptors under a label, such as "flags".
+func (c *caller) descriptorField(fd int, label string) string {
+	info, _ := os.ReadFile(c.procPath("fdinfo/" + strconv.Itoa(fd)))
+	_, rest, _ := strings.Cut(string(info), "\n"+label+":\t")
+	value, _, _ := strings.Cut(rest, "\n")
+	return value
 }
 
 // inspectionError returns nil for an error that will fail the waiting call too.

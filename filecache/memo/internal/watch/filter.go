@@ -42,7 +42,7 @@ func filterProgram() instructions {
 		ifEqual(unix.SYS_TIMER_CREATE, finish(notify)),
 	)
 	for _, sending := range sendingCalls {
-		program = append(program, ifEqual(uint32(sending.number), notifyIfArgumentIn(sending.signalArg, sentSignals))...)
+		program = append(program, ifEqual(uint32(sending.number), notifyIfArgumentIn(sending.signalArg, slices.Concat(sentSignals, controlSignals)))...)
 	}
 	// The file calls in an io_uring pass no filter. Programs fall back to plain calls on a kernel without io_uring.
 	for _, number := range []uint32{unix.SYS_IO_URING_SETUP, unix.SYS_IO_URING_ENTER, unix.SYS_IO_URING_REGISTER} {

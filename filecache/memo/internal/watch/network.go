@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// mostNames bounds Watcher.Servers and Watcher.Survivors.
+	// mostNames bounds each of a Watcher's lists of names.
 	mostNames = 16
 	// mostRemembered bounds each of a network's maps. What does not fit can only make more contacts count as servers.
 	mostRemembered = 100_000

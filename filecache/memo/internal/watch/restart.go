@@ -8,7 +8,6 @@ import (
 	"path"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 
 	"golang.org/x/sys/unix"
@@ -128,9 +127,6 @@ func (r *restarter) sendWouldBlock(flags uint64) bool {
 // socketCanBlock reports whether the call's socket can wait for its other end. A UDP socket does
 // not, since it has no connection. A socket whose flags cannot be read is taken to be blocking.
 func (r *restarter) socketCanBlock() bool {
-	info, _ := os.ReadFile(r.procPath("fdinfo/" + strconv.Itoa(r.socketFD())))
-	_, rest, _ := strings.Cut(string(info), "flags:\t")
-	octal, _, _ := strings.Cut(rest, "\n")
-	flags, _ := strconv.ParseUint(octal, 8, 64)
+	flags, _ := strconv.ParseUint(r.descriptorField(r.socketFD(), "flags"), 8, 64)
 	return flags&unix.O_NONBLOCK == 0 && r.socketProtocol() != udp
 }

@@ -61,6 +61,7 @@ func (w *Watcher) endSession(s *session) {
 		w.Log.Fail(err)
 	}
 	w.Servers = s.supervisor.network.finish()
+	w.Signalled = s.supervisor.signalled
 	s.keeper.takeOver()
 	_ = s.listener.Close()
 	s.stopAdopting()

@@ -80,6 +80,7 @@ func (s *supervisor) noteSignalCall() error {
 			s.unprotected = true
 		}
 	default:
+		s.noteSignalledOutsider()
 		s.noteSentSignal()
 	}
 	return nil
@@ -176,8 +177,7 @@ func (s *supervisor) protectReceiver(thread int, signal unix.Signal) {
 	if err != nil || !receiver.caught.has(signal) || s.tracer.holds(receiver) || !receiver.hasOwnFilter() {
 		return
 	}
-	isReceiver := func(process threadStatus) bool { return process.process == receiver.process }
-	if slices.ContainsFunc(s.command.runningProcesses(), isReceiver) {
+	if s.command.includes(receiver) {
 		s.protect(thread)
 	} else {
 		s.unprotected = true // It may be an orphan of the command, or a stranger that must not be touched.

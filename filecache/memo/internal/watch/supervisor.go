@@ -30,6 +30,8 @@ type supervisor struct {
 	swept signalSet
 	// unprotected is set once a process needs the tracer and is not held by it.
 	unprotected bool
+	// signalled has the names of the other programs that the command has sent a signal.
+	signalled []string
 	// lastID is that of the notification before the one at hand.
 	lastID uint64
 }

@@ -1,6 +1,7 @@
 // Package watch starts a command so that a trace.Log is told of all that the command
 // and its descendants do with files, each time before it happens. It also finds the
-// servers that they contact, and the processes that outlive the command.
+// servers that they contact, the other processes that they signal, and the processes that
+// outlive the command.
 //
 // Being watched must change nothing for the command. Where watching is impossible
 // or incomplete, the Log fails and the command runs as usual.
@@ -39,6 +40,8 @@ type Watcher struct {
 	// Survivors has the names of the command's processes that were still running,
 	// each once. Stop sets it, and only with AwaitChildren.
 	Survivors []string
+	// Signalled has the names of the processes outside the command that it sent a signal, each once. Stop sets it.
+	Signalled []string
 
 	// These are nil unless a command is being watched.
 	wait func() (*os.ProcessState, error)
@@ -54,7 +57,7 @@ func (w *Watcher) Wait(process *os.Process) (*os.ProcessState, error) {
 	return w.wait()
 }
 
-// Stop ends the watch, after which the Log, Servers and Survivors may be read.
+// Stop ends the watch, after which the Log and the lists of names may be read.
 func (w *Watcher) Stop() {
 	if w.stop != nil {
 		w.stop()
