@@ -28,3 +28,6 @@ func AwaitClock(unixNano int64) {
 	left := time.Until(time.Unix(0, unixNano))
 	time.Sleep(min(left, time.Second))
 }
+
+// ChosenAttribute finds nothing here, since only a trace asks for it.
+func ChosenAttribute(string) string { return "" }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"fcache/filecache/memo/internal/disk"
+	"fcache/internal/quote"
 )
 
 // Effect is a path that the command left changed.
@@ -191,6 +192,9 @@ func (c *collector) addEffect(n *node, now facts) {
 	if c.isRestored(n) && hasSpecialModeOfItsOwn(n, now) {
 		c.err = fmt.Errorf("a hit could not give %s its setuid, setgid or sticky bit, or take one away", c.show(n))
 	}
+	if c.isRestored(n) && now.Kind == disk.File {
+		c.err = cmp.Or(c.err, c.refuseChosenAttribute(n))
+	}
 	// A hit has its staging folder in the project's top until the very end.
 	isTop := n.view.inProject && int(n.view.depth) == c.projectDepth
 	if c.Auto && isTop && disk.IsReadOnly(now.Perm) {
@@ -208,6 +212,15 @@ func (c *collector) addEffect(n *node, now facts) {
 		stat:          now.Stat,
 		wasDated:      n.tried.has(Date),
 	})
+}
+
+// refuseChosenAttribute is for a file that a hit would make. A record holds no extended attributes, such as setcap leaves.
+func (l *Log) refuseChosenAttribute(n *node) error {
+	name := disk.ChosenAttribute(n.path())
+	if name == "" {
+		return nil
+	}
+	return fmt.Errorf("a hit could not give %s its extended attribute %s", l.show(n), quote.Printable(name))
 }
 
 // hasSpecialModeOfItsOwn reports whether a changed path has other special bits than a hit would leave it with.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"fcache/filecache/memo/internal/digests"
@@ -129,7 +130,7 @@ func (l *Log) check(err error) {
 func (l *Log) note(p Path, a Access) (facts, error) {
 	n, now := l.resolve(p)
 	if n == nil {
-		return now, nil
+		return now, l.refuseKernelSetting(p, a)
 	}
 	if a.has(Exclusive) && now.Kind != disk.Absent { // the call fails
 		a = Exists
@@ -170,6 +171,15 @@ func (l *Log) note(p Path, a Access) (facts, error) {
 		return now, l.noteInterpreter(n, now, p)
 	}
 	return now, nil
+}
+
+// refuseKernelSetting is for a path that leads to no node. A write such as sysctl makes is an effect outside the project.
+func (l *Log) refuseKernelSetting(p Path, a Access) error {
+	isSetting := strings.HasPrefix(p.Text, "/proc/sys/") || strings.HasPrefix(p.Text, "/sys/")
+	if l.Auto && isSetting && a.has(changing) {
+		return fmt.Errorf("it tried to change the kernel's setting %s", quote.Printable(p.Text))
+	}
+	return nil
 }
 
 func (l *Log) refuseUnfollowable(n *node, now facts, a Access) error {

@@ -1,0 +1,45 @@
+package trace
+
+import (
+	"errors"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"fcache/internal/skiplog"
+)
+
+func TestAFileWithAnExtendedAttributeIsNotRestored(t *testing.T) {
+	project(t, "")
+	log := logOf(t, Rules{Auto: true}, "", []step{write("new")})
+	err := unix.Setxattr("new", "user.origin", []byte("here"), 0)
+	if errors.Is(err, unix.ENOTSUP) {
+		skiplog.Skip(t, "needs a temp directory with extended attributes")
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := log.Result(); err == nil || !strings.Contains(err.Error(), "new its extended attribute user.origin") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestOnlyAutoRefusesAChangeOfTheKernelsSettings(t *testing.T) {
+	project(t, "")
+	for _, c := range []struct {
+		step
+		auto, refused bool
+	}{
+		{step: step{path: "/proc/sys/vm/max_map_count", access: overwrite}, auto: true, refused: true},
+		{step: step{path: "/sys/kernel/mm/ksm/run", access: Alter | Overlay}, auto: true, refused: true},
+		{step: step{path: "/proc/sys/vm/max_map_count", access: overwrite}},
+		{step: step{path: "/proc/sys/vm/max_map_count", access: Read}, auto: true},
+		{step: step{path: "/proc/self/oom_score_adj", access: overwrite}, auto: true},
+	} {
+		_, err := logOf(t, Rules{Auto: c.auto}, "", []step{c.step}).Result()
+		if (err != nil) != c.refused {
+			t.Errorf("%+v: got %v", c, err)
+		}
+	}
+}
