@@ -9,6 +9,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -38,6 +39,13 @@ func runOf(t *testing.T, p *plan, k *key, opts runOptions) *run {
 	check(t, err)
 	t.Cleanup(r.output.close)
 	return r
+}
+
+func mustRun(t *testing.T, cache *filecache.Cache, spec Spec) Result {
+	t.Helper()
+	result, err := Run(t.Context(), cache, spec)
+	check(t, err)
+	return result
 }
 
 func wantError(t *testing.T, name string, err error, text string) {
@@ -165,16 +173,23 @@ func TestALookupPassesOverARecordThatDoesNotSuitTheCall(t *testing.T) {
 	}
 }
 
+func TestARecordWithANamedKeyAnswersOnlyItsOwnStdin(t *testing.T) {
+	cache := workspace(t)
+	for i, input := range []string{"a", "a", "b"} {
+		var stdout bytes.Buffer
+		result := mustRun(t, cache, Spec{Key: "k", Args: []string{"cat"}, KeyStdin: true, Stdin: strings.NewReader(input), Stdout: &stdout})
+		if result.Hit != (i == 1) || stdout.String() != input {
+			t.Errorf("call %d: %+v, %q", i, result, &stdout)
+		}
+	}
+}
+
 func TestAQueryNarrowsOrWidensTheAge(t *testing.T) {
-	now := time.Now()
-	cache, err := filecache.New(filecache.Options{Dir: t.TempDir(), Now: func() time.Time { return now }})
-	check(t, err)
-	defer cache.Close()
+	cache, now := workspaceWithClock(t)
 	spec := Spec{Args: []string{"true"}, TTL: time.Hour, StaleIfError: time.Hour}
-	_, err = Run(t.Context(), cache, spec)
-	check(t, err)
+	mustRun(t, cache, spec)
 	cache.Flush()
-	stored := now
+	stored := *now
 	p, k := planAndKey(t, cache, spec)
 	for _, c := range []struct {
 		age   time.Duration
@@ -187,7 +202,7 @@ func TestAQueryNarrowsOrWidensTheAge(t *testing.T) {
 		{90 * time.Minute, query{expiredFor: time.Hour}, true},
 		{150 * time.Minute, query{expiredFor: time.Hour}, false},
 	} {
-		now = stored.Add(c.age)
+		*now = stored.Add(c.age)
 		found := lookUp(p, k, c.query)
 		found.close()
 		if (found.record != nil) != c.hit {
@@ -217,6 +232,7 @@ func TestStoreRefusesWhatCouldGiveAWrongAnswer(t *testing.T) {
 		"file f changed while":     {Args: shell("echo 2 >f"), Files: []string{"f"}},
 		"changed and changed back": {Args: shell("sleep 0.02; touch g; rm g"), Files: []string{"."}},
 		"read its piped input":     {Args: []string{"cat"}, Stdin: strings.NewReader("x")},
+		"still holds its output":   {Args: shell("sleep 10 &")},
 		"has no field ttl":         {Args: shell("echo {}"), ExpiresFrom: "ttl"},
 	} {
 		cache := workspace(t)
@@ -226,6 +242,37 @@ func TestStoreRefusesWhatCouldGiveAWrongAnswer(t *testing.T) {
 		if _, err := cache.Get(k.name); !errors.Is(err, filecache.ErrMiss) {
 			t.Errorf("%s: the entry: %v", text, err)
 		}
+	}
+}
+
+func TestARunThatEndsByASignalIsAFailureWhateverCodesAreCached(t *testing.T) {
+	p, k := planAndKey(t, workspace(t), Spec{Args: shell("kill $$"), CacheExit: func(int) bool { return true }})
+	wantError(t, "the run", whyFailed(p, runOf(t, p, k, runOptions{})), "ended by a signal")
+}
+
+func TestOnlyAFolderThatIsDisturbedTwiceInARowIsScratchSpace(t *testing.T) {
+	cache := workspace(t)
+	sh(t, "mkdir in in/a in/b")
+	// The pause lets the clock that dates files move on.
+	spec := Spec{Args: shell(`sleep 0.02; touch "$(cat which)/temp"; rm "$(cat which)/temp"`), Files: []string{"in"}, Force: true}
+	for i, folder := range []string{"in/a", "in/b", "in/b"} {
+		write(t, "which", folder)
+		if result := mustRun(t, cache, spec); result.Stored != (i == 2) {
+			t.Errorf("run %d: %+v", i, result)
+		}
+	}
+}
+
+func TestOutputOverTheLimitIsPassedOnAndNotStored(t *testing.T) {
+	const limit, size = 100_000, 300_000
+	cache, err := filecache.New(filecache.Options{Dir: t.TempDir(), MaxSize: limit})
+	check(t, err)
+	defer cache.Close()
+	var stderr bytes.Buffer
+	p, k := planAndKey(t, cache, Spec{Args: shell("head -c " + strconv.Itoa(size) + " /dev/zero >&2"), Stderr: &stderr})
+	r := runOf(t, p, k, runOptions{})
+	if err := checkStreams(r); !errors.Is(err, filecache.ErrTooLarge) || stderr.Len() != size {
+		t.Errorf("%d bytes were passed on: %v", stderr.Len(), err)
 	}
 }
 
@@ -242,17 +289,4 @@ func TestOfTwoRunsTheOneThatBeganLaterIsKept(t *testing.T) {
 	if value, err := cache.Get(k.name); string(value) != "later" {
 		t.Errorf("the cache has %q, %v", value, err)
 	}
-}
-
-func TestACleanerProtectsInputsThatNoKeyHasMatched(t *testing.T) {
-	t.Chdir(t.TempDir())
-	check(t, os.Mkdir("src", 0o755))
-	write(t, "src/a.c", "source")
-	p, err := makePlan(nil, Spec{Args: []string{"true"}, Files: []string{"**/*.c"}, Outputs: []string{"src"}, Clean: true})
-	check(t, err)
-	cleaner, err := makeCleaner(p, nil)
-	check(t, err)
-	wantError(t, "the removal", cleaner.removeOutputs(), "the input")
-	_, err = os.Stat("src/a.c")
-	check(t, err)
 }

@@ -7,19 +7,14 @@ import (
 	"errors"
 	"net"
 	"os"
+	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
-	"fcache/filecache"
+	"fcache/filecache/memo/internal/trace"
 )
-
-func mustRun(t *testing.T, cache *filecache.Cache, spec Spec) Result {
-	t.Helper()
-	result, err := Run(t.Context(), cache, spec)
-	check(t, err)
-	return result
-}
 
 func TestAutoMakesTheAfterInAnotherClone(t *testing.T) {
 	cache := workspace(t)
@@ -76,6 +71,80 @@ func TestAutoTurnsAwayWhatAHitCannotMake(t *testing.T) {
 			check(t, result.NotStored)
 		} else {
 			wantError(t, text, result.NotStored, text)
+		}
+	}
+}
+
+func TestAutoTurnsAwayARunThatSignalsAnotherProcess(t *testing.T) {
+	other := exec.Command("sleep", "100")
+	check(t, other.Start())
+	defer other.Wait()
+	defer other.Process.Kill()
+	result := mustRun(t, workspace(t), Spec{Args: shell("kill " + strconv.Itoa(other.Process.Pid)), Auto: true})
+	wantError(t, "the run", result.NotStored, "sent a signal to sleep")
+}
+
+func TestTraceTurnsAwayChangesThatAHitWouldMiss(t *testing.T) {
+	for text, spec := range map[string]Spec{
+		"changed what it had looked at": {Args: shell("cat d/f; echo new >d/f")},
+		"add --clean":                   {Args: []string{"rm", "d/f"}, Outputs: []string{"d"}},
+		"which is a pipe":               {Args: shell("true <>d/pipe")},
+	} {
+		cache := workspace(t)
+		sh(t, "mkdir d; echo old >d/f; mkfifo d/pipe")
+		spec.Trace = true
+		wantError(t, text, mustRun(t, cache, spec).NotStored, text)
+	}
+}
+
+func TestAdviceNeverExcludesWhatTheCommandLookedAt(t *testing.T) {
+	for want, stray := range map[string]trace.Effect{
+		"; add --auto or --output, or --exclude if that does not matter": {InProject: true},
+		"; add --output, or --exclude if that does not matter":           {},
+		"; if that is its result, add --output":                          {WasSeen: true},
+		"; if that is its result, add --auto or --output":                {InProject: true, ChangesAnswer: true},
+		"": {InProject: true, InGit: true},
+	} {
+		if got := adviceOn([]trace.Effect{stray}); got != want {
+			t.Errorf("%+v: got %q, want %q", stray, got, want)
+		}
+	}
+}
+
+func TestARecordWithAnAfterAnswersNoCallWithoutAuto(t *testing.T) {
+	cache := workspace(t)
+	check(t, mustRun(t, cache, Spec{Key: "k", Args: []string{"touch", "made"}, Auto: true}).NotStored)
+	p, k := planAndKey(t, cache, Spec{Key: "k", Args: []string{"touch", "made"}})
+	found := lookUp(p, k, query{})
+	found.close()
+	wantError(t, "the lookup", found.err, "made with --auto")
+}
+
+func TestARecheckComparesEachKindOfFile(t *testing.T) {
+	// The ignored variable stands for what a trace cannot see, such as the clock.
+	const script = `mkdir out; cd out; echo 1 >file; ln -s file link; mkdir folder; eval "$MEMO_CHANGE"`
+	for name, spec := range map[string]Spec{
+		"found":    {Auto: true, IgnoreEnv: []string{"MEMO_CHANGE"}},
+		"declared": {Outputs: []string{"out"}},
+	} {
+		for change, want := range map[string]string{
+			"":                  "",
+			"echo 2 >file":      "out/file",
+			"chmod +x file":     "out/file",
+			"ln -sf other link": "out/link",
+			"rmdir folder":      "out/folder",
+			"touch extra":       "out/extra",
+		} {
+			cache := workspace(t)
+			spec.Args = shell(script)
+			spec.Recheck = true
+			t.Setenv("MEMO_CHANGE", "")
+			mustRun(t, cache, spec)
+			check(t, os.RemoveAll("out"))
+			t.Setenv("MEMO_CHANGE", change)
+			if result := mustRun(t, cache, spec); !result.Rechecked || result.Differs != want {
+				t.Errorf("%s outputs, %q: %+v", name, change, result)
+			}
 		}
 	}
 }

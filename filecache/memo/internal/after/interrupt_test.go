@@ -22,6 +22,7 @@ import (
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/record"
 	"fcache/internal/skiplog"
 )
 
@@ -452,6 +453,18 @@ func TestATopThatEndsReadOnlyIsAMissUnlessRootRestoresIt(t *testing.T) {
 		t.Error(err)
 	}
 	wantSame(t, "the clone", listing(t, clone), want)
+}
+
+func TestAFolderThatEndsReadOnlyGetsItsModeAfterThoseInIt(t *testing.T) {
+	const project, unsearchable = "mkdir -p a/b", 0o400
+	r := recorded(t, newProject(t, project), "chmod 500 a/b a")
+	// Only root could have recorded this mode, so the test puts it in.
+	a := slices.IndexFunc(r.After, func(file record.File) bool { return file.Name == "a" })
+	r.After[a].Perm = unsearchable
+
+	clone := newProject(t, project)
+	check(t, hit(t, r, projectAt(t, clone)))
+	wantSame(t, "the modes", sh(t, clone, "stat -c %a a; chmod u+x a; stat -c %a a/b"), "400\n500\n")
 }
 
 // Modes stop nothing that root does, so root runs the tests that depend on them again as another user.
