@@ -62,7 +62,10 @@ func positionOf(fd int) position {
 		return position{offset: offset}
 	}
 	unread, _ := unix.IoctlGetInt(fd, unix.TIOCINQ)
-	return position{unread: unread, ended: awaitHangUp(fd, 0)}
+	// awaitHangUp will not do here: it takes the POLLERR of a pipe that has no reader for a passing error.
+	events := []unix.PollFd{{Fd: int32(fd)}}
+	_, _ = unix.Poll(events, 0)
+	return position{unread: unread, ended: events[0].Revents&unix.POLLHUP != 0}
 }
 
 // hasMovedOn reports whether something has read or written the file since the start.

@@ -66,3 +66,13 @@ func TestOnlyAUseOfAnInheritedFileFailsTheLog(t *testing.T) {
 		}
 	}
 }
+
+func TestAnInheritedPipeWithNoReaderIsNoObstacle(t *testing.T) {
+	w := newWatcher(t)
+	reader, writer, err := os.Pipe()
+	must(t, err)
+	must(t, reader.Close())
+	inherit(t, writer)
+	runWatched(t, w, "true")
+	wantCompleteLog(t, w)
+}
