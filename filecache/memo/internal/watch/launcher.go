@@ -137,6 +137,8 @@ func setFilterAndReport(socket int) error {
 		_, err = unix.Write(socket, []byte("this system forbids seccomp notification: "+err.Error()))
 		return err
 	}
+	// While any copy of the listener is open, the exec waits for an answer, even if the parent has died.
+	defer unix.Close(listener)
 	// The filter reports sendmsg, and nobody could answer yet. So a thread without the filter sends the listener.
 	sent := make(chan error)
 	go func() { sent <- unix.Sendmsg(socket, []byte("watching"), unix.UnixRights(listener), nil, 0) }()

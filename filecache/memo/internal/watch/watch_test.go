@@ -26,6 +26,18 @@ func TestTheLogHearsOfAGrandchildsCalls(t *testing.T) {
 	}
 }
 
+func TestALauncherDoesNotWaitForAParentThatHasGone(t *testing.T) {
+	launcher, err := startLauncher(requireProgram(t, "true"), []string{"true"}, standardFiles())
+	must(t, err)
+	defer unix.Close(launcher.socket)
+	defer launcher.process.Wait()
+	defer launcher.process.Kill()
+	listener, err := launcher.receiveListener()
+	must(t, err)
+	must(t, unix.Close(listener)) // as the parent's death would
+	eventually(t, "the launcher has ended", func() bool { return awaitHangUp(launcher.socket, 0) })
+}
+
 func TestACommandThatCannotStartFailsAsItWouldUnwatched(t *testing.T) {
 	w := newWatcher(t)
 	for path, want := range map[string]error{"absent": syscall.ENOENT, ".": syscall.EACCES} {
