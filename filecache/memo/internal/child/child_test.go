@@ -93,6 +93,13 @@ func TestASignalIsPassedOnAndInterruptsTheRun(t *testing.T) {
 	}
 }
 
+func TestOutputThatASignalCutShortIsNoSuccess(t *testing.T) {
+	s := supervisor{process: new(process), outcome: Outcome{Abandoned: true}, lastReceived: syscall.SIGTERM}
+	if got, err := s.result(t.Context()); got.Exit != killedBy(syscall.SIGTERM) || err != nil {
+		t.Errorf("%+v, %v", got, err)
+	}
+}
+
 func TestAScriptWithNoInterpreterLineRunsInAShell(t *testing.T) {
 	script := filepath.Join(t.TempDir(), "script")
 	if err := os.WriteFile(script, []byte("exit $1"), 0o700); err != nil {

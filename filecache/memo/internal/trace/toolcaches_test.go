@@ -3,9 +3,12 @@
 package trace
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"fcache/filecache/memo/internal/paths"
 )
@@ -15,7 +18,7 @@ func projectAndHome(t *testing.T, script string) {
 	t.Helper()
 	project(t, "mkdir ../h; "+script)
 	t.Setenv("HOME", paths.Resolve("../h"))
-	for _, name := range []string{"XDG_CACHE_HOME", "GOMODCACHE", "GOPATH", "UV_CACHE_DIR", "PYLINTHOME"} {
+	for _, name := range []string{"XDG_CACHE_HOME", "GOCACHE", "GOMODCACHE", "GOPATH", "UV_CACHE_DIR", "PYLINTHOME"} {
 		t.Setenv(name, "") // so that it is put back
 		if err := os.Unsetenv(name); err != nil {
 			t.Fatal(err)
@@ -97,5 +100,37 @@ func TestALinkIntoAStoreThatTheRunFilledIsRefused(t *testing.T) {
 	steps := []step{write(uvStore + "/a"), {"a", Exclusive, "ln -s " + uvStore + "/a a"}}
 	if _, err := logOf(t, Rules{Auto: true}, "", steps).Result(); err == nil || !strings.Contains(err.Error(), "a symlink into a package store") {
 		t.Error(err)
+	}
+}
+
+func TestOnlyAnEarlierTestResultInGosCacheIsRefused(t *testing.T) {
+	const cache, passed = "../h/.cache/go-build", "ok  \tpkg\t0.1s\n"
+	past, future := time.Now().Add(-time.Hour), time.Now().Add(time.Hour)
+	for name, c := range map[string]struct {
+		output           string
+		written, cleaned time.Time
+		refused          bool
+	}{
+		"an earlier result": {output: passed, written: past, cleaned: past.Add(-time.Hour), refused: true},
+		"this run's result": {output: passed, written: future, cleaned: past},
+		"a cleaned result":  {output: passed, written: past, cleaned: time.Now()},
+		"compiled code":     {output: "!<arch>\n", written: past, cleaned: past.Add(-time.Hour)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			projectAndHome(t, "mkdir -p "+cache+"/aa "+cache+"/bb")
+			for path, content := range map[string]string{
+				"aa/aa-a":        fmt.Sprintf("v1 aa bb %d %d\n", len(c.output), c.written.UnixNano()),
+				"bb/bb-d":        c.output,
+				"testexpire.txt": fmt.Sprintln(c.cleaned.UnixNano()),
+			} {
+				if err := os.WriteFile(cache+"/"+path, []byte(content), 0o666); err != nil {
+					t.Fatal(err)
+				}
+			}
+			_, err := logOf(t, Rules{}, "go", []step{{cache + "/aa/aa-a", Read, ""}}).Result()
+			if errors.Is(err, errReplayed) != c.refused {
+				t.Errorf("got %v", err)
+			}
+		})
 	}
 }

@@ -127,6 +127,7 @@ func TestWhatMustBeTheSame(t *testing.T) {
 		"absent":                     {steps: []step{{"e/x", Read, ""}}, same: []string{"mkdir e"}, other: []string{"touch e", "mkdir e; touch e/x", "ln -s f e"}},
 		"through a link":             {steps: []step{{"l/../f", Read, ""}}, other: []string{"mkdir e; ln -sfn e l", "rmdir d"}},
 		"listed":                     {steps: []step{{"d", List, ""}}, same: []string{backdate + "d"}, other: []string{"touch d/x", "mkdir d/__pycache__"}},
+		"a listed name's kind":       {setUp: "touch d/x", steps: []step{{"d", List, ""}}, same: []string{"echo new >d/x"}, other: []string{"rm d/x; mkdir d/x"}},
 		"a folder's stat":            {setUp: backdate + "d", steps: []step{{"d", Look, ""}}, other: []string{"touch d", "chmod 700 d"}},
 		"the directory":              {steps: []step{{".", Look, ""}}, same: []string{"touch g"}, other: []string{"chmod 700 ."}},
 		"a mkdir":                    {steps: []step{{"t", Exclusive, "mkdir t"}, {"t/x", Look, ""}, {"t", Remove, "rmdir t"}}, other: []string{"mkdir t", "touch t"}},

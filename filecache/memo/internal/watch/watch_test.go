@@ -5,6 +5,7 @@ package watch
 import (
 	"errors"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -23,6 +24,21 @@ func TestTheLogHearsOfAGrandchildsCalls(t *testing.T) {
 	must(t, err)
 	if !slices.ContainsFunc(result.Reading.Inputs, func(input trace.Input) bool { return input.Path == "absent" }) {
 		t.Errorf("inputs %v", result.Reading.Inputs)
+	}
+}
+
+func TestTheLogHearsOfEachCallThatNamesAPath(t *testing.T) {
+	w := newWatcher(t)
+	absentPaths := strings.Fields(runWatched(t, w, subject(t), "absent_paths"))
+	result, err := w.Log.Result()
+	must(t, err)
+	if len(absentPaths) == 0 {
+		t.Fatal("the subject made no call")
+	}
+	for _, path := range absentPaths {
+		if !slices.ContainsFunc(result.Reading.Inputs, func(input trace.Input) bool { return input.Path == path }) {
+			t.Errorf("%s is no input", path)
+		}
 	}
 }
 
@@ -59,6 +75,20 @@ func TestWhatAnOpenDoes(t *testing.T) {
 	} {
 		if got, _ := openAccess(flags); got != want {
 			t.Errorf("%#x: %b, want %b", flags, got, want)
+		}
+	}
+}
+
+func TestWhichOpensFollowASymlink(t *testing.T) {
+	for flags, want := range map[uint64]bool{
+		unix.O_RDONLY:                              true,
+		unix.O_WRONLY | unix.O_CREAT:               true,
+		unix.O_RDONLY | unix.O_NOFOLLOW:            false,
+		unix.O_PATH | unix.O_NOFOLLOW:              false,
+		unix.O_WRONLY | unix.O_CREAT | unix.O_EXCL: false,
+	} {
+		if _, got := openAccess(flags); got != want {
+			t.Errorf("%#x: %v", flags, got)
 		}
 	}
 }
