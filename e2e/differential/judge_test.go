@@ -89,8 +89,8 @@ func (s *session) judgeHit(c *call) *fault {
 	c.compared = true
 	alone := s.box.runAlone(s.scenario, c.state)
 	if c.stdout != alone.stdout {
-		parted, f := s.judgeAnswers(c, alone)
-		if parted || f != nil {
+		diverged, f := s.judgeAnswers(c, alone)
+		if diverged || f != nil {
 			return f
 		}
 	}
@@ -105,8 +105,8 @@ func (s *session) judgeHit(c *call) *fault {
 }
 
 // judgeAnswers is for a hit whose stdout is not the program's. An exception must cover each answer that differs.
-// parted reports that the runs went different ways because of such an answer, so that no more can be compared.
-func (s *session) judgeAnswers(c *call, alone outcome) (parted bool, f *fault) {
+// diverged reports that the runs went different ways because of such an answer, so that no more can be compared.
+func (s *session) judgeAnswers(c *call, alone outcome) (diverged bool, f *fault) {
 	hitAnswers := answersIn(c.stdout)
 	aloneAnswers := answersIn(alone.stdout)
 	unforgiven := wrong("stdout", "%s", describeStdouts(c.outcome, alone))
@@ -138,7 +138,7 @@ func (s *session) judgeAnswers(c *call, alone outcome) (parted bool, f *fault) {
 }
 
 // steersBranch is for two runs that go on with different steps. That is wrong unless the answer that guards go by differs.
-func steersBranch(steps []step, hitAnswers, aloneAnswers []answer, unforgiven *fault) (parted bool, f *fault) {
+func steersBranch(steps []step, hitAnswers, aloneAnswers []answer, unforgiven *fault) (diverged bool, f *fault) {
 	for i, a := range slices.Backward(hitAnswers) {
 		if a.step < 0 || steps[a.step].guard != always {
 			continue

@@ -180,7 +180,7 @@ func (s *supervisor) protectReceiver(thread int, signal unix.Signal) {
 	if s.command.includes(receiver) {
 		s.protect(thread)
 	} else {
-		s.unprotected = true // It may be an orphan of the command, or a stranger that must not be touched.
+		s.unprotected = true // It may be an orphan of the command, or an outsider that must not be touched.
 	}
 }
 
