@@ -36,6 +36,9 @@ func TestOnlyAutoRefusesAChangeOfTheKernelsSettings(t *testing.T) {
 		{step: step{path: "/proc/sys/vm/max_map_count", access: overwrite}},
 		{step: step{path: "/proc/sys/vm/max_map_count", access: Read}, auto: true},
 		{step: step{path: "/proc/self/oom_score_adj", access: overwrite}, auto: true},
+		{step: step{path: "/sys/kernel/debug/tracing/trace_marker", access: Alter | Overlay}, auto: true},
+		{step: step{path: "/sys/kernel/tracing/trace_marker", access: Alter | Overlay}, auto: true},
+		{step: step{path: "/sys/kernel/tracing/tracing_on", access: Alter | Overlay}, auto: true, refused: true},
 	} {
 		_, err := logOf(t, Rules{Auto: c.auto}, "", []step{c.step}).Result()
 		if (err != nil) != c.refused {

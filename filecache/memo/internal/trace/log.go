@@ -175,11 +175,18 @@ func (l *Log) note(p Path, a Access) (facts, error) {
 
 // refuseKernelSetting is for a path that leads to no node. A write such as sysctl makes is an effect outside the project.
 func (l *Log) refuseKernelSetting(p Path, a Access) error {
-	isSetting := strings.HasPrefix(p.Text, "/proc/sys/") || strings.HasPrefix(p.Text, "/sys/")
-	if l.Auto && isSetting && a.has(changing) {
+	if l.Auto && a.has(changing) && isKernelSetting(p.Text) {
 		return fmt.Errorf("it tried to change the kernel's setting %s", quote.Printable(p.Text))
 	}
 	return nil
+}
+
+// isKernelSetting leaves out ftrace's markers. They are a system log, which bun opens at every start.
+func isKernelSetting(path string) bool {
+	if strings.HasPrefix(path, "/sys/") {
+		return !strings.Contains(path, "/tracing/trace_marker")
+	}
+	return strings.HasPrefix(path, "/proc/sys/")
 }
 
 func (l *Log) refuseUnfollowable(n *node, now facts, a Access) error {
