@@ -17,6 +17,7 @@ type unstoredRun struct {
 	outputs  region // the declared ones
 	restored region
 	hasRoot  bool
+	world    string // the absolute path of the tree
 }
 
 // refusals holds for --trace and --auto, except where a reason asks which it is.
@@ -65,7 +66,8 @@ var refusals = []struct {
 		return !r.hasRoot && r.before[p].kind == file && !isReadable(r.before[p]) && r.did(alters|moves, p)
 	}},
 	{"it changed the mode of a folder, or tried to remove one, that its user cannot search", func(r unstoredRun, p string) bool {
-		return !r.hasRoot && r.before[p].kind == folder && !isReadable(r.before[p]) && r.did(alters|makes, p)
+		isClosedFolder := !r.hasRoot && r.before[p].kind == folder && !isReadable(r.before[p])
+		return isClosedFolder && (r.did(alters|makes, p) || r.triedToRemoveUnidentified(p))
 	}},
 	{"it made the project's top read-only", func(r unstoredRun, p string) bool {
 		return !r.hasRoot && p == r.project(r.state.work) && r.changed(p) && r.after[p].mode&0o300 != 0o300
@@ -85,6 +87,21 @@ func (r unstoredRun) timesMoved(p string) (count int) {
 	return count
 }
 
+// triedToRemoveUnidentified reports whether a step tried to remove a folder by a path that the audit could not
+// follow, such as d/../d where d may not be searched. fcache follows such a path, since the command may have more rights.
+func (r unstoredRun) triedToRemoveUnidentified(p string) bool {
+	for at, f := range r.named {
+		s := r.program.steps[at.step]
+		if f.inode != 0 || s.use(at.operand)&makes == 0 {
+			continue
+		}
+		if r.before.resolve(r.state.work+"/"+s.operands[at.operand], r.world) == p {
+			return true
+		}
+	}
+	return false
+}
+
 func isReadable(n node) bool {
 	switch n.kind {
 	case file:
@@ -100,7 +117,7 @@ func isReadable(n node) bool {
 func (b *sandbox) refusal(sc *scenario, run *audit) string {
 	work := run.state.work
 	r := unstoredRun{
-		scenario: sc, audit: run, hasRoot: b.hasRoot(),
+		scenario: sc, audit: run, hasRoot: b.hasRoot(), world: b.world,
 		outputs:  b.declaredOutputs(sc, work, run.before, run.after),
 		restored: b.restored(sc, work, run.outcome),
 	}
