@@ -6,11 +6,11 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 
 	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/lock"
 	"fcache/filecache/internal/osfs"
+	"fcache/internal/climb"
 )
 
 // DirCheck is what CheckDir found.
@@ -52,15 +52,13 @@ func (c *Cache) CheckDir() DirCheck {
 	return result
 }
 
-func nearestExisting(path string) string {
-	for {
-		_, err := os.Stat(path)
-		parent := filepath.Dir(path)
-		if !errors.Is(err, fs.ErrNotExist) || parent == path {
-			return path
+func nearestExisting(path string) (nearest string) {
+	for nearest = range climb.From(path) {
+		if _, err := os.Stat(nearest); !errors.Is(err, fs.ErrNotExist) {
+			break
 		}
-		path = parent
 	}
+	return nearest
 }
 
 func checkWrites(opts Options) error {

@@ -11,6 +11,7 @@ import (
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/paths"
+	"fcache/internal/climb"
 	"fcache/internal/quote"
 )
 
@@ -115,9 +116,9 @@ func protectedInputs(matched []*inputs.Found) (all []outputs.Protected) {
 // protect covers what a path leads to, and each symlink on the way there.
 func protect(what, path string) []outputs.Protected {
 	all := []outputs.Protected{{What: what, Path: paths.Resolve(path)}}
-	for path = filepath.Clean(path); path != filepath.Dir(path); path = filepath.Dir(path) {
-		if _, err := os.Readlink(path); err == nil {
-			link := filepath.Join(paths.Resolve(filepath.Dir(path)), filepath.Base(path))
+	for step := range climb.BelowTop(filepath.Clean(path)) {
+		if _, err := os.Readlink(step); err == nil {
+			link := filepath.Join(paths.Resolve(filepath.Dir(step)), filepath.Base(step))
 			all = append(all, outputs.Protected{What: what, Path: link})
 		}
 	}

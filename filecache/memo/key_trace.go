@@ -69,9 +69,8 @@ func spellingsOf(project, dir string) []string {
 	if named == dir || !filepath.IsAbs(named) {
 		return []string{project}
 	}
-	for ; dir != project; dir = filepath.Dir(dir) {
-		named = filepath.Dir(named)
-	}
+	up, _ := filepath.Rel(dir, project)
+	named = filepath.Join(named, up)
 	if named == project || paths.Resolve(named) != project {
 		return []string{project}
 	}

@@ -21,7 +21,6 @@ import (
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/spool"
 	"fcache/filecache/memo/internal/stdin"
-	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/oserr"
 )
 
@@ -126,7 +125,7 @@ func refreshFolders(patterns []string) {
 // undoInterruptedHit comes before anything reads the project, and is done even with no cache.
 // A command that is run on half of its own result may give neither its old result nor a new one.
 func undoInterruptedHit(p *plan) error {
-	project, _ := trace.ProjectOf(paths.Resolve("."))
+	project, _ := paths.ProjectOf(paths.Resolve("."))
 	err := after.Recover(project)
 	if errors.Is(err, after.ErrHalfRestored) {
 		return err

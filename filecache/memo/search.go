@@ -8,7 +8,6 @@ import (
 	"io"
 	"maps"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -16,6 +15,7 @@ import (
 	"fcache/filecache/memo/internal/environ"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/trace"
+	"fcache/internal/climb"
 )
 
 // finder looks for paths, or other values, in the texts that are written to it. A path is found
@@ -38,8 +38,8 @@ func newFinder(wanted ...string) *finder {
 // newProjectFinder is for a call that is not traced. It returns nil in a folder whose path nearly any text holds.
 func newProjectFinder() *finder {
 	dir := paths.Resolve(".")
-	project, _ := trace.ProjectOf(dir)
-	if project == filepath.Dir(project) {
+	project, _ := paths.ProjectOf(dir)
+	if climb.IsTop(project) {
 		return nil
 	}
 	return newFinder(spellingsOf(project, dir)...)

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"fcache/filecache/internal/osfs"
+	"fcache/internal/climb"
 )
 
 // OutsideOthersHomes returns where the default cache directory should be, given the path
@@ -29,7 +30,7 @@ func OutsideOthersHomes(path string) (string, error) {
 // moveToRootsHome returns the same place in root's home, if path is in another user's home.
 // Otherwise it returns path.
 func moveToRootsHome(path string, homes map[int]string) (string, error) {
-	for folder := filepath.Dir(path); !isTop(folder); folder = filepath.Dir(folder) {
+	for folder := range climb.BelowTop(filepath.Dir(path)) {
 		if !isAnotherUsersHome(folder, homes) {
 			continue
 		}
@@ -40,8 +41,6 @@ func moveToRootsHome(path string, homes map[int]string) (string, error) {
 	}
 	return path, nil
 }
-
-func isTop(folder string) bool { return folder == filepath.Dir(folder) }
 
 func isAnotherUsersHome(folder string, homes map[int]string) bool {
 	stat, err := osfs.StatTarget(folder)

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"fcache/internal/climb"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -65,9 +67,10 @@ func CurrentStat(path string) (Stat, error) {
 
 // isOnNFS takes the outcome of CurrentStatus for a path. An absent path is where the nearest folder above it is.
 func isOnNFS(path string, status Status, err error) bool {
-	for errors.Is(err, unix.ENOENT) && path != filepath.Dir(path) {
-		path = filepath.Dir(path)
-		status, err = CurrentStatus(unix.AT_FDCWD, path, 0)
+	if errors.Is(err, unix.ENOENT) && !climb.IsTop(path) {
+		folder := filepath.Dir(path)
+		status, err = CurrentStatus(unix.AT_FDCWD, folder, 0)
+		return isOnNFS(folder, status, err)
 	}
 	if err != nil || !status.mayBeOnNFS {
 		return false

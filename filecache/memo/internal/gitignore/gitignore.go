@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"fcache/filecache/memo/internal/disk"
+	"fcache/internal/climb"
 )
 
 // Repositories remembers what has been read of each repository. It is for one goroutine, and one look at the files.
@@ -43,7 +44,7 @@ func (r *Repositories) At(realPath string) (f *Folder, inRepository bool, err er
 
 	withoutRules := &Folder{repositories: r, realPath: realPath}
 	parentPath, name := filepath.Dir(realPath), filepath.Base(realPath)
-	if parentPath == realPath {
+	if climb.IsTop(realPath) {
 		return withoutRules, false, nil
 	}
 	parent, inRepository, err := r.At(parentPath)

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"fcache/filecache/memo/internal/glob"
+	"fcache/internal/climb"
 )
 
 // MetOutputs reports whether any output was left out.
@@ -18,7 +19,7 @@ func (f *Found) WouldCount(path string) bool {
 	if !f.MetOutputs() {
 		return false
 	}
-	for output := path; output != filepath.Dir(output); output = filepath.Dir(output) {
+	for output := range climb.BelowTop(path) {
 		for _, wanted := range f.skippedOutputs[output] {
 			if wanted == nil || matchesPathOrAbove(wanted, path[len(output):]) {
 				return true

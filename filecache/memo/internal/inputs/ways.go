@@ -7,6 +7,7 @@ import (
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/paths"
+	"fcache/internal/climb"
 )
 
 // wayFinder gathers, for a Snapshot, the folders and symlinks through which paths
@@ -34,11 +35,12 @@ func (w *wayFinder) addPattern(pattern string) {
 
 // add adds a path and each folder above it.
 func (w *wayFinder) add(path string) {
-	path = filepath.Clean(path)
-	for !w.seen[path] && path != filepath.Dir(path) {
-		w.seen[path] = true
-		w.addOne(path)
-		path = filepath.Dir(path)
+	for step := range climb.BelowTop(filepath.Clean(path)) {
+		if w.seen[step] {
+			break
+		}
+		w.seen[step] = true
+		w.addOne(step)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/tree"
+	"fcache/internal/climb"
 	"fcache/internal/quote"
 )
 
@@ -95,12 +96,13 @@ func (s *Set) refuseLinkedLeads() error {
 // absolute lead shares with $PWD does not count, so "$PWD/dist" is as good as "dist".
 func passesLink(lead string) bool {
 	workingDir, _ := os.Getwd()
-	path := filepath.Clean(lead)
-	for path != filepath.Dir(path) && !paths.Under(workingDir, path) {
+	for path := range climb.BelowTop(filepath.Clean(lead)) {
+		if paths.Under(workingDir, path) {
+			break
+		}
 		if stat, _ := disk.Lstat(path); stat.Kind == disk.Link {
 			return true
 		}
-		path = filepath.Dir(path)
 	}
 	return false
 }
@@ -134,8 +136,10 @@ type holders struct {
 func holdersOf(protected []Protected) holders {
 	h := holders{byPath: map[string]string{}, byInode: map[inode]string{}}
 	for _, p := range protected {
-		// The climb ends at a folder that is known already, which at the latest is the root the second time.
-		for path := p.Path; h.byPath[path] == ""; path = filepath.Dir(path) {
+		for path := range climb.From(p.Path) {
+			if h.byPath[path] != "" { // so are all the folders above
+				break
+			}
 			h.byPath[path] = p.What
 			if stat, _ := disk.Lstat(path); stat.Inode != 0 {
 				h.byInode[inodeOf(stat)] = p.What

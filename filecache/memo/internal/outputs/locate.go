@@ -6,10 +6,10 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
+	"fcache/internal/climb"
 	"fcache/internal/quote"
 )
 
@@ -68,10 +68,13 @@ func (p *Plan) locateRoot(f *record.File) (*root, error) {
 
 // checkFoldersAbove requires each folder between a glob's lead and its root to be a real folder, or absent.
 func (r *root) checkFoldersAbove() error {
-	belowLead := strings.TrimPrefix(r.matched, r.pattern.Lead)
-	folder := r.realPath
-	for range strings.Count(belowLead, "/") {
-		folder = filepath.Dir(folder)
+	if r.pattern.Plain() {
+		return nil
+	}
+	for folder := range climb.From(filepath.Dir(r.realPath)) {
+		if folder == r.pattern.realLead {
+			break
+		}
 		stat, err := disk.Lstat(folder)
 		if err != nil {
 			return err
@@ -85,11 +88,10 @@ func (r *root) checkFoldersAbove() error {
 
 // isAtOrBelow reports whether a set has a real path, or a folder above it.
 func isAtOrBelow(path string, set map[string]bool) bool {
-	for path != filepath.Dir(path) {
-		if set[path] {
+	for step := range climb.BelowTop(path) {
+		if set[step] {
 			return true
 		}
-		path = filepath.Dir(path)
 	}
 	return false
 }

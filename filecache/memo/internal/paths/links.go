@@ -4,6 +4,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+
+	"fcache/internal/climb"
 )
 
 // maxLinks is how many links one path may lead through. It ends a loop of links.
@@ -20,11 +22,10 @@ func FollowLinks(path string) (string, error) {
 
 // followByReading follows every link in path that os.Readlink can read, until linksLeft has been counted down to zero.
 func followByReading(path string, linksLeft *int) string {
-	parent := filepath.Dir(path)
-	if parent == path {
+	if climb.IsTop(path) {
 		return path
 	}
-	parent = followByReading(parent, linksLeft)
+	parent := followByReading(filepath.Dir(path), linksLeft)
 	path = filepath.Join(parent, filepath.Base(path))
 	target, err := os.Readlink(path)
 	if err != nil || *linksLeft == 0 {

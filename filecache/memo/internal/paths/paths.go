@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"fcache/filecache/internal/osfs"
+	"fcache/internal/climb"
 )
 
 // Resolve returns the real path of something that need not exist yet.
@@ -20,11 +21,10 @@ func Resolve(path string) string {
 	if err == nil {
 		return absolute(target)
 	}
-	parent := filepath.Dir(path)
-	if parent == path {
+	if climb.IsTop(path) {
 		return absolute(path)
 	}
-	return filepath.Join(Resolve(parent), filepath.Base(path))
+	return filepath.Join(Resolve(filepath.Dir(path)), filepath.Base(path))
 }
 
 // absolute returns path unchanged if the working directory is unknown.

@@ -10,6 +10,7 @@ import (
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
+	"fcache/internal/climb"
 	"fcache/internal/quote"
 )
 
@@ -79,7 +80,10 @@ func (r *Reader) checkUpwardSearches(reading *Reading) error {
 
 // foldersOnlyAbove returns the folders that are above dir and not above otherDir.
 func foldersOnlyAbove(dir, otherDir string) (folders []string) {
-	for above := path.Dir(dir); !paths.Under(otherDir, above); above = path.Dir(above) {
+	for above := range climb.From(path.Dir(dir)) {
+		if paths.Under(otherDir, above) {
+			break
+		}
 		folders = append(folders, above)
 	}
 	return folders
@@ -110,10 +114,7 @@ func (s *upwardSearch) mayHaveFound(in Input) bool {
 // check looks for one input under each folder that is only above this project.
 func (s *upwardSearch) check(in Input, state string) error {
 	// The input is some way below a folder that is above the recorded directory.
-	base := in.Path
-	for !paths.Under(s.recordedDir, base) {
-		base = path.Dir(base)
-	}
+	base, _ := commonFolder(in.Path, s.recordedDir)
 	below := strings.TrimPrefix(in.Path[len(base):], "/")
 	first, _, isNested := strings.Cut(below, "/")
 

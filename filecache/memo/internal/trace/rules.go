@@ -11,6 +11,7 @@ import (
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/paths"
+	"fcache/internal/climb"
 )
 
 // Rules are what a call says about its files.
@@ -50,7 +51,7 @@ type Checker struct {
 // NewChecker returns a Checker that remembers the digests of files in a state file.
 func NewChecker(rules Rules, digests statefile.File) *Checker {
 	c := &Checker{Rules: rules, Temp: paths.Resolve(os.TempDir()), way: glob.Names(rules.Dir), digests: digests}
-	c.Project, c.hasGit = ProjectOf(rules.Dir)
+	c.Project, c.hasGit = paths.ProjectOf(rules.Dir)
 	c.projectDepth = len(glob.Names(c.Project))
 
 	var excluded []*glob.Path
@@ -68,18 +69,6 @@ func NewChecker(rules Rules, digests statefile.File) *Checker {
 	c.root.plainOutputs, c.root.wildOutputs = glob.StartSplit(rules.Outputs)
 	c.here = c.descend(c.root, c.way)
 	return c
-}
-
-// ProjectOf returns the top of the git work tree that holds a real folder, or else that folder.
-// The home directory is no work tree here, even if it keeps its dotfiles in git.
-func ProjectOf(dir string) (project string, hasGit bool) {
-	home, _ := os.UserHomeDir()
-	for top := dir; top != "/" && top != home; top = path.Dir(top) {
-		if stat, _ := disk.Lstat(top + "/.git"); stat.Kind != disk.Absent {
-			return top, true
-		}
-	}
-	return dir, false
 }
 
 // class is what a path is to a call.
@@ -244,15 +233,23 @@ func (c *Checker) Shorten(at string) string {
 
 // Relative is filepath.Rel for two clean absolute paths.
 func Relative(from, to string) string {
-	up := ""
-	for !paths.Under(to, from) {
-		from = path.Dir(from)
-		up += "../"
+	common, steps := commonFolder(from, to)
+	below := strings.TrimPrefix(strings.TrimPrefix(to, common), "/")
+	if steps == 0 && below != "" {
+		return below
 	}
-	if up == "" && len(to) > len(from) {
-		return strings.TrimPrefix(to[len(from):], "/")
+	return path.Clean("./" + strings.Repeat("../", steps) + below)
+}
+
+// commonFolder returns the nearest folder, from one path upwards, that holds the other path, and how many steps up it is.
+func commonFolder(from, other string) (common string, steps int) {
+	for common = range climb.From(from) {
+		if paths.Under(other, common) {
+			break
+		}
+		steps++
 	}
-	return path.Clean("./" + up + to[len(from):])
+	return common, steps
 }
 
 // IdleExcludes returns, for each pattern of --exclude that can have no effect on a trace, the reason.
