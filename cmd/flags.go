@@ -2,9 +2,7 @@ package cmd
 
 import (
 	"fmt"
-	"os"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -46,16 +44,6 @@ func paths(c *cli.Context, name string) (expanded []string) {
 		expanded = append(expanded, expandHome(path))
 	}
 	return expanded
-}
-
-// expandHome replaces a leading "~/". A shell leaves the tilde alone in --file=~/x, and so does a CI service's YAML.
-func expandHome(path string) string {
-	if rest, ok := strings.CutPrefix(path, "~/"); ok {
-		if home, err := os.UserHomeDir(); err == nil {
-			return home + "/" + rest
-		}
-	}
-	return path
 }
 
 // refuseTogether fails if more than one of these switches is on.

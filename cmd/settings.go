@@ -103,7 +103,7 @@ func applySetting(opts *filecache.Options, remote *remotepipe.Client, name, valu
 		if value == "" {
 			return errors.New("it is empty; name a directory, or unset it")
 		}
-		opts.Dir = expandHome(value)
+		opts.Dir, err = expandDir(value)
 	case "job":
 		opts.Job = value
 	case "shared":
