@@ -101,3 +101,17 @@ func TestOnlyAStaleRecordIsRefreshed(t *testing.T) {
 		t.Errorf("the failure is %q", failure)
 	}
 }
+
+func TestTimeThatTheMachineSleptCountsTowardsATokensLife(t *testing.T) {
+	cache, now := workspaceWithClock(t)
+	p, k := planAndKey(t, cache, Spec{Args: []string{"echo", `{"life": 3600}`}, ExpiresFrom: "life"})
+	r := runOf(t, p, k, runOptions{})
+	// No test can put the machine to sleep. But two times differ by the wall clock unless both have a monotonic reading.
+	if hasMonotonicReading := strings.Contains(r.began.String(), " m="); hasMonotonicReading {
+		t.Error("the run is timed by the clock that stops in sleep")
+	}
+	*now = now.Add(2 * time.Hour)
+	if ttl, err := lifetime(p, r); err == nil {
+		t.Errorf("the token lives %v more", ttl)
+	}
+}

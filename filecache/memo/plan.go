@@ -196,11 +196,13 @@ func (p *plan) newSpool() *spool.Spool {
 
 func (p *plan) hasRemote() bool { return p.cache.Options().Remote != nil }
 
+// now returns the time by the wall clock alone. Go's monotonic clock stands still while the machine sleeps, and a token's life does not.
 func (p *plan) now() time.Time {
-	if clock := p.cache.Options().Now; clock != nil {
-		return clock()
+	clock := p.cache.Options().Now
+	if clock == nil {
+		clock = time.Now
 	}
-	return time.Now()
+	return clock().Round(0)
 }
 
 // drainingWriter swallows what is written once its reader has left.
