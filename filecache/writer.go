@@ -12,6 +12,7 @@ import (
 	"fcache/filecache/internal/osfs"
 	"fcache/filecache/internal/temp"
 	"fcache/filecache/internal/usage"
+	"fcache/internal/oserr"
 	"fcache/internal/units"
 	"fcache/keyhash"
 )
@@ -266,7 +267,7 @@ func (w *Writer) completeFile() error {
 		}
 	}
 	if mustSetModTime {
-		if err := osfs.SetModTime(w.file.Path(), w.header.Written); err != nil {
+		if err := w.setModTime(backdated); err != nil {
 			return err
 		}
 	}
@@ -274,6 +275,16 @@ func (w *Writer) completeFile() error {
 		return w.file.Sync()
 	}
 	return nil
+}
+
+// setModTime dates the file. On a volume that refuses that, the file keeps the time of its last
+// write. That will do if the header holds the entry's date, or if the entry's date is now anyway.
+func (w *Writer) setModTime(backdated bool) error {
+	err := osfs.SetModTime(w.file.Path(), w.header.Written)
+	if oserr.AttributeRefused(err) && (w.hasHeader || !backdated) {
+		return nil
+	}
+	return err
 }
 
 // mustSync reports whether the write waits for the disk. A record never does: its

@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"fcache/filecache/internal/osfs"
+	"fcache/internal/oserr"
 )
 
 // A creator makes private files and folders, with the owner and mode that suit the
@@ -128,6 +129,9 @@ func (c creator) handOver(draft string, flag int, sharedMode fs.FileMode) error 
 	groupUsesDir := c.dir.shared || c.dirStat.Mode&groupWritable != 0
 	if err == nil && groupUsesDir {
 		err = f.Chmod(sharedMode)
+	}
+	if oserr.AttributeRefused(err) { // on such a volume, the options of the mount say who may use a file
+		err = nil
 	}
 	return errors.Join(err, f.Close())
 }

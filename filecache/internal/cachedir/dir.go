@@ -24,6 +24,7 @@ import (
 	"time"
 
 	"fcache/filecache/internal/osfs"
+	"fcache/internal/oserr"
 )
 
 // Meta is the name of the private folder, which holds everything that is not an entry.
@@ -166,7 +167,7 @@ func (d *Dir) create() error {
 		return err
 	}
 	if d.shared {
-		if err := os.Chmod(d.path, sharedFolderMode); err != nil {
+		if err := os.Chmod(d.path, sharedFolderMode); err != nil && !oserr.AttributeRefused(err) {
 			return err
 		}
 	}

@@ -3,6 +3,7 @@
 package osfs
 
 import (
+	"errors"
 	"io"
 	"os"
 
@@ -105,9 +106,13 @@ func (f *File) repeatUntilDone(op string, size int, call func(done int) (int, er
 	return done, nil
 }
 
-// Sync waits until the file is on the disk.
+// Sync waits until the file is on the disk. It does nothing on a file system that cannot, such as a virtual machine's shared folder.
 func (f *File) Sync() error {
-	return f.pathError("sync", IgnoringEINTR(func() error { return fullSync(f.fd) }))
+	err := IgnoringEINTR(func() error { return fullSync(f.fd) })
+	if errors.Is(err, unix.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		return nil
+	}
+	return f.pathError("sync", err)
 }
 
 // Unlink removes a file, and never a directory.

@@ -17,13 +17,14 @@ import (
 
 // CurrentStatus is fstatat, but has a network file system ask its server. On a local disk it costs no more.
 func CurrentStatus(folderFD int, name string, flags int) (Status, error) {
-	flags |= unix.AT_NO_AUTOMOUNT // as for fstatat
+	const asFstatatDoes = unix.AT_NO_AUTOMOUNT
 	var raw unix.Statx_t
 	err := IgnoringEINTR(func() error {
-		return unix.Statx(folderFD, name, flags|unix.AT_STATX_FORCE_SYNC, unix.STATX_BASIC_STATS, &raw)
+		return unix.Statx(folderFD, name, flags|asFstatatDoes|unix.AT_STATX_FORCE_SYNC, unix.STATX_BASIC_STATS, &raw)
 	})
-	lacksStatx := err == unix.ENOSYS || err == unix.EPERM //nolint:errorlint // a bare errno, from a kernel before 4.11 or from a sandbox
-	if lacksStatx {
+	// Old kernels, sandboxes and gVisor each refuse statx with an error of their own. If the path is at fault, fstatat says so too.
+	mayLackStatx := err != nil && err != unix.ENOENT && err != unix.ENOTDIR //nolint:errorlint // a bare errno
+	if mayLackStatx {
 		status, err := fstatat(folderFD, name, flags)
 		status.mayBeOnNFS = true
 		return status, err

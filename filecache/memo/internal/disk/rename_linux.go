@@ -19,7 +19,7 @@ func renameWith(flags uint, from, to string) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, unix.EINVAL): // the file system does not know the flag
+	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EPERM): // the file system does not know the flag, or a sandbox forbids the call
 		return errors.ErrUnsupported
 	}
 	return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
@@ -32,5 +32,10 @@ func SyncVolume(folder string) error {
 		return err
 	}
 	defer opened.Close()
-	return os.NewSyscallError("syncfs", unix.Syncfs(int(opened.Fd())))
+	err = unix.Syncfs(int(opened.Fd()))
+	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, unix.EPERM) { // a sandbox lacks the call
+		unix.Sync()
+		return nil
+	}
+	return os.NewSyscallError("syncfs", err)
 }
