@@ -1,26 +1,12 @@
 package memo
 
 import (
-	"context"
 	"syscall"
 	"time"
 
 	"fcache/filecache/memo/internal/stdin"
 	"fcache/internal/oserr"
 )
-
-// restore puts the record's files in place. The after comes first, since it may remove what is in an output's way.
-func (r *openRecord) restore(ctx context.Context) error {
-	if r.afterPlan != nil {
-		if err := r.afterPlan.Restore(ctx); err != nil {
-			return err
-		}
-	}
-	if r.outputsPlan != nil {
-		return r.outputsPlan.Restore(ctx)
-	}
-	return nil
-}
 
 // countHit marks the entries that a lookup went through as used.
 func countHit(p *plan, found lookup) {

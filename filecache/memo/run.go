@@ -74,9 +74,12 @@ var errUnrestorable = errors.New("the record cannot be restored")
 // hit restores and replays the record that a lookup found, and closes the lookup.
 func (c *Call) hit(ctx context.Context, found lookup) (Result, error) {
 	defer found.close()
-	err := found.record.restore(ctx)
+	signal, err := restoreUnlessSignalled(ctx, c.plan, found.record)
 	if errors.Is(err, after.ErrHalfRestored) { // the command must not run on half of its own result
 		return Result{}, err
+	}
+	if signal != 0 {
+		return interruptedHit(signal), nil
 	}
 	if errors.Is(err, filecache.ErrDamaged) || errors.Is(err, outputs.ErrUnfit) {
 		return Result{}, errUnrestorable
@@ -172,7 +175,10 @@ func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, opts run
 	if mayStandIn(p, r) {
 		if standIn := c.lookUpStandIn(); standIn.record != nil {
 			defer standIn.close()
-			err := standIn.record.restore(ctx)
+			signal, err := restoreUnlessSignalled(ctx, p, standIn.record)
+			if signal != 0 {
+				return interruptedHit(signal), nil
+			}
 			if err == nil {
 				return c.serveStandIn(standIn.record, result, r.err)
 			}

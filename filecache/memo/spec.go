@@ -109,6 +109,7 @@ type Spec struct {
 	OnMiss func()
 
 	// ForwardSignals passes this process's signals on while the command runs.
+	// During a hit, such a signal has the restoring of files undone, and is then the Result's Signal.
 	ForwardSignals bool
 	// Warn is told why a run was not cached, once, and if a record stood in for it or failed a Recheck.
 	Warn func(error)

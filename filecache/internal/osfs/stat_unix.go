@@ -13,6 +13,8 @@ type Status struct {
 	Size, ModTime, ChangeTime int64
 	Device, Inode, Links      uint64
 	Mode, UID, GID            uint32
+	// Allocated is how many bytes the file takes on its volume. Only File.Status sets it.
+	Allocated int64
 
 	mayBeOnNFS bool //nolint:unused,nolintlint // only Linux reads it
 }
@@ -42,7 +44,10 @@ func fstatat(folderFD int, name string, flags int) (Status, error) {
 func (f *File) Status() (Status, error) {
 	var raw unix.Stat_t
 	err := IgnoringEINTR(func() error { return unix.Fstat(f.fd, &raw) })
-	return statusOf(&raw), f.pathError("stat", err)
+	const blockSize = 512 // the unit of st_blocks, on every volume
+	status := statusOf(&raw)
+	status.Allocated = raw.Blocks * blockSize
+	return status, f.pathError("stat", err)
 }
 
 // Stat is Status, with only what the cache needs.

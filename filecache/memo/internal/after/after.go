@@ -34,7 +34,7 @@ type unfitError struct{ error }
 
 func (e unfitError) Unwrap() []error { return []error{outputs.ErrUnfit, e.error} }
 
-// unfit returns the error for a path that keeps a record from being restored. why follows the path in a sentence.
+// changedError is for a path that is no longer as the plan found it.
 func changedError(path string) error { return unfitError{errorAt(path, changedSinceLookup)} }
 
 func errorAt(path, why string) error { return fmt.Errorf("%s %s", quote.Printable(path), why) }

@@ -14,7 +14,8 @@ import (
 )
 
 // apply changes the project, between the journal's start and its end. The drafts must be whole.
-func (t *tree) apply(ctx context.Context) error {
+// lastStep comes just before the commit. If lastStep succeeds, the end of ctx no longer stops the commit.
+func (t *tree) apply(ctx context.Context, lastStep Step) error {
 	if err := t.activateJournal(); err != nil {
 		return err
 	}
@@ -38,6 +39,15 @@ func (t *tree) apply(ctx context.Context) error {
 		return err
 	}
 	if err := t.finishFolders(); err != nil {
+		return err
+	}
+	if err := t.flush(); err != nil {
+		return err
+	}
+	if err := ctx.Err(); err != nil { // the flush may have taken seconds
+		return err
+	}
+	if err := lastStep(ctx); err != nil {
 		return err
 	}
 	return t.retireJournal()
@@ -108,8 +118,14 @@ func (t *tree) displaceFolderByCopy(i int32) error {
 	return removeOne(t.path(i))
 }
 
-// checkDisplaced makes sure that the commit deletes only what the plan found. Now that it is out of the user's reach, it cannot change again.
+// checkDisplaced makes sure that the commit deletes only what the plan found. Nobody can open it any more, so it cannot change again.
 func (t *tree) checkDisplaced(i int32, displaced string) error {
+	// A writer that has opened the file since the plan was made has either closed it, and so shows in the stat, or shows here.
+	if t.displacesFile(i) {
+		if writers, _ := disk.Writers(displaced); writers == disk.SomeOpen {
+			return changedError(t.relativePath(i))
+		}
+	}
 	stat, err := disk.Lstat(displaced)
 	if err != nil {
 		return err

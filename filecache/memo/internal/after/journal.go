@@ -179,11 +179,8 @@ func (t *tree) activateJournal() error {
 	return t.flush()
 }
 
-// retireJournal commits a restore or a rollback. Only afterwards may what is in the staging folders be deleted.
+// retireJournal commits a restore or a rollback that has been flushed. Only afterwards may what is in the staging folders be deleted.
 func (t *tree) retireJournal() error {
-	if err := t.flush(); err != nil {
-		return err
-	}
 	active := journalPath(t.top, activeName)
 	err := renameOver(active, journalPath(t.top, idleName))
 	if err != nil && kindAt(active) != disk.Absent {

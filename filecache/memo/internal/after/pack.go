@@ -252,19 +252,21 @@ func (p *packing) joinHardLinks() {
 	}
 }
 
-func (p *packing) addContents(packer *record.Packer) (err error) {
+func (p *packing) addContents(packer *record.Packer) error {
 	for i := range p.files {
 		entry, file := &p.entries[i], &p.files[i]
 		if file.Kind != record.Regular || file.Kept {
 			continue
 		}
-		file.Sum, err = packer.AddFile(p.realPath(entry.Path), entry.stat)
+		packed, err := packer.AddFile(p.realPath(entry.Path), entry.stat)
 		if errors.Is(err, disk.ErrChanged) {
 			return errorAt(entry.Path, "changed while it was being stored")
 		}
 		if err != nil {
 			return err
 		}
+		file.Sum = packed.Sum
+		file.HasHoles = packed.HasHoles
 	}
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/staging"
 )
 
 const changedSinceLookup = "has changed since the record was looked up"
@@ -37,6 +38,7 @@ type Restoration struct {
 // planning is one call of Plan.
 type planning struct {
 	*tree
+	record  *record.Record
 	project Project
 	isNamed []bool // for each file, whether Project.Before names it
 }
@@ -53,7 +55,7 @@ func Plan(r *record.Record, project Project) (*Restoration, error) {
 	if err != nil {
 		return nil, unfitError{err}
 	}
-	p := &planning{tree: t, project: project, isNamed: make([]bool, len(r.After))}
+	p := &planning{tree: t, record: r, project: project, isNamed: make([]bool, len(r.After))}
 	if err := p.run(); err != nil {
 		return nil, unfitError{err}
 	}
@@ -75,6 +77,9 @@ func (p *planning) run() (err error) {
 		}
 	}
 	p.spareWhatIsRight()
+	if err := p.checkNothingIsInUse(); err != nil {
+		return err
+	}
 	p.prepareFolders()
 	if err := p.checkDisplacedFolders(); err != nil {
 		return err
@@ -207,6 +212,19 @@ func (p *planning) spareIfRight(hasher *digests.Hasher, i int32) {
 		p.destinations[i].action = redate
 	}
 }
+
+// checkNothingIsInUse refuses to take a file from a live process.
+func (p *planning) checkNothingIsInUse() error {
+	unpacker := &record.Unpacker{Record: p.record}
+	for _, i := range p.where(p.displacesFile) {
+		if why := staging.WhyInUse(p.path(i), p.found[i], unpacker, &p.files[i]); why != "" {
+			return errorAt(p.relativePath(i), why)
+		}
+	}
+	return nil
+}
+
+func (t *tree) displacesFile(i int32) bool { return t.displaces(i) && t.found[i].Kind == disk.File }
 
 // prepareFolders finds the mount points, and the read-only folders that must be opened up.
 func (p *planning) prepareFolders() {

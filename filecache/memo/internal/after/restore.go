@@ -22,18 +22,31 @@ var (
 	syncVolume    = disk.SyncVolume
 )
 
-// Restore carries the plan out, once. After an error the project is as it was, unless the error matches
-// ErrHalfRestored. The error matches outputs.ErrUnfit if the project has changed since the plan was made.
+// Step is more work for a hit, such as restoring the declared outputs.
+type Step func(ctx context.Context) error
+
+// HasWork reports whether Restore would change anything.
+func (p *Restoration) HasWork() bool {
+	return p.tree != nil && len(p.tree.where(p.tree.isChanged)) > 0
+}
+
+// Restore carries the plan out, once. After an error, or if ctx ends, the project is as it was, unless the error
+// matches ErrHalfRestored. The error matches outputs.ErrUnfit if the project has changed since the plan was made.
 func (p *Restoration) Restore(ctx context.Context) error {
-	t := p.tree
-	if t == nil || len(t.where(t.isChanged)) == 0 {
-		return nil
+	return p.RestoreThen(ctx, func(context.Context) error { return nil })
+}
+
+// RestoreThen is Restore with one more step, which finds the after in place. If that step fails, the after is undone.
+func (p *Restoration) RestoreThen(ctx context.Context, lastStep Step) error {
+	if !p.HasWork() {
+		return lastStep(ctx)
 	}
+	t := p.tree
 	held, err := lock(ctx, t.top)
 	if err != nil {
 		return err
 	}
-	err = p.restoreLocked(ctx, held)
+	err = p.restoreLocked(ctx, held, lastStep)
 	release(held, err)
 	if err == nil {
 		t.clock.AwaitLatest(t.files)
@@ -41,7 +54,7 @@ func (p *Restoration) Restore(ctx context.Context) error {
 	return err
 }
 
-func (p *Restoration) restoreLocked(ctx context.Context, held *staging.Folder) error {
+func (p *Restoration) restoreLocked(ctx context.Context, held *staging.Folder, lastStep Step) error {
 	t := p.tree
 	wasInterrupted, err := recoverLocked(t.top)
 	if err != nil {
@@ -57,7 +70,7 @@ func (p *Restoration) restoreLocked(ctx context.Context, held *staging.Folder) e
 	t.clock = staging.StartClock()
 	err = t.makeDrafts(ctx, p.record, held)
 	if err == nil {
-		err = t.applyOrRollBack(ctx)
+		err = t.applyOrRollBack(ctx, lastStep)
 	}
 	if !errors.Is(err, ErrHalfRestored) {
 		t.removeMountedStaging()
@@ -121,8 +134,8 @@ func (t *tree) makeDrafts(ctx context.Context, r *record.Record, held *staging.F
 	return t.checkFoldersUnchanged() // the drafts may have taken seconds
 }
 
-func (t *tree) applyOrRollBack(ctx context.Context) error {
-	err := t.apply(ctx)
+func (t *tree) applyOrRollBack(ctx context.Context, lastStep Step) error {
+	err := t.apply(ctx, lastStep)
 	if err == nil {
 		return nil
 	}

@@ -74,6 +74,9 @@ func (r *rollback) run() error {
 	if err := r.childrenFirst(r.closeFolder); err != nil {
 		return err
 	}
+	if err := r.flush(); err != nil {
+		return err
+	}
 	return r.retireJournal()
 }
 

@@ -147,3 +147,14 @@ func (h Handle) Stat() (Stat, error) {
 func (h Handle) Chmod(perm fs.FileMode) error {
 	return os.NewSyscallError("fchmod", unix.Fchmod(h.fd, uint32(perm)))
 }
+
+// HasHoles reports whether the open file takes less room than its size. So does a file that its volume has compressed.
+func (h Handle) HasHoles() bool {
+	status, err := h.Status()
+	return err == nil && status.Allocated < status.Size
+}
+
+// Truncate sets the open file's size. What that adds is a hole.
+func (h Handle) Truncate(size int64) error {
+	return os.NewSyscallError("ftruncate", unix.Ftruncate(h.fd, size))
+}

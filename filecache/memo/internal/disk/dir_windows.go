@@ -88,3 +88,6 @@ func (h Handle) Stat() (Stat, error) {
 	}
 	return statFrom(info, h.Path()), nil
 }
+
+// HasHoles is false: on Windows a file has holes only if its writer asks for them, and a hit does not.
+func (Handle) HasHoles() bool { return false }

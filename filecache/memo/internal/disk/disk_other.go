@@ -31,3 +31,7 @@ func AwaitClock(unixNano int64) {
 
 // ChosenAttribute finds nothing here, since only a trace asks for it.
 func ChosenAttribute(string) string { return "" }
+
+func (Handle) writers() Openers { return MaybeOpen }
+
+func (Handle) readersOrWriters() Openers { return MaybeOpen }

@@ -1,7 +1,6 @@
 package disk
 
 import (
-	"errors"
 	"strconv"
 	"sync"
 	"time"
@@ -10,7 +9,8 @@ import (
 )
 
 // CtimeIsReliable reports whether every later change of the file will move its ctime.
-func (h Handle) CtimeIsReliable() bool { return h.volumeDatesEveryWrite() && !h.hasWriter() }
+// A writer may have a mapping, through which only the first write to a page is dated.
+func (h Handle) CtimeIsReliable() bool { return h.volumeDatesEveryWrite() && h.writers() != SomeOpen }
 
 // volumeDatesEveryWrite reports whether the file is on a local file system that
 // dates even a write through a memory mapping, as tmpfs does not.
@@ -26,18 +26,6 @@ func (h Handle) volumeDatesEveryWrite() bool {
 		return true
 	}
 	return false
-}
-
-// hasWriter reports whether the file is known to be open for writing. Such a
-// writer may have a mapping, through which only the first write to a page is dated.
-//
-// The kernel refuses a read lease while anyone can write. Only the file's owner may ask for one.
-func (h Handle) hasWriter() bool {
-	_, err := unix.FcntlInt(uintptr(h.fd), unix.F_SETLEASE, unix.F_RDLCK)
-	if err == nil {
-		_, _ = unix.FcntlInt(uintptr(h.fd), unix.F_SETLEASE, unix.F_UNLCK)
-	}
-	return errors.Is(err, unix.EAGAIN)
 }
 
 // MountID names the mount that the file is on. No other mount has that name, on any

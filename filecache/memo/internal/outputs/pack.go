@@ -92,12 +92,14 @@ func (p *packing) addContents(packer *record.Packer) error {
 	return nil
 }
 
-// addContent packs one file and notes its sum. It fails if the file is no longer as it was scanned.
-func addContent(packer *record.Packer, file *scannedFile) (err error) {
-	file.sum, err = packer.AddFile(file.path(), file.Stat)
+// addContent packs one file, and notes its sum and its holes. It fails if the file is no longer as it was scanned.
+func addContent(packer *record.Packer, file *scannedFile) error {
+	packed, err := packer.AddFile(file.path(), file.Stat)
 	if errors.Is(err, disk.ErrChanged) {
 		return fmt.Errorf("the output %s changed while it was being stored", file.path())
 	}
+	file.sum = packed.Sum
+	file.hasHoles = packed.HasHoles
 	return err
 }
 
@@ -132,6 +134,8 @@ func (p *packing) tableLine(i int, sortedModTimes []int64) (line record.File, er
 		Rank:  int32(rank),
 		Perm:  file.Perm,
 		Kept:  !p.stored[i],
+
+		HasHoles: file.hasHoles,
 	}
 	if file.depth == 0 {
 		root := p.scan.rootOf(file)

@@ -6,6 +6,7 @@ import (
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/staging"
 	"fcache/internal/quote"
 )
 
@@ -67,11 +68,12 @@ func (s *Set) Plan(r *record.Record) (*Plan, error) {
 
 // checkCreations refuses the record if any file that would be created may not be.
 func (p *Plan) checkCreations() error {
+	unpacker := &record.Unpacker{Record: p.record}
 	for i := range int32(len(p.files)) {
 		if p.destinations[i].action != create {
 			continue
 		}
-		if why := p.whyNotCreate(i); why != "" {
+		if why := p.whyNotCreate(i, unpacker); why != "" {
 			return unfitError(fmt.Sprintf("the output %s %s", quote.Printable(p.displayPath(i)), why))
 		}
 	}
@@ -79,7 +81,7 @@ func (p *Plan) checkCreations() error {
 }
 
 // whyNotCreate returns "" if file i may be created in the place of what is there.
-func (p *Plan) whyNotCreate(i int32) string {
+func (p *Plan) whyNotCreate(i int32, unpacker *record.Unpacker) string {
 	f, dest := &p.files[i], &p.destinations[i]
 	switch found := dest.found.Kind; {
 	case f.Kept && found == disk.Absent:
@@ -92,6 +94,8 @@ func (p *Plan) whyNotCreate(i int32) string {
 		return "is a symlink, which a hit does not replace"
 	case found == disk.Folder && !p.set.mayClean && !disk.IsEmptyFolder(dest.path()):
 		return "is a folder, where the record has a file"
+	case found == disk.File && !p.set.mayClean: // with --clean, a run would take the file away too
+		return staging.WhyInUse(dest.path(), dest.found, unpacker, f)
 	}
 	return ""
 }

@@ -19,7 +19,18 @@ const maxAttempts = 4
 
 var errPlanOutdated = errors.New("another call has changed the outputs")
 
+// HasWork reports whether Restore would change anything.
+func (p *Plan) HasWork() bool {
+	for i := range int32(len(p.files)) {
+		if p.needsWork(i) {
+			return true
+		}
+	}
+	return len(p.extras) > 0
+}
+
 // Restore carries the plan out. If another call changes the outputs meanwhile, it plans again.
+// If ctx ends before the first output is put in place, none is. After that, all of them are.
 func (p *Plan) Restore(ctx context.Context) error {
 	held := heldStaging{}
 	done, err := p.restoreWithRetries(ctx, held)
@@ -70,14 +81,8 @@ func (a *attempt) run(ctx context.Context) error {
 	}
 	a.drafts = staging.Order{Record: a.record, Files: a.files, IsCreated: a.isCreated, FolderFor: a.stagingFor, PathOf: a.pathOf}
 	a.stagingPaths = a.chooseStaging()
-	if err := a.makeFoldersWritable(); err != nil {
-		return err
-	}
-	if err := a.held.acquire(ctx, a.stagingPaths); err != nil {
-		return err
-	}
-	a.drafts.Clock = staging.StartClock()
-	if err := a.drafts.MakeDrafts(ctx); err != nil {
+	if err := a.makeDrafts(ctx); err != nil {
+		a.giveFoldersTheirModesBack()
 		return err
 	}
 	if err := a.removeUnwanted(); err != nil {
@@ -86,8 +91,19 @@ func (a *attempt) run(ctx context.Context) error {
 	return a.putInPlace()
 }
 
-func (a *attempt) needsWork(i int32) bool {
-	f, dest := &a.files[i], &a.destinations[i]
+func (a *attempt) makeDrafts(ctx context.Context) error {
+	if err := a.makeFoldersWritable(); err != nil {
+		return err
+	}
+	if err := a.held.acquire(ctx, a.stagingPaths); err != nil {
+		return err
+	}
+	a.drafts.Clock = staging.StartClock()
+	return a.drafts.MakeDrafts(ctx)
+}
+
+func (p *Plan) needsWork(i int32) bool {
+	f, dest := &p.files[i], &p.destinations[i]
 	if dest.action == create || dest.action == redate || dest.namesChange {
 		return true
 	}
@@ -156,6 +172,15 @@ func (a *attempt) makeFoldersWritable() error {
 		}
 	}
 	return nil
+}
+
+// giveFoldersTheirModesBack undoes makeFoldersWritable.
+func (a *attempt) giveFoldersTheirModesBack() {
+	for _, i := range a.work {
+		if dest := &a.destinations[i]; dest.namesChange && dest.action != create {
+			_ = disk.SetFolderMode(dest.path(), dest.found.Perm)
+		}
+	}
 }
 
 // removeUnwanted is for a Set that may be cleaned. It removes the extras, and each folder that stands where the record has a file.

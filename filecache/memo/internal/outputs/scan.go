@@ -26,6 +26,8 @@ type scannedFile struct {
 	root   int32       // an index in roots
 	parent int32       // an index in files, or record.NoParent
 	depth  int32
+	// hasHoles is known once the file has been packed.
+	hasHoles bool
 }
 
 // scan lists the outputs, and then stats their files on several processors.

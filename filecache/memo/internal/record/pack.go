@@ -31,7 +31,9 @@ type Packer struct {
 	encoder     *zstd.Encoder // nil until a block needs it
 	current     *pendingBlock // the one being filled
 	queue       []*pendingBlock
-	err         error // the first
+	// hasSeenZeros is set if the latest file has a block of zeros. Only such a file can have a hole.
+	hasSeenZeros bool
+	err          error // the first
 }
 
 // pendingBlock is a block that has not been written yet.
@@ -51,6 +53,7 @@ func (p *Packer) Add(content io.Reader, size int64) (sum [sha256.Size]byte, err 
 	if size > p.current.room() { // so that most files lie in only one block
 		p.endBlock()
 	}
+	p.hasSeenZeros = false
 	hash := sha256.New()
 	for size > 0 && p.err == nil {
 		n := min(size, p.current.room())
@@ -59,6 +62,7 @@ func (p *Packer) Add(content io.Reader, size int64) (sum [sha256.Size]byte, err 
 			return sum, err
 		}
 		hash.Write(added)
+		p.hasSeenZeros = p.hasSeenZeros || disk.HasZeroBlock(added)
 		size -= n
 		if p.current.room() == 0 {
 			p.endBlock()
@@ -68,24 +72,31 @@ func (p *Packer) Add(content io.Reader, size int64) (sum [sha256.Size]byte, err 
 	return sum, p.err
 }
 
+// Packed is what a file's line needs to say of the content that AddFile has packed.
+type Packed struct {
+	Sum      [sha256.Size]byte
+	HasHoles bool
+}
+
 // AddFile packs a regular file. It returns disk.ErrChanged if the file is no longer as it was seen.
-func (p *Packer) AddFile(path string, seen disk.Stat) (sum [sha256.Size]byte, err error) {
+func (p *Packer) AddFile(path string, seen disk.Stat) (packed Packed, err error) {
 	opened, err := disk.Here().Open(path)
 	if err != nil {
-		return sum, err
+		return packed, err
 	}
 	defer opened.Close()
-	sum, err = p.Add(io.NewSectionReader(opened, 0, seen.Size), seen.Size)
+	packed.Sum, err = p.Add(io.NewSectionReader(opened, 0, seen.Size), seen.Size)
 	shrank := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 	if err != nil && !shrank {
-		return sum, err
+		return packed, err
 	}
 	now, _ := opened.Stat()
 	isAsSeen := now.Size == seen.Size && now.ModTime == seen.ModTime && now.Inode == seen.Inode
 	if shrank || !isAsSeen {
-		return sum, disk.ErrChanged
+		return packed, disk.ErrChanged
 	}
-	return sum, nil
+	packed.HasHoles = p.hasSeenZeros && opened.HasHoles()
+	return packed, nil
 }
 
 func (b *pendingBlock) room() int64 { return int64(blockSize - len(b.plain)) }

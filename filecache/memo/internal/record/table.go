@@ -20,11 +20,12 @@ const (
 )
 
 const (
-	// A line starts with a number: the kind, plus these flags. Only an after has the last two.
+	// A line starts with a number: the kind, plus these flags. Only an after has wasFolderFlag and modTimeFlag.
 	keptFlag      = 8
 	wasFolderFlag = 16
 	modTimeFlag   = 32
-	allFlags      = keptFlag | wasFolderFlag | modTimeFlag
+	holesFlag     = 64
+	allFlags      = keptFlag | wasFolderFlag | modTimeFlag | holesFlag
 
 	maxPerm = 0o777
 
@@ -57,6 +58,8 @@ type File struct {
 	TimeFrom string
 	// WasFolder is set if a folder was at the file's path before the command ran.
 	WasFolder bool
+	// HasHoles is set for a sparse file. A hit leaves a hole wherever such a file has a whole block of zeros.
+	HasHoles bool
 
 	// Parse sets these.
 	Parent       int32 // the index of its folder, or NoParent
@@ -80,6 +83,9 @@ func (f *File) AppendTo(dst []byte) []byte {
 	}
 	if f.HasModTime {
 		kind |= modTimeFlag
+	}
+	if f.HasHoles {
+		kind |= holesFlag
 	}
 	dst = append(dst, kind)
 	dst = binary.AppendUvarint(dst, uint64(f.Depth))

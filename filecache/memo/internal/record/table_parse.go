@@ -44,6 +44,7 @@ func parseLine(in *decoder, count int64) (f File) {
 	f.Kept = kind&keptFlag != 0
 	f.WasFolder = kind&wasFolderFlag != 0
 	f.HasModTime = kind&modTimeFlag != 0
+	f.HasHoles = kind&holesFlag != 0
 	f.Depth = int32(in.number(count))
 	if f.Depth == 0 {
 		f.Output = int32(in.number(maxListLength))

@@ -3,6 +3,7 @@ package staging
 import (
 	"cmp"
 	"context"
+	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -191,17 +192,17 @@ func (d *drafting) writeBatch(ctx context.Context, unpacker *record.Unpacker, fi
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		return d.writeFile(dir, unpacker, files[i])
+		return d.writeFile(ctx, dir, unpacker, files[i])
 	})
 }
 
-func (d *drafting) writeFile(dir disk.Dir, unpacker *record.Unpacker, i int32) error {
+func (d *drafting) writeFile(ctx context.Context, dir disk.Dir, unpacker *record.Unpacker, i int32) error {
 	f, name := &d.Files[i], d.drafts[i].name
 	created, err := dir.Create(name, f.Perm)
 	if err != nil {
 		return err
 	}
-	err = unpacker.Copy(created, f)
+	err = writeContent(ctx, created, unpacker, f)
 	wasNarrowed := f.Perm&^d.drafts[i].allowedPerm != 0
 	if err == nil && wasNarrowed {
 		err = created.Chmod(fs.FileMode(f.Perm))
@@ -211,4 +212,27 @@ func (d *drafting) writeFile(dir disk.Dir, unpacker *record.Unpacker, i int32) e
 		return err
 	}
 	return dir.SetTime(name, d.Clock.TimeOf(f))
+}
+
+func writeContent(ctx context.Context, draft disk.Handle, unpacker *record.Unpacker, f *record.File) (err error) {
+	var to io.Writer = draft
+	if f.HasHoles {
+		if to, err = disk.NewSparseWriter(draft, f.Size); err != nil {
+			return err
+		}
+	}
+	return unpacker.Copy(cancellableWriter{ctx: ctx, to: to}, f)
+}
+
+// cancellableWriter lets a restore stop in the middle of a large file.
+type cancellableWriter struct {
+	ctx context.Context
+	to  io.Writer
+}
+
+func (w cancellableWriter) Write(piece []byte) (int, error) {
+	if err := w.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return w.to.Write(piece)
 }

@@ -1,0 +1,43 @@
+package memo
+
+import (
+	"context"
+	"errors"
+	"syscall"
+
+	"fcache/filecache/memo/internal/child"
+)
+
+// restore puts the record's files in place. The after comes first, since it may remove what is in an output's way.
+func (r *openRecord) restore(ctx context.Context) error {
+	if r.afterPlan == nil {
+		return r.restoreOutputs(ctx)
+	}
+	return r.afterPlan.RestoreThen(ctx, r.restoreOutputs)
+}
+
+func (r *openRecord) restoreOutputs(ctx context.Context) error {
+	if r.outputsPlan == nil {
+		return nil
+	}
+	return r.outputsPlan.Restore(ctx)
+}
+
+func (r *openRecord) hasFilesToRestore() bool {
+	return r.afterPlan != nil && r.afterPlan.HasWork() || r.outputsPlan != nil && r.outputsPlan.HasWork()
+}
+
+// restoreUnlessSignalled is restore for a call that has this process's signals. A signal that asks the process
+// to end first has the restore undone, or finished if it is too late for that. The caller must then end by that signal.
+func restoreUnlessSignalled(ctx context.Context, p *plan, r *openRecord) (syscall.Signal, error) {
+	if !p.ForwardSignals || !r.hasFilesToRestore() { // catching signals would slow down a hit that only prints
+		return 0, r.restore(ctx)
+	}
+	ctx, stop := child.UntilSignalled(ctx)
+	err := r.restore(ctx)
+	return stop(), err
+}
+
+func interruptedHit(signal syscall.Signal) Result {
+	return Result{Signal: signal, ExitCode: 128 + int(signal), NotStored: errors.New("a signal ended the hit")}
+}
