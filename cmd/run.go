@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -14,6 +15,7 @@ import (
 	"fcache/cmd/internal/proc"
 	"fcache/filecache"
 	"fcache/filecache/memo"
+	"fcache/internal/envnames"
 )
 
 func runCommand() *cli.Command {
@@ -113,11 +115,23 @@ func openCacheForRun(c *cli.Context, opts filecache.Options) error {
 		inv.cache, err = filecache.New(opts)
 		return err
 	}
+	if isLeftToOuterTrace(c) {
+		sayIfVerbose(c, "a call around this one is tracing it, and caches it as part of its own command")
+		return nil
+	}
 	inv.cache, err = filecache.New(opts)
 	if err != nil && !opts.Disable {
 		inv.warn(fmt.Errorf("running without the cache: %w", err))
 	}
 	return nil
+}
+
+// isLeftToOuterTrace reports whether a traced call is to run its command without the cache, since it is traced
+// itself. No command can be traced twice. And if this call opened the cache, the outer call could not be stored either.
+func isLeftToOuterTrace(c *cli.Context) bool {
+	isTraced := c.Bool("trace") || c.Bool("auto")
+	onlyAsks := c.Bool("check") || c.Bool("explain") || c.Bool("no-run")
+	return isTraced && !onlyAsks && strings.Contains(os.Getenv(envnames.Held), envnames.TracedMark)
 }
 
 // replayOrRun is what run does unless a flag asks for something else.

@@ -98,7 +98,7 @@ func TestTraceFindsInputs(t *testing.T) {
 		{"what is no input", `mkdir tmp; step() { traced --exclude '*.log' --exclude tmp -- sh -c 'cat /proc/uptime /sys/none x.log "$FCACHE_DIR"/* tmp/f >/dev/null 2>&1
 			head -c 1 /dev/urandom >/dev/null; ls . >/dev/null; cat f'; }; echo v1 >f; step; touch x.log tmp/f; step; echo v2 >f; step`, tracksOutput, nil},
 		{"a symlink out of what is excluded", `mkdir x; ln -s ../f x/l; for v in v1 v1 v2; do echo $v >f; traced --exclude x -- cat x/l; done`, tracksOutput, nil},
-		{"a cached call inside", `tracks f fcache run --file f -- cat f`, tracksOutput, nil},
+		{"a traced call inside", `tracks f fcache run --trace -- cat f`, tracksOutput, nil},
 	})
 }
 
@@ -138,7 +138,7 @@ func TestTraceFailsClosed(t *testing.T) {
 		{"an unknown call", twice("calls unknown"), "ran ran", warnedTwice("system call 9999")},
 		{"a named pipe", `mkfifo q; echo v1 >q & traced -- cat q; wait`, "v1 ran", []string{"q, which is a pipe"}},
 		{"a sandbox", `for i in 1 2; do calls sandbox fcache run --trace -- echo hi; done; fcache list`, "hi hi", warnedTwice("forbids seccomp")},
-		{"a nested trace", `for v in v1 v2; do echo $v >f; fcache run --trace -- fcache run --trace -- cat f; done`, "v1 v2", warnedTwice("watched already")},
+		{"a nested trace", `for v in v1 v2; do echo $v >f; fcache run --quiet --trace -- env -u FCACHE_HELD fcache run --trace -- cat f; done`, "v1 v2", warnedTwice("watched already")},
 		{"a function", `eval "$(fcache shell bash)"; f() { echo hi; }; fcache_run v --trace -- f; echo $v; fcache list`, "hi", []string{"a function cannot be traced"}},
 		{"a process that hides", `for v in v1 v2; do echo $v >f; fcache run --quiet --trace -- calls hidden f; done`, "v1 v2", nil},
 	}

@@ -32,7 +32,6 @@ func New(opts Options) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
-	dir.RenewLock()
 	opts, err = opts.resolve(dir)
 	if err != nil {
 		return nil, err

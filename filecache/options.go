@@ -103,7 +103,7 @@ func userCacheDir() (string, error) {
 	return filepath.Join(home, ".cache"), nil
 }
 
-// directory returns the cache directory that o names, or else the default one.
+// directory opens the cache directory that o names, or else the default one.
 func (o *Options) directory() (dir *cachedir.Dir, err error) {
 	path := o.Dir
 	if path == "" {
@@ -116,7 +116,9 @@ func (o *Options) directory() (dir *cachedir.Dir, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return cachedir.New(path, o.Shared), nil
+	dir = cachedir.New(path, o.Shared)
+	dir.RenewLock()
+	return dir, nil
 }
 
 // resolve fills what o leaves open from the config file, then from the defaults, and checks the result.

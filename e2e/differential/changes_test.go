@@ -59,6 +59,8 @@ func (g *generator) nextState(calls []*call) state {
 	}
 	s := base.state.clone()
 	switch n := g.IntN(100); {
+	case last.wasIntruded && n < 70:
+		return last.state.clone()
 	case last.stored() && n < 10:
 		return last.state
 	case n < 16:
@@ -127,6 +129,8 @@ func (g *generator) change(s *state) {
 	before := s.clone()
 	for s.equal(before) {
 		switch n := g.IntN(100); {
+		case g.usesCounter && g.percent(50):
+			s.counter = pick(g, "", "1", "2")
 		case n < 3:
 			g.changeVariable(s, pick(g, variableNames...))
 		case n < 25 && len(g.variablesRead) > 0:

@@ -5,6 +5,8 @@
 // out each state on disk and calls fcache. After a hit it lays out the same state
 // again, runs the program alone, and compares the two outcomes.
 //
+// In some calls another process changes the tree while the program runs: see intruder_test.go.
+//
 // exceptions_test.go has every difference that a hit is forgiven, and refusals_test.go
 // every reason for which a run may go unstored. A failure is shrunk, and printed as
 // a shell script.

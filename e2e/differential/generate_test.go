@@ -35,6 +35,7 @@ type generator struct {
 	// favourites are the names that most steps and changes go to.
 	favourites    []string
 	variablesRead []string
+	usesCounter   bool
 	namesDated    []string // those whose mtimes the program asks for
 
 	inShell     bool
@@ -65,6 +66,7 @@ func (g *generator) newScenario() *scenario {
 func (g *generator) favour(p program) {
 	names := slices.Concat(fileNames, folderNames, rareNames, outsideNames)
 	for _, s := range p.steps {
+		g.usesCounter = g.usesCounter || s.op.usesCounter()
 		for i, operand := range s.operands {
 			if s.op.operands[i].kind == aVariable {
 				g.variablesRead = append(g.variablesRead, operand)
@@ -155,6 +157,11 @@ func (g *generator) drawProgram() program {
 		if g.percent(20) {
 			steps[i].guard = pick(g, ifTrue, ifFalse)
 		}
+	}
+	// With --clean, whatever ends up in the outputs counts as the command's.
+	if !g.setup.clean && g.percent(40) {
+		at := pick(g, len(steps), g.IntN(len(steps)+1))
+		steps = slices.Insert(steps, at, g.step("pause"))
 	}
 	return program{inShell: g.inShell, steps: steps}
 }

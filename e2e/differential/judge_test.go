@@ -66,6 +66,7 @@ func (s *session) call(st state) *call {
 	switch {
 	case c.hit():
 		c.fault = s.judgeHit(c)
+	case c.missed() && c.wasIntruded:
 	case c.missed():
 		c.fault = s.judgeMiss(c)
 	case c.exitCode == ownError && s.box.mayRefuseToClean(s.scenario, st):
@@ -160,16 +161,26 @@ func (s *session) exceptionFor(c *call, hitSays, aloneSays answer) string {
 		if !earlier.stored() || earlier.stdout != c.stdout {
 			continue
 		}
-		d := dispute{
-			scenario: s.scenario, step: hitSays.step, hitSays: hitSays, aloneSays: aloneSays,
-			recorded: s.auditOf(earlier), now: s.auditOf(c), world: s.box.world,
-			outputs: s.box.declaredOutputs(s.scenario, earlier.state.work, earlier.before, earlier.after),
-		}
-		if exception := d.exception(); exception != "" {
-			return exception
+		for _, recorded := range s.auditsOfRecord(earlier) {
+			d := dispute{
+				scenario: s.scenario, step: hitSays.step, hitSays: hitSays, aloneSays: aloneSays,
+				recorded: recorded, now: s.auditOf(c), world: s.box.world,
+				outputs: s.box.declaredOutputs(s.scenario, earlier.state.work, earlier.before, earlier.after),
+			}
+			if exception := d.exception(); exception != "" {
+				return exception
+			}
 		}
 	}
 	return ""
+}
+
+// auditsOfRecord returns the undisturbed runs that a stored call may stand for.
+func (s *session) auditsOfRecord(c *call) []*audit {
+	if !c.wasIntruded {
+		return []*audit{s.auditOf(c)}
+	}
+	return []*audit{s.auditOf(c), s.box.audit(s.scenario, s.box.afterIntrusion(c.state))}
 }
 
 func (s *session) judgeMiss(c *call) *fault {
@@ -204,7 +215,7 @@ func (s *session) callThatShouldAnswer(st state) int {
 		if !earlier.stored() {
 			continue
 		}
-		if earlier.state.equal(st) && !s.box.mayMissAgain(s.scenario, earlier, storedSince) {
+		if !earlier.wasIntruded && earlier.state.equal(st) && !s.box.mayMissAgain(s.scenario, earlier, storedSince) {
 			return i + 1
 		}
 		storedSince++

@@ -147,6 +147,7 @@ func (b *sandbox) explore(base setup, number, maxCalls int, all *totals) int {
 	s := b.newSession(sc, missesPerComparison)
 	var failedAfter []int
 	for next := g.firstState(); len(s.calls) < maxCalls; next = g.nextState(s.calls) {
+		next.intrusion = g.drawIntrusion(sc.program)
 		sc.states = append(sc.states, next)
 		if c := s.call(next); c.fault != nil {
 			b.t.Logf("-seed %d -scenario %d: %v", *seed, number, c.fault)

@@ -93,6 +93,7 @@ var systemCalls = []operation{
 	{name: "umask", weight: 1, operands: takes(operand{aUmask, 0})},
 	{name: "warn", weight: 1, operands: takes(operand{aText, 0})},
 	{name: "exit", weight: 1, operands: takes(operand{aSize, 0})},
+	{name: "pause"},
 
 	{name: "write", weight: 8, operands: takes(operand{aPath, follows | empties}, operand{aText, 0})},
 	{name: "write", weight: 6, operands: takes(operand{aDescriptor, alters}, operand{aText, 0})},
@@ -153,6 +154,11 @@ var utilities = []operation{
 	{name: "umask", weight: 1, script: `umask %1`, operands: takes(operand{aUmask, 0})},
 	{name: "warn", weight: 1, script: `echo warning %1 >&3`, operands: takes(operand{aText, 0})},
 	{name: "exit", weight: 1, script: `exit %1`, operands: takes(operand{aSize, 0})},
+	{name: "pause", script: `cat "$FCACHE_DIR/` + pausePipe + `" 2>/dev/null || :`},
+
+	{name: "get", weight: 3, script: `$fcache get n`},
+	{name: "incr", weight: 2, script: `$fcache incr n`},
+	{name: "nested", weight: 2, script: `$fcache run --quiet --trace -- cat %1`, operands: takes(operand{aPlainPath, follows | reads})},
 
 	{name: "write", weight: 8, script: `echo %2 >%1`, operands: takes(operand{aPlainPath, follows | empties}, operand{aText, 0})},
 	{name: "append", weight: 3, script: `echo %2 >>%1`, operands: takes(operand{aPlainPath, follows | alters}, operand{aText, 0})},
@@ -190,3 +196,5 @@ func (op *operation) changesFiles() bool {
 	}
 	return false
 }
+
+func (op *operation) usesCounter() bool { return op.name == "get" || op.name == "incr" }

@@ -112,7 +112,7 @@ func (p program) commandWith(probesOf func(index int) []string) []string {
 
 // script is all on one line, since a shell's messages have the line's number.
 func (p program) script(probesOf func(index int) []string) string {
-	commands := []string{`top=$PWD last=1`, `exec 3>&2 2>&1`}
+	commands := []string{`top=$PWD last=1 fcache=` + *fcachePath, `exec 3>&2 2>&1`}
 	for _, s := range p.steps {
 		function, needed := shellFunctions[s.op.name]
 		if s.op.name == "compare" {

@@ -121,6 +121,11 @@ func (b *sandbox) refusal(sc *scenario, run *audit) string {
 		outputs:  b.declaredOutputs(sc, work, run.before, run.after),
 		restored: b.restored(sc, work, run.outcome),
 	}
+	for _, a := range answersIn(run.stdout) {
+		if a.step >= 0 && sc.program.steps[a.step].op.usesCounter() {
+			return "it used the cache itself"
+		}
+	}
 	paths := pathsOf(run.before, run.after)
 	for _, output := range r.outputs {
 		if isGlob := path.Base(output)[0] == '['; !isGlob {

@@ -65,6 +65,7 @@ type outcome struct {
 	stdout, stderr string
 	exitCode       int
 	notices        []string // fcache's own lines, which stderr is without
+	wasIntruded    bool
 
 	before, after             tree
 	inodesBefore, inodesAfter inodes
@@ -111,6 +112,7 @@ var umaskLock sync.Mutex
 
 // run runs a command in a state, whose tree has been laid out.
 func (b *sandbox) run(command []string, s state, laid tree, numbers inodes) outcome {
+	b.layCounter(s)
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	var stdout, stderr bytes.Buffer
@@ -142,6 +144,21 @@ func (b *sandbox) run(command []string, s state, laid tree, numbers inodes) outc
 	return o
 }
 
+// counterFile is the entry of the key n, which a program's own calls of fcache use.
+const counterFile = "bg.cache"
+
+func (b *sandbox) layCounter(s state) {
+	if err := os.Mkdir(b.cache, 0o700); err == nil {
+		b.giveToUser(b.cache)
+	}
+	entry := filepath.Join(b.cache, counterFile)
+	check(b.t, os.RemoveAll(entry))
+	if s.counter != "" {
+		check(b.t, os.WriteFile(entry, []byte(s.counter), 0o600))
+		b.giveToUser(entry)
+	}
+}
+
 // cachedCommand returns the arguments with which fcache is called.
 func (b *sandbox) cachedCommand(sc *scenario, s state) []string {
 	return slices.Concat([]string{*fcachePath}, sc.flags(), []string{"--"}, b.spell(sc.program.command(), s))
@@ -149,7 +166,15 @@ func (b *sandbox) cachedCommand(sc *scenario, s state) []string {
 
 func (b *sandbox) runCached(sc *scenario, s state) outcome {
 	laid := sc.withRepositories(s.tree)
-	return b.run(b.cachedCommand(sc, s), s, laid, b.lay(laid))
+	numbers := b.lay(laid)
+	if s.intrusion == (intrusion{}) {
+		return b.run(b.cachedCommand(sc, s), s, laid, numbers)
+	}
+	b.layCounter(s) // this also makes the cache directory
+	finish := b.intrudeAtPause(s)
+	o := b.run(b.cachedCommand(sc, s), s, laid, numbers)
+	o.wasIntruded = finish()
+	return o
 }
 
 // runAlone is the oracle.

@@ -38,6 +38,9 @@ type state struct {
 	work      string // the working directory: firstCopy or secondCopy
 	variables map[string]string
 	umask     int
+	// counter is the value of the key that a program's own calls of fcache use. It is "" if the key is absent.
+	counter   string
+	intrusion intrusion
 }
 
 func emptyState() state {
@@ -58,7 +61,7 @@ func (s state) clone() state {
 
 func (s state) equal(other state) bool {
 	sameProcess := s.work == other.work && s.umask == other.umask && maps.Equal(s.variables, other.variables)
-	return sameProcess && maps.Equal(s.tree, other.tree)
+	return sameProcess && s.counter == other.counter && s.intrusion == other.intrusion && maps.Equal(s.tree, other.tree)
 }
 
 // repository says where a git work tree starts.

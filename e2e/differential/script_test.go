@@ -27,6 +27,12 @@ func (b *sandbox) script(sc scenario, calls []*call) string {
 	for i, c := range calls {
 		lines = append(lines, "", fmt.Sprintf("# Call %d", i+1), "reset")
 		lines = append(lines, layCommands(c.state.tree)...)
+		if c.state.counter != "" {
+			lines = append(lines, `fcache set --dir "$base/cache" n `+c.state.counter)
+		}
+		if c.wasIntruded {
+			lines = append(lines, intruderCommand(c.state))
+		}
 		lines = append(lines, b.callCommand(&sc, c.state))
 		for _, notice := range c.notices {
 			lines = append(lines, "# fcache: "+notice)
@@ -37,6 +43,11 @@ func (b *sandbox) script(sc scenario, calls []*call) string {
 	return strings.NewReplacer(
 		b.world, "$world", b.cache, "$base/cache", stepsPath, "$base/steps", recentPath, "$base/recent",
 	).Replace(strings.Join(lines, "\n"))
+}
+
+func intruderCommand(s state) string {
+	pipe := `"$base/cache/` + pausePipe + `"`
+	return fmt.Sprintf("mkdir -p \"$base/cache\"; mkfifo %[1]s; (cd %[2]s; set -- %[3]s; exec 3>%[1]s; rm %[1]s; %[4]s) &", pipe, s.work, s.intrusion.name, s.intrusion.script)
 }
 
 func resetFunction(sc scenario) []string {

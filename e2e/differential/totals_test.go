@@ -17,8 +17,10 @@ type totals struct {
 	calls, stored, hits, compared, wrong int
 	// These hits are in a state that no call had stored, and in a copy of the project where none had stored anything.
 	hitsAfterChange, hitsInOtherCopy int
-	exceptions, refusals, faults     map[string]int
-	reported                         int
+	// These count the misses during which the intruder was at work, and those of them that were stored.
+	intruded, storedIntruded     int
+	exceptions, refusals, faults map[string]int
+	reported                     int
 }
 
 func newTotals() *totals {
@@ -36,6 +38,12 @@ func (all *totals) add(calls []*call) bool {
 	}
 	if c.hit() {
 		all.addHit(c, calls)
+	}
+	if c.wasIntruded {
+		all.intruded++
+	}
+	if c.wasIntruded && c.stored() {
+		all.storedIntruded++
 	}
 	if c.compared {
 		all.compared++
@@ -76,6 +84,7 @@ func (all *totals) String() string {
 	text := fmt.Sprintf("%d calls, %d stored, %d hits, %d wrong\n", all.calls, all.stored, all.hits, all.wrong)
 	text += fmt.Sprintf("%d calls were compared with the program alone; %d hits came after a change, and %d in another copy",
 		all.compared, all.hitsAfterChange, all.hitsInOtherCopy)
+	text += fmt.Sprintf("\nanother process changed the tree during %d runs, of which %d were stored", all.intruded, all.storedIntruded)
 	return text + table("forgiven", all.exceptions) + table("not stored", all.refusals) + table("FAULTS", all.faults)
 }
 
@@ -108,6 +117,7 @@ func (all *totals) judge(t *testing.T) {
 		{"hit", all.hits, 200},
 		{"hit after a change", all.hitsAfterChange, 100},
 		{"hit in another copy", all.hitsInOtherCopy, 2},
+		{"met the intruder", all.intruded, 10},
 	} {
 		if floor.count*1000 < floor.perThousand*all.calls {
 			t.Errorf("only %d of %d calls %s; at least %d in 1,000 should", floor.count, all.calls, floor.what, floor.perThousand)

@@ -12,10 +12,8 @@ import (
 
 	"fcache/filecache"
 	"fcache/filecache/internal/hash64"
+	"fcache/internal/envnames"
 )
-
-// heldVariable lists the keys that a command's ancestors have claimed, so that the command does not wait for itself.
-const heldVariable = "FCACHE_HELD"
 
 // longWait is how long a caller waits before Spec.OnWait is called.
 const longWait = 2 * time.Second
@@ -30,7 +28,7 @@ func claimRun(ctx context.Context, p *plan, k *key) (*filecache.Claim, error) {
 		}
 		return claim, err
 	}
-	heldByAncestor := strings.Contains(os.Getenv(heldVariable), heldMark(k.name))
+	heldByAncestor := strings.Contains(os.Getenv(envnames.Held), heldMark(k.name))
 	if p.Force || heldByAncestor {
 		return tryClaim(ctx, p, k)
 	}
@@ -52,16 +50,21 @@ func tryClaim(ctx context.Context, p *plan, k *key) (*filecache.Claim, error) {
 
 func heldMark(keyName string) string { return strconv.FormatUint(hash64.Of(keyName), 16) + ";" }
 
-// heldMarker returns heldVariable as NAME=value, with one more key in its list.
+// heldMarker returns envnames.Held as NAME=value, with one more key in its list.
 func heldMarker(keyName string) string {
-	return heldVariable + "=" + os.Getenv(heldVariable) + heldMark(keyName)
+	return envnames.Held + "=" + os.Getenv(envnames.Held) + heldMark(keyName)
 }
 
-// commandEnvironment returns the caller's environment, marked with the key if there is one.
-func commandEnvironment(k *key) []string {
+// commandEnvironment returns the caller's environment. If the call has a key, the
+// environment is marked with it, so that the command does not wait for itself.
+func commandEnvironment(k *key, isTraced bool) []string {
 	if k == nil {
 		return os.Environ()
 	}
-	isHeld := func(variable string) bool { return strings.HasPrefix(variable, heldVariable+"=") }
-	return append(slices.DeleteFunc(os.Environ(), isHeld), heldMarker(k.name))
+	marker := heldMarker(k.name)
+	if isTraced {
+		marker += envnames.TracedMark
+	}
+	isHeld := func(variable string) bool { return strings.HasPrefix(variable, envnames.Held+"=") }
+	return append(slices.DeleteFunc(os.Environ(), isHeld), marker)
 }

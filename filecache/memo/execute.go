@@ -117,7 +117,7 @@ func execute(ctx context.Context, p *plan, k *key, told observers) execution {
 	command := child.Command{
 		Program:        p.program,
 		Args:           p.Args,
-		Env:            commandEnvironment(k),
+		Env:            commandEnvironment(k, told.traceLog != nil),
 		Stdin:          input.file,
 		Stdout:         p.Stdout,
 		Stderr:         p.Stderr,

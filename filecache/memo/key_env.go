@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"fcache/filecache/memo/internal/glob"
+	"fcache/internal/envnames"
 	"fcache/internal/quote"
 )
 
@@ -78,7 +79,7 @@ func patternPart(pattern string, matches int) part {
 func variableNames() (names []string) {
 	for _, variable := range os.Environ() {
 		name, _, _ := strings.Cut(variable, "=")
-		isOurs := name == heldVariable || strings.HasPrefix(name, "_fcache_")
+		isOurs := name == envnames.Held || strings.HasPrefix(name, "_fcache_")
 		if name != "" && !isOurs {
 			names = append(names, name)
 		}

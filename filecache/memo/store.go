@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"syscall"
 	"time"
 
@@ -51,7 +53,7 @@ func store(p *plan, k *key, missed lookup, r *run) error {
 			return err
 		}
 	}
-	hints, err := checkOutputs(r, traced)
+	hints, err := checkOutputs(k, r, traced)
 	if err != nil {
 		return err
 	}
@@ -79,14 +81,17 @@ func store(p *plan, k *key, missed lookup, r *run) error {
 }
 
 // checkOutputs reports declared outputs that a record could not stand for. traced may be nil.
-func checkOutputs(r *run, traced *verdict) (hints []string, err error) {
+func checkOutputs(k *key, r *run, traced *verdict) (hints []string, err error) {
 	if r.outputs == nil {
 		return nil, nil
 	}
 	if traced != nil {
-		r.outputs.WereWritten(traced.inOutputs)
+		r.outputs.WereWritten(slices.Collect(maps.Keys(traced.inOutputs)))
 	}
 	pinned, err := r.outputs.Check()
+	if err == nil && traced != nil {
+		err = traced.checkOutputsAreOwn(k.tracing, r)
+	}
 	if pinned != "" {
 		hints = []string{"the output " + pinned + " is among the inputs and grew from a file of yours, so a hit will not restore it; if it is only a result, add --clean"}
 	}

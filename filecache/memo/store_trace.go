@@ -16,8 +16,8 @@ import (
 
 // verdict sorts the effects of a traced run that may be stored.
 type verdict struct {
-	// inOutputs has the real paths that the command wrote in the declared outputs.
-	inOutputs []string
+	// inOutputs has what the command wrote in the declared outputs, by real path.
+	inOutputs map[string]disk.Stat
 	// after is the effects that a hit makes under Auto.
 	after []trace.Effect
 	// strays are the effects that a hit will not make.
@@ -43,7 +43,7 @@ func judgeTrace(p *plan, t *tracing, r *run) (*verdict, error) {
 	case len(r.survivors) > 0:
 		return nil, fmt.Errorf("the command left %s running, which a hit cannot start", firstFew(r.survivors))
 	}
-	v := new(verdict)
+	v := &verdict{inOutputs: map[string]disk.Stat{}}
 	var removedOutputs []trace.Effect
 	for _, effect := range r.trace.Effects {
 		switch {
@@ -52,7 +52,7 @@ func judgeTrace(p *plan, t *tracing, r *run) (*verdict, error) {
 		case effect.InOutput && effect.Is == disk.Absent:
 			removedOutputs = append(removedOutputs, effect)
 		case effect.InOutput:
-			v.inOutputs = append(v.inOutputs, effect.Path)
+			v.inOutputs[effect.Path] = effect.Stat
 		case !effect.LeadsToOutput:
 			v.strays = append(v.strays, effect)
 		}
@@ -68,7 +68,39 @@ func judgeTrace(p *plan, t *tracing, r *run) (*verdict, error) {
 	case len(r.trace.Disturbed) > 0:
 		return nil, fmt.Errorf("%s changed while the command ran", t.nameAll(r.trace.Disturbed))
 	}
-	return v, nil
+	var othersWork []string
+	for _, each := range r.trace.Unaccounted {
+		if !each.InOutput || !r.serverMayWriteOutputs() {
+			othersWork = append(othersWork, each.Path)
+		}
+	}
+	return v, t.refuseOthersWork(othersWork)
+}
+
+// serverMayWriteOutputs reports whether another process's changes to the declared outputs may be the command's result, as Docker's are.
+func (r *run) serverMayWriteOutputs() bool { return len(r.servers) > 0 }
+
+func (t *tracing) refuseOthersWork(realPaths []string) error {
+	if len(realPaths) == 0 {
+		return nil
+	}
+	return fmt.Errorf("another process changed %s while the command ran", t.nameAll(realPaths))
+}
+
+// checkOutputsAreOwn is for after the outputs' Check. Each file that it found written must be as the trace last saw it.
+func (v *verdict) checkOutputsAreOwn(t *tracing, r *run) error {
+	if r.serverMayWriteOutputs() {
+		return nil
+	}
+	var othersWork []string
+	for file := range r.outputs.Written {
+		left, wasWritten := v.inOutputs[file]
+		now, _ := disk.Lstat(file)
+		if wasWritten && now != left || !wasWritten && t.checker.WatchesOutput(file) {
+			othersWork = append(othersWork, file)
+		}
+	}
+	return t.refuseOthersWork(othersWork)
 }
 
 // name names the first few effects, and nothing that lies in a folder which it has named.
@@ -138,6 +170,7 @@ func (v *verdict) changes(t *tracing, r *run) *after.Changes {
 		changes.Paths[i] = after.Change{
 			Path:      trace.Relative(changes.Top, effect.Path),
 			Was:       effect.Was,
+			Left:      effect.Stat,
 			Removed:   effect.Is == disk.Absent,
 			ExactTime: effect.ExactTime,
 			TimeFrom:  effect.TimeFrom,

@@ -1,5 +1,7 @@
-// Package envnames lists the variables that an untraced record keeps fingerprints of.
-// Package memo compares those variables on a hit, so the shell functions must send them to their coprocess.
+// Package envnames names the variables that both package memo and the command line know.
+//
+// An untraced record keeps fingerprints of Accounts and Locale. Package memo compares
+// those variables on a hit, so the shell functions must send them to their coprocess.
 package envnames
 
 // Accounts are the variables that choose the account that a command uses, or the target that it works for.

@@ -356,6 +356,16 @@ static int do_exit(struct operand *o) {
   exit(number(o));
 }
 
+// do_pause waits while the test changes the tree. Most calls have no such pipe, and go straight on.
+static int do_pause(struct operand *o) {
+  char path[4096], byte;
+  snprintf(path, sizeof path, "%s/pause", getenv("FCACHE_DIR"));
+  int pipe = open(path, O_RDONLY);
+  if (pipe < 0) return 0;
+  read(pipe, &byte, 1);
+  return close(pipe);
+}
+
 #define OPERATION(name) {#name, do_##name}
 static const struct {
   const char *name;
@@ -369,6 +379,7 @@ static const struct {
     OPERATION(rmdir),    OPERATION(mkdir),    OPERATION(mknod),     OPERATION(chmod),    OPERATION(truncate),
     OPERATION(touch),    OPERATION(backdate), OPERATION(chdir),     OPERATION(getcwd),   OPERATION(run),
     OPERATION(getenv),   OPERATION(getumask), OPERATION(umask),     OPERATION(warn),     OPERATION(exit),
+    OPERATION(pause),
 };
 
 // perform returns how the step came out: false if it failed, and otherwise one bit of what it learned.

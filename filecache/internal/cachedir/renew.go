@@ -13,6 +13,10 @@ const (
 	LockFile   = "lock"
 )
 
+// OpeningMark ends the path by which every user of a cache first looks at its lock file. No other
+// program spells the path with that dot, so a trace can tell that its command has opened a cache.
+const OpeningMark = "/" + Meta + "/./" + LockFile
+
 // renewAfter is far below any age at which a cleaner would remove a file.
 const renewAfter = time.Hour
 
@@ -36,7 +40,7 @@ func (d *Dir) renewConfig() {
 // RenewLock is Renew for a caller that reads the config file too, since ReadConfig renews that file.
 func (d *Dir) RenewLock() {
 	d.lastRenew.Store(new(time.Now()))
-	if stat, err := osfs.Lstat(d.MetaPath(LockFile)); err == nil {
+	if stat, err := osfs.Lstat(d.path + OpeningMark); err == nil {
 		d.lockSeen.Store(&stat)
 		d.renewIfOld(LockFile, stat)
 	}

@@ -26,6 +26,8 @@ import (
 const (
 	// PrivateFolder is the name that marks a directory as a cache.
 	PrivateFolder = cachedir.Meta
+	// OpeningMark ends a path that only the opening of a cache looks at.
+	OpeningMark = cachedir.OpeningMark
 	// ChecksumSize is what Write appends to the data. A caller that leaves room for it saves a copy.
 	ChecksumSize = crc32.Size
 

@@ -80,7 +80,7 @@ func TestANewDateReachesNoOtherNameOfAFile(t *testing.T) {
 func TestAnAfterWithNothingToDoTouchesNothing(t *testing.T) {
 	top := newProject(t, "mkdir d; touch -t 200101010000 .")
 	before := statsOf(t, top)["."]
-	for _, changes := range [][]Change{nil, {{Path: "d", Was: disk.Folder}, {Path: "gone", Was: disk.File, Removed: true}}} {
+	for _, changes := range [][]Change{nil, {{Path: "d", Was: disk.Folder, Left: disk.Stat{Kind: disk.Folder, Perm: 0o755}}, {Path: "gone", Was: disk.File, Removed: true}}} {
 		check(t, hit(t, parsed(t, attachmentOf(t, Changes{Top: top, Paths: changes})), projectAt(t, top)))
 		check(t, Recover(top))
 		if now := statsOf(t, top)["."]; now != before {

@@ -101,7 +101,7 @@ func changesBy(t testing.TB, top, script string) Changes {
 		case is.Inode == was.Inode && looksAlike(was, is):
 			c.LinkTargets = append(c.LinkTargets, path)
 		default:
-			c.Paths = append(c.Paths, Change{Path: path, Was: was.Kind, Removed: is.Kind == disk.Absent, ExactTime: strings.Contains(path, "dated")})
+			c.Paths = append(c.Paths, Change{Path: path, Was: was.Kind, Left: is, Removed: is.Kind == disk.Absent, ExactTime: strings.Contains(path, "dated")})
 		}
 	}
 	return c

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"fcache/filecache/internal/parallel"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
 )
@@ -19,7 +18,9 @@ type Change struct {
 	// Path is clean, has slashes, is relative to the project's top, and leads through no symlink. "." is for the top's mode.
 	Path string
 	// Was is what was there before the run.
-	Was     disk.Kind
+	Was disk.Kind
+	// Left is how the command left the path, unless it is Removed.
+	Left    disk.Stat
 	Removed bool
 	// ExactTime is set if the command chose the file's mtime, or carried it over.
 	ExactTime bool
@@ -40,7 +41,6 @@ type Changes struct {
 type entry struct {
 	Change
 	isKept bool // it only holds changes, or is a link target
-	stat   disk.Stat
 }
 
 // inode identifies a file, whatever its names.
@@ -57,9 +57,9 @@ type packing struct {
 
 // Pack writes the blocks and the table of an after.
 func Pack(w io.Writer, c Changes) error {
-	p := &packing{top: c.Top}
-	if err := p.lookAtChanges(c.Paths); err != nil {
-		return err
+	p := &packing{top: c.Top, entries: make([]entry, 0, len(c.Paths))}
+	for _, change := range c.Paths {
+		p.entries = append(p.entries, entry{Change: change})
 	}
 	if err := p.addLinkTargets(c.LinkTargets); err != nil {
 		return err
@@ -87,25 +87,13 @@ func Pack(w io.Writer, c Changes) error {
 
 func (p *packing) realPath(path string) string { return filepath.Join(p.top, filepath.FromSlash(path)) }
 
-func (p *packing) lookAtChanges(changes []Change) error {
-	p.entries = make([]entry, len(changes))
-	return parallel.Pool{BatchSize: 64}.Each(len(changes), func(i int) (err error) {
-		e := &p.entries[i]
-		e.Change = changes[i]
-		if !e.Removed {
-			e.stat, err = disk.Lstat(p.realPath(e.Path))
-		}
-		return err
-	})
-}
-
 // addLinkTargets adds those targets that do share an inode with a changed file, and did not change themselves.
 func (p *packing) addLinkTargets(targets []string) error {
 	lacksTarget := map[inode]bool{}
 	isChanged := map[string]bool{}
 	for i := range p.entries {
 		if e := &p.entries[i]; e.hasSeveralNames() {
-			lacksTarget[inodeOf(e.stat)] = true
+			lacksTarget[inodeOf(e.Left)] = true
 			isChanged[e.Path] = true
 		}
 	}
@@ -115,14 +103,14 @@ func (p *packing) addLinkTargets(targets []string) error {
 			return err
 		}
 		if lacksTarget[inodeOf(stat)] && !isChanged[target] {
-			p.entries = append(p.entries, entry{Change: Change{Path: target}, isKept: true, stat: stat})
+			p.entries = append(p.entries, entry{Change: Change{Path: target, Left: stat}, isKept: true})
 			delete(lacksTarget, inodeOf(stat))
 		}
 	}
 	return nil
 }
 
-func (e *entry) hasSeveralNames() bool { return e.stat.Kind == disk.File && e.stat.Links > 1 }
+func (e *entry) hasSeveralNames() bool { return e.Left.Kind == disk.File && e.Left.Links > 1 }
 
 // addFoldersAbove adds the unchanged folders that hold the entries.
 func (p *packing) addFoldersAbove() {
@@ -133,7 +121,7 @@ func (p *packing) addFoldersAbove() {
 	for i := range len(p.entries) {
 		for folder := folderOf(p.entries[i].Path); !isListed[folder]; folder = folderOf(folder) {
 			isListed[folder] = true
-			p.entries = append(p.entries, entry{Change: Change{Path: folder}, isKept: true, stat: disk.Stat{Kind: disk.Folder}})
+			p.entries = append(p.entries, entry{Change: Change{Path: folder, Left: disk.Stat{Kind: disk.Folder}}, isKept: true})
 		}
 	}
 }
@@ -171,7 +159,7 @@ func (p *packing) describeAll() error {
 	var modTimes []int64
 	for i := range p.entries {
 		if e := &p.entries[i]; !e.isKept && !e.Removed {
-			modTimes = append(modTimes, e.stat.ModTime)
+			modTimes = append(modTimes, e.Left.ModTime)
 		}
 	}
 	slices.Sort(modTimes)
@@ -185,11 +173,11 @@ func (p *packing) describeAll() error {
 		if e.isKept || e.Removed {
 			continue
 		}
-		rank, _ := slices.BinarySearch(modTimes, e.stat.ModTime)
+		rank, _ := slices.BinarySearch(modTimes, e.Left.ModTime)
 		f.Rank = int32(rank)
-		f.Perm = e.stat.Perm
+		f.Perm = e.Left.Perm
 		f.HasModTime = e.ExactTime
-		f.ModTime = e.stat.ModTime
+		f.ModTime = e.Left.ModTime
 		f.TimeFrom = e.TimeFrom
 	}
 	return nil
@@ -208,20 +196,21 @@ func (p *packing) describe(e *entry, f *record.File) (err error) {
 		return errorAt(e.Path, "is not for a hit to change")
 	case e.Removed:
 		f.Kind = record.Removed
-	case e.stat.Kind == disk.Folder:
+	case e.Left.Kind == disk.Folder:
 		f.Kind = record.Folder
-	case e.stat.Kind == disk.Link:
+	case e.Left.Kind == disk.Link:
 		f.Kind = record.Link
 		f.Target, err = os.Readlink(p.realPath(e.Path))
-	case e.stat.Kind == disk.Absent:
-		return errorAt(e.Path, "went away while it was being stored")
-	case e.stat.Kind == disk.Other:
+		if now, _ := disk.Lstat(p.realPath(e.Path)); now != e.Left {
+			return errorAt(e.Path, "changed while it was being stored")
+		}
+	case e.Left.Kind == disk.Other:
 		return errorAt(e.Path, "is a pipe, socket or device")
-	case e.stat.Special&(disk.Setuid|disk.Setgid) != 0:
+	case e.Left.Special&(disk.Setuid|disk.Setgid) != 0:
 		return errorAt(e.Path, "is setuid or setgid")
 	default:
 		f.Kind = record.Regular
-		f.Size = e.stat.Size
+		f.Size = e.Left.Size
 	}
 	return err
 }
@@ -231,13 +220,13 @@ func (p *packing) joinHardLinks() {
 	firstNames := map[inode]int32{}
 	for i := range int32(len(p.entries)) {
 		e := &p.entries[i]
-		_, hasFirst := firstNames[inodeOf(e.stat)]
+		_, hasFirst := firstNames[inodeOf(e.Left)]
 		if e.hasSeveralNames() && (e.isKept || !hasFirst) {
-			firstNames[inodeOf(e.stat)] = i
+			firstNames[inodeOf(e.Left)] = i
 		}
 	}
 	for i := range int32(len(p.entries)) {
-		first, hasFirst := firstNames[inodeOf(p.entries[i].stat)]
+		first, hasFirst := firstNames[inodeOf(p.entries[i].Left)]
 		if !hasFirst || first == i {
 			continue
 		}
@@ -258,7 +247,7 @@ func (p *packing) addContents(packer *record.Packer) error {
 		if file.Kind != record.Regular || file.Kept {
 			continue
 		}
-		packed, err := packer.AddFile(p.realPath(entry.Path), entry.stat)
+		packed, err := packer.AddFile(p.realPath(entry.Path), entry.Left)
 		if errors.Is(err, disk.ErrChanged) {
 			return errorAt(entry.Path, "changed while it was being stored")
 		}

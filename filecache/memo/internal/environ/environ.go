@@ -21,6 +21,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"fcache/internal/envnames"
 )
 
 // Policy is what a call says about its environment.
@@ -82,7 +84,7 @@ func newEnvironment(policy Policy, settings []string) *Environment {
 	}
 	for _, setting := range settings {
 		name, _, _ := strings.Cut(setting, "=")
-		if name == heldVariable {
+		if name == envnames.Held {
 			continue
 		}
 		if policy.AnyDirectory && namesWorkingDirectory(setting) && !e.named.match(name) {

@@ -5,9 +5,6 @@ import (
 	"strings"
 )
 
-// heldVariable lists the locks of the fcache processes around this one. It never counts.
-const heldVariable = "FCACHE_HELD"
-
 var ownPrefixes = []string{"FCACHE_", "_fcache_"}
 
 // maxFamilyName is the length of the longest name that is exempt by its prefix. A Scanner looks no further ahead.

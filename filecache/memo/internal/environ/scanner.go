@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"maps"
 	"slices"
+
+	"fcache/internal/envnames"
 )
 
 // Scanner finds the exempt variables that a command's files and arguments spell out.
@@ -152,7 +154,7 @@ func (s *Scanner) Spelled() []string {
 	s.EndFile()
 	e := s.environment
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.found)), func(name string) bool {
-		return name == heldVariable || e.named.match(name) || e.ignored.match(name)
+		return name == envnames.Held || e.named.match(name) || e.ignored.match(name)
 	})
 }
 

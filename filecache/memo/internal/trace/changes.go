@@ -150,7 +150,7 @@ func listAsAtStart(in *inspector, folder *node) *listing {
 
 // moveFolder notes that a folder is about to be renamed. If it was there before the
 // run, all that it holds is about to turn up elsewhere, and so is as good as read.
-func (l *Log) moveFolder(folder *node) error {
+func (l *Log) moveFolder(folder *node, thread int) error {
 	l.moves++
 	if folder.isOwn() || !folder.view.isInput() {
 		return nil
@@ -171,10 +171,11 @@ func (l *Log) moveFolder(folder *node) error {
 		n.markMisusedCache()
 		l.learn(n, facts, toldByChange(Move|Remove, facts.Kind))
 		if facts.Kind == disk.Folder {
-			if err := l.moveFolder(n); err != nil {
+			if err := l.moveFolder(n, thread); err != nil {
 				return err
 			}
 		}
+		l.beginChange(n, facts, thread)
 		l.change(n, facts, Move|Remove, false)
 	}
 	return nil

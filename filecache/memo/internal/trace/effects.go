@@ -28,7 +28,7 @@ type Effect struct {
 	// A hit that did not make this change would therefore be replayed where the command would do otherwise.
 	ChangesAnswer bool
 
-	stat     disk.Stat // after the run
+	Stat     disk.Stat // after the run
 	wasDated bool      // by a call that sets times
 }
 
@@ -63,6 +63,12 @@ func (c *collector) collect(n *node, now facts) (holdsOutput bool) {
 	}
 	if n.disturbed {
 		c.result.Disturbed = append(c.result.Disturbed, n.path())
+	}
+	if mayHaveChanged && c.isRestored(n) { // how any other path ends up is in no record
+		c.checkFootprint(n, now)
+	}
+	if n.footprint != nil && n.footprint.isBroken {
+		c.result.Unaccounted = append(c.result.Unaccounted, Unaccounted{Path: n.path(), InOutput: n.view.class == output})
 	}
 	if n.view.isInput() {
 		c.addInput(n, now, changed)
@@ -142,6 +148,9 @@ func (c *collector) addInput(n *node, now facts, changed bool) {
 		return
 	}
 	c.inputs = append(c.inputs, candidate{node: n, condition: condition, changed: changed})
+	if condition.has(sameNames | sameUpwardNames) {
+		c.checkNamesHeldStill(n, condition)
+	}
 
 	// Only an empty folder goes, and no condition can say whether this one was empty.
 	if n.triedOnOld.has(Remove|Replace) && n.start.listing != nil && n.start.listing.denied {
@@ -194,6 +203,9 @@ func (c *collector) addEffect(n *node, now facts) {
 	}
 	if c.isRestored(n) && now.Kind == disk.File {
 		c.err = cmp.Or(c.err, c.refuseChosenAttribute(n))
+		if c.err == nil && c.isStillBeingWritten(n, now) {
+			c.err = fmt.Errorf("%s is open for writing in another process", c.show(n))
+		}
 	}
 	// A hit has its staging folder in the project's top until the very end.
 	isTop := n.view.inProject && int(n.view.depth) == c.projectDepth
@@ -209,7 +221,7 @@ func (c *collector) addEffect(n *node, now facts) {
 		InOutput:      n.view.class == output,
 		WasSeen:       n.wasAskedAbout || n.told != 0,
 		ChangesAnswer: !c.isRestored(n) && c.changesAnswer(n, now),
-		stat:          now.Stat,
+		Stat:          now.Stat,
 		wasDated:      n.tried.has(Date),
 	})
 }

@@ -49,11 +49,15 @@ type Log struct {
 	tracked   *gitindex.Paths // nil until it is needed
 	programs  programs
 	tools     toolUse
+
+	footprints footprints
+	// openedCaches has the cache directories that the command has opened through fcache.
+	openedCaches []*node
 }
 
 // NewLog returns an empty Log. searcher may be nil.
 func (c *Checker) NewLog(searcher Searcher) *Log {
-	l := &Log{Checker: c, searcher: searcher, began: time.Now(), programs: newPrograms()}
+	l := &Log{Checker: c, searcher: searcher, began: time.Now(), programs: newPrograms(), footprints: newFootprints()}
 	l.index = digests.Open(c.digests, MostPaths)
 	l.inspector = newInspector(l.index)
 	l.root = &node{view: c.root, start: lstat("/")}
@@ -75,6 +79,8 @@ func (l *Log) release() {
 	l.root = nil
 	l.here = nil
 	l.programs = programs{}
+	l.footprints = footprints{}
+	l.openedCaches = nil
 }
 
 // Failed reports whether there is no use in telling the Log more.
@@ -97,6 +103,7 @@ func (l *Log) NoteRename(from, to Path, atTarget Access) {
 	if atTarget.has(Move) {
 		atSource |= Replace
 	}
+	l.beginRename(from, to, atTarget)
 	source, err := l.note(from, atSource)
 	if source.Kind == disk.Folder { // a folder cannot take a file's place
 		atTarget |= Exists
@@ -105,6 +112,19 @@ func (l *Log) NoteRename(from, to Path, atTarget Access) {
 		_, err = l.note(to, atTarget)
 	}
 	l.check(err)
+}
+
+// beginRename prepares the footprints for a rename that moves a folder.
+func (l *Log) beginRename(from, to Path, atTarget Access) {
+	source, sourceNow := l.resolve(from)
+	target, targetNow := l.resolve(to)
+	movesFolder := sourceNow.Kind == disk.Folder || atTarget.has(Move) && targetNow.Kind == disk.Folder
+	if source == nil || target == nil || !movesFolder {
+		return
+	}
+	l.beginFolderMove(source, from.Thread)
+	l.beginFolderMove(target, from.Thread)
+	l.footprints.folderMoves += 2
 }
 
 // NoteUmask takes a call that is about to set some process's umask.
@@ -128,10 +148,12 @@ func (l *Log) check(err error) {
 
 // note returns how the path stands before the call.
 func (l *Log) note(p Path, a Access) (facts, error) {
+	l.noteIfOpeningCache(p)
 	n, now := l.resolve(p)
 	if n == nil {
 		return now, l.refuseKernelSetting(p, a)
 	}
+	l.checkFootprint(n, now)
 	if a.has(Exclusive) && now.Kind != disk.Absent { // the call fails
 		a = Exists
 	}
@@ -153,11 +175,14 @@ func (l *Log) note(p Path, a Access) (facts, error) {
 	} else {
 		l.learn(n, now, told)
 	}
+	if a.has(List) {
+		l.checkListing(n)
+	}
 	if told.has(List) && !n.isOwn() && (a.has(changing) || !ownsToolCaches(l.programs.nameOf(p.Thread))) {
 		n.condition |= withCaches
 	}
 	if a.has(Move) && now.Kind == disk.Folder {
-		if err := l.moveFolder(n); err != nil {
+		if err := l.moveFolder(n, p.Thread); err != nil {
 			return now, err
 		}
 	}
@@ -165,6 +190,7 @@ func (l *Log) note(p Path, a Access) (facts, error) {
 		if a.has(Create) && n.view.isInput() && !n.isOwn() && n.isAsAtStart(now) {
 			n.noteCreateMode(p.CreateMode &^ l.umaskOf(p.Thread))
 		}
+		l.beginChange(n, now, p.Thread)
 		l.change(n, now, a&changing, byToolchain)
 	}
 	if a.has(Run) {

@@ -39,6 +39,7 @@ type node struct {
 	// ownFolderAt saves an lstat of a folder that the command has made, until any folder
 	// is renamed. It is Log.moves plus 1, as of the last lstat. Zero means that one is needed.
 	ownFolderAt uint32
+	footprint   *footprint // nil until the command changes the path
 
 	unsure    bool // the path, or a folder above it, may no longer be as at the start
 	writtenIn bool // the command has tried to add or remove a name in this folder

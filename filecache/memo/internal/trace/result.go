@@ -14,6 +14,8 @@ type Result struct {
 	Reading *Reading
 	// Disturbed has the real paths of the inputs that something other than the command changed during the run.
 	Disturbed []string
+	// Unaccounted has the paths that the command has changed, and something else has changed too.
+	Unaccounted []Unaccounted
 	// Scratch has the paths that the command made and removed again, which must be absent for a hit.
 	// Most have random names, so they are kept apart from the Set, which then stays the same from run to run.
 	Scratch Set
@@ -21,6 +23,12 @@ type Result struct {
 	Effects []Effect
 	// LinkTargets has the real paths of the unchanged files that the command made hard links to.
 	LinkTargets []string
+}
+
+// Unaccounted is a path that ended up otherwise than the command's own calls left it.
+type Unaccounted struct {
+	Path     string // real
+	InOutput bool   // it is in a declared output
 }
 
 // candidate is a node that may be an input.
@@ -39,6 +47,13 @@ func (l *Log) Result() (*Result, error) {
 		return nil, fmt.Errorf("the command could not be traced to the end: %w", l.err)
 	}
 	defer l.release()
+	if err := l.refuseOpenedCaches(); err != nil {
+		return nil, err
+	}
+	for thread := range l.footprints.underWay {
+		l.NoteReturn(thread)
+	}
+	l.NoteClosedFiles()
 	c := collector{Log: l, result: new(Result)}
 	c.collect(l.root, l.root.start)
 	if c.err != nil {

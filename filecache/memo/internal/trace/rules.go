@@ -209,6 +209,12 @@ func (c *Checker) viewOf(folder string) view {
 	return c.descend(c.root, names)
 }
 
+// WatchesOutput reports whether a trace finds the command's changes to a file, given its real path, in a declared output.
+func (c *Checker) WatchesOutput(file string) bool {
+	folder := c.viewOf(path.Dir(file))
+	return c.child(&folder, path.Base(file), disk.File).class == output
+}
+
 func (c *Checker) descend(from view, folders []string) view {
 	for _, name := range folders {
 		from = c.child(&from, name, disk.Folder)

@@ -29,6 +29,10 @@ const unreadable = "unreadable"
 type listing struct {
 	entries []disk.Entry
 	denied  bool
+
+	// checkListing sets these two.
+	checkedAt int64        // the folder's mtime at its last check
+	unsteady  []disk.Entry // the names that another process has added or removed since
 }
 
 // inspector finds facts out. It holds buffers, so each goroutine needs its own.

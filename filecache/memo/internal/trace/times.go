@@ -22,9 +22,9 @@ func (c *collector) markExactTimes() {
 		if effect.Is != disk.File && effect.Is != disk.Link {
 			continue
 		}
-		isOld := effect.stat.ModTime < c.began.Add(-lag).UnixNano()
+		isOld := effect.Stat.ModTime < c.began.Add(-lag).UnixNano()
 		// A checkout's mtimes have fractions of a second, and a constant seldom has.
-		mayBeConstant := isOld && c.hasSetTimes && effect.stat.ModTime%int64(time.Second) == 0
+		mayBeConstant := isOld && c.hasSetTimes && effect.Stat.ModTime%int64(time.Second) == 0
 		switch source := sources.of(effect); {
 		case source == nil:
 		case mayBeConstant: // a constant and a carried mtime are the same only while the input keeps this one
@@ -70,11 +70,11 @@ func (c *collector) timeSources() timeSources {
 
 // of returns the input that is the same file as an effect, or else one that the effect is a dated copy of, or nil.
 func (s timeSources) of(effect *Effect) *candidate {
-	if same := s[timeSource{modTime: effect.stat.ModTime, inode: effect.stat.Inode}]; same != nil {
+	if same := s[timeSource{modTime: effect.Stat.ModTime, inode: effect.Stat.Inode}]; same != nil {
 		return same
 	}
 	if effect.wasDated {
-		return s[timeSource{modTime: effect.stat.ModTime, size: effect.stat.Size}]
+		return s[timeSource{modTime: effect.Stat.ModTime, size: effect.Stat.Size}]
 	}
 	return nil
 }

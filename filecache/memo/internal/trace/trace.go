@@ -7,6 +7,7 @@
 // A Log is told of each Access before the call happens, and looks at the path then. So the
 // Log knows how everything stood at the start, and what the command made itself. It never
 // learns whether a call worked: it sees that from the path, the next time that it looks.
+// It is told when a change has returned, so that it can tell the command's changes from another process's.
 //
 // A Log's Result has the run's Effects, and a Set: the paths that the run depended on,
 // each with a Condition. A Reading is how a Set's paths stand at one time. Two Readings

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -14,6 +15,10 @@ import (
 
 // supervisor takes the command's calls one at a time, while each waits.
 type supervisor struct {
+	// mutex is held from the receipt of a call to its answer. It guards log and changes.
+	mutex   sync.Mutex
+	changes map[int]change // by thread
+
 	caller   // of the call at hand
 	network  *network
 	log      *trace.Log
@@ -40,6 +45,7 @@ func newSupervisor(log *trace.Log, command *command) *supervisor {
 	fileCalls := calls()
 	return &supervisor{
 		caller:    caller{notification: new(notification)},
+		changes:   map[int]change{},
 		network:   newNetwork(),
 		log:       log,
 		calls:     fileCalls,
@@ -52,11 +58,15 @@ func newSupervisor(log *trace.Log, command *command) *supervisor {
 // serve returns when no process has the filter, or the listener has been taken away.
 func (s *supervisor) serve(listener int) {
 	defer s.tracer.stop()
+	stopCatchingUp := s.catchUpRegularly()
+	defer stopCatchingUp()
 	for {
 		switch err := s.serveOne(listener); {
 		case err == nil:
 		case errors.Is(err, errWithdrawn):
+			s.mutex.Lock()
 			s.noteWithdrawal()
+			s.mutex.Unlock()
 		default:
 			return // If a call is still waiting, the keeper finds it in the mailbox.
 		}
@@ -67,14 +77,21 @@ func (s *supervisor) serveOne(listener int) error {
 	if err := s.receive(listener); err != nil {
 		return err
 	}
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
 	skippedAnID := s.lastID != 0 && s.id != s.lastID+1
 	if skippedAnID {
 		s.noteWithdrawal()
 	}
 	s.lastID = s.id
+	s.noteReturn(int(s.thread))
+	if s.number == unix.SYS_EXECVE { // in a script, the last command has most often just ended
+		s.catchUp()
+	}
 	if err := s.noteCall(); err != nil {
 		s.log.Fail(err)
 	}
+	s.noteChange()
 	return s.letThrough(listener)
 }
 
