@@ -250,6 +250,7 @@ func TestTraceHasALimit(t *testing.T) {
 	t.Parallel()
 	needCallsProgram(t)
 	b := newBox(t)
-	b.fcache("run", "--trace", "--", "calls", "many", "250001").wantMessage(0, "", "over 250,000 paths")
+	b.fcache("run", "--trace", "--", "calls", "many", "250001").wantMessage(0, "", "could not be traced to the end: it touched over 250,000 paths")
+	b.fcache("run", "--trace", "--", "calls", "many", "250001").wantMessage(0, "", "the command is not watched")
 	wantEmptyCache(b)
 }

@@ -114,6 +114,10 @@ func (c *Call) miss(ctx context.Context, policy recordPolicy, opts runOptions) (
 		p.cache.CountMiss(c.key.name)
 		return Result{}, filecache.ErrMiss
 	}
+	if err := whyNotWatch(p, c.key); err != nil {
+		p.cache.CountMiss(c.key.name)
+		return c.runUncached(ctx, err)
+	}
 	claim, err := claimRun(ctx, p, c.key)
 	if err != nil {
 		return c.runUncached(ctx, err)
@@ -159,6 +163,7 @@ func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, opts run
 	}
 	defer r.output.close()
 
+	noteIfTooLarge(p, c.key, r)
 	result := r.result()
 	result.Differs, result.Rechecked = c.judgeRecheck(r)
 	result.NotStored = c.storeOrWarn(r)

@@ -16,7 +16,8 @@ import (
 // MostPaths bounds a Log's memory.
 const MostPaths = 250_000
 
-var errTooMany = errors.New("it touched over 250,000 paths")
+// ErrTooMany matches the error of a Log that has passed MostPaths.
+var ErrTooMany = errors.New("it touched over 250,000 paths")
 
 // Searcher is shown each file that the command read, as the file was before the run.
 type Searcher interface {
@@ -142,7 +143,7 @@ func (l *Log) check(err error) {
 	if err != nil {
 		l.Fail(err)
 	} else if l.nodes > MostPaths {
-		l.Fail(errTooMany)
+		l.Fail(ErrTooMany)
 	}
 }
 
