@@ -72,7 +72,9 @@ func TestAnInterruptedRestoreLeavesNothing(t *testing.T) {
 	args := runArgs("mkdir -p o; head -c 100000000 /dev/zero >o/big", "--output", "o")
 	b.fcache(args...).want(0, "")
 	// A restore is staged beside the output if that is absent, and otherwise inside it.
-	for signal, setUp := range map[syscall.Signal]string{syscall.SIGTERM: "rm -r o", syscall.SIGKILL: "rm -r o; mkdir o"} {
+	// TestAHitThatGetsASignalUndoesItself has the signals that can be caught.
+	const signal = syscall.SIGKILL
+	for _, setUp := range []string{"rm -rf o", "rm -rf o; mkdir o"} {
 		b.waitUntil("a restore is caught under way", func() bool {
 			b.sh(setUp).want(0, "")
 			p := b.start(args...)
