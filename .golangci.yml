@@ -26,6 +26,7 @@ linters:
           # Those after statefile know nothing of the files under .fcache.
           allow:
             - fcache/filecache/internal/statefile
+            - fcache/filecache/internal/config
             - fcache/filecache/internal/entry
             - fcache/filecache/internal/hash64
             - fcache/filecache/internal/osfs

@@ -4,6 +4,7 @@ package cmd
 
 import (
 	"fmt"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/urfave/cli/v2"
@@ -55,6 +56,9 @@ func explain(c *cli.Context, call *memo.Call) error {
 	}
 	for _, path := range explanation.Traced { // a path may be long, so it goes in the second column
 		writeRow("  "+path.Detail, path.Name)
+	}
+	if len(explanation.Tools) > 0 {
+		writeRow("tools", strings.Join(explanation.Tools, ", "))
 	}
 	for _, path := range explanation.Writes {
 		writeRow("  hit writes", path)

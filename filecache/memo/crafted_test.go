@@ -135,7 +135,7 @@ func TestARecordThatUnpacksToAnotherSizeIsReplaced(t *testing.T) {
 	}
 }
 
-func TestATracedRecordOfFormat2IsNotReplayedByTrace(t *testing.T) {
+func TestATracedRecordOfAnEarlierFormatIsNotReplayedByTrace(t *testing.T) {
 	if err := watch.Possible(); err != nil {
 		skiplog.Skip(t, err.Error())
 	}
@@ -147,9 +147,9 @@ func TestATracedRecordOfFormat2IsNotReplayedByTrace(t *testing.T) {
 	check(t, err)
 	stored.close()
 
-	// With the proof of the run just now, only the record's version tells that it knows nothing of its environment.
+	// With the proof of the run just now, only the record's version tells that it has too few conditions.
 	attachment := record.AppendEnd((&record.Head{Trace: stored.Trace}).Encode())
-	for version, hits := range map[byte]bool{2: false, 3: true} {
+	for version, hits := range map[byte]bool{2: false, 3: false, 4: true} {
 		attachment[0] = version
 		plant(t, cache, attachment)
 		if result, err := Run(t.Context(), cache, Spec{Key: "k", Args: spec.Args}); !result.Hit {

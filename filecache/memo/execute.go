@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"fcache/filecache/memo/internal/child"
+	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/stdin"
@@ -65,12 +66,14 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 	r.inputsBefore = snapshotInputs(p, k)
 	r.began = p.now()
 	r.output = newRecorder(p, k, r.began, opts)
-	var log *trace.Log
+	told := observers{output: r.output.pass}
+	var recording *trace.Recording
 	if p.Trace {
 		r.search = newInputSearch(p, k.tracing)
-		log = k.tracing.checker.NewLog(r.search)
+		recording = k.tracing.checker.Record(r.search)
+		told.traceLog = recording.Log
 	}
-	r.execution = execute(ctx, p, k, observers{output: r.output.pass, traceLog: log})
+	r.execution = execute(ctx, p, k, told)
 
 	// Recording takes a dozen descriptors, and running takes few.
 	outOfDescriptors := errors.Is(r.err, syscall.EMFILE) || errors.Is(r.err, syscall.ENFILE)
@@ -80,7 +83,7 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 	}
 	// The trace of a run that will be neither stored nor compared is not worth the hashing of its inputs.
 	if p.Trace && (whyFailed(p, r) == nil || opts.expected != nil) {
-		r.trace, r.traceErr = log.Result()
+		r.trace, r.traceErr = recording.Result()
 	}
 	return r, nil
 }
@@ -105,7 +108,7 @@ func wouldBeInput(k *key) func(path string) bool {
 // observers are told what a command does. Either may be nil.
 type observers struct {
 	output   func(child.Stream, []byte) error // it must pass the output on to the caller
-	traceLog *trace.Log
+	traceLog *facts.Log
 }
 
 // execute runs the command, and passes its output on as it comes. k is nil for a call that has no key.

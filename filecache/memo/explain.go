@@ -19,6 +19,8 @@ type Explanation struct {
 	Parts []Part
 	// Traced is the paths that a traced command was last seen to use, and how they stand now.
 	Traced []Part
+	// Tools names the rows of the table of tools that the run which used those paths relied on.
+	Tools []string
 	// Writes and Removes are the paths that a hit would change under Auto, from the project's top.
 	Writes, Removes []string
 	Hit             bool
@@ -97,6 +99,9 @@ func (c *Call) Explain() Explanation {
 	defer found.close()
 	e.Key = found.name
 	e.Traced = tracedPaths(found.nearest)
+	if found.nearest != nil {
+		e.Tools = found.nearest.entry.rows
+	}
 	switch err := found.err; {
 	case err == nil && c.plan.Force:
 		e.Reason = "there is a fresh record, but the run is forced"

@@ -50,7 +50,11 @@ func makeTracing(p *plan) (*tracing, error) {
 		Portable: p.Portable,
 		Anchored: !p.Portable && !p.NoCwd && p.Key == "",
 	}
-	t := &tracing{checker: trace.NewChecker(rules, p.stateFiles().File("traced", dir, record.Join(p.Args...)))}
+	checker, err := trace.NewChecker(rules, p.stateFiles().File("traced", dir, record.Join(p.Args...)))
+	if err != nil {
+		return nil, err
+	}
+	t := &tracing{checker: checker}
 	t.projectPaths = spellingsOf(t.checker.Project, dir)
 	t.environment = environ.Read(environ.Policy{
 		Portable:     p.Portable,
@@ -79,11 +83,11 @@ func spellingsOf(project, dir string) []string {
 
 // settingsPart holds the program's path too, since the program is found before the watch begins.
 func settingsPart(p *plan, checker *trace.Checker) part {
-	// A record of format 2 says nothing of its environment, so the format is here to keep such records out of reach.
-	const format = "3"
+	// The format and the table keep out of reach the records that were made under other rules.
+	format := strconv.Itoa(record.TracedVersion)
 	program := paths.Resolve(filepath.Dir(p.program.Path())) + "/" + filepath.Base(p.program.Path())
 	program = checker.Shorten(program)
-	settings := []string{format, program, record.Join(sorted(p.Excludes)...), strings.Join(p.outputNames(), "\x00")}
+	settings := []string{format, checker.Tools.Digest(), program, record.Join(sorted(p.Excludes)...), strings.Join(p.outputNames(), "\x00")}
 	for _, flag := range [...]bool{p.Portable, checker.Anchored, p.Clean, p.Auto, p.Auto && p.AllowNetwork} {
 		settings = append(settings, strconv.FormatBool(flag))
 	}

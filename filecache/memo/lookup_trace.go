@@ -85,7 +85,7 @@ func openTraced(p *plan, k *key, q query, a attempt, reader *trace.Reader) looku
 			return fmt.Errorf("the record is of another state: %w", fs.ErrNotExist)
 		}
 		if r.Version < record.TracedVersion {
-			return errors.New("the record is of format 2, which says nothing of its environment")
+			return fmt.Errorf("the record is of format %d, which has too few conditions", r.Version)
 		}
 		if err := checkScratch(r, a.reading.Set, reader); err != nil {
 			return err

@@ -32,9 +32,10 @@ type manifestEntry struct {
 	set  string // an encoded trace.Set
 	use  environ.Use
 
-	// These are of the latest run that had this set. They serve only to say why a call missed.
+	// These are of the latest run that had this set. They serve only to explain a call.
 	pathFingerprints, variableFingerprints string
 	umask                                  uint16
+	rows                                   []string // the rows of the table of tools that the run relied on
 }
 
 // newManifestEntry describes a run. If an entry among known has the same inputs, its salt is kept, and so its records.
@@ -67,13 +68,13 @@ func (e manifestEntry) encode() string {
 	}
 	umask := string(binary.LittleEndian.AppendUint16(nil, e.umask))
 	spelled := strings.Join(e.use.Spelled, "\x00")
-	return record.Join(e.salt, e.set, spelled, connected, e.pathFingerprints, e.variableFingerprints, umask)
+	return record.Join(e.salt, e.set, spelled, connected, e.pathFingerprints, e.variableFingerprints, umask, strings.Join(e.rows, "\x00"))
 }
 
 func decodeManifestEntry(encoded string) (e manifestEntry, ok bool) {
-	var spelled, connected, umask string
+	var spelled, connected, umask, rows string
 	rest := []byte(encoded)
-	for _, field := range [...]*string{&e.salt, &e.set, &spelled, &connected, &e.pathFingerprints, &e.variableFingerprints, &umask} {
+	for _, field := range [...]*string{&e.salt, &e.set, &spelled, &connected, &e.pathFingerprints, &e.variableFingerprints, &umask, &rows} {
 		if *field, rest, ok = record.CutText(rest); !ok {
 			return manifestEntry{}, false
 		}
@@ -83,10 +84,16 @@ func decodeManifestEntry(encoded string) (e manifestEntry, ok bool) {
 	}
 	e.umask = binary.LittleEndian.Uint16([]byte(umask))
 	e.use.Connected = connected == connectedMark
-	if spelled != "" {
-		e.use.Spelled = strings.Split(spelled, "\x00")
-	}
+	e.use.Spelled = splitNames(spelled)
+	e.rows = splitNames(rows)
 	return e, true
+}
+
+func splitNames(joined string) []string {
+	if joined == "" {
+		return nil
+	}
+	return strings.Split(joined, "\x00")
 }
 
 // readManifest returns the manifest's entries, newest first, and the manifest itself, closed. It returns nil if there is none.

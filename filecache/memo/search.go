@@ -1,7 +1,6 @@
 package memo
 
-// A run's files are searched for two things. A variable that is spelled out in the command's
-// sources counts by its value. And a run that reads or writes its project's path cannot stand for another clone.
+// A portable run that reads or writes its project's path cannot stand for another clone. This file finds that path, or another value, in a run's result.
 
 import (
 	"bytes"
@@ -9,12 +8,9 @@ import (
 	"maps"
 	"os"
 	"slices"
-	"strings"
 
 	"fcache/filecache/memo/internal/disk"
-	"fcache/filecache/memo/internal/environ"
 	"fcache/filecache/memo/internal/paths"
-	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/climb"
 )
 
@@ -109,44 +105,6 @@ func (c *fileCopier) copyFile(to io.Writer, path string, kind disk.Kind) {
 		if err != nil {
 			return
 		}
-	}
-}
-
-// inputSearch is the trace.Searcher of one run.
-type inputSearch struct {
-	fileCopier
-	project   string
-	variables *environ.Scanner
-	// projectPath finds the project's path in the arguments or the inputs. It is nil unless the call is portable.
-	projectPath *finder
-}
-
-func newInputSearch(p *plan, t *tracing) *inputSearch {
-	s := &inputSearch{project: t.checker.Project, variables: t.environment.NewScanner()}
-	s.variables.AddArguments(p.Args)
-	if p.Portable {
-		s.projectPath = newFinder(t.projectPaths...)
-		for _, arg := range p.Args {
-			_, _ = s.projectPath.Write([]byte(arg + "\n"))
-		}
-	}
-	return s
-}
-
-func (s *inputSearch) Search(file trace.ReadFile) {
-	// Outside the sources, only a small file is likely to point at the project, as the .pth file of an editable install does.
-	const smallFile = 4 << 10
-	var searches []io.Writer
-	if file.IsSource && !environ.IsCIFile(strings.TrimPrefix(file.Path, s.project+"/")) {
-		searches = append(searches, s.variables)
-		defer s.variables.EndFile()
-	}
-	if s.projectPath != nil && (file.IsSource || file.Size <= smallFile) {
-		searches = append(searches, s.projectPath)
-		defer s.projectPath.endText()
-	}
-	if len(searches) > 0 {
-		s.copyFile(io.MultiWriter(searches...), file.Path, disk.File)
 	}
 }
 

@@ -191,7 +191,10 @@ func (v *verdict) changes(t *tracing, r *run) *after.Changes {
 func describeInputs(p *plan, k *key, missed lookup, r *run, v *verdict) (manifestEntry, *trace.Reading) {
 	t := k.tracing
 	reading := *r.trace.Reading
-	use := environ.Use{Spelled: r.search.variables.Spelled(), Connected: len(r.servers) > 0}
+	if r.search.nativeArgument.found {
+		reading.DependOnProcessor()
+	}
+	spelled, relied := r.search.spelled()
 	if p.Portable {
 		files := writtenOutputs(r)
 		for _, effect := range v.after {
@@ -200,9 +203,12 @@ func describeInputs(p *plan, k *key, missed lookup, r *run, v *verdict) (manifes
 			}
 		}
 		holdsProject, stamped := searchResult(t, r, files)
-		reading.Pinned = reading.Pinned || holdsProject || r.search.projectPath.found
-		use.Spelled = sorted(append(use.Spelled, stamped...))
+		reading.OnlyInDirectory = reading.OnlyInDirectory || holdsProject || r.search.projectPath.found
+		spelled = append(spelled, stamped...)
 	}
+	use := environ.Use{Spelled: sorted(spelled), Connected: len(r.servers) > 0}
 	local, _ := readManifest(p, k, filecache.LocalOnly())
-	return newManifestEntry(t, &reading, use, slices.Concat(local, missed.met)), &reading
+	entry := newManifestEntry(t, &reading, use, slices.Concat(local, missed.met))
+	entry.rows = t.checker.Tools.Names(relied.Union(r.trace.Relied))
+	return entry, &reading
 }

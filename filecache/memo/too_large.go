@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"fcache/filecache/internal/statefile"
-	"fcache/filecache/memo/internal/trace"
+	"fcache/filecache/memo/internal/facts"
 	"fcache/internal/units"
 )
 
@@ -23,7 +23,7 @@ func tooLargeFile(p *plan, k *key) statefile.File {
 }
 
 func noteIfTooLarge(p *plan, k *key, r *run) {
-	if errors.Is(r.traceErr, trace.ErrTooMany) {
+	if errors.Is(r.traceErr, facts.ErrTooMany) {
 		tooLargeFile(p, k).Write(binary.LittleEndian.AppendUint64(nil, uint64(p.now().UnixNano())))
 	}
 }
@@ -41,5 +41,5 @@ func whyNotWatch(p *plan, k *key) error {
 	if since < 0 || since > unwatchedFor {
 		return nil
 	}
-	return fmt.Errorf("the command is not watched, since %s ago %w; --force tries again", units.Roughly(since), trace.ErrTooMany)
+	return fmt.Errorf("the command is not watched, since %s ago %w; --force tries again", units.Roughly(since), facts.ErrTooMany)
 }

@@ -8,7 +8,8 @@
 //   - for a portable call, the value of a credential, unless the command connected to a server.
 //
 // An exempt variable counts after all if the command's arguments or files spell
-// it out, which a Scanner finds. In doubt a variable counts: that costs only a miss.
+// it out, which a Scanner finds. One that describes the change counts if any file
+// that the command read does so, which a ChangeScanner finds. In doubt a variable counts: that costs only a miss.
 //
 // Only TellingValues returns a variable's value. Its tables are
 // plain lists, so that importing it adds no work to a program's start.

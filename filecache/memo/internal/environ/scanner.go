@@ -44,17 +44,21 @@ const (
 // NewScanner returns a Scanner for the exempt variables, whether or not they are set.
 // Of credentials it looks only for those that are set, since setting another is a miss anyway.
 func (e *Environment) NewScanner() *Scanner {
+	names, prefixes := sessionNames, ownPrefixes
+	if e.policy.Portable {
+		names = slices.Concat(names, runAndMachineNames(), e.credentials())
+		prefixes = slices.Concat(prefixes, runnerPrefixes)
+	}
+	return e.newScanner(names, prefixes)
+}
+
+func (e *Environment) newScanner(names, prefixes []string) *Scanner {
 	s := &Scanner{
 		environment: e,
 		spellings:   map[uint16][]spelling{},
 		lookahead:   maxFamilyName + 1,
 		window:      []byte{edge},
 		found:       map[string]bool{},
-	}
-	names, prefixes := sessionNames, ownPrefixes
-	if e.policy.Portable {
-		names = slices.Concat(names, runAndMachineNames(), e.credentials())
-		prefixes = slices.Concat(prefixes, runnerPrefixes)
 	}
 	for _, name := range names {
 		for _, text := range spellingsOf(name) {

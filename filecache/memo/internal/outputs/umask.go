@@ -33,5 +33,5 @@ func (p *Plan) applyUmask() error {
 // and could be that of an earlier file which the command only wrote into. A traced record has its own condition for that.
 func (p *Plan) mayHaveInheritedMode(f *record.File) bool {
 	isWiderThanUmask := f.Kind != record.Link && f.Perm&p.set.Umask != 0
-	return isWiderThanUmask && !p.record.FromNothing && p.record.Version < record.TracedVersion
+	return isWiderThanUmask && !p.record.FromNothing && p.record.Version < record.FirstTracedVersion
 }

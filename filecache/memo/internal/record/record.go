@@ -25,8 +25,10 @@ import (
 const (
 	untracedVersion = 2
 	// TracedVersion has the same layout. Its number makes a traced record a miss for programs that would check too few of its conditions.
-	TracedVersion = 3
-	latestVersion = TracedVersion
+	TracedVersion = 4
+	// FirstTracedVersion is the first that only traced records had.
+	FirstTracedVersion = 3
+	latestVersion      = TracedVersion
 )
 
 var errGarbled = fmt.Errorf("%w: its record of the command is garbled", filecache.ErrDamaged)

@@ -127,12 +127,12 @@ func TestEveryFieldComesBack(t *testing.T) {
 	}
 }
 
-func TestOnlyATracedRecordIsOfVersion3(t *testing.T) {
+func TestOnlyATracedRecordIsOfVersion4(t *testing.T) {
 	for want, head := range map[string]Head{
 		"\x02\x00\x02\x01d\x00": {Directory: "d"},
 		"\x02\x00\x16\x01a\x00": {Accounts: []byte("a")},
-		"\x03\x00\x0e\x01t\x00": {Trace: "t"},
-		"\x03\x00\x10\x01s\x00": {Sets: []string{"s"}},
+		"\x04\x00\x0e\x01t\x00": {Trace: "t"},
+		"\x04\x00\x10\x01s\x00": {Sets: []string{"s"}},
 	} {
 		if got := string(head.Encode()); got != want {
 			t.Errorf("%+v is encoded as %q", head, got)

@@ -14,9 +14,9 @@ import (
 	"fcache/internal/quote"
 )
 
-type pinnedError struct{ directory string }
+type directoryError struct{ directory string }
 
-func (e pinnedError) Error() string {
+func (e directoryError) Error() string {
 	return "the recorded run's result or inputs hold its project's path, so it answers only in " + quote.Printable(e.directory)
 }
 
@@ -106,7 +106,7 @@ func (s *upwardSearch) mayHaveFound(in Input) bool {
 	case in.Condition == passable: // the run only went through this folder
 		return false
 	case isAboveRecordedDir: // a search finds something in such a folder only by reading its names
-		return in.Condition.has(sameNames | sameUpwardNames)
+		return in.Condition.has(onNames)
 	}
 	return true
 }

@@ -13,7 +13,53 @@ import (
 	"cmp"
 	"encoding/binary"
 	"slices"
+
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/facts"
 )
+
+// addOrder gives the inputs their places in the order of mtimes, if the command may have acted on that order.
+func (j *judge) addOrder() {
+	kinds := make([]Condition, len(j.inputs))
+	hasProduct, hasUnreadFile := false, false
+	for i, in := range j.inputs {
+		kinds[i] = j.kindInOrder(in)
+		hasProduct = hasProduct || kinds[i].has(orderedProduct|orderedRewritten)
+		hasUnreadFile = hasUnreadFile || kinds[i] != 0 && in.Before.Kind == disk.File && !in.Told.Has(facts.Read)
+	}
+	// Without git to tell sources from products, a command that read all that it looked at is taken to have skipped no work.
+	if !hasProduct || !j.hasGit && !hasUnreadFile {
+		return
+	}
+	for i := range j.inputs {
+		j.inputs[i].condition |= kinds[i]
+	}
+}
+
+// kindInOrder returns one of the ordered conditions, or 0.
+func (j *judge) kindInOrder(in candidate) Condition {
+	// In another clone, whatever was installed or fetched has a place in the order by chance. Git rewrites its index at will.
+	isProjects := (in.inProject || in.class == output) && !in.inGit && !in.inDependencies
+	takesPart := isProjects || !j.Portable && !in.condition.has(sameIndex)
+	// A file keeps its mtime under a new name, where it counts as the command's own.
+	mayBeLookedAt := in.Told.Has(facts.Look) || in.Tried.Has(facts.Move|facts.Link)
+	if !mayBeLookedAt || !takesPart {
+		return 0
+	}
+	switch {
+	case in.Before.Kind == disk.Folder && !in.onTheWay && j.timeOfFolderCounts(in.subject) && !in.wasChangedInside():
+		return orderedSource
+	case in.Before.Kind != disk.File:
+		return 0
+	case !j.Portable && in.isChanged && !in.Told.Has(facts.Read):
+		return orderedRewritten
+	case !j.Portable || !j.isProduct(in.subject):
+		return orderedSource
+	case in.isChanged:
+		return orderedRewritten
+	}
+	return orderedProduct
+}
 
 // orderOfTimes returns the rank of each input that takes part in the order, or nil if none does.
 func (r *Reading) orderOfTimes() []byte {

@@ -9,6 +9,7 @@ import (
 	"fcache/filecache/internal/parallel"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/record"
 )
 
@@ -30,6 +31,7 @@ func (r *Reading) Digest() string {
 	for i, in := range r.Inputs {
 		line = record.AppendText(line[:0], in.Path)
 		line = binary.AppendUvarint(line, uint64(in.Condition))
+		line = record.AppendText(line, string(in.names))
 		line = record.AppendText(line, r.observed[i].state)
 		hash.Write(line)
 	}
@@ -72,6 +74,8 @@ func (r *Reading) Describe(i int) string {
 	switch {
 	case condition == passable && state == stateClear:
 		return ""
+	case state == stateProcessor:
+		return "the processor's features"
 	case state == stateDenied:
 		return "denied"
 	case !condition.has(exact) && condition.has(writable|keptMode):
@@ -157,7 +161,7 @@ type Reader struct {
 
 // NewReader returns a Reader, which must be closed.
 func (c *Checker) NewReader() *Reader {
-	return &Reader{Checker: c, index: digests.Open(c.digests, MostPaths)}
+	return &Reader{Checker: c, index: digests.Open(c.digests, facts.MostPaths)}
 }
 
 // Close saves the digests that were new.
@@ -166,8 +170,8 @@ func (r *Reader) Close() { r.index.Save() }
 // Read returns how a Set's inputs stand now. The error says why the Set cannot stand for this directory.
 func (r *Reader) Read(set Set) (*Reading, error) {
 	isFromElsewhere := r.isFromElsewhere(set)
-	if isFromElsewhere && set.Pinned {
-		return nil, pinnedError{set.Directory}
+	if isFromElsewhere && set.OnlyInDirectory {
+		return nil, directoryError{set.Directory}
 	}
 	r.rememberLatest()
 	reading := &Reading{Set: set, observed: make([]observation, len(set.Inputs))}
@@ -218,13 +222,16 @@ func (r *Reader) rememberLatest() {
 }
 
 func (c *Checker) observe(in *inspector, input Input) observation {
-	f := in.inspect(input.Path, input.Condition)
-	return c.observationOf(input, &f)
+	if input.Condition.has(sameProcessor) {
+		return observeProcessor()
+	}
+	now := in.inspect(input.Path, input.Condition)
+	return c.observationOf(input, &now)
 }
 
-func (c *Checker) observationOf(input Input, f *facts) observation {
+func (c *Checker) observationOf(input Input, s *snapshot) observation {
 	var buffer [64]byte
-	return observation{state: string(c.appendState(buffer[:0], input, f)), stat: f.Stat}
+	return observation{state: string(c.appendState(buffer[:0], input, s)), stat: s.Stat}
 }
 
 func (r *Reader) inParallel(n int, visit func(in *inspector, i int)) {

@@ -3,7 +3,6 @@ package trace
 import (
 	"os"
 	"path"
-	"slices"
 	"strings"
 
 	"fcache/filecache/internal/statefile"
@@ -11,6 +10,7 @@ import (
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/tools"
 	"fcache/internal/climb"
 )
 
@@ -35,8 +35,11 @@ type Rules struct {
 type Checker struct {
 	Rules
 	// Project is the top of the git work tree that holds Dir, or else Dir.
-	Project      string
-	Temp         string // the temp directory, real
+	Project string
+	Temp    string // the temp directory, real
+	// Tools has the built-in rows and the project's.
+	Tools *tools.Table
+
 	hasGit       bool
 	way          []string // the names in Dir
 	projectDepth int
@@ -44,31 +47,28 @@ type Checker struct {
 	// excludedNames match at any depth, and excludedAnywhere below any folder off the way to Dir.
 	excludedNames    glob.Cursor
 	excludedAnywhere []*glob.Path
-	places           []place
 	digests          statefile.File
 }
 
-// NewChecker returns a Checker that remembers the digests of files in a state file.
-func NewChecker(rules Rules, digests statefile.File) *Checker {
+// NewChecker returns a Checker that remembers the digests of files in a state file. Its error is about the project's table of tools.
+func NewChecker(rules Rules, digests statefile.File) (*Checker, error) {
 	c := &Checker{Rules: rules, Temp: paths.Resolve(os.TempDir()), way: glob.Names(rules.Dir), digests: digests}
 	c.Project, c.hasGit = paths.ProjectOf(rules.Dir)
 	c.projectDepth = len(glob.Names(c.Project))
+	var err error
+	if c.Tools, err = tools.Load(c.Project); err != nil {
+		return nil, err
+	}
 
 	var excluded []*glob.Path
 	c.excludedNames, c.excludedAnywhere, excluded = rules.Excludes.Patterns()
-	c.places = append(toolPlaces(c.Dir, c.Temp), place{pattern: glob.LiteralFromRoot(rules.CacheDir), kind: fcacheDir})
-	var placePatterns []*glob.Path
-	for i, each := range c.places {
-		each.pattern.ID = i
-		placePatterns = append(placePatterns, each.pattern)
-	}
-	c.root = view{onTheWay: true, abovePlace: true, inProject: c.projectDepth == 0, cursors: &cursors{
+	c.root = view{onTheWay: true, inProject: c.projectDepth == 0, cursors: &cursors{
 		excluded: glob.Start(excluded...),
-		places:   glob.Start(placePatterns...),
+		cacheDir: glob.Start(glob.LiteralFromRoot(rules.CacheDir)),
 	}}
 	c.root.plainOutputs, c.root.wildOutputs = glob.StartSplit(rules.Outputs)
 	c.here = c.descend(c.root, c.way)
-	return c
+	return c, nil
 }
 
 // class is what a path is to a call.
@@ -85,49 +85,47 @@ const (
 type view struct {
 	// cursors is nil once no pattern can match further down.
 	*cursors
-	// toolCache is set in a folder that a tool may be using as its cache. See toolcaches.go.
-	toolCache *toolCache
-	depth     int32
-	class     class
-	place     placeKind
+	class class
 
-	onTheWay       bool // it is Dir, or a folder above Dir
-	abovePlace     bool // it is a folder above fcache's directory or a tool's
-	inProject      bool
-	inGit          bool // it is in a .git
-	inDependencies bool // it is in node_modules or the like
-	inDevices      bool // it is in /dev
-	isNodeModules  bool
+	onTheWay  bool  // it is Dir, or a folder above Dir
+	depth     int32 // of a folder that is on the way
+	inProject bool
+	inGit     bool // it is in a .git
+	isDevices bool // it is /dev
 }
 
-type cursors struct{ plainOutputs, wildOutputs, excluded, places glob.Cursor }
+type cursors struct{ plainOutputs, wildOutputs, excluded, cacheDir glob.Cursor }
 
 // isInput reports whether the state of a path can be a condition.
 func (v *view) isInput() bool { return v.class == ordinary || v.class == output }
 
+func (v *view) isAboveProject() bool { return v.onTheWay && !v.inProject }
+
+// isAboveOutput reports whether a declared output is named by its path below this folder.
+func (v *view) isAboveOutput() bool { return v.cursors != nil && len(v.plainOutputs) > 0 }
+
+// isRestored reports whether a hit makes the changes that the command makes to a path.
+func (c *Checker) isRestored(v *view) bool {
+	return v.class == output || c.Auto && v.inProject && !v.inGit
+}
+
 // child returns the view of a name in a folder.
 func (c *Checker) child(in *view, name string, kind disk.Kind) view {
-	v := view{
-		depth:          in.depth + 1,
-		class:          in.class,
-		place:          in.place,
-		toolCache:      in.toolCache,
-		onTheWay:       in.onTheWay && int(in.depth) < len(c.way) && c.way[in.depth] == name,
-		inGit:          in.inGit || name == ".git",
-		inDependencies: in.inDependencies || in.inProject && isDependenciesFolder(name),
-		inDevices:      in.inDevices,
-		isNodeModules:  name == "node_modules",
+	v := view{class: in.class, inProject: in.inProject, inGit: in.inGit || name == ".git"}
+	if in.onTheWay && int(in.depth) < len(c.way) && c.way[in.depth] == name {
+		v.onTheWay = true
+		v.depth = in.depth + 1
+		v.inProject = int(v.depth) >= c.projectDepth
 	}
-	v.inProject = in.inProject || v.onTheWay && int(v.depth) == c.projectDepth
+	isInRoot := in.onTheWay && in.depth == 0
 	switch {
-	case in.depth == 0 && (name == "proc" || name == "sys" || name == "dev"):
+	case isInRoot && (name == "proc" || name == "sys" || name == "dev"):
 		v.class = ignored
-		v.inDevices = name == "dev"
+		v.isDevices = name == "dev"
 		v.cursors = c.enter(in, &v, name)
 		return v
-	case in.inDevices && in.depth == 1 && name == "shm": // this one is an ordinary file system
+	case in.isDevices && name == "shm": // this one is an ordinary file system
 		v.class = ordinary
-		v.inDevices = false
 	case paths.IsStaging(name):
 		v.class = ignored
 	}
@@ -135,47 +133,33 @@ func (c *Checker) child(in *view, name string, kind disk.Kind) view {
 		return v
 	}
 	mayBeFolder := kind == disk.Folder || kind == disk.Absent
-	c.classify(in, &v, name, mayBeFolder)
-	if v.class == ordinary && v.toolCache == nil {
-		v.toolCache = toolCacheNamed(name, in.isNodeModules)
-	}
+	v.class = c.classOf(in, name, mayBeFolder, v.onTheWay)
 	if v.class == ordinary && mayBeFolder {
 		v.cursors = c.enter(in, &v, name)
-		// The top of a place that holds inputs is as good as absent, like the folders above it.
-		v.abovePlace = v.cursors != nil && len(v.places) > 0 || v.place != in.place
 	}
 	return v
 }
 
-// classify matches a name against the patterns. Nothing on the way to Dir can be left out, or else all would be.
-func (c *Checker) classify(in, v *view, name string, mayBeFolder bool) {
-	if in.cursors == nil {
-		if !v.onTheWay && c.excludedNames.Match(name, mayBeFolder) != nil {
-			v.class = ignored
-		}
-		return
+// classOf matches a name in an ordinary folder against the patterns. Nothing on the way to Dir can be left out, or else all would be.
+func (c *Checker) classOf(in *view, name string, mayBeFolder, isOnTheWay bool) class {
+	isExcluded := c.excludedNames.Match(name, mayBeFolder) != nil
+	isCacheDir, isOutput := false, false
+	if in.cursors != nil {
+		isExcluded = isExcluded || in.excluded.Match(name, mayBeFolder) != nil
+		isCacheDir = in.cacheDir.Match(name, true) != nil
+		isOutput = in.plainOutputs.Match(name, true) != nil || in.wildOutputs.Match(name, mayBeFolder) != nil
 	}
-	matched := in.places.Match(name, true)
-	isOutput := in.plainOutputs.Match(name, true) != nil || in.wildOutputs.Match(name, mayBeFolder) != nil
-	isExcluded := c.excludedNames.Match(name, mayBeFolder) != nil || in.excluded.Match(name, mayBeFolder) != nil
 	switch {
-	case matched != nil && c.places[matched.ID].kind == fcacheDir && !v.onTheWay:
-		v.class = ignored
+	case isCacheDir && !isOnTheWay:
+		return ignored
 	case isOutput && c.Clean:
-		v.class = cleaned
-	case v.onTheWay && isOutput:
-		v.class = output
-	case v.onTheWay:
-	case isExcluded:
-		v.class = ignored
+		return cleaned
+	case isExcluded && !isOnTheWay:
+		return ignored
 	case isOutput:
-		v.class = output
-	case matched != nil:
-		v.place = c.places[matched.ID].kind
-		if !v.place.holdsInputs() {
-			v.class = ignored
-		}
+		return output
 	}
+	return ordinary
 }
 
 // enter returns the cursors inside a folder, or nil if nothing can match there.
@@ -187,12 +171,12 @@ func (c *Checker) enter(in, folder *view, name string) *cursors {
 		plainOutputs: in.plainOutputs.EnterFolder(name),
 		wildOutputs:  in.wildOutputs.EnterFolder(name),
 		excluded:     in.excluded.EnterFolder(name),
-		places:       in.places.EnterFolder(name),
+		cacheDir:     in.cacheDir.EnterFolder(name),
 	}
 	if leavesTheWay := in.onTheWay && !folder.onTheWay; leavesTheWay {
 		inner.excluded = append(inner.excluded, glob.Start(c.excludedAnywhere...).EnterFolder(name)...)
 	}
-	isEmpty := len(inner.plainOutputs)+len(inner.wildOutputs)+len(inner.excluded)+len(inner.places) == 0
+	isEmpty := len(inner.plainOutputs)+len(inner.wildOutputs)+len(inner.excluded)+len(inner.cacheDir) == 0
 	if isEmpty && !folder.onTheWay {
 		return nil
 	}
@@ -256,59 +240,4 @@ func commonFolder(from, other string) (common string, steps int) {
 		steps++
 	}
 	return common, steps
-}
-
-// IdleExcludes returns, for each pattern of --exclude that can have no effect on a trace, the reason.
-// It is for after the run, when the folders that the command makes are there.
-func (c *Checker) IdleExcludes() (idle []IdleExclude) {
-	_, _, anchored := c.Excludes.Patterns()
-	suspects := c.Excludes.Idle()
-	for id, pattern := range c.Excludes.Typed() {
-		var alternatives []*glob.Path
-		for _, each := range anchored {
-			if each.ID == id {
-				alternatives = append(alternatives, each)
-			}
-		}
-		holdsDir := slices.ContainsFunc(alternatives, c.matchesTheWay)
-		if holdsDir && !strings.Contains(pattern, "*") {
-			idle = append(idle, IdleExclude{Pattern: pattern, CoversWorkingDir: true})
-		} else if slices.Contains(suspects, pattern) && !mayMatchSomething(pattern) {
-			idle = append(idle, IdleExclude{Pattern: pattern})
-		}
-	}
-	return idle
-}
-
-// IdleExclude is a pattern of --exclude that leaves nothing out.
-type IdleExclude struct {
-	Pattern string
-	// CoversWorkingDir is set if the pattern names the working directory or a folder above it. Otherwise it names nothing.
-	CoversWorkingDir bool
-}
-
-func (c *Checker) matchesTheWay(pattern *glob.Path) bool {
-	cursor := glob.Start(pattern)
-	for _, name := range c.way {
-		if cursor.Match(name, true) != nil {
-			return true
-		}
-		cursor = cursor.EnterFolder(name)
-	}
-	return false
-}
-
-// mayMatchSomething reports whether a pattern that looks like a slip names a file, or begins in a folder that exists.
-func mayMatchSomething(pattern string) bool {
-	if stat, _ := disk.Lstat(pattern); stat.Kind != disk.Absent {
-		return true
-	}
-	alternatives, _ := glob.Parse(pattern)
-	if !strings.Contains(strings.TrimRight(pattern, "/"), "/") { // it looks like a list of names
-		return false
-	}
-	return slices.ContainsFunc(alternatives, func(each *glob.Path) bool {
-		stat, _ := disk.Follow(each.Lead + ".")
-		return stat.Kind == disk.Folder
-	})
 }

@@ -6,6 +6,7 @@ import (
 	"path"
 	"strings"
 
+	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/record"
 )
 
@@ -20,10 +21,11 @@ const (
 	sameTime // the mtime
 	sameContent
 	sameIndex // a git index has the same paths, modes and object ids
-	sameNames // a folder has the same names, apart from tools' caches
+	sameNames // a folder has the same names, apart from those that the Input lists
 
-	withCaches // with sameNames: the names of tools' caches count too
-	// sameUpwardNames is sameNames for only the names that a search upwards could want. An absent folder has none.
+	// sameProcessor is for one Input that stands for the features of the processor. See processor.go.
+	sameProcessor
+	// sameUpwardNames is sameNames for only the names that the Input lists. An absent folder has none.
 	sameUpwardNames
 
 	// These hold alike for an absent path and for one other kind.
@@ -40,10 +42,12 @@ const (
 
 	conditionLimit
 
-	exact = sameKind | sameMode | sameSize | sameTime | sameContent | sameIndex | sameNames
+	exact = sameKind | sameMode | sameSize | sameTime | sameContent | sameIndex | sameNames | sameProcessor
 	// inherited is for a file of which the after keeps all.
-	inherited = sameKind | sameMode | sameContent
-	ordered   = orderedSource | orderedProduct | orderedRewritten
+	inherited    = sameKind | sameMode | sameContent
+	onNames      = sameNames | sameUpwardNames
+	onlyForFiles = sameContent | unshared
+	ordered      = orderedSource | orderedProduct | orderedRewritten
 )
 
 func (c Condition) has(oneOf Condition) bool { return c&oneOf != 0 }
@@ -52,8 +56,9 @@ func (c Condition) has(oneOf Condition) bool { return c&oneOf != 0 }
 type Input struct {
 	Path      string // absolute, or from the working directory
 	Condition Condition
-	// CreateMode is for keptMode: the mode that the file gets if it is absent.
-	CreateMode uint16
+	// createMode is for keptMode: the mode that the file gets if it is absent.
+	createMode uint16
+	names      namePatterns // for sameNames and sameUpwardNames
 }
 
 // Set is the inputs of one run, relative paths first.
@@ -61,8 +66,8 @@ type Set struct {
 	Inputs []Input
 	// Directory is where the command ran. It is empty if the call's key says so already.
 	Directory string
-	// Pinned is set if the run knew its project's path, and so stands only for Directory.
-	Pinned bool
+	// OnlyInDirectory is set if the run knew its project's path, and so stands only for Directory.
+	OnlyInDirectory bool
 	// Temp is the real temp directory, if a portable run used it.
 	Temp string
 }
@@ -71,44 +76,61 @@ type Set struct {
 func (s *Set) Encode() []byte {
 	data := record.AppendText(nil, s.Directory)
 	data = record.AppendText(data, s.Temp)
-	if s.Pinned {
+	if s.OnlyInDirectory {
 		data = append(data, 1)
 	} else {
 		data = append(data, 0)
 	}
-	previous := ""
+	var previous precedent
 	for _, in := range s.Inputs {
-		data = record.AppendPath(data, previous, in.Path)
+		data = record.AppendPath(data, previous.path, in.Path)
 		data = binary.AppendUvarint(data, uint64(in.Condition))
 		if in.Condition.has(keptMode) {
-			data = binary.AppendUvarint(data, uint64(in.CreateMode))
+			data = binary.AppendUvarint(data, uint64(in.createMode))
 		}
-		previous = in.Path
+		switch {
+		case !in.Condition.has(onNames):
+		case in.names == previous.names:
+			data = append(data, namesAsBefore)
+		default:
+			data = record.AppendText(append(data, namesFollow), string(in.names))
+			previous.names = in.names
+		}
+		previous.path = in.Path
 	}
 	return data
 }
 
+// precedent is what the Inputs so far let the next one leave out: the last path, and the last names of any listing.
+type precedent struct {
+	path  string
+	names namePatterns
+}
+
+const namesAsBefore, namesFollow = 0, 1
+
 // Decode reports false for what Encode would not have written.
 func Decode(data []byte) (s Set, ok bool) {
 	// An input may be listed twice: from the working directory, and from the root.
-	const mostInputs, mostPathBytes = 2 * MostPaths, 64 << 20
+	const mostInputs, mostPathBytes = 2 * facts.MostPaths, 64 << 20
 	if s.Directory, data, ok = cutFolder(data); !ok {
 		return Set{}, false
 	}
 	if s.Temp, data, ok = cutFolder(data); !ok {
 		return Set{}, false
 	}
-	pinned, data, ok := record.CutNumber(data, 1)
+	onlyInDirectory, data, ok := record.CutNumber(data, 1)
 	if !ok {
 		return Set{}, false
 	}
-	s.Pinned = pinned == 1
+	s.OnlyInDirectory = onlyInDirectory == 1
 	const usualInputSize = 7
 	s.Inputs = make([]Input, 0, min(len(data)/usualInputSize, mostInputs))
 	var in Input
+	var previous precedent
 	pathBytes := 0
 	for len(data) > 0 {
-		in, data, ok = cutInput(data, in.Path)
+		in, data, ok = previous.cutInput(data)
 		pathBytes += len(in.Path)
 		if !ok || len(s.Inputs) == mostInputs || pathBytes > mostPathBytes {
 			return Set{}, false
@@ -125,18 +147,33 @@ func cutFolder(data []byte) (folder string, rest []byte, ok bool) {
 	return folder, rest, ok && isValid
 }
 
-func cutInput(data []byte, previous string) (in Input, rest []byte, ok bool) {
-	if in.Path, rest, ok = record.CutPath(data, previous); !ok {
+func (p *precedent) cutInput(data []byte) (in Input, rest []byte, ok bool) {
+	if in.Path, rest, ok = record.CutPath(data, p.path); !ok {
 		return Input{}, nil, false
 	}
+	p.path = in.Path
 	condition, rest, ok := record.CutNumber(rest, int(conditionLimit-1))
 	in.Condition = Condition(condition)
-	if !ok || !in.Condition.has(keptMode) {
-		return in, rest, ok
+	if ok && in.Condition.has(keptMode) {
+		var mode int
+		mode, rest, ok = record.CutNumber(rest, math.MaxUint16)
+		in.createMode = uint16(mode)
 	}
-	mode, rest, ok := record.CutNumber(rest, math.MaxUint16)
-	in.CreateMode = uint16(mode)
+	if ok && in.Condition.has(onNames) {
+		rest, ok = p.cutNames(rest)
+		in.names = p.names
+	}
 	return in, rest, ok
+}
+
+func (p *precedent) cutNames(data []byte) (rest []byte, ok bool) {
+	mark, rest, ok := record.CutNumber(data, namesFollow)
+	if !ok || mark == namesAsBefore {
+		return rest, ok
+	}
+	names, rest, ok := record.CutText(rest)
+	p.names = namePatterns(names)
+	return rest, ok
 }
 
 func isAbsolute(path string) bool { return strings.HasPrefix(path, "/") }

@@ -7,41 +7,34 @@ import (
 	"time"
 
 	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/facts"
 )
 
 // markExactTimes finds the effects whose mtimes the command chose, or carried over from an input.
-func (c *collector) markExactTimes() {
+func (j *judge) markExactTimes() {
 	// The clock that dates files lags behind, by up to a second on some file systems.
 	const lag = 2 * time.Second
-	if len(c.result.Effects) == 0 {
+	if len(j.result.Effects) == 0 {
 		return
 	}
-	sources := c.timeSources()
-	for i := range c.result.Effects {
-		effect := &c.result.Effects[i]
+	sources := j.timeSources()
+	for i := range j.result.Effects {
+		effect := &j.result.Effects[i]
 		if effect.Is != disk.File && effect.Is != disk.Link {
 			continue
 		}
-		isOld := effect.Stat.ModTime < c.began.Add(-lag).UnixNano()
+		isOld := effect.Stat.ModTime < j.run.Began.Add(-lag).UnixNano()
 		// A checkout's mtimes have fractions of a second, and a constant seldom has.
-		mayBeConstant := isOld && c.hasSetTimes && effect.Stat.ModTime%int64(time.Second) == 0
+		mayBeConstant := isOld && j.run.HasSetTimes && effect.Stat.ModTime%int64(time.Second) == 0
 		switch source := sources.of(effect); {
 		case source == nil:
 		case mayBeConstant: // a constant and a carried mtime are the same only while the input keeps this one
 			source.condition |= sameTime
 		default:
-			effect.TimeFrom = c.pathInSet(source.node)
+			effect.TimeFrom = j.pathInSet(source.subject)
 		}
 		effect.ExactTime = isOld || effect.TimeFrom != ""
 	}
-}
-
-// pathInSet returns a path by which a later call looks for an input.
-func (l *Log) pathInSet(n *node) string {
-	if isRelative, _ := l.spellings(n); isRelative {
-		return Relative(l.Dir, n.path())
-	}
-	return n.path()
 }
 
 // timeSources has the inputs from which a file may have got its mtime.
@@ -54,15 +47,15 @@ type timeSource struct {
 	size    int64
 }
 
-func (c *collector) timeSources() timeSources {
+func (j *judge) timeSources() timeSources {
 	sources := timeSources{}
-	for i := range c.inputs {
-		in := &c.inputs[i]
-		start := in.start
-		mayHaveBeenCarried := in.tried != 0 || in.told.has(Look|Read)
-		if mayHaveBeenCarried && (start.Kind == disk.File || start.Kind == disk.Link) {
-			sources[timeSource{modTime: start.ModTime, inode: start.Inode}] = in
-			sources[timeSource{modTime: start.ModTime, size: start.Size}] = in
+	for i := range j.inputs {
+		in := &j.inputs[i]
+		before := in.Before
+		mayHaveBeenCarried := in.Tried != 0 || in.Told.Has(facts.Look|facts.Read)
+		if mayHaveBeenCarried && (before.Kind == disk.File || before.Kind == disk.Link) {
+			sources[timeSource{modTime: before.ModTime, inode: before.Inode}] = in
+			sources[timeSource{modTime: before.ModTime, size: before.Size}] = in
 		}
 	}
 	return sources

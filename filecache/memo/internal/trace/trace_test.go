@@ -11,6 +11,7 @@ import (
 
 	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/glob"
 	"fcache/filecache/memo/internal/inputs"
 	"fcache/filecache/memo/internal/paths"
@@ -19,7 +20,7 @@ import (
 // A step tells the Log of an access, and then does what the command would.
 type step struct {
 	path   string // "a>b" is a rename
-	access Access
+	access facts.Access
 	script string
 }
 
@@ -38,12 +39,17 @@ func project(t *testing.T, script string) {
 	t.Chdir("p")
 }
 
-func checkerHere(rules Rules) *Checker {
+func checkerHere(t *testing.T, rules Rules) *Checker {
+	t.Helper()
 	rules.Dir = paths.Resolve(".")
 	rules.CacheDir = "/cache"
 	rules.Umask = 0o022
 	rules.Anchored = !rules.Portable
-	return NewChecker(rules, statefile.File{})
+	checker, err := NewChecker(rules, statefile.File{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return checker
 }
 
 type searched []string
@@ -53,31 +59,38 @@ func (s *searched) Search(file ReadFile) {
 	*s = append(*s, strings.TrimSpace(string(content)))
 }
 
-// thread stands for the command's thread, whose program the tests name themselves.
-const thread = 1
+// as is a step after which another program makes the system calls. It has no parent, unless its command line starts with "child ".
+func as(commandLine string) step { return step{path: commandLine} }
 
-func logOf(t *testing.T, rules Rules, program string, steps []step) *Log {
+// recordingOf has a program take some steps, and returns the Recording.
+func recordingOf(t *testing.T, rules Rules, commandLine string, steps []step) *Recording {
 	t.Helper()
-	log := checkerHere(rules).NewLog(new(searched))
-	for _, s := range steps {
-		if !log.Failed() {
-			log.programs.names[thread] = program
-		}
-		if from, to, isRename := strings.Cut(s.path, ">"); isRename {
-			log.NoteRename(Path{Text: from, Thread: thread}, Path{Text: to, Thread: thread}, s.access)
-		} else {
-			log.Note(Path{Text: s.path, Follow: !s.access.has(Remove), CreateMode: 0o666, Thread: thread}, s.access)
+	recording := checkerHere(t, rules).Record(new(searched))
+	log := recording.Log
+	caller := facts.Caller{Thread: 1}
+	for _, s := range slices.Concat([]step{as(commandLine)}, steps) {
+		switch from, to, isRename := strings.Cut(s.path, ">"); {
+		case s.access == 0:
+			line, isChild := strings.CutPrefix(s.path, "child ")
+			if !isChild {
+				caller.Actor = 0
+			}
+			caller.Actor = log.ActorOf(facts.Program{Args: strings.Fields(line)}, caller.Actor)
+		case isRename:
+			log.NoteRename(facts.Argument{Text: from, Caller: caller}, facts.Argument{Text: to, Caller: caller}, s.access)
+		default:
+			log.Note(facts.Argument{Text: s.path, Follow: !s.access.Has(facts.Remove), CreateMode: 0o666, Caller: caller}, s.access)
 		}
 		if s.script != "" {
 			sh(t, s.script)
 		}
 	}
-	return log
+	return recording
 }
 
 func resultOf(t *testing.T, rules Rules, program string, steps []step) *Result {
 	t.Helper()
-	result, err := logOf(t, rules, program, steps).Result()
+	result, err := recordingOf(t, rules, program, steps).Result()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -94,7 +107,7 @@ func holds(t *testing.T, rules Rules, result *Result) bool {
 	if !ok {
 		t.Fatal("the Set cannot be decoded")
 	}
-	reader := checkerHere(rules).NewReader()
+	reader := checkerHere(t, rules).NewReader()
 	now, err := reader.Read(set)
 	if err != nil {
 		return false
@@ -104,8 +117,8 @@ func holds(t *testing.T, rules Rules, result *Result) bool {
 }
 
 const (
-	overwrite = Truncate | Create
-	appendTo  = Alter | Create
+	overwrite = facts.Truncate | facts.Create
+	appendTo  = facts.Alter | facts.Create
 	backdate  = "touch -t 200001010000 "
 )
 
@@ -121,76 +134,77 @@ func TestWhatMustBeTheSame(t *testing.T) {
 		steps       []step
 		same, other []string
 	}{
-		"read":                       {steps: []step{{"f", Read, ""}}, same: []string{"touch f g"}, other: []string{"echo new >f", "chmod 600 f", "rm f"}},
-		"looked at":                  {setUp: backdate + "f", steps: []step{{"f", Look, ""}}, other: []string{"touch f", "echo >>f; " + backdate + "f"}},
-		"allowed":                    {steps: []step{{"f", Permit, ""}}, same: []string{"echo new >f"}, other: []string{"chmod +x f"}},
-		"absent":                     {steps: []step{{"e/x", Read, ""}}, same: []string{"mkdir e"}, other: []string{"touch e", "mkdir e; touch e/x", "ln -s f e"}},
-		"through a link":             {steps: []step{{"l/../f", Read, ""}}, other: []string{"mkdir e; ln -sfn e l", "rmdir d"}},
-		"listed":                     {steps: []step{{"d", List, ""}}, same: []string{backdate + "d"}, other: []string{"touch d/x", "mkdir d/__pycache__"}},
-		"a listed name's kind":       {setUp: "touch d/x", steps: []step{{"d", List, ""}}, same: []string{"echo new >d/x"}, other: []string{"rm d/x; mkdir d/x"}},
-		"a folder's stat":            {setUp: backdate + "d", steps: []step{{"d", Look, ""}}, other: []string{"touch d", "chmod 700 d"}},
-		"the directory":              {steps: []step{{".", Look, ""}}, same: []string{"touch g"}, other: []string{"chmod 700 ."}},
-		"a mkdir":                    {steps: []step{{"t", Exclusive, "mkdir t"}, {"t/x", Look, ""}, {"t", Remove, "rmdir t"}}, other: []string{"mkdir t", "touch t"}},
-		"a write":                    {steps: []step{{"g", overwrite, "echo >g"}, {"g", Exists, ""}}, same: []string{"echo mine >g"}, other: []string{"mkdir g", "ln -s f g", "ln f g"}},
-		"a failed write":             {steps: []step{{"f", overwrite, ""}, {"f", Read, ""}}, other: []string{"echo new >f"}},
-		"a written mode":             {steps: []step{{"f", overwrite, "echo new >f"}, {"f", Look, ""}}, same: []string{"rm f", "echo x >f"}, other: []string{"chmod +x f"}},
+		"read":                       {steps: []step{{"f", facts.Read, ""}}, same: []string{"touch f g"}, other: []string{"echo new >f", "chmod 600 f", "rm f"}},
+		"looked at":                  {setUp: backdate + "f", steps: []step{{"f", facts.Look, ""}}, other: []string{"touch f", "echo >>f; " + backdate + "f"}},
+		"allowed":                    {steps: []step{{"f", facts.Permit, ""}}, same: []string{"echo new >f"}, other: []string{"chmod +x f"}},
+		"absent":                     {steps: []step{{"e/x", facts.Read, ""}}, same: []string{"mkdir e"}, other: []string{"touch e", "mkdir e; touch e/x", "ln -s f e"}},
+		"through a link":             {steps: []step{{"l/../f", facts.Read, ""}}, other: []string{"mkdir e; ln -sfn e l", "rmdir d"}},
+		"listed":                     {steps: []step{{"d", facts.List, ""}}, same: []string{backdate + "d"}, other: []string{"touch d/x", "mkdir d/__pycache__"}},
+		"a listed name's kind":       {setUp: "touch d/x", steps: []step{{"d", facts.List, ""}}, same: []string{"echo new >d/x"}, other: []string{"rm d/x; mkdir d/x"}},
+		"a folder's stat":            {setUp: backdate + "d", steps: []step{{"d", facts.Look, ""}}, other: []string{"touch d", "chmod 700 d"}},
+		"the directory":              {steps: []step{{".", facts.Look, ""}}, same: []string{"touch g"}, other: []string{"chmod 700 ."}},
+		"a mkdir":                    {steps: []step{{"t", facts.Exclusive, "mkdir t"}, {"t/x", facts.Look, ""}, {"t", facts.Remove, "rmdir t"}}, other: []string{"mkdir t", "touch t"}},
+		"a write":                    {steps: []step{{"g", overwrite, "echo >g"}, {"g", facts.Exists, ""}}, same: []string{"echo mine >g"}, other: []string{"mkdir g", "ln -s f g", "ln f g"}},
+		"a failed write":             {steps: []step{{"f", overwrite, ""}, {"f", facts.Read, ""}}, other: []string{"echo new >f"}},
+		"a written mode":             {steps: []step{{"f", overwrite, "echo new >f"}, {"f", facts.Look, ""}}, same: []string{"rm f", "echo x >f"}, other: []string{"chmod +x f"}},
 		"an emptied file's mode":     {steps: []step{{"f", overwrite, "echo new >f"}}, same: []string{"rm f"}, other: []string{"chmod +x f"}},
-		"emptied, then replaced":     {rules: auto, steps: []step{{"f", overwrite, ": >f"}, {"g", Exclusive, "touch g"}, {"g>f", Replace, "mv g f"}}, other: []string{"chmod +x f"}},
+		"emptied, then replaced":     {rules: auto, steps: []step{{"f", overwrite, ": >f"}, {"g", facts.Exclusive, "touch g"}, {"g>f", facts.Replace, "mv g f"}}, other: []string{"chmod +x f"}},
 		"an empty append":            {steps: []step{{"f", appendTo, ""}}, same: []string{"echo new >f"}, other: []string{"rm f"}},
 		"an append":                  {steps: []step{{"f", appendTo, "echo >>f"}}, same: []string{"echo new >f", "rm f"}},
 		"a kept append":              {rules: auto, steps: []step{{"f", appendTo, "echo >>f"}}, same: []string{backdate + "f"}, other: []string{"echo new >f", "rm f"}},
-		"a kept chmod":               {rules: auto, steps: []step{{"f", Alter, "chmod +x f"}}, other: []string{"echo new >f", "chmod 600 f"}},
+		"a kept chmod":               {rules: auto, steps: []step{{"f", facts.Alter, "chmod +x f"}}, other: []string{"echo new >f", "chmod 600 f"}},
 		"a kept overwrite":           {rules: auto, steps: []step{{"f", overwrite, "echo new >f"}}, same: []string{"rm f"}, other: []string{"chmod +x f"}},
-		"a kept descriptor":          {rules: auto, steps: []step{{"f", Alter, ""}, {"f", overwrite, "echo new >f"}}, other: []string{"echo longer >f"}},
-		"a descriptor's mtime":       {rules: auto, setUp: backdate + "f", steps: []step{{"f", Alter | Overlay, "echo >>f"}}, other: []string{"touch f"}},
-		"an idle descriptor's mtime": {rules: auto, setUp: backdate + "f", steps: []step{{"f", Alter | Overlay, ""}}, other: []string{"touch f"}},
-		"rewritten alike":            {rules: auto, setUp: backdate + "f", steps: []step{{"f", Alter | Overlay | Create, "touch f"}}, same: []string{"touch f"}, other: []string{"echo new >f"}},
-		"read after a failed change": {rules: auto, steps: []step{{"x>f", Replace, ""}, {"f", Read, ""}, {"f", overwrite, "echo new >f"}}, other: []string{"echo x >f"}},
-		"looked at, then altered":    {rules: auto, setUp: backdate + "f", steps: []step{{"f", Look, ""}, {"f", Alter, "chmod +x f"}}, other: []string{"touch f"}},
-		"a rename":                   {rules: auto, steps: []step{{"f>g", Replace, "mv f g"}}, same: []string{"touch g"}, other: []string{"echo new >f", "mkdir g"}},
-		"a moved folder":             {rules: auto, setUp: "echo 1 >d/x", steps: []step{{"d>e", Replace, "mv d e"}}, other: []string{"echo 2 >d/x", "touch d/y", "touch e"}},
-		"a moved folder's mtime":     {rules: auto, setUp: backdate + "d", steps: []step{{"d>e", Replace, "mv d e"}, {"e", Look, ""}}, other: []string{"touch d"}},
-		"below a link that is gone":  {rules: auto, setUp: "touch d/x", steps: []step{{"l", Remove, "rm l"}, {"l/x", overwrite, ""}}, same: []string{"rm d/x"}},
-		"a removed link's mtime":     {rules: auto, setUp: backdate + "-h l", steps: []step{{"l", Look | Remove, "rm l"}}, other: []string{"touch -h l"}},
+		"a kept descriptor":          {rules: auto, steps: []step{{"f", facts.Alter, ""}, {"f", overwrite, "echo new >f"}}, other: []string{"echo longer >f"}},
+		"a descriptor's mtime":       {rules: auto, setUp: backdate + "f", steps: []step{{"f", facts.Alter | facts.Overlay, "echo >>f"}}, other: []string{"touch f"}},
+		"an idle descriptor's mtime": {rules: auto, setUp: backdate + "f", steps: []step{{"f", facts.Alter | facts.Overlay, ""}}, other: []string{"touch f"}},
+		"rewritten alike":            {rules: auto, setUp: backdate + "f", steps: []step{{"f", facts.Alter | facts.Overlay | facts.Create, "touch f"}}, same: []string{"touch f"}, other: []string{"echo new >f"}},
+		"read after a failed change": {rules: auto, steps: []step{{"x>f", facts.Replace, ""}, {"f", facts.Read, ""}, {"f", overwrite, "echo new >f"}}, other: []string{"echo x >f"}},
+		"looked at, then altered":    {rules: auto, setUp: backdate + "f", steps: []step{{"f", facts.Look, ""}, {"f", facts.Alter, "chmod +x f"}}, other: []string{"touch f"}},
+		"a rename":                   {rules: auto, steps: []step{{"f>g", facts.Replace, "mv f g"}}, same: []string{"touch g"}, other: []string{"echo new >f", "mkdir g"}},
+		"a moved folder":             {rules: auto, setUp: "echo 1 >d/x", steps: []step{{"d>e", facts.Replace, "mv d e"}}, other: []string{"echo 2 >d/x", "touch d/y", "touch e"}},
+		"a moved folder's mtime":     {rules: auto, setUp: backdate + "d", steps: []step{{"d>e", facts.Replace, "mv d e"}, {"e", facts.Look, ""}}, other: []string{"touch d"}},
+		"below a link that is gone":  {rules: auto, setUp: "touch d/x", steps: []step{{"l", facts.Remove, "rm l"}, {"l/x", overwrite, ""}}, same: []string{"rm d/x"}},
+		"a removed link's mtime":     {rules: auto, setUp: backdate + "-h l", steps: []step{{"l", facts.Look | facts.Remove, "rm l"}}, other: []string{"touch -h l"}},
 		"a link made anew": {
-			rules: auto, setUp: backdate + "-h l", steps: []step{{"l", Look | Remove, "rm l"}, {"l", Exclusive, "ln -s d l"}},
+			rules: auto, setUp: backdate + "-h l", steps: []step{{"l", facts.Look | facts.Remove, "rm l"}, {"l", facts.Exclusive, "ln -s d l"}},
 			same: []string{"touch -h l"}, other: []string{"ln -sfn f l"},
 		},
-		"a removed folder": {rules: auto, steps: []step{{"d", Remove, "rmdir d"}}, other: []string{"touch d/x"}},
+		"a removed folder": {rules: auto, steps: []step{{"d", facts.Remove, "rmdir d"}}, other: []string{"touch d/x"}},
 		"a linker's look": {
-			rules: auto, program: "x86_64-linux-gnu-ld.bfd", steps: []step{{"a.out", Look, ""}, {"a.out", overwrite, "echo >a.out"}, {"a.out", Alter, "chmod +x a.out"}},
+			rules: auto, program: "x86_64-linux-gnu-ld.bfd", steps: []step{{"a.out", facts.Look, ""}, {"a.out", overwrite, "echo >a.out"}, {"a.out", facts.Alter, "chmod +x a.out"}},
 			same: []string{"cp f a.out; chmod +x a.out"}, other: []string{"mkdir a.out"},
 		},
 		"replaced after a look outside": {
 			rules: auto, setUp: "touch -t 200101010000 ../header; " + backdate + "f",
-			steps: []step{{"../header", Look, ""}, {"f", Look, ""}, {"f", overwrite, "echo new >f"}},
+			steps: []step{{"../header", facts.Look, ""}, {"f", facts.Look, ""}, {"f", overwrite, "echo new >f"}},
 			same:  []string{"touch -t 200006010000 f"}, other: []string{"touch f"},
 		},
-		"another's look": {rules: auto, steps: []step{{"g", Look, ""}, {"g", overwrite, "echo >g"}}, other: []string{"touch g"}},
+		"another's look": {rules: auto, steps: []step{{"g", facts.Look, ""}, {"g", overwrite, "echo >g"}}, other: []string{"touch g"}},
 
-		"portable: a source":  {rules: portable, setUp: git, steps: []step{{"f", Look, ""}}, same: []string{backdate + "f"}, other: []string{"echo new >f"}},
-		"portable: a product": {rules: portable, setUp: git + backdate + "f; touch out", steps: []step{{"f", Look, ""}, {"out", Look, ""}}, same: []string{"touch out"}, other: []string{backdate + "out", backdate + "out; touch f"}},
+		"portable: a source":  {rules: portable, setUp: git, steps: []step{{"f", facts.Look, ""}}, same: []string{backdate + "f"}, other: []string{"echo new >f"}},
+		"portable: a product": {rules: portable, setUp: git + backdate + "f; touch out", steps: []step{{"f", facts.Look, ""}, {"out", facts.Look, ""}}, same: []string{"touch out"}, other: []string{backdate + "out", backdate + "out; touch f"}},
 		"portable: in a tracked folder's place": {
 			rules: portable, setUp: git + "touch d/x; git add d; rm -r d; touch d; " + backdate + "f",
-			steps: []step{{"f", Look, ""}, {"d", Look, ""}}, other: []string{backdate + "d; touch f"},
+			steps: []step{{"f", facts.Look, ""}, {"d", facts.Look, ""}}, other: []string{backdate + "d; touch f"},
 		},
-		"portable: a link":              {rules: portable, setUp: "touch out; " + backdate + "f", steps: []step{{"f", Link, ""}, {"g", Exclusive, "ln f g"}, {"g", Look, ""}, {"out", Look, ""}, {"g", Remove, "rm g"}}, other: []string{backdate + "out; touch f"}},
-		"portable: installed":           {rules: portable, setUp: git + "mkdir node_modules; touch node_modules/m", steps: []step{{"f", Look, ""}, {"node_modules/m", Look, ""}}, same: []string{backdate + "node_modules/m"}},
-		"portable: a folder":            {rules: portable, steps: []step{{"d", Look, ""}}, same: []string{backdate + "d"}, other: []string{"touch d/x"}},
-		"portable: an idle chmod above": {rules: portable, setUp: "chmod 755 ..", steps: []step{{"..", Alter, "chmod 755 .."}}, other: []string{"chmod 750 .."}},
-		"portable: above":               {rules: portable, steps: []step{{"..", List, ""}}, same: []string{"mkdir ../q; touch ../log"}, other: []string{"touch ../package.json"}},
+		"portable: a link":              {rules: portable, setUp: "touch out; " + backdate + "f", steps: []step{{"f", facts.Link, ""}, {"g", facts.Exclusive, "ln f g"}, {"g", facts.Look, ""}, {"out", facts.Look, ""}, {"g", facts.Remove, "rm g"}}, other: []string{backdate + "out; touch f"}},
+		"portable: installed":           {rules: portable, setUp: git + "mkdir node_modules; touch node_modules/m", steps: []step{{"f", facts.Look, ""}, {"node_modules/m", facts.Look, ""}}, same: []string{backdate + "node_modules/m"}},
+		"portable: a folder":            {rules: portable, steps: []step{{"d", facts.Look, ""}}, same: []string{backdate + "d"}, other: []string{"touch d/x"}},
+		"portable: an idle chmod above": {rules: portable, setUp: "chmod 755 ..", steps: []step{{"..", facts.Alter, "chmod 755 .."}}, other: []string{"chmod 750 .."}},
+		"portable: above":               {rules: portable, program: "esbuild", steps: []step{{"..", facts.List, ""}}, same: []string{"mkdir ../q; touch ../log"}, other: []string{"touch ../package.json"}},
+		"portable: above, by ls":        {rules: portable, program: "ls", steps: []step{{"..", facts.List, ""}}, other: []string{"touch ../log"}},
 		"git's index": {
-			setUp: git, steps: []step{{".git/index", Look, ""}, {".git/index", Read, ""}},
+			program: "git", setUp: git, steps: []step{{".git/index", facts.Look, ""}, {".git/index", facts.Read, ""}},
 			same: []string{backdate + "f; git status"}, other: []string{"git add l"},
 		},
 
 		"Python's cache": {
-			program: "python3.11", steps: []step{{".", List, ""}, {"__pycache__/m.pyc", Read, ""}, {"__pycache__", Exclusive, "mkdir __pycache__"}},
+			program: "python3.11", steps: []step{{".", facts.List, ""}, {"__pycache__/m.pyc", facts.Read, ""}, {"__pycache__", facts.Exclusive, "mkdir __pycache__"}},
 			same: []string{"mkdir __pycache__; touch __pycache__/m.pyc"},
 		},
-		"another program in that cache": {program: "cat", steps: []step{{"__pycache__/m.pyc", Read, ""}}, other: []string{"mkdir __pycache__; touch __pycache__/m.pyc"}},
+		"another program in that cache": {program: "cat", steps: []step{{"__pycache__/m.pyc", facts.Read, ""}}, other: []string{"mkdir __pycache__; touch __pycache__/m.pyc"}},
 		"pytest's last failures": {
-			program: "python3", steps: []step{{".pytest_cache/v/cache/lastfailed", Read, ""}, {".pytest_cache/v/cache/nodeids", Read, ""}},
+			program: "python3 -m pytest", steps: []step{{".pytest_cache/v/cache/lastfailed", facts.Read, ""}, {".pytest_cache/v/cache/nodeids", facts.Read, ""}},
 			same:  []string{"mkdir -p .pytest_cache/v/cache; touch .pytest_cache/v/cache/nodeids"},
 			other: []string{"mkdir -p .pytest_cache/v/cache; touch .pytest_cache/v/cache/lastfailed"},
 		},
@@ -213,12 +227,13 @@ func TestWhatMustBeTheSame(t *testing.T) {
 
 func TestAFileThatTwoOpensWouldMakeUnalikeMustBeThere(t *testing.T) {
 	project(t, "")
-	log := checkerHere(Rules{}).NewLog(nil)
-	log.Note(Path{Text: "f", CreateMode: 0o600}, appendTo)
-	log.Note(Path{Text: "f", CreateMode: 0o666}, overwrite)
+	recording := checkerHere(t, Rules{}).Record(nil)
+	log := recording.Log
+	log.Note(facts.Argument{Text: "f", CreateMode: 0o600}, appendTo)
+	log.Note(facts.Argument{Text: "f", CreateMode: 0o666}, overwrite)
 	sh(t, "echo new >f")
-	log.Note(Path{Text: "f"}, Look)
-	result, err := log.Result()
+	log.Note(facts.Argument{Text: "f"}, facts.Look)
+	result, err := recording.Result()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -232,7 +247,7 @@ func TestAFailedRemovalOfTheTempDirectoryCountsItsNames(t *testing.T) {
 	rules := Rules{Portable: true}
 	project(t, "mkdir ../tmp; touch ../tmp/log")
 	t.Setenv("TMPDIR", paths.Resolve("../tmp"))
-	result := resultOf(t, rules, "", []step{{os.TempDir(), Remove, ""}})
+	result := resultOf(t, rules, "", []step{{os.TempDir(), facts.Remove, ""}})
 	if !holds(t, rules, result) {
 		t.Error("an unchanged directory makes a miss")
 	}
@@ -268,16 +283,16 @@ func TestWhatARunLeaves(t *testing.T) {
 	}{
 		"a write":                 {[]step{{"g", overwrite, "echo >g"}, {"../h", appendTo, "echo >>../h"}}, "../h g"},
 		"a failed write":          {[]step{{"f", overwrite, ""}}, ""},
-		"read, then written":      {[]step{{"f", Read, ""}, {"f", overwrite, "echo new >f"}}, "f!"},
-		"made anew, the same":     {[]step{{"f", Look, ""}, {"f", overwrite, "echo old >f"}}, "f"},
-		"looked at, then touched": {[]step{{"f", Look, ""}, {"f", appendTo, "touch f"}}, "f!"},
-		"appended, then read":     {[]step{{"f", appendTo, "echo >>f"}, {"f", Read, ""}}, "f!"},
-		"a new name in a listing": {[]step{{"d", List, ""}, {"d/x", overwrite, "echo >d/x"}}, "d/x!"},
-		"a passing file":          {[]step{{"d/t", Exclusive, "touch d/t"}, {"d", List, ""}, {"d/t", Remove, "rm d/t"}}, ""},
-		"a passing link":          {[]step{{"f", Link, ""}, {"h", Exclusive, "ln f h"}, {"h", Remove, "rm h"}}, ""},
-		"a folder renamed in":     {[]step{{"t", Exclusive, "mkdir t"}, {"t/x", overwrite, "echo >t/x"}, {"t>u", Replace, "mv t u"}}, "u! u/x"},
-		"a removal":               {[]step{{"f", Remove, "rm f"}}, "-f!"},
-		"an output's folder":      {[]step{{"b", Exclusive, "mkdir b"}, {"b/out", overwrite, "echo >b/out"}}, "b!/ b/out"},
+		"read, then written":      {[]step{{"f", facts.Read, ""}, {"f", overwrite, "echo new >f"}}, "f!"},
+		"made anew, the same":     {[]step{{"f", facts.Look, ""}, {"f", overwrite, "echo old >f"}}, "f"},
+		"looked at, then touched": {[]step{{"f", facts.Look, ""}, {"f", appendTo, "touch f"}}, "f!"},
+		"appended, then read":     {[]step{{"f", appendTo, "echo >>f"}, {"f", facts.Read, ""}}, "f!"},
+		"a new name in a listing": {[]step{{"d", facts.List, ""}, {"d/x", overwrite, "echo >d/x"}}, "d/x!"},
+		"a passing file":          {[]step{{"d/t", facts.Exclusive, "touch d/t"}, {"d", facts.List, ""}, {"d/t", facts.Remove, "rm d/t"}}, ""},
+		"a passing link":          {[]step{{"f", facts.Link, ""}, {"h", facts.Exclusive, "ln f h"}, {"h", facts.Remove, "rm h"}}, ""},
+		"a folder renamed in":     {[]step{{"t", facts.Exclusive, "mkdir t"}, {"t/x", overwrite, "echo >t/x"}, {"t>u", facts.Replace, "mv t u"}}, "u! u/x"},
+		"a removal":               {[]step{{"f", facts.Remove, "rm f"}}, "-f!"},
+		"an output's folder":      {[]step{{"b", facts.Exclusive, "mkdir b"}, {"b/out", overwrite, "echo >b/out"}}, "b!/ b/out"},
 		"what is excluded":        {[]step{{"x.log", appendTo, "echo >>x.log"}}, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -293,9 +308,9 @@ func TestWhatARunLeaves(t *testing.T) {
 
 func TestAChangeThatTheCommandDidNotMakeDisturbsTheRun(t *testing.T) {
 	for name, steps := range map[string][]step{
-		"f": {{"f", Read, "echo new >f; echo old >f"}},
-		"d": {{"d", List, "touch d/x"}},
-		"g": {{"g", Look, "touch g"}},
+		"f": {{"f", facts.Read, "echo new >f; echo old >f"}},
+		"d": {{"d", facts.List, "touch d/x"}},
+		"g": {{"g", facts.Look, "touch g"}},
 	} {
 		project(t, "")
 		result := resultOf(t, Rules{}, "", steps)
@@ -312,13 +327,13 @@ func TestARunThatCannotBeVouchedForFails(t *testing.T) {
 		setUp string
 		steps []step
 	}{
-		"q, which is a pipe":         {"mkfifo q", []step{{"q", Read, ""}}},
-		"moved the folder d":         {"", []step{{"d>e", Replace, "mv d e"}}},
+		"q, which is a pipe":         {"mkfifo q", []step{{"q", facts.Read, ""}}},
+		"moved the folder d":         {"", []step{{"d>e", facts.Replace, "mv d e"}}},
 		"which has other hard links": {"ln f g", []step{{"f", overwrite, "echo new >f"}}},
-		"m.py was edited within":     {"bash -c \"" + strings.ReplaceAll(staleBytecode, `\`, `\\`) + "\"", []step{{"__pycache__/m.cpython-311.pyc", Read, ""}}},
+		"m.py was edited within":     {"bash -c \"" + strings.ReplaceAll(staleBytecode, `\`, `\\`) + "\"", []step{{"m.py", facts.Look, ""}, {"__pycache__/m.cpython-311.pyc", facts.Read, ""}}},
 	} {
 		project(t, c.setUp)
-		if _, err := logOf(t, Rules{}, "python3", c.steps).Result(); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := recordingOf(t, Rules{}, "python3", c.steps).Result(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", want, err)
 		}
 	}
@@ -326,9 +341,9 @@ func TestARunThatCannotBeVouchedForFails(t *testing.T) {
 
 func TestTheSearcherSeesAFileAsItWasRead(t *testing.T) {
 	project(t, "echo kept >g")
-	log := logOf(t, Rules{Auto: true}, "", []step{{"f", Read, ""}, {"g", Read, ""}, {"f", overwrite, "echo new >f"}})
-	seen := log.searcher.(*searched)
-	if _, err := log.Result(); err != nil || !slices.Equal(*seen, searched{"old", "kept"}) {
+	recording := recordingOf(t, Rules{Auto: true}, "", []step{{"f", facts.Read, ""}, {"g", facts.Read, ""}, {"f", overwrite, "echo new >f"}})
+	seen := recording.searcher.(*searched)
+	if _, err := recording.Result(); err != nil || !slices.Equal(*seen, searched{"old", "kept"}) {
 		t.Errorf("%q, %v", *seen, err)
 	}
 }
@@ -336,7 +351,7 @@ func TestTheSearcherSeesAFileAsItWasRead(t *testing.T) {
 func TestASearchUpwardsMustEndAlikeInAnotherClone(t *testing.T) {
 	rules := Rules{Portable: true}
 	project(t, "")
-	result := resultOf(t, rules, "", []step{{"f", Read, ""}, {paths.Resolve("../rc"), Read, ""}})
+	result := resultOf(t, rules, "", []step{{"f", facts.Read, ""}, {paths.Resolve("../rc"), facts.Read, ""}})
 	project(t, "")
 	if !holds(t, rules, result) {
 		t.Error("another clone misses")
@@ -350,7 +365,7 @@ func TestASearchUpwardsMustEndAlikeInAnotherClone(t *testing.T) {
 func TestAWayOutOfTheProjectIsFollowedInAnotherClone(t *testing.T) {
 	rules := Rules{Portable: true}
 	project(t, "")
-	result := resultOf(t, rules, "", []step{{paths.Resolve(".") + "/../beside/x", Look, ""}})
+	result := resultOf(t, rules, "", []step{{paths.Resolve(".") + "/../beside/x", facts.Look, ""}})
 	project(t, "")
 	if !holds(t, rules, result) {
 		t.Error("another clone misses")
@@ -364,8 +379,8 @@ func TestAWayOutOfTheProjectIsFollowedInAnotherClone(t *testing.T) {
 // Each case is traced in old/p. $T stands for the folder that holds all the clones.
 func TestPathsMustBeAsDistinctInAnotherClone(t *testing.T) {
 	write := func(path string) step { return step{path, overwrite, "echo >" + path} }
-	remove := func(path string) step { return step{path, Remove, "rm " + path} }
-	look := func(path string) step { return step{path, Look, ""} }
+	remove := func(path string) step { return step{path, facts.Remove, "rm " + path} }
+	look := func(path string) step { return step{path, facts.Look, ""} }
 	for name, c := range map[string]struct {
 		steps          []step
 		misses, holdIn string
@@ -405,7 +420,7 @@ func TestPathsMustBeAsDistinctInAnotherClone(t *testing.T) {
 }
 
 func FuzzSet(f *testing.F) {
-	f.Add((&Set{Inputs: []Input{{"a/b", keptMode, 0o644}, {"a/c", sameNames, 0}}, Directory: "/d"}).Encode())
+	f.Add((&Set{Inputs: []Input{{"a/b", keptMode, 0o644, ""}, {"a/c", sameNames, 0, "x*/y"}}, Directory: "/d"}).Encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if set, ok := Decode(data); ok {
 			if again, _ := Decode(set.Encode()); !slices.Equal(again.Inputs, set.Inputs) {
@@ -413,4 +428,15 @@ func FuzzSet(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestARefreshChangesGitsIndexForAnyOtherProgram(t *testing.T) {
+	for program, want := range map[string]bool{"git": true, "cksum": false} {
+		project(t, "git init -q; git add f")
+		result := resultOf(t, Rules{}, program, []step{{".git/index", facts.Read, ""}})
+		sh(t, backdate+"f; git status")
+		if got := holds(t, Rules{}, result); got != want {
+			t.Errorf("for %s the conditions hold: %v", program, got)
+		}
+	}
 }

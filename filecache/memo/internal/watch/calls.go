@@ -13,14 +13,14 @@ package watch
 import (
 	"golang.org/x/sys/unix"
 
-	"fcache/filecache/memo/internal/trace"
+	"fcache/filecache/memo/internal/facts"
 )
 
 // newestCall is rseq_slice_yield. Numbers have been the same on both architectures since 424.
 const newestCall = 471
 
-// A call says where a system call's paths are among its arguments, and what it does with them.
-type call struct {
+// A signature says where a system call's paths are among its arguments, and what it does with them.
+type signature struct {
 	kind callKind
 	// second is the new name of a link or a rename.
 	first, second operand
@@ -44,15 +44,15 @@ const (
 type operand struct {
 	// These are the positions of arguments, counted from 1. Zero means that the call has no such argument.
 	dir, path, flags int
-	access           trace.Access
+	access           facts.Access
 	follow           bool // unless the flags say otherwise
 }
 
 // named is a path that is a call's first argument. A symlink at its end is followed.
-func named(access trace.Access) operand { return operand{path: 1, access: access, follow: true} }
+func named(access facts.Access) operand { return operand{path: 1, access: access, follow: true} }
 
 // at is a path whose folder and text are a call's first two arguments. A symlink at its end is followed.
-func at(access trace.Access) operand { return operand{dir: 1, path: 2, access: access, follow: true} }
+func at(access facts.Access) operand { return operand{dir: 1, path: 2, access: access, follow: true} }
 
 // itself is for a call that acts on a symlink, and not on what that leads to.
 func (o operand) itself() operand {
@@ -66,61 +66,61 @@ func (o operand) flagsAt(position int) operand {
 	return o
 }
 
-func calls() map[int32]call {
-	all := map[int32]call{
+func signatures() map[int32]signature {
+	all := map[int32]signature{
 		unix.SYS_OPENAT:    {kind: openCall, first: at(0).flagsAt(3)},
 		unix.SYS_OPENAT2:   {kind: openHowCall, first: at(0).flagsAt(3)},
-		unix.SYS_CHDIR:     {kind: chdirCall, first: named(trace.Permit)},
-		unix.SYS_FCHDIR:    {kind: chdirCall, first: operand{dir: 1, access: trace.Permit}},
+		unix.SYS_CHDIR:     {kind: chdirCall, first: named(facts.Permit)},
+		unix.SYS_FCHDIR:    {kind: chdirCall, first: operand{dir: 1, access: facts.Permit}},
 		unix.SYS_UMASK:     {kind: umaskCall},
 		unix.SYS_RENAMEAT:  {kind: renameCall, first: operand{dir: 1, path: 2}, second: operand{dir: 3, path: 4}},
 		unix.SYS_RENAMEAT2: {kind: renameFlagsCall, first: operand{dir: 1, path: 2}, second: operand{dir: 3, path: 4}},
-		unix.SYS_LINKAT:    {first: at(trace.Link).itself().flagsAt(5), second: operand{dir: 3, path: 4, access: trace.Exclusive}},
+		unix.SYS_LINKAT:    {first: at(facts.Link).itself().flagsAt(5), second: operand{dir: 3, path: 4, access: facts.Exclusive}},
 	}
 	addPlainCalls(all, map[int32]operand{
-		unix.SYS_EXECVE:     named(trace.Run),
-		unix.SYS_EXECVEAT:   at(trace.Run).flagsAt(5),
-		unix.SYS_GETDENTS64: {dir: 1, access: trace.List},
+		unix.SYS_EXECVE:     named(facts.Execute),
+		unix.SYS_EXECVEAT:   at(facts.Execute).flagsAt(5),
+		unix.SYS_GETDENTS64: {dir: 1, access: facts.List},
 
-		unix.SYS_NEWFSTATAT:   at(trace.Look).flagsAt(4),
-		unix.SYS_STATX:        at(trace.Look).flagsAt(3),
-		unix.SYS_FACCESSAT:    at(trace.Permit),
-		unix.SYS_FACCESSAT2:   at(trace.Permit).flagsAt(4),
-		unix.SYS_GETXATTR:     named(trace.Permit),
-		unix.SYS_LGETXATTR:    named(trace.Permit).itself(),
-		unix.SYS_GETXATTRAT:   at(trace.Permit).flagsAt(3),
-		unix.SYS_LISTXATTR:    named(trace.Permit),
-		unix.SYS_LLISTXATTR:   named(trace.Permit).itself(),
-		unix.SYS_LISTXATTRAT:  at(trace.Permit).flagsAt(3),
-		unix.SYS_FILE_GETATTR: at(trace.Permit).flagsAt(5),
+		unix.SYS_NEWFSTATAT:   at(facts.Look).flagsAt(4),
+		unix.SYS_STATX:        at(facts.Look).flagsAt(3),
+		unix.SYS_FACCESSAT:    at(facts.Permit),
+		unix.SYS_FACCESSAT2:   at(facts.Permit).flagsAt(4),
+		unix.SYS_GETXATTR:     named(facts.Permit),
+		unix.SYS_LGETXATTR:    named(facts.Permit).itself(),
+		unix.SYS_GETXATTRAT:   at(facts.Permit).flagsAt(3),
+		unix.SYS_LISTXATTR:    named(facts.Permit),
+		unix.SYS_LLISTXATTR:   named(facts.Permit).itself(),
+		unix.SYS_LISTXATTRAT:  at(facts.Permit).flagsAt(3),
+		unix.SYS_FILE_GETATTR: at(facts.Permit).flagsAt(5),
 
-		unix.SYS_READLINKAT:        at(trace.Exists).itself(),
-		unix.SYS_STATFS:            named(trace.Exists),
-		unix.SYS_NAME_TO_HANDLE_AT: at(trace.Exists).itself().flagsAt(5),
-		unix.SYS_INOTIFY_ADD_WATCH: {path: 2, access: trace.Permit, follow: true},
+		unix.SYS_READLINKAT:        at(facts.Exists).itself(),
+		unix.SYS_STATFS:            named(facts.Exists),
+		unix.SYS_NAME_TO_HANDLE_AT: at(facts.Exists).itself().flagsAt(5),
+		unix.SYS_INOTIFY_ADD_WATCH: {path: 2, access: facts.Permit, follow: true},
 
-		unix.SYS_MKDIRAT:   at(trace.Exclusive).itself(),
-		unix.SYS_MKNODAT:   at(trace.Exclusive).itself(),
-		unix.SYS_SYMLINKAT: {dir: 2, path: 3, access: trace.Exclusive},
-		unix.SYS_UNLINKAT:  at(trace.Remove).itself(),
+		unix.SYS_MKDIRAT:   at(facts.Exclusive).itself(),
+		unix.SYS_MKNODAT:   at(facts.Exclusive).itself(),
+		unix.SYS_SYMLINKAT: {dir: 2, path: 3, access: facts.Exclusive},
+		unix.SYS_UNLINKAT:  at(facts.Remove).itself(),
 
-		unix.SYS_TRUNCATE:      named(trace.Alter),
-		unix.SYS_UTIMENSAT:     at(trace.Alter | trace.Date).flagsAt(4),
-		unix.SYS_FILE_SETATTR:  at(trace.Alter).flagsAt(5),
-		unix.SYS_FCHMOD:        {dir: 1, access: trace.Alter},
-		unix.SYS_FCHMODAT:      at(trace.Alter),
-		unix.SYS_FCHMODAT2:     at(trace.Alter).flagsAt(4),
-		unix.SYS_FCHOWNAT:      at(trace.Alter).flagsAt(5),
-		unix.SYS_SETXATTR:      named(trace.Alter),
-		unix.SYS_LSETXATTR:     named(trace.Alter).itself(),
-		unix.SYS_SETXATTRAT:    at(trace.Alter).flagsAt(3),
-		unix.SYS_REMOVEXATTR:   named(trace.Alter),
-		unix.SYS_LREMOVEXATTR:  named(trace.Alter).itself(),
-		unix.SYS_REMOVEXATTRAT: at(trace.Alter).flagsAt(3),
+		unix.SYS_TRUNCATE:      named(facts.Alter),
+		unix.SYS_UTIMENSAT:     at(facts.Alter | facts.Date).flagsAt(4),
+		unix.SYS_FILE_SETATTR:  at(facts.Alter).flagsAt(5),
+		unix.SYS_FCHMOD:        {dir: 1, access: facts.Alter},
+		unix.SYS_FCHMODAT:      at(facts.Alter),
+		unix.SYS_FCHMODAT2:     at(facts.Alter).flagsAt(4),
+		unix.SYS_FCHOWNAT:      at(facts.Alter).flagsAt(5),
+		unix.SYS_SETXATTR:      named(facts.Alter),
+		unix.SYS_LSETXATTR:     named(facts.Alter).itself(),
+		unix.SYS_SETXATTRAT:    at(facts.Alter).flagsAt(3),
+		unix.SYS_REMOVEXATTR:   named(facts.Alter),
+		unix.SYS_LREMOVEXATTR:  named(facts.Alter).itself(),
+		unix.SYS_REMOVEXATTRAT: at(facts.Alter).flagsAt(3),
 	})
 	refuse := func(refusal string, numbers ...int32) {
 		for _, number := range numbers {
-			all[number] = call{refusal: refusal}
+			all[number] = signature{refusal: refusal}
 		}
 	}
 	refuse("it opened a file by its handle", unix.SYS_OPEN_BY_HANDLE_AT)
@@ -135,8 +135,8 @@ func calls() map[int32]call {
 	return all
 }
 
-func addPlainCalls(all map[int32]call, operands map[int32]operand) {
+func addPlainCalls(all map[int32]signature, operands map[int32]operand) {
 	for number, path := range operands {
-		all[number] = call{first: path}
+		all[number] = signature{first: path}
 	}
 }

@@ -8,4 +8,4 @@ const architecture = unix.AUDIT_ARCH_AARCH64
 var copyCalls = []int32{unix.SYS_DUP3}
 
 // addOlderCalls has none to add.
-func addOlderCalls(map[int32]call) {}
+func addOlderCalls(map[int32]signature) {}

@@ -38,7 +38,7 @@ func (c *command) wait() (*os.ProcessState, error) {
 		if !event.isPtraceStop() {
 			return c.reap()
 		}
-		time.Sleep(time.Millisecond) // The tracer is about to end the stop.
+		time.Sleep(time.Millisecond) // The ptracer is about to end the stop.
 	}
 }
 

@@ -12,11 +12,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"fcache/filecache/memo/internal/disk"
-	"fcache/filecache/memo/internal/trace"
+	"fcache/filecache/memo/internal/facts"
 )
 
 // noteFileCall tells the Log what the waiting call is about to do with files.
-func (s *supervisor) noteFileCall(c call) error {
+func (s *supervisor) noteFileCall(c signature) error {
 	switch c.kind {
 	case openCall:
 		return s.noteOpen(c.first, s.argument(c.first.flags), s.argument(c.first.flags+1))
@@ -63,41 +63,41 @@ func (s *supervisor) noteOpenHow(o operand) error {
 }
 
 // openAccess is what an open does, by its flags.
-func openAccess(flags uint64) (access trace.Access, follow bool) {
+func openAccess(flags uint64) (access facts.Access, follow bool) {
 	const exclusive = unix.O_CREAT | unix.O_EXCL
 	follow = flags&unix.O_NOFOLLOW == 0
 	reads := flags&unix.O_ACCMODE != unix.O_WRONLY
 	writes := flags&unix.O_ACCMODE != unix.O_RDONLY
 	switch {
 	case flags&unix.O_PATH != 0: // the descriptor is good for fstat, and for little else
-		return trace.Look, follow
+		return facts.Look, follow
 	case flags&unix.O_DIRECTORY != 0: // O_TMPFILE has this bit too
-		return trace.Permit, follow
+		return facts.Permit, follow
 	case flags&exclusive == exclusive:
-		return trace.Exclusive, false
+		return facts.Exclusive, false
 	case flags&unix.O_TRUNC != 0:
-		access = trace.Truncate
+		access = facts.Truncate
 	case reads && writes:
-		access = trace.Read | trace.Alter
+		access = facts.Read | facts.Alter
 	case reads:
-		access = trace.Read
+		access = facts.Read
 	case flags&unix.O_APPEND != 0: // the old file counts by its content, as one that is read does
-		access = trace.Alter
+		access = facts.Alter
 	default:
-		access = trace.Alter | trace.Overlay
+		access = facts.Alter | facts.Overlay
 	}
 	if flags&unix.O_CREAT != 0 {
-		access |= trace.Create
+		access |= facts.Create
 	}
 	return access, follow
 }
 
-func (s *supervisor) noteRename(c call, flags uint64) error {
-	atTarget := trace.Replace
+func (s *supervisor) noteRename(c signature, flags uint64) error {
+	atTarget := facts.Replace
 	if flags&unix.RENAME_EXCHANGE != 0 {
-		atTarget |= trace.Move
+		atTarget |= facts.Move
 	} else if flags&unix.RENAME_NOREPLACE != 0 {
-		atTarget = trace.Exclusive
+		atTarget = facts.Exclusive
 	}
 	from, hasFrom, fromErr := s.pathOf(c.first)
 	to, hasTo, toErr := s.pathOf(c.second)
@@ -106,9 +106,9 @@ func (s *supervisor) noteRename(c call, flags uint64) error {
 	case hasFrom && hasTo:
 		s.log.NoteRename(from, to, atTarget)
 	case hasFrom:
-		s.log.Note(from, trace.Exists)
+		s.log.Note(from, facts.Exists)
 	case hasTo:
-		s.log.Note(to, trace.Exists)
+		s.log.Note(to, facts.Exists)
 	}
 	return errors.Join(fromErr, toErr)
 }
@@ -126,8 +126,8 @@ func (s *supervisor) note(o operand, createMode uint16) error {
 }
 
 // pathOf reads an operand out of the caller. It finds nothing if the call must fail, or can tell nothing new.
-func (s *supervisor) pathOf(o operand) (p trace.Path, found bool, err error) {
-	p = trace.Path{Follow: o.follow, Thread: int(s.thread)}
+func (s *supervisor) pathOf(o operand) (p facts.Argument, found bool, err error) {
+	p = facts.Argument{Follow: o.follow, Caller: s.whoCalls()}
 	if o.flags != 0 {
 		flags := s.argument(o.flags)
 		p.Follow = o.follow && flags&unix.AT_SYMLINK_NOFOLLOW == 0 || flags&unix.AT_SYMLINK_FOLLOW != 0
@@ -150,7 +150,7 @@ func (s *supervisor) pathOf(o operand) (p trace.Path, found bool, err error) {
 	}
 	meansDescriptor := p.Text == "" && descriptor != unix.AT_FDCWD
 	// An fstat tells only of a file that was noted when it was opened.
-	if meansDescriptor && o.access&(trace.Run|trace.List|trace.Alter|trace.Link) == 0 && o.path != 0 {
+	if meansDescriptor && o.access&(facts.Execute|facts.List|facts.Alter|facts.Link) == 0 && o.path != 0 {
 		return p, false, nil
 	}
 	var start string // the caller's link in /proc
@@ -177,7 +177,7 @@ func (s *supervisor) pathOf(o operand) (p trace.Path, found bool, err error) {
 }
 
 // leaveRemovedFolder is for a path that starts in a folder which has been removed. Only ".." leads anywhere from there.
-func leaveRemovedFolder(p trace.Path, oldName string) (trace.Path, bool) {
+func leaveRemovedFolder(p facts.Argument, oldName string) (facts.Argument, bool) {
 	for name, rest := "", p.Text; rest != ""; {
 		name, rest, _ = strings.Cut(rest, "/")
 		if name == ".." {

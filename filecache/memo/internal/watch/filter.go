@@ -48,7 +48,7 @@ func filterProgram() instructions {
 	for _, number := range []uint32{unix.SYS_IO_URING_SETUP, unix.SYS_IO_URING_ENTER, unix.SYS_IO_URING_REGISTER} {
 		program = append(program, ifEqual(number, finish(failWithENOSYS))...)
 	}
-	for _, number := range slices.Concat(slices.Sorted(maps.Keys(calls())), socketCalls, copyCalls) {
+	for _, number := range slices.Concat(slices.Sorted(maps.Keys(signatures())), socketCalls, copyCalls) {
 		program = append(program, ifEqual(uint32(number), finish(notify))...)
 	}
 	return append(program, finish(allow)...)

@@ -73,10 +73,19 @@ func subject(t *testing.T) string {
 func newWatcher(t *testing.T) *Watcher {
 	t.Chdir(t.TempDir())
 	rules := trace.Rules{Dir: paths.Resolve("."), CacheDir: "/cache", Anchored: true}
-	w := &Watcher{Log: trace.NewChecker(rules, statefile.File{}).NewLog(nil)}
+	checker, err := trace.NewChecker(rules, statefile.File{})
+	must(t, err)
+	recording := checker.Record(nil)
+	w := &Watcher{Log: recording.Log}
+	recordings[w] = recording
 	t.Cleanup(w.Stop)
 	return w
 }
+
+// recordings has what judges the Log of each Watcher. These tests do not run in parallel.
+var recordings = map[*Watcher]*trace.Recording{}
+
+func resultOf(w *Watcher) (*trace.Result, error) { return recordings[w].Result() }
 
 func standardFiles() *os.ProcAttr {
 	return &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}}
@@ -171,7 +180,7 @@ func (c *startedCommand) printedPID() int {
 func wantCompleteLog(t *testing.T, w *Watcher) {
 	t.Helper()
 	if w.Log.Failed() {
-		_, err := w.Log.Result()
+		_, err := resultOf(w)
 		t.Errorf("the Log failed: %v", err)
 	}
 }

@@ -58,7 +58,7 @@ func TestOnlyAUseOfAnInheritedFileFailsTheLog(t *testing.T) {
 					wantCompleteLog(t, w)
 					return
 				}
-				_, err := w.Log.Result()
+				_, err := resultOf(w)
 				if err == nil || !strings.Contains(err.Error(), "descriptor "+fd) {
 					t.Errorf("got %v", err)
 				}

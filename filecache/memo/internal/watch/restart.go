@@ -20,7 +20,7 @@ import (
 // reports, only an open of a FIFO, a connect and a send can block, so those are looked into.
 type restarter struct {
 	caller    // of the call that was interrupted
-	fileCalls map[int32]call
+	fileCalls map[int32]signature
 	// lastConnects has the inode of the socket in each thread's latest connect that the supervisor received.
 	lastConnects sync.Map
 }

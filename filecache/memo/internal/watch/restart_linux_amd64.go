@@ -2,7 +2,7 @@ package watch
 
 import "golang.org/x/sys/unix"
 
-// The kernel's own results of an interrupted call. It acts on them after the tracer has had its turn.
+// The kernel's own results of an interrupted call. It acts on them after the ptracer has had its turn.
 const (
 	restartIfHandlerAllows = -512 // ERESTARTSYS
 	restartAlways          = -513 // ERESTARTNOINTR

@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// On arm64 the kernel prepares a restart before the tracer has its turn: it restores the first
+// On arm64 the kernel prepares a restart before the ptracer has its turn: it restores the first
 // argument, and moves the program counter back to the call's instruction. Afterwards, if
 // the handler is an interrupting one and the program counter is unchanged, it undoes all that.
 

@@ -15,7 +15,7 @@ import (
 // the call, unless the signal has an interrupting handler: one without SA_RESTART.
 // In that case even a stat fails with EINTR, as it never would unwatched.
 //
-// The tracer prevents that for the processes that it has seized. This file decides
+// The ptracer prevents that for the processes that it has seized. This file decides
 // which those are, and keeps them few, since ptrace slows a process down.
 // Signals that ask a program to end, such as SIGINT, are left alone.
 
@@ -75,8 +75,8 @@ func (s *supervisor) noteSignalCall() error {
 	case unix.SYS_TIMER_CREATE:
 		return s.noteTimer()
 	case unix.SYS_PTRACE:
-		// A thread can have only one tracer, and the command's debugger comes first.
-		if released := s.tracer.stop(); released {
+		// A thread can have only one ptracer, and the command's debugger comes first.
+		if released := s.ptracer.stop(); released {
 			s.unprotected = true
 		}
 	default:
@@ -174,7 +174,7 @@ func (s *supervisor) protectAllReceivers(signal unix.Signal) {
 
 func (s *supervisor) protectReceiver(thread int, signal unix.Signal) {
 	receiver, err := readStatus(thread)
-	if err != nil || !receiver.caught.has(signal) || s.tracer.holds(receiver) || !receiver.hasOwnFilter() {
+	if err != nil || !receiver.caught.has(signal) || s.ptracer.holds(receiver) || !receiver.hasOwnFilter() {
 		return
 	}
 	if s.command.includes(receiver) {
@@ -184,9 +184,9 @@ func (s *supervisor) protectReceiver(thread int, signal unix.Signal) {
 	}
 }
 
-// protect has the tracer seize a thread's whole process.
+// protect has the ptracer seize a thread's whole process.
 func (s *supervisor) protect(thread int) {
-	if err := s.tracer.seize(thread); err != nil {
+	if err := s.ptracer.seize(thread); err != nil {
 		s.unprotected = true
 	}
 }

@@ -57,11 +57,11 @@ func TestStopLetsGoOfADaemon(t *testing.T) {
 	w := newWatcher(t)
 	command := startWatched(t, w, subject(t), "daemon")
 	daemon := command.printedPID()
-	if status, err := readStatus(daemon); err != nil || status.tracer == 0 {
+	if status, err := readStatus(daemon); err != nil || status.ptracer == 0 {
 		t.Errorf("during the watch: %+v, %v", status, err)
 	}
 	command.finish()
-	if status, err := readStatus(daemon); err != nil || status.tracer != 0 || status.exited {
+	if status, err := readStatus(daemon); err != nil || status.ptracer != 0 || status.exited {
 		t.Errorf("after the watch: %+v, %v", status, err)
 	}
 }
@@ -103,7 +103,7 @@ func TestWithoutPtraceACallThatMayHaveFailedFailsTheLog(t *testing.T) {
 	}
 	w := newWatcher(t)
 	runWatched(t, w, subject(t), "until_eintr")
-	if _, err := w.Log.Result(); err == nil || !strings.Contains(err.Error(), "a signal may have cut short") {
+	if _, err := resultOf(w); err == nil || !strings.Contains(err.Error(), "a signal may have cut short") {
 		t.Errorf("the Log says %v", err)
 	}
 

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/paths"
-	"fcache/filecache/memo/internal/trace"
 )
 
 // socketCalls are reported always. So is sendto, if it has an address; the filter cannot see whether sendmsg has one.
@@ -135,7 +135,7 @@ func (s *supervisor) settleUDPConnect() {
 }
 
 func (s *supervisor) notePathDestination(socketPath string) error {
-	absolute, err := s.noteSocketPath(trace.Path{Text: socketPath, Follow: true}, trace.Exists)
+	absolute, err := s.noteSocketPath(facts.Argument{Text: socketPath, Follow: true}, facts.Exists)
 	if absolute == "" {
 		return err
 	}
@@ -154,8 +154,8 @@ func (s *supervisor) notePathDestination(socketPath string) error {
 
 // noteSocketPath tells the Log of a unix socket's path. It returns a path by which
 // this process can reach the same file, or "" if the caller cannot be looked into.
-func (s *supervisor) noteSocketPath(p trace.Path, access trace.Access) (absolute string, err error) {
-	p.Thread = int(s.thread)
+func (s *supervisor) noteSocketPath(p facts.Argument, access facts.Access) (absolute string, err error) {
+	p.Caller = s.whoCalls()
 	absolute = p.Text
 	if !path.IsAbs(p.Text) {
 		p.From, err = s.link("cwd")
@@ -183,7 +183,7 @@ func (s *supervisor) noteBind() error {
 }
 
 func (s *supervisor) notePathBind(socketPath string) error {
-	absolute, err := s.noteSocketPath(trace.Path{Text: socketPath}, trace.Exclusive)
+	absolute, err := s.noteSocketPath(facts.Argument{Text: socketPath}, facts.Exclusive)
 	if absolute == "" {
 		return err
 	}

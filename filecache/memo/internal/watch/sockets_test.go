@@ -144,7 +144,7 @@ func TestServersAreBounded(t *testing.T) {
 func TestTheLogHearsOfSocketPaths(t *testing.T) {
 	w := newWatcher(t)
 	runWatched(t, w, subject(t), "sockets", "at", "absent.sock", "stream", "connect", "at", "own.sock", "bind")
-	result, err := w.Log.Result()
+	result, err := resultOf(w)
 	must(t, err)
 	if !slices.ContainsFunc(result.Reading.Inputs, func(input trace.Input) bool { return input.Path == "absent.sock" }) {
 		t.Errorf("inputs %v", result.Reading.Inputs)

@@ -15,7 +15,7 @@ type threadStatus struct {
 	parent  int
 	exited  bool // A process whose first thread has exited lives on while it has others.
 	threads int
-	tracer  int       // the thread that holds it with ptrace, or 0
+	ptracer int       // the thread that holds it with ptrace, or 0
 	caught  signalSet // the signals that have handlers
 	filters int       // how many seccomp filters it has
 }
@@ -44,7 +44,7 @@ func (s *threadStatus) set(label, value string) {
 	case "PPid":
 		s.parent, _ = strconv.Atoi(value)
 	case "TracerPid":
-		s.tracer, _ = strconv.Atoi(value)
+		s.ptracer, _ = strconv.Atoi(value)
 	case "SigCgt":
 		bits, _ := strconv.ParseUint(value, 16, 64)
 		s.caught = signalSet(bits)

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"fcache/filecache/memo/internal/trace"
+	"fcache/filecache/memo/internal/facts"
 )
 
 // supervisor takes the command's calls one at a time, while each waits.
@@ -20,20 +20,21 @@ type supervisor struct {
 	changes map[int]change // by thread
 
 	caller   // of the call at hand
+	actors   *actors
 	network  *network
-	log      *trace.Log
-	calls    map[int32]call
+	log      *facts.Log
+	calls    map[int32]signature
 	hasMoved bool // some process has changed its directory
 	// inherited has the files that were open for the command before it began.
 	inherited []inheritedFile
 
 	command *command
-	tracer  *tracer
+	ptracer *ptracer
 	// interrupting has the signals for which some process has set a handler without SA_RESTART.
 	interrupting signalSet
 	// swept has the signals whose receivers have all been protected since the last such handler was set.
 	swept signalSet
-	// unprotected is set once a process needs the tracer and is not held by it.
+	// unprotected is set once a process needs the ptracer and is not held by it.
 	unprotected bool
 	// signalled has the names of the other programs that the command has sent a signal.
 	signalled []string
@@ -41,23 +42,24 @@ type supervisor struct {
 	lastID uint64
 }
 
-func newSupervisor(log *trace.Log, command *command) *supervisor {
-	fileCalls := calls()
+func newSupervisor(log *facts.Log, command *command) *supervisor {
+	fileCalls := signatures()
 	return &supervisor{
 		caller:    caller{notification: new(notification)},
 		changes:   map[int]change{},
+		actors:    newActors(log),
 		network:   newNetwork(),
 		log:       log,
 		calls:     fileCalls,
 		inherited: findInheritedFiles(),
 		command:   command,
-		tracer:    &tracer{command: command, restarter: &restarter{fileCalls: fileCalls}},
+		ptracer:   &ptracer{command: command, restarter: &restarter{fileCalls: fileCalls}},
 	}
 }
 
 // serve returns when no process has the filter, or the listener has been taken away.
 func (s *supervisor) serve(listener int) {
-	defer s.tracer.stop()
+	defer s.ptracer.stop()
 	stopCatchingUp := s.catchUpRegularly()
 	defer stopCatchingUp()
 	for {
@@ -109,14 +111,22 @@ func (s *supervisor) noteCall() error {
 		return nil
 	case fileCall.refusal != "":
 		return errors.New(fileCall.refusal)
-	default:
-		return s.noteFileCall(fileCall)
 	}
+	err := s.noteFileCall(fileCall)
+	if fileCall.first.access == facts.Execute {
+		s.actors.noteExec(int(s.thread))
+	}
+	return err
+}
+
+func (s *supervisor) whoCalls() facts.Caller {
+	thread := int(s.thread)
+	return facts.Caller{Thread: thread, Actor: s.actors.of(thread)}
 }
 
 func (s *supervisor) noteOtherCall() error {
 	if s.number == unix.SYS_CONNECT {
-		s.tracer.restarter.noteConnect(&s.caller)
+		s.ptracer.restarter.noteConnect(&s.caller)
 	}
 	switch {
 	case isSignalCall(s.number):

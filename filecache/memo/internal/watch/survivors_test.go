@@ -37,7 +37,7 @@ func TestAChildThatEndsSoonAfterTheCommandIsStillWatched(t *testing.T) {
 	if w.Survivors != nil {
 		t.Errorf("survivors %q", w.Survivors)
 	}
-	result, err := w.Log.Result()
+	result, err := resultOf(w)
 	must(t, err)
 	if !slices.ContainsFunc(result.Reading.Inputs, func(input trace.Input) bool { return input.Path == "late" }) {
 		t.Errorf("inputs %v", result.Reading.Inputs)

@@ -1,4 +1,4 @@
-// Package watch starts a command so that a trace.Log is told of all that the command
+// Package watch starts a command so that a facts.Log is told of all that the command
 // and its descendants do with files, each time before it happens. It also finds the
 // servers that they contact, the other processes that they signal, and the processes that
 // outlive the command.
@@ -12,7 +12,7 @@
 //     the kernel hold certain system calls, and report each on a descriptor, the listener.
 //   - The supervisor, which receives each such call, notes it, and lets it through.
 //     A call is withdrawn if a signal reaches its thread first.
-//   - The tracer, which holds a few processes with ptrace, so that their withdrawn calls are restarted.
+//   - The ptracer, which holds a few processes with ptrace, so that their withdrawn calls are restarted.
 //   - The launcher, a process that sets the filter and becomes the command.
 //   - The keeper, a process that lets calls through once the watch has ended.
 //
@@ -23,12 +23,12 @@ package watch
 import (
 	"os"
 
-	"fcache/filecache/memo/internal/trace"
+	"fcache/filecache/memo/internal/facts"
 )
 
 // Watcher watches one command.
 type Watcher struct {
-	Log *trace.Log
+	Log *facts.Log
 	// AwaitChildren makes Stop go on watching until all of the command's processes
 	// have ended, for at most a second after the command itself. Set it before Start.
 	AwaitChildren bool

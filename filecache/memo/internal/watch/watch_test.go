@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/trace"
 )
 
@@ -20,7 +21,7 @@ func TestTheLogHearsOfAGrandchildsCalls(t *testing.T) {
 	if state.ExitCode() != 3 {
 		t.Error(state)
 	}
-	result, err := w.Log.Result()
+	result, err := resultOf(w)
 	must(t, err)
 	if !slices.ContainsFunc(result.Reading.Inputs, func(input trace.Input) bool { return input.Path == "absent" }) {
 		t.Errorf("inputs %v", result.Reading.Inputs)
@@ -30,7 +31,7 @@ func TestTheLogHearsOfAGrandchildsCalls(t *testing.T) {
 func TestTheLogHearsOfEachCallThatNamesAPath(t *testing.T) {
 	w := newWatcher(t)
 	absentPaths := strings.Fields(runWatched(t, w, subject(t), "absent_paths"))
-	result, err := w.Log.Result()
+	result, err := resultOf(w)
 	must(t, err)
 	if len(absentPaths) == 0 {
 		t.Fatal("the subject made no call")
@@ -64,14 +65,14 @@ func TestACommandThatCannotStartFailsAsItWouldUnwatched(t *testing.T) {
 }
 
 func TestWhatAnOpenDoes(t *testing.T) {
-	for flags, want := range map[uint64]trace.Access{
-		unix.O_RDONLY: trace.Read, unix.O_PATH: trace.Look,
-		unix.O_RDWR | unix.O_CREAT:                   trace.Read | trace.Alter | trace.Create,
-		unix.O_WRONLY | unix.O_CREAT | unix.O_APPEND: trace.Alter | trace.Create,
-		unix.O_WRONLY: trace.Alter | trace.Overlay,
-		unix.O_RDWR | unix.O_CREAT | unix.O_TRUNC: trace.Truncate | trace.Create,
-		unix.O_RDWR | unix.O_CREAT | unix.O_EXCL:  trace.Exclusive,
-		unix.O_RDWR | unix.O_TMPFILE:              trace.Permit,
+	for flags, want := range map[uint64]facts.Access{
+		unix.O_RDONLY: facts.Read, unix.O_PATH: facts.Look,
+		unix.O_RDWR | unix.O_CREAT:                   facts.Read | facts.Alter | facts.Create,
+		unix.O_WRONLY | unix.O_CREAT | unix.O_APPEND: facts.Alter | facts.Create,
+		unix.O_WRONLY: facts.Alter | facts.Overlay,
+		unix.O_RDWR | unix.O_CREAT | unix.O_TRUNC: facts.Truncate | facts.Create,
+		unix.O_RDWR | unix.O_CREAT | unix.O_EXCL:  facts.Exclusive,
+		unix.O_RDWR | unix.O_TMPFILE:              facts.Permit,
 	} {
 		if got, _ := openAccess(flags); got != want {
 			t.Errorf("%#x: %b, want %b", flags, got, want)

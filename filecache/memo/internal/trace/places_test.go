@@ -3,13 +3,13 @@
 package trace
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"strings"
 	"testing"
 	"time"
 
+	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/paths"
 )
 
@@ -31,7 +31,7 @@ const (
 	goModules = "../h/go/pkg/mod"
 )
 
-func mkdir(path string) step { return step{path, Exclusive, "mkdir " + path} }
+func mkdir(path string) step { return step{path, facts.Exclusive, "mkdir " + path} }
 func write(path string) step { return step{path, overwrite, "echo >" + path} }
 
 func TestWhatAToolFetchesIsAnEffectOnlyAsItsWholeResult(t *testing.T) {
@@ -39,15 +39,16 @@ func TestWhatAToolFetchesIsAnEffectOnlyAsItsWholeResult(t *testing.T) {
 		steps    []step
 		isEffect bool
 	}{
-		"a filled store":      {steps: []step{mkdir(uvStore), write(uvStore + "/a")}},
-		"an empty folder":     {steps: []step{mkdir(goModules)}},
-		"a module's version":  {steps: []step{mkdir(goModules), write(goModules + "/v1.info")}},
-		"a module, compiled":  {steps: []step{mkdir(goModules), write(goModules + "/a.go"), {goModules + "/a.go", Read, ""}}},
-		"a module, left idle": {steps: []step{mkdir(goModules), write(goModules + "/a.go")}, isEffect: true},
+		"a filled store":                      {steps: []step{as("uv"), mkdir(uvStore), write(uvStore + "/a")}},
+		"a store that another program filled": {steps: []step{as("uv"), mkdir(uvStore), as("cp"), write(uvStore + "/a")}, isEffect: true},
+		"an empty folder":                     {steps: []step{mkdir(goModules)}},
+		"a module's version":                  {steps: []step{mkdir(goModules), write(goModules + "/v1.info")}},
+		"a module, compiled":                  {steps: []step{mkdir(goModules), write(goModules + "/a.go"), {goModules + "/a.go", facts.Read, ""}}},
+		"a module, left idle":                 {steps: []step{mkdir(goModules), write(goModules + "/a.go")}, isEffect: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			projectAndHome(t, "mkdir -p ../h/.cache ../h/go/pkg")
-			effects := describeEffects(resultOf(t, Rules{Auto: true}, "", c.steps))
+			effects := describeEffects(resultOf(t, Rules{Auto: true}, "go", c.steps))
 			if (effects != "") != c.isEffect {
 				t.Errorf("got %q", effects)
 			}
@@ -58,7 +59,7 @@ func TestWhatAToolFetchesIsAnEffectOnlyAsItsWholeResult(t *testing.T) {
 func TestWhatAStoreHadIsAnInput(t *testing.T) {
 	rules := Rules{Auto: true, Portable: true}
 	projectAndHome(t, "mkdir -p "+uvStore+"; echo old >"+uvStore+"/a")
-	result := resultOf(t, rules, "", []step{{uvStore, Look, ""}, {uvStore + "/a", Read, ""}})
+	result := resultOf(t, rules, "uv", []step{{uvStore, facts.Look, ""}, {uvStore + "/a", facts.Read, ""}})
 	sh(t, "touch "+uvStore+"/b")
 	if !holds(t, rules, result) {
 		t.Error("another package in the store makes a miss")
@@ -69,11 +70,11 @@ func TestWhatAStoreHadIsAnInput(t *testing.T) {
 	}
 }
 
-func TestAToolsHistoryIsAnInputAndNoEffect(t *testing.T) {
+func TestANoteOfTheLastRunIsAnInputAndNoEffect(t *testing.T) {
 	const folder, score = "../h/.cache/pylint", "../h/.cache/pylint/app_1.stats"
 	rules := Rules{Auto: true, Portable: true}
 	projectAndHome(t, "mkdir ../h/.cache")
-	result := resultOf(t, rules, "", []step{{score, Read, ""}, mkdir(folder), write(score)})
+	result := resultOf(t, rules, "pylint", []step{{score, facts.Read, ""}, mkdir(folder), write(score)})
 	if effects := describeEffects(result); effects != "" {
 		t.Errorf("the effects are %q", effects)
 	}
@@ -86,10 +87,10 @@ func TestAToolsHistoryIsAnInputAndNoEffect(t *testing.T) {
 	}
 }
 
-func TestOtherFilesBesideAToolsHistoryAreEffects(t *testing.T) {
+func TestOtherFilesBesideANoteOfTheLastRunAreEffects(t *testing.T) {
 	projectAndHome(t, "")
 	t.Setenv("PYLINTHOME", paths.Resolve("../h"))
-	result := resultOf(t, Rules{Auto: true}, "", []step{write("../h/app_1.stats"), write("../h/report")})
+	result := resultOf(t, Rules{Auto: true}, "pylint", []step{write("../h/app_1.stats"), write("../h/report")})
 	if effects := describeEffects(result); effects != "../h/report" {
 		t.Errorf("the effects are %q", effects)
 	}
@@ -97,8 +98,8 @@ func TestOtherFilesBesideAToolsHistoryAreEffects(t *testing.T) {
 
 func TestALinkIntoAStoreThatTheRunFilledIsRefused(t *testing.T) {
 	projectAndHome(t, "mkdir -p "+uvStore)
-	steps := []step{write(uvStore + "/a"), {"a", Exclusive, "ln -s " + uvStore + "/a a"}}
-	if _, err := logOf(t, Rules{Auto: true}, "", steps).Result(); err == nil || !strings.Contains(err.Error(), "a symlink into a package store") {
+	steps := []step{write(uvStore + "/a"), {"a", facts.Exclusive, "ln -s " + uvStore + "/a a"}}
+	if _, err := recordingOf(t, Rules{Auto: true}, "uv", steps).Result(); err == nil || !strings.Contains(err.Error(), "a symlink into a package store") {
 		t.Error(err)
 	}
 }
@@ -127,8 +128,8 @@ func TestOnlyAnEarlierTestResultInGosCacheIsRefused(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			_, err := logOf(t, Rules{}, "go", []step{{cache + "/aa/aa-a", Read, ""}}).Result()
-			if errors.Is(err, errReplayed) != c.refused {
+			_, err := recordingOf(t, Rules{}, "go", []step{{cache + "/aa/aa-a", facts.Read, ""}}).Result()
+			if (err != nil) != c.refused || c.refused && !strings.Contains(err.Error(), "-count=1") {
 				t.Errorf("got %v", err)
 			}
 		})

@@ -12,27 +12,27 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// tracer holds processes with ptrace, so that each signal stops the receiving thread
+// ptracer holds processes with ptrace, so that each signal stops the receiving thread
 // before its handler runs. The restarter can then save a call that the signal withdrew.
 // A process is held until it calls exec, which resets its handlers, and so are the threads and children that it makes.
 //
-// The kernel takes ptrace requests only from the thread that seized. So the tracer
-// has a thread of its own, from the first seize until stop. The tracer must be part
+// The kernel takes ptrace requests only from the thread that seized. So the ptracer
+// has a thread of its own, from the first seize until stop. The ptracer must be part
 // of this process, since under Yama only an ancestor may seize.
 //
 // One goroutine at a time may call seize, holds and stop.
-type tracer struct {
+type ptracer struct {
 	command   *command
 	restarter *restarter
 
 	thread    int      // 0 while there is none
-	requests  chan int // threads whose processes are to be seized; closing it ends the tracer's thread
+	requests  chan int // threads whose processes are to be seized; closing it ends the ptracer's thread
 	replies   chan error
 	hasSeized bool
 }
 
 // seize takes hold of a thread's whole process, without disturbing it.
-func (t *tracer) seize(thread int) error {
+func (t *ptracer) seize(thread int) error {
 	if t.thread == 0 {
 		t.start()
 	}
@@ -42,9 +42,9 @@ func (t *tracer) seize(thread int) error {
 	return err
 }
 
-func (t *tracer) holds(status threadStatus) bool { return t.thread != 0 && status.tracer == t.thread }
+func (t *ptracer) holds(status threadStatus) bool { return t.thread != 0 && status.ptracer == t.thread }
 
-func (t *tracer) start() {
+func (t *ptracer) start() {
 	t.requests = make(chan int)
 	t.replies = make(chan error)
 	started := make(chan struct{})
@@ -56,9 +56,9 @@ func (t *tracer) start() {
 	<-started
 }
 
-// stop lets go of all processes, and reports whether any had been seized. It ends the tracer's
+// stop lets go of all processes, and reports whether any had been seized. It ends the ptracer's
 // thread to do so: PTRACE_DETACH would need each thread to be stopped, which fails some calls with EINTR.
-func (t *tracer) stop() (released bool) {
+func (t *ptracer) stop() (released bool) {
 	if t.thread == 0 {
 		return false
 	}
@@ -101,8 +101,8 @@ const (
 	peekOwnThreads = takeOwnThreads | unix.WNOWAIT // The event stays for the next wait.
 )
 
-// run, and all the methods below it, run on the tracer's thread.
-func (t *tracer) run(requests <-chan int) {
+// run, and all the methods below it, run on the ptracer's thread.
+func (t *ptracer) run(requests <-chan int) {
 	defer close(t.replies)
 	// Each stop sends this process a SIGCHLD. A blocking wait could not be ended for a request.
 	childEvents := make(chan os.Signal, 1)
@@ -131,7 +131,7 @@ func lookAgain(childEvents chan<- os.Signal) {
 }
 
 // seizeProcess lists the threads until it finds no new one, since a thread that is not yet seized can start others.
-func (t *tracer) seizeProcess(member int) error {
+func (t *ptracer) seizeProcess(member int) error {
 	tried := map[int]bool{}
 	for foundNew := true; foundNew; {
 		foundNew = false
@@ -151,7 +151,7 @@ func (t *tracer) seizeProcess(member int) error {
 }
 
 // seizeThread returns false, and no error, for a thread that is held already or has ended.
-func (t *tracer) seizeThread(thread int) (seized bool, err error) {
+func (t *ptracer) seizeThread(thread int) (seized bool, err error) {
 	if !t.needsSeizing(thread) {
 		return false, nil
 	}
@@ -164,13 +164,13 @@ func (t *tracer) seizeThread(thread int) (seized bool, err error) {
 	return err == nil, nil
 }
 
-func (t *tracer) needsSeizing(thread int) bool {
+func (t *ptracer) needsSeizing(thread int) bool {
 	status, err := readStatus(thread)
 	return err == nil && !status.exited && !t.holds(status)
 }
 
 // handleEvent deals with one stop or exit, and reports whether there was one.
-func (t *tracer) handleEvent() bool {
+func (t *ptracer) handleEvent() bool {
 	event, _ := waitid(unix.P_ALL, 0, unix.WEXITED|unix.WSTOPPED|peekOwnThreads)
 	thread := int(event.pid)
 	switch {
@@ -181,7 +181,7 @@ func (t *tracer) handleEvent() bool {
 	case thread == t.command.pid:
 		_, _ = t.command.reap() // This keeps the exit status for Watcher.Wait.
 	default:
-		// A thread's real parent hears of its exit only after the tracer has.
+		// A thread's real parent hears of its exit only after the ptracer has.
 		_, _ = waitid(unix.P_PID, thread, unix.WEXITED|takeOwnThreads)
 	}
 	return true
@@ -190,7 +190,7 @@ func (t *tracer) handleEvent() bool {
 // resume lets a stopped thread do what it would have done unseized.
 //
 // The stop has only been peeked at. Taking it would make the kernel forget the signal, which would then be lost if this process were killed.
-func (t *tracer) resume(stop childEvent) {
+func (t *ptracer) resume(stop childEvent) {
 	const signalDelivery = 0
 	thread := int(stop.pid)
 	stopSignal := unix.Signal(stop.status & 0xff)

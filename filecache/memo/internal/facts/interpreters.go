@@ -1,4 +1,4 @@
-package trace
+package facts
 
 import (
 	"bytes"
@@ -7,61 +7,42 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path"
 	"slices"
 	"strconv"
 
 	"fcache/filecache/memo/internal/disk"
 )
 
-// programs remembers what has been read about the command's programs.
-type programs struct {
-	names        map[int]string   // by thread
-	interpreters map[*node]string // of the files that have been run
-	depth        int              // how many interpreters the call at hand has gone through
-}
-
-func newPrograms() programs {
-	return programs{names: map[int]string{}, interpreters: map[*node]string{}}
-}
-
-// nameOf returns the file name of the program that a thread is running. For a script that is its interpreter.
-func (p *programs) nameOf(thread int) string {
-	name, isKnown := p.names[thread]
-	if !isKnown {
-		program, _ := os.Readlink("/proc/" + strconv.Itoa(thread) + "/exe")
-		name = path.Base(program)
-		p.names[thread] = name
-	}
-	return name
+// interpreters remembers what has been read about the files that the command has run.
+type interpreters struct {
+	known map[*Path]string // empty for a file that has none
+	depth int              // how many interpreters the exec at hand has gone through
 }
 
 // noteInterpreter notes what the kernel opens by itself to run a file: the program of its #! line, or an ELF file's loader.
-func (l *Log) noteInterpreter(n *node, now facts, p Path) error {
+func (l *Log) noteInterpreter(file *Path, now State, by Caller) error {
 	const mostNested = 5 // as in Linux
-	// The thread is about to run another program, and may take over the number of its process's first thread.
-	clear(l.programs.names)
-	if now.Kind != disk.File || l.programs.depth == mostNested {
+	if now.Kind != disk.File || l.interpreters.depth == mostNested {
 		return nil
 	}
-	interpreter, isKnown := l.programs.interpreters[n]
-	if !isKnown || n.unsure {
+	interpreter, isKnown := l.interpreters.known[file]
+	if !isKnown || file.mayHaveChanged {
 		var err error
-		interpreter, err = interpreterOf(n.path())
+		interpreter, err = interpreterOf(file.String())
 		cannotBeRun := errors.Is(err, fs.ErrPermission) && now.Perm&0o111 == 0
 		if err != nil && !cannotBeRun {
 			return err
 		}
-		l.programs.interpreters[n] = interpreter
+		l.interpreters.known[file] = interpreter
 	}
 	if interpreter == "" {
 		return nil
 	}
-	l.programs.depth++
-	defer func() { l.programs.depth-- }()
+	l.interpreters.depth++
+	defer func() { l.interpreters.depth-- }()
 	// A relative interpreter is looked for in the caller's working directory.
-	from, _ := os.Readlink("/proc/" + strconv.Itoa(p.Thread) + "/cwd")
-	_, err := l.note(Path{From: from, Text: interpreter, Follow: true, Thread: p.Thread}, Run)
+	from, _ := os.Readlink("/proc/" + strconv.Itoa(by.Thread) + "/cwd")
+	_, err := l.note(Argument{From: from, Text: interpreter, Follow: true, Caller: by}, Execute)
 	return err
 }
 

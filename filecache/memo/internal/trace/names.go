@@ -1,0 +1,59 @@
+package trace
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/facts"
+	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/tools"
+	"fcache/internal/quote"
+)
+
+// namePatterns is some patterns of names, with a slash between each two. It is one string so that an Input can be compared.
+type namePatterns string
+
+func joinPatterns(patterns []string) namePatterns {
+	slices.Sort(patterns)
+	return namePatterns(strings.Join(slices.Compact(patterns), "/"))
+}
+
+func (p namePatterns) match(name string) bool {
+	for pattern := range strings.SplitSeq(string(p), "/") {
+		if tools.Match(pattern, name) {
+			return true
+		}
+	}
+	return false
+}
+
+// countsInListing is for an entry of a folder whose names are a condition.
+func (c *Checker) countsInListing(folder *view, in Input, entry disk.Entry) bool {
+	if !in.Condition.has(sameNames) {
+		return in.names.match(entry.Name)
+	}
+	v := c.child(folder, entry.Name, entry.Kind)
+	return v.onTheWay || v.isInput() && !in.names.match(entry.Name)
+}
+
+// checkNamesHeldStill looks for the names that came and went between a folder's listings, which a look after the run would miss.
+func (j *judge) checkNamesHeldStill(folder candidate) {
+	if !folder.condition.has(onNames) || folder.Listing == nil || !folder.Told.Has(facts.List) {
+		return
+	}
+	for _, entry := range folder.Listing.Unsteady {
+		if j.countsInListing(&folder.view, folder.input(""), entry) {
+			j.result.Disturbed = append(j.result.Disturbed, path.Join(folder.String(), entry.Name))
+		}
+	}
+	if !folder.condition.has(sameNames) {
+		return
+	}
+	for _, entry := range slices.Concat(folder.Listing.Entries, folder.Listing.Unsteady) {
+		if paths.IsStaging(entry.Name) {
+			j.refuse("the command listed %s while that held %s, a folder of another call's hit", j.show(folder.Path), quote.Printable(entry.Name))
+		}
+	}
+}

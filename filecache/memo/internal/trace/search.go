@@ -1,0 +1,54 @@
+package trace
+
+import (
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/facts"
+	"fcache/filecache/memo/internal/tools"
+)
+
+// This file says which files a Searcher is shown.
+
+const opening = facts.Read | facts.Execute
+
+// searchOld is for a file that is still as it was before the run.
+func (r *Recording) searchOld(file *facts.Path) {
+	s := scopeOf(file)
+	// A source that was only moved or linked may have been read under its new name.
+	wasOpened := file.Total().Asked.Has(opening)
+	if wasOpened || s.isSource() {
+		r.search(file, file.Before, s.isInput(), r.readersOf(file))
+	}
+}
+
+func (r *Recording) search(file *facts.Path, state facts.State, isInput bool, readers tools.Set) {
+	if r.searcher != nil {
+		isSource := isInput && scopeOf(file).isSource()
+		r.searcher.Search(ReadFile{Path: file.String(), Size: state.Size, IsInput: isInput, IsSource: isSource, Readers: readers})
+	}
+}
+
+// readersOf returns the rows that hold for every program that opened a file to read or run it.
+func (r *Recording) readersOf(file *facts.Path) tools.Set {
+	return r.rowsOfAll(file, func(use facts.Use) bool { return use.Asked.Has(opening) })
+}
+
+// searchIfRead is for after the run. BeforeChange has seen to the old content of a file that the command has changed since.
+func (r *Recording) searchIfRead(p *facts.Path) {
+	after := p.After()
+	kept := r.kept[p]
+	wasSearched := kept != nil && kept.wasSearched
+	switch {
+	case after.Kind != disk.File:
+	case p.Events.Has(facts.ReadAfterChange):
+		r.search(p, after, false, r.readersOf(p))
+	case p.Total().Told.Has(facts.Read) && p.IsAsBefore(after) && !wasSearched:
+		r.searchOld(p)
+	}
+}
+
+// searchTree is for a folder that is no input, though what the command read there may have told it to use a variable.
+func (r *Recording) searchTree(top *facts.Path) {
+	for p := range top.All() {
+		r.searchIfRead(p)
+	}
+}
