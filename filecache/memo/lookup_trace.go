@@ -130,7 +130,8 @@ func planAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err 
 			}
 			return statOf(trace.Relative(t.checker.Dir, path.Join(top, input)))
 		},
-		Sync: *p.cache.Options().Sync,
+		Digests: p.stateFiles().File("after", t.checker.Dir, record.Join(p.Args...)),
+		Sync:    *p.cache.Options().Sync,
 	})
 	return err
 }

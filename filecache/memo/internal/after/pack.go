@@ -1,16 +1,14 @@
 package after
 
 import (
-	"cmp"
-	"errors"
 	"io"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
+	"fcache/internal/quote"
 )
 
 // Change is a path at which the command left something other than it found.
@@ -43,22 +41,19 @@ type entry struct {
 	isKept bool // it only holds changes, or is a link target
 }
 
-// inode identifies a file, whatever its names.
-type inode struct{ device, number uint64 }
-
-func inodeOf(stat disk.Stat) inode { return inode{stat.Device, stat.Inode} }
-
-// packing is one call of Pack.
+// packing is the paths of an after, while Pack puts them in the table's order.
 type packing struct {
 	top     string
 	entries []entry
-	files   []record.File // one for each of entries
 }
 
 // Pack writes the blocks and the table of an after.
 func Pack(w io.Writer, c Changes) error {
 	p := &packing{top: c.Top, entries: make([]entry, 0, len(c.Paths))}
 	for _, change := range c.Paths {
+		if change.Removed {
+			change.Left = disk.Stat{}
+		}
 		p.entries = append(p.entries, entry{Change: change})
 	}
 	if err := p.addLinkTargets(c.LinkTargets); err != nil {
@@ -66,34 +61,31 @@ func Pack(w io.Writer, c Changes) error {
 	}
 	p.addFoldersAbove()
 	slices.SortFunc(p.entries, func(a, b entry) int { return compareInTree(a.Path, b.Path) })
-	if err := p.describeAll(); err != nil {
-		return err
-	}
-	p.joinHardLinks()
 
-	packer := record.NewPacker(w)
-	err := p.addContents(packer)
-	closeErr := packer.Close()
-	if err := cmp.Or(err, closeErr); err != nil {
-		return err
+	source := record.Source{
+		Files:   make([]record.File, len(p.entries)),
+		IsAfter: true,
+		StatOf:  func(i int32) disk.Stat { return p.entries[i].Left },
+		PathOf:  func(i int32) string { return p.realPath(p.entries[i].Path) },
+		NameOf:  func(i int32) string { return quote.Printable(p.entries[i].Path) },
 	}
-	table := record.AppendTable(nil, p.files)
-	if _, _, ok := record.CutAfterTable(table); !ok {
-		return errors.New("the changed paths do not form a tree")
+	for i := range p.entries {
+		if err := p.entries[i].describe(&source.Files[i]); err != nil {
+			return err
+		}
 	}
-	_, err = w.Write(table)
-	return err
+	return source.Pack(w)
 }
 
 func (p *packing) realPath(path string) string { return filepath.Join(p.top, filepath.FromSlash(path)) }
 
 // addLinkTargets adds those targets that do share an inode with a changed file, and did not change themselves.
 func (p *packing) addLinkTargets(targets []string) error {
-	lacksTarget := map[inode]bool{}
+	lacksTarget := map[disk.FileID]bool{}
 	isChanged := map[string]bool{}
 	for i := range p.entries {
 		if e := &p.entries[i]; e.hasSeveralNames() {
-			lacksTarget[inodeOf(e.Left)] = true
+			lacksTarget[e.Left.ID()] = true
 			isChanged[e.Path] = true
 		}
 	}
@@ -102,9 +94,9 @@ func (p *packing) addLinkTargets(targets []string) error {
 		if err != nil {
 			return err
 		}
-		if lacksTarget[inodeOf(stat)] && !isChanged[target] {
+		if lacksTarget[stat.ID()] && !isChanged[target] {
 			p.entries = append(p.entries, entry{Change: Change{Path: target, Left: stat}, isKept: true})
-			delete(lacksTarget, inodeOf(stat))
+			delete(lacksTarget, stat.ID())
 		}
 	}
 	return nil
@@ -154,108 +146,23 @@ func compareInTree(a, b string) int {
 	}
 }
 
-// describeAll makes the table's lines, but for their sums. A file's rank is the place of its mtime among all the mtimes.
-func (p *packing) describeAll() error {
-	var modTimes []int64
-	for i := range p.entries {
-		if e := &p.entries[i]; !e.isKept && !e.Removed {
-			modTimes = append(modTimes, e.Left.ModTime)
-		}
-	}
-	slices.Sort(modTimes)
-
-	p.files = make([]record.File, len(p.entries))
-	for i := range p.entries {
-		e, f := &p.entries[i], &p.files[i]
-		if err := p.describe(e, f); err != nil {
-			return err
-		}
-		if e.isKept || e.Removed {
-			continue
-		}
-		rank, _ := slices.BinarySearch(modTimes, e.Left.ModTime)
-		f.Rank = int32(rank)
-		f.Perm = e.Left.Perm
-		f.HasModTime = e.ExactTime
-		f.ModTime = e.Left.ModTime
-		f.TimeFrom = e.TimeFrom
-	}
-	return nil
-}
-
-// describe gives a line its place and its kind.
-func (p *packing) describe(e *entry, f *record.File) (err error) {
+// describe gives a line what the file's stat cannot tell. It refuses a file that no hit could make.
+func (e *entry) describe(f *record.File) error {
 	if e.Path != "." {
 		f.Name = e.Path[strings.LastIndexByte(e.Path, '/')+1:]
 		f.Depth = int32(strings.Count(e.Path, "/")) + 1
 	}
 	f.Kept = e.isKept
 	f.WasFolder = e.Was == disk.Folder
+	f.HasModTime = e.ExactTime && !e.Removed
+	f.TimeFrom = e.TimeFrom
 	switch {
 	case isOffLimits(f.Name):
 		return errorAt(e.Path, "is not for a hit to change")
-	case e.Removed:
-		f.Kind = record.Removed
-	case e.Left.Kind == disk.Folder:
-		f.Kind = record.Folder
-	case e.Left.Kind == disk.Link:
-		f.Kind = record.Link
-		f.Target, err = os.Readlink(p.realPath(e.Path))
-		if now, _ := disk.Lstat(p.realPath(e.Path)); now != e.Left {
-			return errorAt(e.Path, "changed while it was being stored")
-		}
 	case e.Left.Kind == disk.Other:
 		return errorAt(e.Path, "is a pipe, socket or device")
-	case e.Left.Special&(disk.Setuid|disk.Setgid) != 0:
+	case e.Left.Kind == disk.File && e.Left.Special&(disk.Setuid|disk.Setgid) != 0:
 		return errorAt(e.Path, "is setuid or setgid")
-	default:
-		f.Kind = record.Regular
-		f.Size = e.Left.Size
-	}
-	return err
-}
-
-// joinHardLinks leaves one name of each file Regular: its link target if it has one, or else its first name.
-func (p *packing) joinHardLinks() {
-	firstNames := map[inode]int32{}
-	for i := range int32(len(p.entries)) {
-		e := &p.entries[i]
-		_, hasFirst := firstNames[inodeOf(e.Left)]
-		if e.hasSeveralNames() && (e.isKept || !hasFirst) {
-			firstNames[inodeOf(e.Left)] = i
-		}
-	}
-	for i := range int32(len(p.entries)) {
-		first, hasFirst := firstNames[inodeOf(p.entries[i].Left)]
-		if !hasFirst || first == i {
-			continue
-		}
-		f := &p.files[i]
-		f.Kind = record.HardLink
-		f.First = first
-		if f.HasModTime { // the names share one mtime
-			p.files[first].HasModTime = true
-			p.files[first].ModTime = f.ModTime
-			p.files[first].TimeFrom = f.TimeFrom
-		}
-	}
-}
-
-func (p *packing) addContents(packer *record.Packer) error {
-	for i := range p.files {
-		entry, file := &p.entries[i], &p.files[i]
-		if file.Kind != record.Regular || file.Kept {
-			continue
-		}
-		packed, err := packer.AddFile(p.realPath(entry.Path), entry.Left)
-		if errors.Is(err, disk.ErrChanged) {
-			return errorAt(entry.Path, "changed while it was being stored")
-		}
-		if err != nil {
-			return err
-		}
-		file.Sum = packed.Sum
-		file.HasHoles = packed.HasHoles
 	}
 	return nil
 }

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"fcache/filecache/internal/parallel"
+	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
@@ -24,6 +24,8 @@ type Project struct {
 	// The path is relative to Top, or is an absolute TimeFrom.
 	// A hit replaces, removes or chmods only what Before names. One goroutine calls it.
 	Before func(path string) (disk.Stat, bool)
+	// Digests is the state file that remembers the digests of the after's files.
+	Digests statefile.File
 	// Sync makes a power cut as safe as a kill. Even a hit that only creates files needs it: after a
 	// cut they could be empty, the before would no longer hold, and make would take them for up to date.
 	Sync bool
@@ -64,7 +66,7 @@ func Plan(r *record.Record, project Project) (*Restoration, error) {
 }
 
 func (p *planning) run() (err error) {
-	p.found, err = p.look()
+	p.found, err = p.table().Look()
 	if err != nil {
 		return err
 	}
@@ -102,16 +104,16 @@ func (p *planning) checkLimits() error {
 	}
 	// A folder has a second name if it is mounted twice, or its volume ignores case. By that name a
 	// record could reach a folder that is off limits, or put a symlink in the place of one that it writes in.
-	isTaken := map[inode]bool{}
+	isTaken := map[disk.FileID]bool{}
 	for _, path := range []string{cacheDir, filepath.Join(p.top, ".git")} {
 		stat, _ := disk.Lstat(path)
-		isTaken[inodeOf(stat)] = stat.Kind == disk.Folder
+		isTaken[stat.ID()] = stat.Kind == disk.Folder
 	}
 	for _, i := range p.where(p.foundFolder) {
-		if isTaken[inodeOf(p.found[i])] {
+		if isTaken[p.found[i].ID()] {
 			return errorAt(p.relativePath(i), "is a second name of a folder")
 		}
-		isTaken[inodeOf(p.found[i])] = true
+		isTaken[p.found[i].ID()] = true
 	}
 	return nil
 }
@@ -184,32 +186,21 @@ func (p *planning) spareWhatIsRight() {
 			continue
 		}
 		isLinkedTo[f.First] = true
-		if p.files[f.First].Kept && inodeOf(p.found[i]) == inodeOf(p.found[f.First]) {
+		if p.files[f.First].Kept && p.found[i].ID() == p.found[f.First].ID() {
 			p.destinations[i].action = leave
 		}
 	}
-	candidates := p.where(func(i int32) bool {
+	isCandidate := func(i int32) bool {
 		f := &p.files[i]
-		hasOwnContent := f.Kind == record.Regular || f.Kind == record.Link
 		// A new date would reach a file's other names, which may be outside the project.
-		hasOneName := p.found[i].Links == 1 && !isLinkedTo[i]
-		return p.isCreated(i) && hasOwnContent && hasOneName && mayHold(p.found[i], f)
-	})
-	_ = parallel.Pool{BatchSize: 16}.Run(len(candidates), func() parallel.Worker {
-		hasher := new(digests.Hasher)
-		return func(start, end int) error {
-			for _, i := range candidates[start:end] {
-				p.spareIfRight(hasher, i)
-			}
-			return nil
+		hasOneName := p.found[i].Links == 1 && !isLinkedTo[i] && f.Kind != record.HardLink
+		return p.isCreated(i) && hasOneName && mayHold(p.found[i], f)
+	}
+	index := digests.Open(p.project.Digests, len(p.files))
+	for i, isRight := range p.table().FindRight(p.found, index, isCandidate) {
+		if isRight {
+			p.destinations[i].action = redate
 		}
-	})
-}
-
-func (p *planning) spareIfRight(hasher *digests.Hasher, i int32) {
-	isRight, err := hasContent(hasher, p.path(i), &p.files[i])
-	if isRight && err == nil {
-		p.destinations[i].action = redate
 	}
 }
 

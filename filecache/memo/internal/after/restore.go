@@ -80,7 +80,7 @@ func (p *Restoration) restoreLocked(ctx context.Context, held *staging.Folder, l
 
 // checkUnchanged requires all the paths to be as the plan found them.
 func (t *tree) checkUnchanged() error {
-	now, err := t.look()
+	now, err := t.table().Look()
 	if err != nil {
 		return unfitError{err}
 	}
@@ -94,7 +94,7 @@ func (t *tree) checkUnchanged() error {
 
 // checkFoldersUnchanged is checkUnchanged for the folders through which paths lead. Each rename checks its own file.
 func (t *tree) checkFoldersUnchanged() error {
-	now, _, err := t.lookAtParents()
+	now, _, err := t.table().LookAtParents()
 	if err != nil {
 		return unfitError{err}
 	}

@@ -17,6 +17,7 @@ import (
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/survey"
 	"fcache/internal/quote"
 )
 
@@ -234,11 +235,11 @@ func (r *rollback) isAsRestored(i int32, path string) bool {
 	if !mayHold(stat, f) || !isSameTime(stat.ModTime, r.clock.TimeOf(f)) {
 		return false
 	}
-	isRight, err := hasContent(&r.hasher, path, f)
+	isRight, err := survey.HasContent(&r.hasher, path, stat, f)
 	if errors.Is(err, fs.ErrPermission) { // the record's mode lets not even the owner read
 		return true
 	}
-	return isRight && err == nil
+	return isRight
 }
 
 // isOtherNameOf reports whether path has an unchanged link target that is still there, so that nothing goes with this name.

@@ -70,7 +70,7 @@ func newTree(top string, files []record.File) (*tree, error) {
 
 func (t *tree) count() int32 { return int32(len(t.files)) }
 
-func (t *tree) hasChildren(i int32) bool { return i+1 < t.count() && t.files[i+1].Parent == i }
+func (t *tree) hasChildren(i int32) bool { return record.HasChildren(t.files, i) }
 
 func (t *tree) path(i int32) string { return t.destinations[i].prefix + t.files[i].Name }
 

@@ -30,7 +30,7 @@ const minAge = 100 * time.Millisecond
 
 // Hasher gives digests, with the help of an Index. Each goroutine needs a Hasher of its own.
 type Hasher struct {
-	Index  *Index
+	Index  *Index // if it is nil, every file is read
 	buffer []byte
 }
 

@@ -63,7 +63,9 @@ func Open(file statefile.File, fileCount int) *Index {
 	return &Index{file: file, hasFewFiles: fileCount <= fewFiles, now: time.Now}
 }
 
-func (x *Index) isWorthUsingFor(stat disk.Stat) bool { return !x.hasFewFiles || stat.Size > smallFile }
+func (x *Index) isWorthUsingFor(stat disk.Stat) bool {
+	return x != nil && (!x.hasFewFiles || stat.Size > smallFile)
+}
 
 func (x *Index) storedRow(i int) *row { return (*row)(x.stored[i*rowSize:]) }
 

@@ -45,6 +45,12 @@ type Stat struct {
 	Special                   uint8 // the bits of its mode that are above Perm
 }
 
+// FileID identifies a file, whatever its names.
+type FileID struct{ device, inode uint64 }
+
+// ID returns the same for all the hard links to one file.
+func (s Stat) ID() FileID { return FileID{s.Device, s.Inode} }
+
 // The bits of Stat.Special.
 const (
 	Sticky = 1 << iota

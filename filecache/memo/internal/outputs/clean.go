@@ -130,11 +130,11 @@ func (p *pattern) isOnlyStars() bool {
 // holders is each protected path and each folder above one, with what a refusal calls the protected path.
 type holders struct {
 	byPath  map[string]string
-	byInode map[inode]string // finds a folder under another spelling, or on another mount
+	byInode map[disk.FileID]string // finds a folder under another spelling, or on another mount
 }
 
 func holdersOf(protected []Protected) holders {
-	h := holders{byPath: map[string]string{}, byInode: map[inode]string{}}
+	h := holders{byPath: map[string]string{}, byInode: map[disk.FileID]string{}}
 	for _, p := range protected {
 		for path := range climb.From(p.Path) {
 			if h.byPath[path] != "" { // so are all the folders above
@@ -142,7 +142,7 @@ func holdersOf(protected []Protected) holders {
 			}
 			h.byPath[path] = p.What
 			if stat, _ := disk.Lstat(path); stat.Inode != 0 {
-				h.byInode[inodeOf(stat)] = p.What
+				h.byInode[stat.ID()] = p.What
 			}
 		}
 	}
@@ -159,7 +159,7 @@ func (s *Set) protectedIn(realPath string, holders holders, walker *tree.Walker)
 		return "", err
 	}
 	isFolder := stat.Kind == disk.Folder
-	if what := holders.byInode[inodeOf(stat)]; what != "" && isFolder {
+	if what := holders.byInode[stat.ID()]; what != "" && isFolder {
 		return what, nil
 	}
 	switch {

@@ -51,6 +51,9 @@ func (s *Set) Plan(r *record.Record) (*Plan, error) {
 	if err := p.locateRoots(); err != nil {
 		return nil, err
 	}
+	if err := p.placeFiles(); err != nil {
+		return nil, err
+	}
 	if err := p.compareWithDisk(); err != nil {
 		return nil, err
 	}
@@ -146,7 +149,7 @@ func (p *Plan) earliestCreatedRank() int32 {
 func (p *Plan) dependentAction(f *record.File, found disk.Stat, earliestCreated int32) action {
 	if f.Kind == record.HardLink {
 		first := &p.destinations[f.First]
-		staysJoined := first.action != create && inodeOf(first.found) == inodeOf(found)
+		staysJoined := first.action != create && first.found.ID() == found.ID()
 		if staysJoined {
 			return leave
 		}

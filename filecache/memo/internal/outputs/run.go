@@ -41,9 +41,7 @@ func (s *Set) Before(isInput func(path string) bool) (*Run, error) {
 		return nil, err
 	}
 	r := &Run{set: s, isInput: isInput, before: make(map[uint64]earlierFile, len(found.files))}
-	mayBeInput := func(file *scannedFile) bool {
-		return file.Kind != disk.Folder && r.isAmongInputs(file)
-	}
+	mayBeInput := func(i int) bool { return r.isAlsoInput(&found.files[i]) }
 	var placed history
 	if isInput != nil {
 		placed = readHistory(s.History)
@@ -54,7 +52,7 @@ func (s *Set) Before(isInput func(path string) bool) (*Run, error) {
 	for i := range found.files {
 		file := &found.files[i]
 		earlier := earlierFile{Stat: file.Stat, output: int32(found.rootOf(file).pattern.ID)}
-		if mayBeInput(file) {
+		if mayBeInput(i) {
 			earlier.provenance = placed.provenanceOf(file.splitPath, file.sum)
 			earlier.isInput = true
 		}
@@ -63,9 +61,9 @@ func (s *Set) Before(isInput func(path string) bool) (*Run, error) {
 	return r, nil
 }
 
-// isAmongInputs reports whether a declared input would count a file if it were not an output.
-func (r *Run) isAmongInputs(file *scannedFile) bool {
-	return r.isInput != nil && r.isInput(file.path())
+// isAlsoInput reports whether a declared input would count a file if it were not an output.
+func (r *Run) isAlsoInput(file *scannedFile) bool {
+	return file.Kind != disk.Folder && r.isInput != nil && r.isInput(file.path())
 }
 
 // WereWritten names files that a trace has seen the command change, if only in their modes. It must come before Check.

@@ -26,8 +26,6 @@ type scannedFile struct {
 	root   int32       // an index in roots
 	parent int32       // an index in files, or record.NoParent
 	depth  int32
-	// hasHoles is known once the file has been packed.
-	hasHoles bool
 }
 
 // scan lists the outputs, and then stats their files on several processors.
@@ -126,20 +124,20 @@ func (s *Set) openIndex(fileCount int) *digests.Index {
 }
 
 // fillSums gives a sum to each wanted file and symlink of a scan that has none yet.
-func (s *Set) fillSums(sc *scan, wanted func(*scannedFile) bool) error {
+func (s *Set) fillSums(sc *scan, wanted func(i int) bool) error {
 	index := s.openIndex(len(sc.files))
 	defer index.Save()
 	return visitInParallel(len(sc.files), sc.pathOf, index, func(dir disk.Dir, hasher *digests.Hasher, i int) error {
 		file := &sc.files[i]
 		hasSum := file.sum != digests.Sum{}
-		if hasSum || !wanted(file) {
+		if hasSum || !wanted(i) {
 			return nil
 		}
 		return file.fillSum(dir, hasher)
 	})
 }
 
-func everyFile(*scannedFile) bool { return true }
+func everyFile(int) bool { return true }
 
 func (f *scannedFile) fillSum(dir disk.Dir, hasher *digests.Hasher) (err error) {
 	switch f.Kind {

@@ -8,7 +8,6 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"io"
 	"runtime"
 
@@ -70,33 +69,6 @@ func (p *Packer) Add(content io.Reader, size int64) (sum [sha256.Size]byte, err 
 	}
 	hash.Sum(sum[:0])
 	return sum, p.err
-}
-
-// Packed is what a file's line needs to say of the content that AddFile has packed.
-type Packed struct {
-	Sum      [sha256.Size]byte
-	HasHoles bool
-}
-
-// AddFile packs a regular file. It returns disk.ErrChanged if the file is no longer as it was seen.
-func (p *Packer) AddFile(path string, seen disk.Stat) (packed Packed, err error) {
-	opened, err := disk.Here().Open(path)
-	if err != nil {
-		return packed, err
-	}
-	defer opened.Close()
-	packed.Sum, err = p.Add(io.NewSectionReader(opened, 0, seen.Size), seen.Size)
-	shrank := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
-	if err != nil && !shrank {
-		return packed, err
-	}
-	now, _ := opened.Stat()
-	isAsSeen := now.Size == seen.Size && now.ModTime == seen.ModTime && now.Inode == seen.Inode
-	if shrank || !isAsSeen {
-		return packed, disk.ErrChanged
-	}
-	packed.HasHoles = p.hasSeenZeros && opened.HasHoles()
-	return packed, nil
 }
 
 func (b *pendingBlock) room() int64 { return int64(blockSize - len(b.plain)) }

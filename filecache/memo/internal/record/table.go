@@ -69,6 +69,9 @@ type File struct {
 // hasContent reports whether the blocks hold the file's content.
 func (f *File) hasContent() bool { return f.Kind == Regular && !f.Kept }
 
+// HasChildren reports whether a parsed table has any line below line i.
+func HasChildren(files []File, i int32) bool { return int(i)+1 < len(files) && files[i+1].Parent == i }
+
 // AppendCount starts the table.
 func AppendCount(dst []byte, files int) []byte { return binary.AppendUvarint(dst, uint64(files)) }
 
