@@ -94,3 +94,24 @@ func BenchmarkFoundOutputs(t *testing.B) {
 		b.printPeak(call+" that makes 100,000 files", "peak")
 	}
 }
+
+// BenchmarkOutputInPlace times repeated hits that find their one large output right already.
+func BenchmarkOutputInPlace(t *testing.B) {
+	b := newBox(t).with("MAKELEVEL=")
+	b.sh("head -c 200000000 /dev/urandom >large").want(0, "")
+	projects := 0
+	hitting := func(name, flags string) contender {
+		projects++
+		project := fmt.Sprint("project", projects)
+		script := "cd " + project + "; exec fcache run --ttl 1d " + flags + " $MODE -- sh -c 'cat ../large >out'"
+		b.sh("mkdir "+project+"; "+script).want(0, "")
+		b.settleFiles()
+		hit := b.program(name, "sh", "-c", strings.Replace(script, "$MODE", "--no-run", 1))
+		hit.run() // the first hit reads the output, and puts it in the index of digests
+		return hit
+	}
+	compare("A hit whose 200 MB output is in place", 31,
+		hitting("declared", "--file ../large --output out"),
+		hitting("found", "--auto"),
+		hitting("found, portable", "--auto --portable"))
+}

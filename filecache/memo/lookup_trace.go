@@ -130,6 +130,7 @@ func planAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err 
 			}
 			return statOf(trace.Relative(t.checker.Dir, path.Join(top, input)))
 		},
+		Inputs:  allInputs(p, t, reading),
 		Digests: p.stateFiles().File("after", t.checker.Dir, record.Join(p.Args...)),
 		Sync:    *p.cache.Options().Sync,
 	})

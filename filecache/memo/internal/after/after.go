@@ -12,6 +12,8 @@
 // back, and after a kill Recover does. A command that appends to two files is
 // thus never left half done. No rollback undoes what the user has changed since.
 //
+// If all the files are right already, and so are their mtimes, Restore takes none of the steps.
+//
 // Whatever a record or a journal says, nothing is written outside the project,
 // in a .git, in another staging folder, or through a symlink. No record writes in the cache.
 package after

@@ -27,8 +27,7 @@ func (t *tree) apply(ctx context.Context, lastStep Step) error {
 	if err := eachUntilDone(ctx, creations, t.putInPlace); err != nil {
 		return err
 	}
-	redates := t.where(func(i int32) bool { return t.destinations[i].action == redate })
-	if err := eachUntilDone(ctx, redates, t.redate); err != nil {
+	if err := eachUntilDone(ctx, t.where(t.isRedated), t.redate); err != nil {
 		return err
 	}
 	removals := t.where(func(i int32) bool { return t.destinations[i].action == remove && !t.foundFolder(i) })

@@ -2,6 +2,7 @@ package after
 
 import (
 	"errors"
+	"iter"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -24,6 +25,9 @@ type Project struct {
 	// The path is relative to Top, or is an absolute TimeFrom.
 	// A hit replaces, removes or chmods only what Before names. One goroutine calls it.
 	Before func(path string) (disk.Stat, bool)
+	// Inputs yields the real path of each of the record's conditions, and the stat with which the lookup saw it.
+	// It is nil if the call has other inputs too. A hit then gives new mtimes even to the files that are right.
+	Inputs iter.Seq2[string, disk.Stat]
 	// Digests is the state file that remembers the digests of the after's files.
 	Digests statefile.File
 	// Sync makes a power cut as safe as a kill. Even a hit that only creates files needs it: after a
@@ -79,6 +83,7 @@ func (p *planning) run() (err error) {
 		}
 	}
 	p.spareWhatIsRight()
+	p.keepGoodDates()
 	if err := p.checkNothingIsInUse(); err != nil {
 		return err
 	}

@@ -1,0 +1,102 @@
+package after
+
+// A hit gives new mtimes to the files that are right already, so that make takes them for up to date. But a new
+// mtime moves a file's ctime, and the next hit must then read the whole file again. So a file keeps an mtime that
+// serves as well as a new one: it is later than those of the inputs, is in the record's order, and is not in the future.
+
+import (
+	"cmp"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/record"
+)
+
+// keepGoodDates spares the files that are right, and whose mtimes need not change.
+func (p *planning) keepGoodDates() {
+	for _, i := range p.where(p.isRedated) {
+		if f := &p.files[i]; f.HasModTime && p.found[i].ModTime == f.ModTime {
+			p.destinations[i].action = leave
+		}
+	}
+	if p.project.Inputs == nil || isRecipeOfMake() || len(p.where(p.isRedated)) == 0 {
+		return
+	}
+	ranked := p.where(p.isDatedByRank)
+	slices.SortFunc(ranked, func(a, b int32) int { return cmp.Compare(p.files[a].Rank, p.files[b].Rank) })
+	firstNewRank := p.firstRankToDate(ranked)
+	for _, i := range ranked {
+		if p.files[i].Rank < firstNewRank {
+			p.destinations[i].action = leave
+		}
+	}
+}
+
+// isRecipeOfMake reports whether make has started this call. Make may then have
+// found a file older than a prerequisite that the command never reads, such as the Makefile.
+func isRecipeOfMake() bool { return os.Getenv("MAKELEVEL") != "" }
+
+func (t *tree) isRedated(i int32) bool { return t.destinations[i].action == redate }
+
+// isDatedByRank reports whether a restore would give a file an mtime from its clock. A hard link has that of its first name.
+func (t *tree) isDatedByRank(i int32) bool {
+	f := &t.files[i]
+	return (t.isCreated(i) || t.isRedated(i)) && !f.HasModTime && f.Kind != record.HardLink
+}
+
+// firstRankToDate returns the lowest rank at which a file needs a new mtime. All the
+// files from that rank on need one too, to keep their order. ranked is sorted by rank.
+func (p *planning) firstRankToDate(ranked []int32) int32 {
+	now := time.Now().UnixNano()
+	previousRank := int32(-1)
+	previousTime := p.latestInputTime(ranked)
+	for _, i := range ranked {
+		rank, modTime := p.files[i].Rank, p.found[i].ModTime
+		isInOrder := modTime > previousTime
+		if rank == previousRank {
+			isInOrder = modTime == previousTime
+		}
+		if p.isCreated(i) || !isInOrder || modTime > now {
+			return rank
+		}
+		previousRank = rank
+		previousTime = modTime
+	}
+	return math.MaxInt32
+}
+
+// latestInputTime returns the mtime that the ranked files must be later than. It counts the inputs
+// other than those files themselves, and the mtimes that the record gives exactly.
+func (p *planning) latestInputTime(ranked []int32) int64 {
+	latest := int64(math.MinInt64)
+	isRanked := make(map[string]bool, len(ranked))
+	for _, i := range ranked {
+		isRanked[p.path(i)] = true
+	}
+	for path, stat := range p.project.Inputs {
+		path = filepath.FromSlash(path)
+		if stat.ModTime > latest && !isRanked[path] && p.mayBePrerequisite(path, stat.Kind) {
+			latest = stat.ModTime
+		}
+	}
+	for i := range p.files {
+		if f := &p.files[i]; f.HasModTime {
+			latest = max(latest, f.ModTime)
+		}
+	}
+	return latest
+}
+
+// mayBePrerequisite leaves out the inputs whose mtimes move all the time: devices, folders
+// outside the project such as /tmp, and the project's top, in which each restore makes its staging folder.
+func (t *tree) mayBePrerequisite(path string, kind disk.Kind) bool {
+	if kind == disk.Folder {
+		return path != t.top && paths.Under(path, t.top)
+	}
+	return kind == disk.File || kind == disk.Link
+}
