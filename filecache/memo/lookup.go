@@ -40,7 +40,7 @@ type openRecord struct {
 	entry *filecache.Reader
 	info  filecache.Info
 	// A lookup sets these two, if the record has declared outputs or an after to restore.
-	outputsPlan *outputs.Plan
+	outputsPlan *outputs.Restoration
 	afterPlan   *after.Restoration
 }
 
@@ -99,7 +99,7 @@ func openSuitable(p *plan, name string, q query, checkFirst func(*openRecord) er
 		err = whyUnsuitable(p, r)
 	}
 	if err == nil && p.outputs != nil {
-		r.outputsPlan, err = p.outputs.Plan(r.Record)
+		r.outputsPlan, err = p.outputs.Compare(r.Record)
 	}
 	if err != nil {
 		r.close()

@@ -121,7 +121,7 @@ func planAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err 
 	}
 	top := t.checker.Project
 	statOf := reading.Stats()
-	r.afterPlan, err = after.Plan(r.Record, after.Project{
+	r.afterPlan, err = after.Compare(r.Record, after.Project{
 		Top:      top,
 		CacheDir: t.checker.CacheDir,
 		Before: func(input string) (disk.Stat, bool) {

@@ -1,8 +1,8 @@
-// Package after stores all that a command left in its project, and makes it again for a hit.
+// Package after packs all that a command left in its project, and makes it again for a hit.
 //
-// A miss calls Pack. A hit calls Plan, which changes nothing, and then Restore, which:
+// A miss calls Pack. A hit calls Compare, which changes nothing, and then Restore, which:
 //
-//  1. Locks the staging folder at the project's top, and checks that the plan still holds.
+//  1. Locks the staging folder at the project's top, and checks that the project is still as Compare found it.
 //  2. Makes a draft of each new file there. A new folder's draft holds its whole tree.
 //  3. Puts the journal in place.
 //  4. Renames the drafts into the project. What they displace, and what the command removed, goes into the staging folder.
@@ -36,7 +36,7 @@ type unfitError struct{ error }
 
 func (e unfitError) Unwrap() []error { return []error{outputs.ErrUnfit, e.error} }
 
-// changedError is for a path that is no longer as the plan found it.
+// changedError is for a path that is no longer as Compare found it.
 func changedError(path string) error { return unfitError{errorAt(path, changedSinceLookup)} }
 
 func errorAt(path, why string) error { return fmt.Errorf("%s %s", quote.Printable(path), why) }

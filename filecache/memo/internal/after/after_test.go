@@ -121,15 +121,15 @@ func TestAHitChangesOnlyWhatTheLookupSaw(t *testing.T) {
 	} {
 		clone := newProject(t, project)
 		seen := projectAt(t, clone)
-		plan, err := Plan(r, seen)
+		restoration, err := Compare(r, seen)
 		check(t, err)
 		sh(t, clone, edit)
 		want := exactListing(t, clone)
-		if _, err := Plan(r, seen); !errors.Is(err, outputs.ErrUnfit) {
-			t.Errorf("%s before the plan: %v", edit, err)
+		if _, err := Compare(r, seen); !errors.Is(err, outputs.ErrUnfit) {
+			t.Errorf("%s before Compare: %v", edit, err)
 		}
-		if err := plan.Restore(t.Context()); !errors.Is(err, outputs.ErrUnfit) {
-			t.Errorf("%s after the plan: %v", edit, err)
+		if err := restoration.Restore(t.Context()); !errors.Is(err, outputs.ErrUnfit) {
+			t.Errorf("%s after Compare: %v", edit, err)
 		}
 		wantSame(t, edit, exactListing(t, clone), want)
 	}
@@ -139,17 +139,17 @@ func TestOfHitsAtOnceOnlyOneAppends(t *testing.T) {
 	const project, command = "touch f g", "echo x >>f; echo y >>g"
 	original, clone := newProject(t, project), newProject(t, project)
 	r := recorded(t, original, command)
-	var plans []*Restoration
+	var restorations []*Restoration
 	for range 8 {
-		plan, err := Plan(r, projectAt(t, clone))
+		restoration, err := Compare(r, projectAt(t, clone))
 		check(t, err)
-		plans = append(plans, plan)
+		restorations = append(restorations, restoration)
 	}
 	var hits atomic.Int32
 	var calls sync.WaitGroup
-	for _, plan := range plans {
+	for _, restoration := range restorations {
 		calls.Go(func() {
-			err := cmp.Or(Recover(clone), plan.Restore(t.Context()))
+			err := cmp.Or(Recover(clone), restoration.Restore(t.Context()))
 			if err == nil {
 				hits.Add(1)
 			} else if !errors.Is(err, outputs.ErrUnfit) {
@@ -167,9 +167,9 @@ func TestOfHitsAtOnceOnlyOneAppends(t *testing.T) {
 func TestListsNameWhatAHitWouldDo(t *testing.T) {
 	const project = "mkdir d gone narrowed; touch gone/f"
 	r := recorded(t, newProject(t, project), "touch d/new; rm -r gone; chmod 700 narrowed")
-	plan, err := Plan(r, projectAt(t, newProject(t, project)))
+	restoration, err := Compare(r, projectAt(t, newProject(t, project)))
 	check(t, err)
-	written, removed := plan.Lists()
+	written, removed := restoration.Lists()
 	if !slices.Equal(written, []string{"d/new", "narrowed"}) || !slices.Equal(removed, []string{"gone", "gone/f"}) {
 		t.Errorf("written %q, removed %q", written, removed)
 	}
@@ -191,7 +191,7 @@ type writerFunc func(p []byte) (int, error)
 
 func (w writerFunc) Write(p []byte) (int, error) { return w(p) }
 
-func TestPackNamesWhatItCannotStore(t *testing.T) {
+func TestPackNamesWhatItCannotPack(t *testing.T) {
 	for command, want := range map[string]string{
 		"mkfifo pipe":               "pipe is a pipe",
 		"touch f; chmod u+s f":      "f is setuid",

@@ -117,9 +117,9 @@ func (t *tree) displaceFolderByCopy(i int32) error {
 	return removeOne(t.path(i))
 }
 
-// checkDisplaced makes sure that the commit deletes only what the plan found. Nobody can open it any more, so it cannot change again.
+// checkDisplaced makes sure that the commit deletes only what Compare found. Nobody can open it any more, so it cannot change again.
 func (t *tree) checkDisplaced(i int32, displaced string) error {
-	// A writer that has opened the file since the plan was made has either closed it, and so shows in the stat, or shows here.
+	// A writer that has opened the file since Compare has either closed it, and so shows in the stat, or shows here.
 	if t.displacesFile(i) {
 		if writers, _ := disk.Writers(displaced); writers == disk.SomeOpen {
 			return changedError(t.relativePath(i))

@@ -147,7 +147,7 @@ func TestNothingIsRestoredInAProjectThatIsOffLimits(t *testing.T) {
 	for _, inside := range []string{".git", "var/cache"} {
 		project := guarded(top)
 		project.Top = filepath.Join(top, inside)
-		if _, err := Plan(r, project); !errors.Is(err, outputs.ErrUnfit) {
+		if _, err := Compare(r, project); !errors.Is(err, outputs.ErrUnfit) {
 			t.Errorf("in %s: %v", inside, err)
 		}
 	}
@@ -157,7 +157,7 @@ func TestASecondNameOfGitsFolderIsRefused(t *testing.T) {
 	top := newProject(t, guardedProject)
 	mount(t, filepath.Join(top, "alias"), "--bind", filepath.Join(top, ".git"))
 	r := parsed(t, craftedRecord([]record.File{holder(1, "alias"), emptyFile(2, "new")}))
-	if _, err := Plan(r, guarded(top)); !errors.Is(err, outputs.ErrUnfit) {
+	if _, err := Compare(r, guarded(top)); !errors.Is(err, outputs.ErrUnfit) {
 		t.Error(err)
 	}
 }

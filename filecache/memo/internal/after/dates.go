@@ -18,21 +18,21 @@ import (
 )
 
 // keepGoodDates spares the files that are right, and whose mtimes need not change.
-func (p *planning) keepGoodDates() {
-	for _, i := range p.where(p.isRedated) {
-		if f := &p.files[i]; f.HasModTime && p.found[i].ModTime == f.ModTime {
-			p.destinations[i].action = leave
+func (c *comparison) keepGoodDates() {
+	for _, i := range c.where(c.isRedated) {
+		if f := &c.files[i]; f.HasModTime && c.found[i].ModTime == f.ModTime {
+			c.destinations[i].action = leave
 		}
 	}
-	if p.project.Inputs == nil || isRecipeOfMake() || len(p.where(p.isRedated)) == 0 {
+	if c.project.Inputs == nil || isRecipeOfMake() || len(c.where(c.isRedated)) == 0 {
 		return
 	}
-	ranked := p.where(p.isDatedByRank)
-	slices.SortFunc(ranked, func(a, b int32) int { return cmp.Compare(p.files[a].Rank, p.files[b].Rank) })
-	firstNewRank := p.firstRankToDate(ranked)
+	ranked := c.where(c.isDatedByRank)
+	slices.SortFunc(ranked, func(a, b int32) int { return cmp.Compare(c.files[a].Rank, c.files[b].Rank) })
+	firstNewRank := c.firstRankToDate(ranked)
 	for _, i := range ranked {
-		if p.files[i].Rank < firstNewRank {
-			p.destinations[i].action = leave
+		if c.files[i].Rank < firstNewRank {
+			c.destinations[i].action = leave
 		}
 	}
 }
@@ -51,17 +51,17 @@ func (t *tree) isDatedByRank(i int32) bool {
 
 // firstRankToDate returns the lowest rank at which a file needs a new mtime. All the
 // files from that rank on need one too, to keep their order. ranked is sorted by rank.
-func (p *planning) firstRankToDate(ranked []int32) int32 {
+func (c *comparison) firstRankToDate(ranked []int32) int32 {
 	now := time.Now().UnixNano()
 	previousRank := int32(-1)
-	previousTime := p.latestInputTime(ranked)
+	previousTime := c.latestInputTime(ranked)
 	for _, i := range ranked {
-		rank, modTime := p.files[i].Rank, p.found[i].ModTime
+		rank, modTime := c.files[i].Rank, c.found[i].ModTime
 		isInOrder := modTime > previousTime
 		if rank == previousRank {
 			isInOrder = modTime == previousTime
 		}
-		if p.isCreated(i) || !isInOrder || modTime > now {
+		if c.isCreated(i) || !isInOrder || modTime > now {
 			return rank
 		}
 		previousRank = rank
@@ -72,20 +72,20 @@ func (p *planning) firstRankToDate(ranked []int32) int32 {
 
 // latestInputTime returns the mtime that the ranked files must be later than. It counts the inputs
 // other than those files themselves, and the mtimes that the record gives exactly.
-func (p *planning) latestInputTime(ranked []int32) int64 {
+func (c *comparison) latestInputTime(ranked []int32) int64 {
 	latest := int64(math.MinInt64)
 	isRanked := make(map[string]bool, len(ranked))
 	for _, i := range ranked {
-		isRanked[p.path(i)] = true
+		isRanked[c.path(i)] = true
 	}
-	for path, stat := range p.project.Inputs {
+	for path, stat := range c.project.Inputs {
 		path = filepath.FromSlash(path)
-		if stat.ModTime > latest && !isRanked[path] && p.mayBePrerequisite(path, stat.Kind) {
+		if stat.ModTime > latest && !isRanked[path] && c.mayBePrerequisite(path, stat.Kind) {
 			latest = stat.ModTime
 		}
 	}
-	for i := range p.files {
-		if f := &p.files[i]; f.HasModTime {
+	for i := range c.files {
+		if f := &c.files[i]; f.HasModTime {
 			latest = max(latest, f.ModTime)
 		}
 	}

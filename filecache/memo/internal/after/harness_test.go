@@ -132,11 +132,11 @@ func recorded(t testing.TB, top, script string) *record.Record {
 }
 
 func hit(t testing.TB, r *record.Record, project Project) error {
-	plan, err := Plan(r, project)
+	restoration, err := Compare(r, project)
 	if err != nil {
 		return err
 	}
-	return plan.Restore(t.Context())
+	return restoration.Restore(t.Context())
 }
 
 // listing describes a project without its times and inodes.

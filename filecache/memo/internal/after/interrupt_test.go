@@ -26,8 +26,8 @@ import (
 	"fcache/internal/skiplog"
 )
 
-// interceptSteps calls before ahead of each call that changes the project or the journal, with a path
-// that the call changes. If before returns an error, the call fails with it.
+// interceptSteps calls before ahead of each system call that changes the project or the journal, with a path
+// that the system call changes. If before returns an error, the system call fails with it.
 func interceptSteps(before func(path string) error) (stop func()) {
 	stops := []func(){
 		intercept(&renameNew, before), intercept(&renameOver, before), intercept(&exchange, before),
@@ -48,15 +48,15 @@ func interceptSteps(before func(path string) error) (stop func()) {
 	}
 }
 
-func intercept[T string | uint16 | int64](call *func(string, T) error, before func(path string) error) (stop func()) {
-	realCall := *call
-	*call = func(path string, argument T) error {
+func intercept[T string | uint16 | int64](systemCall *func(string, T) error, before func(path string) error) (stop func()) {
+	realCall := *systemCall
+	*systemCall = func(path string, argument T) error {
 		if err := before(path); err != nil {
 			return err
 		}
 		return realCall(path, argument)
 	}
-	return func() { *call = realCall }
+	return func() { *systemCall = realCall }
 }
 
 func cannotExchange(_, _ string) error { return errors.ErrUnsupported }
@@ -102,14 +102,14 @@ func (v victim) act() error {
 	if err := cmp.Or(readErr, err); err != nil {
 		return err
 	}
-	plan, err := Plan(r, Project{Top: v.Top, Before: func(path string) (disk.Stat, bool) {
+	restoration, err := Compare(r, Project{Top: v.Top, Before: func(path string) (disk.Stat, bool) {
 		stat, err := disk.Lstat(filepath.Join(v.Top, path))
 		return stat, err == nil
 	}})
 	if err != nil {
 		return err
 	}
-	return plan.Restore(context.Background())
+	return restoration.Restore(context.Background())
 }
 
 // run reports whether the victim was killed before it had finished.
@@ -224,7 +224,7 @@ func TestARollbackThatFailsIsLeftToTheNextCall(t *testing.T) {
 func TestACancelledHitIsUndone(t *testing.T) {
 	clone := newProject(t, exampleProject)
 	before := exactListing(t, clone)
-	plan, err := Plan(recorded(t, newProject(t, exampleProject), exampleCommand), projectAt(t, clone))
+	restoration, err := Compare(recorded(t, newProject(t, exampleProject), exampleCommand), projectAt(t, clone))
 	check(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
@@ -235,7 +235,7 @@ func TestACancelledHitIsUndone(t *testing.T) {
 		}
 		return nil
 	})()
-	if err := plan.Restore(ctx); !errors.Is(err, context.Canceled) {
+	if err := restoration.Restore(ctx); !errors.Is(err, context.Canceled) {
 		t.Error(err)
 	}
 	wantSame(t, "cancelled", exactListing(t, clone), before)
@@ -299,7 +299,7 @@ func TestAnEditDuringAHitIsKept(t *testing.T) {
 	}
 }
 
-func TestAHitThatWasPlannedOnAHalfRestoredProjectIsAMiss(t *testing.T) {
+func TestAHitThatWasComparedWithAHalfRestoredProjectIsAMiss(t *testing.T) {
 	clone := newProject(t, "touch f")
 	before := exactListing(t, clone)
 	victim{Top: clone, RecordFile: recordFile(t, newProject(t, "touch f"), "echo x >>f"), Ending: beforeCommit}.run(t)
@@ -382,7 +382,7 @@ func TestAMountPointInTheProject(t *testing.T) {
 			clone := newProject(t, "")
 			mount(t, filepath.Join(clone, "v"), args...)
 			sh(t, clone, project)
-			if _, err := Plan(removal, projectAt(t, clone)); !errors.Is(err, outputs.ErrUnfit) {
+			if _, err := Compare(removal, projectAt(t, clone)); !errors.Is(err, outputs.ErrUnfit) {
 				t.Errorf("removing it: %v", err)
 			}
 			killAtEachStep(t, victim{Top: clone, RecordFile: file}, listing(t, original))

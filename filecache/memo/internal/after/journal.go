@@ -134,7 +134,7 @@ func (t *tree) cutLine(data []byte, i int32) (rest []byte, ok bool) {
 	return rest, ok && found.Kind <= disk.Other && found.Perm <= 0o777
 }
 
-// isPlausible reports whether Plan could have chosen a file's action.
+// isPlausible reports whether Compare could have chosen a file's action.
 func (t *tree) isPlausible(i int32) bool {
 	f, dest := &t.files[i], &t.destinations[i]
 	switch {
@@ -195,7 +195,7 @@ func (t *tree) retireJournal() error {
 	return nil
 }
 
-// flush waits until all that has been done so far is on the disk. One call for each volume costs less than one for each file.
+// flush waits until all that has been done so far is on the disk. One system call for each volume costs less than one for each file.
 func (t *tree) flush() error {
 	if !t.sync {
 		return nil

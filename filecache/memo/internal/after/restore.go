@@ -11,7 +11,7 @@ import (
 	"fcache/filecache/memo/internal/staging"
 )
 
-// The calls that change the project or the journal. Tests replace them, to fail or be killed at each step.
+// The system calls that change the project or the journal. Tests replace them, to fail or be killed at each step.
 var (
 	renameNew     = disk.RenameNew
 	renameOver    = os.Rename
@@ -26,27 +26,27 @@ var (
 type Step func(ctx context.Context) error
 
 // HasWork reports whether Restore would change anything.
-func (p *Restoration) HasWork() bool {
-	return p.tree != nil && len(p.tree.where(p.tree.isChanged)) > 0
+func (r *Restoration) HasWork() bool {
+	return r.tree != nil && len(r.tree.where(r.tree.isChanged)) > 0
 }
 
-// Restore carries the plan out, once. After an error, or if ctx ends, the project is as it was, unless the error
-// matches ErrHalfRestored. The error matches outputs.ErrUnfit if the project has changed since the plan was made.
-func (p *Restoration) Restore(ctx context.Context) error {
-	return p.RestoreThen(ctx, func(context.Context) error { return nil })
+// Restore makes the after, once. After an error, or if ctx ends, the project is as it was, unless the error
+// matches ErrHalfRestored. The error matches outputs.ErrUnfit if the project has changed since Compare.
+func (r *Restoration) Restore(ctx context.Context) error {
+	return r.RestoreThen(ctx, func(context.Context) error { return nil })
 }
 
 // RestoreThen is Restore with one more step, which finds the after in place. If that step fails, the after is undone.
-func (p *Restoration) RestoreThen(ctx context.Context, lastStep Step) error {
-	if !p.HasWork() {
+func (r *Restoration) RestoreThen(ctx context.Context, lastStep Step) error {
+	if !r.HasWork() {
 		return lastStep(ctx)
 	}
-	t := p.tree
+	t := r.tree
 	held, err := lock(ctx, t.top)
 	if err != nil {
 		return err
 	}
-	err = p.restoreLocked(ctx, held, lastStep)
+	err = r.restoreLocked(ctx, held, lastStep)
 	release(held, err)
 	if err == nil {
 		t.clock.AwaitLatest(t.files)
@@ -54,8 +54,8 @@ func (p *Restoration) RestoreThen(ctx context.Context, lastStep Step) error {
 	return err
 }
 
-func (p *Restoration) restoreLocked(ctx context.Context, held *staging.Folder, lastStep Step) error {
-	t := p.tree
+func (r *Restoration) restoreLocked(ctx context.Context, held *staging.Folder, lastStep Step) error {
+	t := r.tree
 	wasInterrupted, err := recoverLocked(t.top)
 	if err != nil {
 		return err
@@ -68,7 +68,7 @@ func (p *Restoration) restoreLocked(ctx context.Context, held *staging.Folder, l
 	}
 
 	t.clock = staging.StartClock()
-	err = t.makeDrafts(ctx, p.record, held)
+	err = t.makeDrafts(ctx, r.record, held)
 	if err == nil {
 		err = t.applyOrRollBack(ctx, lastStep)
 	}
@@ -78,7 +78,7 @@ func (p *Restoration) restoreLocked(ctx context.Context, held *staging.Folder, l
 	return err
 }
 
-// checkUnchanged requires all the paths to be as the plan found them.
+// checkUnchanged requires all the paths to be as Compare found them.
 func (t *tree) checkUnchanged() error {
 	now, err := t.table().Look()
 	if err != nil {

@@ -21,7 +21,7 @@ import (
 	"fcache/internal/quote"
 )
 
-// rollback is one call of rollBack.
+// rollback is what rollBack has found out about a tree so far.
 type rollback struct {
 	*tree
 	hasher digests.Hasher

@@ -74,7 +74,7 @@ func (t *tree) hasChildren(i int32) bool { return record.HasChildren(t.files, i)
 
 func (t *tree) path(i int32) string { return t.destinations[i].prefix + t.files[i].Name }
 
-// relativePath is what Project.Before and messages call a file.
+// relativePath is a file's name for Project.Before and in messages.
 func (t *tree) relativePath(i int32) string {
 	if i == topIndex {
 		return "."

@@ -50,9 +50,9 @@ type Index struct {
 	hasFewFiles bool
 	now         func() time.Time
 
-	load   sync.Once
-	stored []byte        // the rows of the state file, which is read only when one is wanted
-	used   []atomic.Bool // for each stored row
+	load  sync.Once
+	saved []byte        // the rows of the state file, which is read only when one is wanted
+	used  []atomic.Bool // for each saved row
 
 	mu    sync.Mutex
 	added []row
@@ -67,20 +67,20 @@ func (x *Index) isWorthUsingFor(stat disk.Stat) bool {
 	return x != nil && (!x.hasFewFiles || stat.Size > smallFile)
 }
 
-func (x *Index) storedRow(i int) *row { return (*row)(x.stored[i*rowSize:]) }
+func (x *Index) savedRow(i int) *row { return (*row)(x.saved[i*rowSize:]) }
 
-// find returns the stored digest for a key, and notes that Save must keep it.
+// find returns the saved digest for a key, and notes that Save must keep it.
 func (x *Index) find(key statKey) (sum Sum, found bool) {
 	x.load.Do(func() {
-		x.stored = x.file.Read()
-		x.used = make([]atomic.Bool, len(x.stored)/rowSize)
+		x.saved = x.file.Read()
+		x.used = make([]atomic.Bool, len(x.saved)/rowSize)
 	})
-	i, found := sort.Find(len(x.used), func(i int) int { return bytes.Compare(key[:], x.storedRow(i)[:keySize]) })
+	i, found := sort.Find(len(x.used), func(i int) int { return bytes.Compare(key[:], x.savedRow(i)[:keySize]) })
 	if !found {
 		return Sum{}, false
 	}
 	x.used[i].Store(true)
-	return Sum(x.storedRow(i)[keySize:]), true
+	return Sum(x.savedRow(i)[keySize:]), true
 }
 
 func (x *Index) add(key statKey, sum Sum) {
@@ -102,7 +102,7 @@ func (x *Index) Save() {
 	rows := x.added
 	for i := range x.used {
 		if x.used[i].Load() {
-			rows = append(rows, *x.storedRow(i))
+			rows = append(rows, *x.savedRow(i))
 		}
 	}
 	slices.SortFunc(rows, func(a, b row) int { return bytes.Compare(a[:], b[:]) })

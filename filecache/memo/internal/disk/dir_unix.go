@@ -25,11 +25,11 @@ type Dir struct {
 	prefix string
 }
 
-// Here is the working directory, for calls that take a whole path.
+// Here is the working directory, for using its methods with a whole path.
 func Here() Dir { return Dir{fd: notOpen} }
 
 // OpenDir returns the folder at a prefix, for a caller that will use this many names in it.
-// If the folder cannot be opened, the Dir goes by whole paths, and so each of its calls reports the cause.
+// If the folder cannot be opened, the Dir goes by whole paths, and so each of its methods reports the cause.
 func OpenDir(prefix string, names int) Dir {
 	byPaths := Dir{fd: notOpen, prefix: prefix}
 	if prefix == "" || names < leastNamesToOpen {
@@ -108,7 +108,7 @@ func (d Dir) SetTime(name string, unixNano int64) error {
 	return nil
 }
 
-// Open opens a file to read. A named pipe in the file's place does not block the call.
+// Open opens a file to read. A named pipe in the file's place does not make it wait.
 func (d Dir) Open(name string) (Handle, error) { return d.open(name, unix.O_RDONLY|osfs.NoWait, 0) }
 
 // Create makes a file that must be new. The umask applies.

@@ -11,7 +11,7 @@ import (
 // Dir is a folder in which to look at names. On Windows it always goes by whole paths.
 type Dir struct{ prefix string }
 
-// Here is the working directory, for calls that take a whole path.
+// Here is the working directory, for using its methods with a whole path.
 func Here() Dir { return Dir{} }
 
 // OpenDir returns the folder at a prefix.

@@ -19,7 +19,7 @@ func renameWith(flags uint, from, to string) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EPERM): // the file system does not know the flag, or a sandbox forbids the call
+	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EPERM): // the file system does not know the flag, or a sandbox forbids the system call
 		return errors.ErrUnsupported
 	}
 	return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
@@ -33,7 +33,7 @@ func SyncVolume(folder string) error {
 	}
 	defer opened.Close()
 	err = unix.Syncfs(int(opened.Fd()))
-	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, unix.EPERM) { // a sandbox lacks the call
+	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, unix.EPERM) { // a sandbox lacks the system call
 		unix.Sync()
 		return nil
 	}

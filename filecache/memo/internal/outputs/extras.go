@@ -9,31 +9,31 @@ import (
 
 // findExtras finds what the outputs have and the record lacks, for a hit under --clean to remove.
 // If cleaning the outputs is refused, so is the record.
-func (p *Plan) findExtras() error {
+func (r *Restoration) findExtras() error {
 	walker := new(tree.Walker)
-	roots, err := p.set.removableRoots(walker)
+	roots, err := r.set.removableRoots(walker)
 	if err != nil {
 		return unfitError(err.Error())
 	}
 	inRecord := map[splitPath]bool{}
-	for i := range p.destinations {
-		inRecord[p.destinations[i].splitPath] = true
+	for i := range r.destinations {
+		inRecord[r.destinations[i].splitPath] = true
 	}
 
-	for _, r := range roots {
-		if inRecord[split(r.realPath)] {
+	for _, each := range roots {
+		if inRecord[split(each.realPath)] {
 			continue
 		}
-		if stat, _ := disk.Lstat(r.realPath); stat.Kind != disk.Absent {
-			p.extras = append(p.extras, r.realPath)
+		if stat, _ := disk.Lstat(each.realPath); stat.Kind != disk.Absent {
+			r.extras = append(r.extras, each.realPath)
 		}
 	}
-	for i := range p.files {
-		dest := &p.destinations[i]
-		if p.files[i].Kind != record.Folder || dest.found.Kind != disk.Folder {
+	for i := range r.files {
+		dest := &r.destinations[i]
+		if r.files[i].Kind != record.Folder || dest.found.Kind != disk.Folder {
 			continue
 		}
-		if err := p.findExtrasIn(dest, inRecord, walker); err != nil {
+		if err := r.findExtrasIn(dest, inRecord, walker); err != nil {
 			return err
 		}
 	}
@@ -41,7 +41,7 @@ func (p *Plan) findExtras() error {
 }
 
 // findExtrasIn looks in one folder that both the record and the disk have.
-func (p *Plan) findExtrasIn(folder *destination, inRecord map[splitPath]bool, walker *tree.Walker) error {
+func (r *Restoration) findExtrasIn(folder *destination, inRecord map[splitPath]bool, walker *tree.Walker) error {
 	prefix := disk.PrefixOf(folder.path())
 	entries, err := walker.List(walker.ResolvedFolder(prefix, folder.path()))
 	if err != nil {
@@ -49,7 +49,7 @@ func (p *Plan) findExtrasIn(folder *destination, inRecord map[splitPath]bool, wa
 	}
 	for _, entry := range entries {
 		if !inRecord[splitPath{prefix, entry.Name}] && !paths.IsStaging(entry.Name) {
-			p.extras = append(p.extras, prefix+entry.Name)
+			r.extras = append(r.extras, prefix+entry.Name)
 			folder.namesChange = true
 		}
 	}

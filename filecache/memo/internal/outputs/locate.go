@@ -16,35 +16,35 @@ import (
 var errOtherOutputs = unfitError("the record has files that these outputs do not stand for")
 
 // locateRoots finds where each of the record's trees goes.
-func (p *Plan) locateRoots() error {
+func (r *Restoration) locateRoots() error {
 	var all []root
-	for i := range p.files {
-		if p.files[i].Depth > 0 {
+	for i := range r.files {
+		if r.files[i].Depth > 0 {
 			continue
 		}
-		r, err := p.locateRoot(&p.files[i])
+		located, err := r.locateRoot(&r.files[i])
 		if err != nil {
 			return err
 		}
-		p.roots[int32(i)] = r
-		all = append(all, *r)
+		r.roots[int32(i)] = located
+		all = append(all, *located)
 	}
 	isOutermost := map[string]bool{}
-	for _, r := range outermost(all) {
-		isOutermost[r.realPath] = true
+	for _, located := range outermost(all) {
+		isOutermost[located.realPath] = true
 	}
-	for _, pattern := range p.set.patterns {
+	for _, pattern := range r.set.patterns {
 		if !pattern.fromGlob && !isAtOrBelow(pattern.realPath(), isOutermost) {
-			return unfitError("the record lacks the output " + p.set.Names[pattern.ID])
+			return unfitError("the record lacks the output " + r.set.Names[pattern.ID])
 		}
 	}
-	return p.ignoreOverlaps(isOutermost)
+	return r.ignoreOverlaps(isOutermost)
 }
 
 // locateRoot returns the root of a file at depth 0, if the output that it names does stand for it.
-func (p *Plan) locateRoot(f *record.File) (*root, error) {
-	for i := range p.set.patterns {
-		pattern := &p.set.patterns[i]
+func (r *Restoration) locateRoot(f *record.File) (*root, error) {
+	for i := range r.set.patterns {
+		pattern := &r.set.patterns[i]
 		if pattern.ID != int(f.Output) {
 			continue
 		}
@@ -55,12 +55,12 @@ func (p *Plan) locateRoot(f *record.File) (*root, error) {
 			return new(pattern.plainRoot()), nil
 		}
 		matched := f.Name
-		if p.record.Version == 1 { // it had no globs, and took this output for a plain path
-			matched = p.set.Names[pattern.ID]
+		if r.record.Version == 1 { // it had no globs, and took this output for a plain path
+			matched = r.set.Names[pattern.ID]
 		}
 		if realPath, ok := pattern.realPathOf(matched, f.Kind == record.Folder); ok {
-			r := &root{pattern: pattern, matched: matched, realPath: realPath}
-			return r, r.checkFoldersAbove()
+			located := &root{pattern: pattern, matched: matched, realPath: realPath}
+			return located, located.checkFoldersAbove()
 		}
 	}
 	return nil, errOtherOutputs
@@ -97,17 +97,17 @@ func isAtOrBelow(path string, set map[string]bool) bool {
 }
 
 // ignoreOverlaps deals with each of the record's trees that lies in another, or is at the same path.
-// Version 1 stored such a tree twice, so one copy is enough. Later versions store it
+// Version 1 packed such a tree twice, so one copy is enough. Later versions pack it
 // once, so the outputs must have come to overlap since, and the record is refused.
-func (p *Plan) ignoreOverlaps(isOutermost map[string]bool) error {
+func (r *Restoration) ignoreOverlaps(isOutermost map[string]bool) error {
 	isTaken := map[string]bool{}
-	for _, i := range slices.Sorted(maps.Keys(p.roots)) {
-		path := p.roots[i].realPath
+	for _, i := range slices.Sorted(maps.Keys(r.roots)) {
+		path := r.roots[i].realPath
 		switch {
 		case isOutermost[path] && !isTaken[path]:
 			isTaken[path] = true
-		case p.record.Version == 1:
-			p.destinations[i].action = ignore
+		case r.record.Version == 1:
+			r.destinations[i].action = ignore
 		default:
 			return errOtherOutputs
 		}

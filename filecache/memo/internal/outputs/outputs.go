@@ -1,4 +1,4 @@
-// Package outputs stores the files that a command writes, and puts them back.
+// Package outputs packs the files that a command writes, and puts them back.
 //
 // An output is what the user declares: a path or a glob. A root is one file or tree
 // that an output stands for: the path itself, or one of the glob's matches.
@@ -7,7 +7,7 @@
 // holds only what the command wrote. A file that lay in an output already, and was
 // left alone, is kept: the record answers only where that file is the same.
 //
-// A hit calls Plan, which compares the record with what is there, and changes no
+// A hit calls Compare, which compares the record with what is there, and changes no
 // output. Restore then unpacks all that differs into a staging folder, and only
 // afterwards renames it into place. So each file appears whole, and a damaged
 // record changes nothing. An interruption leaves the staging folder, which no

@@ -66,11 +66,11 @@ func declared(t *testing.T, names ...string) *Set {
 }
 
 func restored(t *testing.T, s *Set, r *record.Record) error {
-	plan, err := s.Plan(r)
+	restoration, err := s.Compare(r)
 	if err != nil {
 		return err
 	}
-	return plan.Restore(t.Context())
+	return restoration.Restore(t.Context())
 }
 
 func TestATreeComesBackAsItWas(t *testing.T) {
@@ -282,40 +282,40 @@ func TestOverwritingAnInputDependsOnWhoWroteIt(t *testing.T) {
 	const shared = false
 	s.History = statefile.In(t.TempDir(), shared).File("placed")
 	// overwrite runs a command that replaces f, which an input would count. It returns the record, if there can be one.
-	overwrite := func(content string) (r *record.Record, pinned string) {
+	overwrite := func(content string) (r *record.Record, unrestorable string) {
 		t.Helper()
 		run, err := s.Before(func(string) bool { return true })
 		check(t, err)
 		defer run.End()
 		sh(t, "echo "+content+" >new; mv new f")
-		pinned, err = run.Check()
+		unrestorable, err = run.Check()
 		if err != nil {
 			return nil, ""
 		}
-		return packed(t, s, run), pinned
+		return packed(t, s, run), unrestorable
 	}
 
 	first, _ := overwrite("first")
-	if r, pinned := overwrite("second"); r == nil || pinned != "" {
-		t.Fatalf("over the command's own file: %v, pinned %q", r, pinned)
+	if r, unrestorable := overwrite("second"); r == nil || unrestorable != "" {
+		t.Fatalf("over the command's own file: %v, unrestorable %q", r, unrestorable)
 	}
 	check(t, restored(t, s, first))
-	if r, pinned := overwrite("third"); r == nil || pinned != "" {
-		t.Fatalf("over a file that a hit restored: %v, pinned %q", r, pinned)
+	if r, unrestorable := overwrite("third"); r == nil || unrestorable != "" {
+		t.Fatalf("over a file that a hit restored: %v, unrestorable %q", r, unrestorable)
 	}
 
 	sh(t, "echo mine >f")
 	if r, _ := overwrite("fourth"); r != nil {
 		t.Fatal("a run that overwrote the user's edit can be stored")
 	}
-	r, pinned := overwrite("fifth")
-	if pinned != "f" {
-		t.Fatalf("the run after that: %v, pinned %q", r, pinned)
+	r, unrestorable := overwrite("fifth")
+	if unrestorable != "f" {
+		t.Fatalf("the run after that: %v, unrestorable %q", r, unrestorable)
 	}
 	check(t, restored(t, s, r))
 	sh(t, "echo mine >f")
 	if err := restored(t, s, r); !errors.Is(err, ErrUnfit) {
-		t.Errorf("a pinned record over the user's next edit: %v", err)
+		t.Errorf("a record with an unrestorable output over the user's next edit: %v", err)
 	}
 }
 

@@ -46,13 +46,13 @@ func (sc *scan) lineOf(file *scannedFile, isPacked bool) record.File {
 }
 
 // filesToPack marks each file that the command wrote, and the folders above it.
-// In a pinned record the files that are inputs too are kept, even if they were written.
+// If the command overwrote content that grew from the user's, the files that are inputs too are unrestorable, and so are kept.
 func (r *Run) filesToPack() []bool {
-	isPinned := r.lostInput.provenance == byCommandOverUser
+	inputsAreUnrestorable := r.lostInput.provenance == byCommandOverUser
 	isPacked := slices.Clone(r.written)
 	for i := len(isPacked) - 1; i >= 0; i-- { // backwards, so that each folder comes after all that it holds
 		file := &r.after.files[i]
-		if isPinned && r.isAlsoInput(file) {
+		if inputsAreUnrestorable && r.isAlsoInput(file) {
 			isPacked[i] = false
 		}
 		if isPacked[i] && file.parent != record.NoParent {

@@ -27,7 +27,7 @@ const (
 	// byCommand content owes nothing to the user. A run that overwrites it is stored as usual.
 	byCommand provenance = iota
 	// byCommandOverUser content replaced the user's, and may have been made from it. A run that
-	// overwrites it gets a pinned record, which answers only while the file stays as the run left it.
+	// overwrites it leaves the file unrestorable: the record answers only while the file stays as the run left it.
 	byCommandOverUser
 	// byUser content is any that the history lacks. A run that overwrites it is not stored.
 	byUser
@@ -121,14 +121,14 @@ func (r *Run) End() {
 	update.save()
 }
 
-// noteInHistory is End for a Plan that has been restored.
-func (p *Plan) noteInHistory() {
-	if !p.set.keepsHistory() {
+// noteInHistory is End for a Restoration that has been restored.
+func (r *Restoration) noteInHistory() {
+	if !r.set.keepsHistory() {
 		return
 	}
-	update := p.set.updateHistory()
-	for i := range p.files {
-		f, dest := &p.files[i], &p.destinations[i]
+	update := r.set.updateHistory()
+	for i := range r.files {
+		f, dest := &r.files[i], &r.destinations[i]
 		sum := f.Sum
 		if f.Kind == record.Link {
 			sum = linkSum(f.Target)

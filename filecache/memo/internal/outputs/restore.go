@@ -17,24 +17,24 @@ import (
 
 const maxAttempts = 4
 
-var errPlanOutdated = errors.New("another call has changed the outputs")
+var errOutdated = errors.New("another call has changed the outputs")
 
 // HasWork reports whether Restore would change anything.
-func (p *Plan) HasWork() bool {
-	for i := range int32(len(p.files)) {
-		if p.needsWork(i) {
+func (r *Restoration) HasWork() bool {
+	for i := range int32(len(r.files)) {
+		if r.needsWork(i) {
 			return true
 		}
 	}
-	return len(p.extras) > 0
+	return len(r.extras) > 0
 }
 
-// Restore carries the plan out. If another call changes the outputs meanwhile, it plans again.
+// Restore makes the outputs as the record has them. If another call changes the outputs meanwhile, it compares again.
 // If ctx ends before the first output is put in place, none is. After that, all of them are.
-func (p *Plan) Restore(ctx context.Context) error {
+func (r *Restoration) Restore(ctx context.Context) error {
 	held := heldStaging{}
-	done, err := p.restoreWithRetries(ctx, held)
-	held.releaseAll(p.set)
+	done, err := r.restoreWithRetries(ctx, held)
+	held.releaseAll(r.set)
 	if err != nil {
 		return err
 	}
@@ -44,25 +44,25 @@ func (p *Plan) Restore(ctx context.Context) error {
 }
 
 // restoreWithRetries returns the attempt that succeeded. Staging folders stay held between attempts, so that no other call gets in again.
-func (p *Plan) restoreWithRetries(ctx context.Context, held heldStaging) (*attempt, error) {
-	plan := p
+func (r *Restoration) restoreWithRetries(ctx context.Context, held heldStaging) (*attempt, error) {
+	latest := r
 	for number := 1; ; number++ {
-		a := &attempt{Plan: plan, held: held}
+		a := &attempt{Restoration: latest, held: held}
 		err := a.run(ctx)
-		isOutdated := errors.Is(err, errPlanOutdated) || errors.Is(err, fs.ErrExist)
+		isOutdated := errors.Is(err, errOutdated) || errors.Is(err, fs.ErrExist)
 		if !isOutdated || number == maxAttempts {
 			return a, err
 		}
-		plan, err = p.set.Plan(p.record)
+		latest, err = r.set.Compare(r.record)
 		if err != nil {
 			return nil, err
 		}
 	}
 }
 
-// attempt is one try at carrying out a Plan.
+// attempt is one try at carrying out a Restoration.
 type attempt struct {
-	*Plan
+	*Restoration
 	held   heldStaging
 	work   []int32 // the indexes of the files to which anything must be done
 	drafts staging.Order
@@ -102,8 +102,8 @@ func (a *attempt) makeDrafts(ctx context.Context) error {
 	return a.drafts.MakeDrafts(ctx)
 }
 
-func (p *Plan) needsWork(i int32) bool {
-	f, dest := &p.files[i], &p.destinations[i]
+func (r *Restoration) needsWork(i int32) bool {
+	f, dest := &r.files[i], &r.destinations[i]
 	if dest.action == create || dest.action == redate || dest.namesChange {
 		return true
 	}
@@ -111,9 +111,9 @@ func (p *Plan) needsWork(i int32) bool {
 	return isWrittenFolder && dest.action == leave && dest.found.Perm != f.Perm
 }
 
-func (p *Plan) isCreated(i int32) bool { return p.destinations[i].action == create }
+func (r *Restoration) isCreated(i int32) bool { return r.destinations[i].action == create }
 
-func (p *Plan) pathOf(i int32) string { return p.destinations[i].path() }
+func (r *Restoration) pathOf(i int32) string { return r.destinations[i].path() }
 
 func (a *attempt) stagingFor(i int32) *staging.Folder {
 	return a.held[a.stagingPaths[a.rootIndexOf(i)]]
@@ -153,9 +153,9 @@ func (a *attempt) chooseStaging() map[int32]string {
 	return stagingPaths
 }
 
-func (p *Plan) rootIndexOf(i int32) int32 {
-	for p.files[i].Parent != record.NoParent {
-		i = p.files[i].Parent
+func (r *Restoration) rootIndexOf(i int32) int32 {
+	for r.files[i].Parent != record.NoParent {
+		i = r.files[i].Parent
 	}
 	return i
 }
@@ -202,7 +202,7 @@ func (a *attempt) removeUnwanted() error {
 // putInPlace renames the drafts to their destinations, and sets the modes and mtimes of what stays.
 //
 // It goes from the deepest path up, and at each depth it deals first with what stays. So each step passes
-// only through folders as the plan found them, even on a volume where two of the record's names are one.
+// only through folders as Compare found them, even on a volume where two of the record's names are one.
 func (a *attempt) putInPlace() error {
 	type step struct {
 		file  int32

@@ -18,11 +18,11 @@ type root struct {
 	pattern  *pattern
 	matched  string // the path as a glob matched it; empty for an output that is no glob
 	realPath string
-	// behindLink is set if a wildcard went through a symlink to get there. Such a root is never stored or removed.
+	// behindLink is set if a wildcard went through a symlink to get there. Such a root is never packed or removed.
 	behindLink bool
 }
 
-// displayName is what messages call a root.
+// displayName is the name in messages for a root.
 func (s *Set) displayName(r *root) string {
 	if r.matched == "" {
 		return s.Names[r.pattern.ID]

@@ -132,8 +132,8 @@ func wasWritten(before disk.Stat, now *scannedFile) bool {
 }
 
 // Check returns an error if a record could not stand for the run. If the record
-// can answer only while an output stays as it is now, pinned names that output.
-func (r *Run) Check() (pinned string, err error) {
+// can answer only while an output stays as it is now, unrestorable names that output.
+func (r *Run) Check() (unrestorable string, err error) {
 	if err := r.scanAfter(); err != nil {
 		return "", err
 	}

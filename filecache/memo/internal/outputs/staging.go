@@ -57,7 +57,7 @@ func removeIfAbandoned(path string) {
 type heldStaging map[string]*staging.Folder
 
 // acquire makes sure that each wanted folder is held and empty. It takes them in the order of their paths, as every
-// call does. If it had to wait for one, another restore has run since the plan was made, and it returns errPlanOutdated.
+// call does. If it had to wait for one, another restore has run since Compare, and it returns errOutdated.
 func (h heldStaging) acquire(ctx context.Context, wanted map[int32]string) error {
 	anyWait := false
 	for _, path := range slices.Compact(slices.Sorted(maps.Values(wanted))) {
@@ -79,7 +79,7 @@ func (h heldStaging) acquire(ctx context.Context, wanted map[int32]string) error
 		anyWait = anyWait || waited
 	}
 	if anyWait {
-		return errPlanOutdated
+		return errOutdated
 	}
 	return nil
 }

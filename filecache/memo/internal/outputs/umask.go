@@ -13,25 +13,25 @@ import (
 
 // applyUmask refuses a record that was made under another umask. If the record
 // does not name its umask, its modes are narrowed by the caller's.
-func (p *Plan) applyUmask() error {
-	recorded := p.record.Umask
+func (r *Restoration) applyUmask() error {
+	recorded := r.record.Umask
 	switch {
 	case recorded == nil:
-		p.files = slices.Clone(p.files) // the record is not this plan's to change
-		for i := range p.files {
-			if f := &p.files[i]; !f.Kept {
-				f.Perm &^= p.set.Umask
+		r.files = slices.Clone(r.files) // the record is not this Restoration's to change
+		for i := range r.files {
+			if f := &r.files[i]; !f.Kept {
+				f.Perm &^= r.set.Umask
 			}
 		}
-	case *recorded != p.set.Umask:
-		return unfitError(fmt.Sprintf("the record's outputs were made under umask %03o, and this call's is %03o", *recorded, p.set.Umask))
+	case *recorded != r.set.Umask:
+		return unfitError(fmt.Sprintf("the record's outputs were made under umask %03o, and this call's is %03o", *recorded, r.set.Umask))
 	}
 	return nil
 }
 
 // mayHaveInheritedMode reports whether a file's mode is wider than the umask allows,
 // and could be that of an earlier file which the command only wrote into. A traced record has its own condition for that.
-func (p *Plan) mayHaveInheritedMode(f *record.File) bool {
-	isWiderThanUmask := f.Kind != record.Link && f.Perm&p.set.Umask != 0
-	return isWiderThanUmask && !p.record.FromNothing && p.record.Version < record.TracedVersion
+func (r *Restoration) mayHaveInheritedMode(f *record.File) bool {
+	isWiderThanUmask := f.Kind != record.Link && f.Perm&r.set.Umask != 0
+	return isWiderThanUmask && !r.record.FromNothing && r.record.Version < record.TracedVersion
 }

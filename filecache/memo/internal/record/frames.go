@@ -6,7 +6,7 @@ import (
 	"math"
 )
 
-// frame says that the next size bytes of output go to one stream. It is stored as
+// frame says that the next size bytes of output go to one stream. It is encoded as
 // twice its size, plus one for stderr. Stderr's bytes follow their frame; stdout's are in the entry's value.
 type frame struct {
 	size     int64

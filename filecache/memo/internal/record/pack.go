@@ -18,7 +18,7 @@ import (
 
 const (
 	blockSize = 1 << 20
-	// A block under leastCompressed is stored as it is: compressing it would save no disk space, and a decoder is slow to set up.
+	// A block under leastCompressed is written as it is: compressing it would save no disk space, and a decoder is slow to set up.
 	leastCompressed = 4 << 10
 	maxCompressors  = 4
 )
@@ -123,14 +123,14 @@ func (p *Packer) writeOldest() *pendingBlock {
 	b := p.queue[0]
 	p.queue = p.queue[1:]
 	<-b.ready
-	stored := b.plain
+	encoded := b.plain
 	if len(b.compressed) > 0 && len(b.compressed) < len(b.plain) {
-		stored = b.compressed
+		encoded = b.compressed
 	}
 	sizes := binary.AppendUvarint(nil, uint64(len(b.plain)))
-	sizes = binary.AppendUvarint(sizes, uint64(len(stored)))
+	sizes = binary.AppendUvarint(sizes, uint64(len(encoded)))
 	p.write(sizes)
-	p.write(stored)
+	p.write(encoded)
 	return b
 }
 

@@ -10,12 +10,12 @@ import (
 // block is one piece of the stream of the files' contents.
 type block struct {
 	streamOffset, size int64
-	stored             span
+	encoded            span
 }
 
 func (b *block) streamEnd() int64 { return b.streamOffset + b.size }
 
-func (b *block) isCompressed() bool { return b.stored.size < b.size }
+func (b *block) isCompressed() bool { return b.encoded.size < b.size }
 
 // parseBlocks notes where each block is. The blocks of an after go on with the stream that those of the outputs began.
 func (r *Record) parseBlocks(in *decoder) {
@@ -24,9 +24,9 @@ func (r *Record) parseBlocks(in *decoder) {
 		if size == end {
 			return
 		}
-		stored := in.skipText()
-		in.require(stored.size <= size)
-		r.blocks = append(r.blocks, block{streamOffset: r.streamSize(), size: size, stored: stored})
+		encoded := in.skipText()
+		in.require(encoded.size <= size)
+		r.blocks = append(r.blocks, block{streamOffset: r.streamSize(), size: size, encoded: encoded})
 	}
 }
 
@@ -81,7 +81,7 @@ func (u *Unpacker) load(b *block) (err error) {
 	if b.isCompressed() {
 		err = u.decompress(b)
 	} else {
-		u.plain, err = u.Record.readSpan(u.plain, b.stored)
+		u.plain, err = u.Record.readSpan(u.plain, b.encoded)
 	}
 	if err != nil {
 		return err
@@ -91,7 +91,7 @@ func (u *Unpacker) load(b *block) (err error) {
 }
 
 func (u *Unpacker) decompress(b *block) (err error) {
-	u.compressed, err = u.Record.readSpan(u.compressed, b.stored)
+	u.compressed, err = u.Record.readSpan(u.compressed, b.encoded)
 	if err != nil {
 		return err
 	}

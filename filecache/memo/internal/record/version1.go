@@ -72,12 +72,12 @@ func startsWith(names, start []string) bool {
 func (r *Record) addUncompressedBlocks(content span, streamOffset int64) {
 	for done := int64(0); done < content.size; done += blockSize {
 		size := min(content.size-done, blockSize)
-		stored := span{offset: content.offset + done, size: size}
-		r.blocks = append(r.blocks, block{stored: stored, streamOffset: streamOffset + done, size: size})
+		encoded := span{offset: content.offset + done, size: size}
+		r.blocks = append(r.blocks, block{encoded: encoded, streamOffset: streamOffset + done, size: size})
 	}
 }
 
-// FillSums gives digests to the files of a version 1 record, which stores none. It does nothing to a later record.
+// FillSums gives digests to the files of a version 1 record, which has none. It does nothing to a later record.
 func (r *Record) FillSums() error {
 	if r.Version != 1 {
 		return nil

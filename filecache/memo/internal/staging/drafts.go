@@ -36,7 +36,7 @@ func (o *Order) NeedsRename(i int32) bool {
 	return o.IsCreated(i) && !parentIsCreated
 }
 
-// drafting is one call of MakeDrafts.
+// drafting is an Order whose drafts are being made.
 type drafting struct {
 	*Order
 	drafts []draft // one for each of Files

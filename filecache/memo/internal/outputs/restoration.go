@@ -10,8 +10,8 @@ import (
 	"fcache/internal/quote"
 )
 
-// Plan is how the outputs differ from a record, and so what a hit must do.
-type Plan struct {
+// Restoration is how the outputs differ from a record, and so what a hit must do.
+type Restoration struct {
 	set          *Set
 	record       *record.Record
 	files        []record.File   // the record's
@@ -39,116 +39,116 @@ const (
 	ignore               // a version 1 record has the same file under another output too
 )
 
-// Plan returns an error that matches ErrUnfit if the record may not be restored here.
-func (s *Set) Plan(r *record.Record) (*Plan, error) {
-	if s.mayClean && !r.FromNothing {
+// Compare changes no output. It returns an error that matches ErrUnfit if the record may not be restored here.
+func (s *Set) Compare(recorded *record.Record) (*Restoration, error) {
+	if s.mayClean && !recorded.FromNothing {
 		return nil, unfitError("the record was made over earlier outputs, and this call is --clean")
 	}
-	p := &Plan{set: s, record: r, files: r.Files, destinations: make([]destination, len(r.Files)), roots: map[int32]*root{}}
-	if err := p.applyUmask(); err != nil {
+	r := &Restoration{set: s, record: recorded, files: recorded.Files, destinations: make([]destination, len(recorded.Files)), roots: map[int32]*root{}}
+	if err := r.applyUmask(); err != nil {
 		return nil, err
 	}
-	if err := p.locateRoots(); err != nil {
+	if err := r.locateRoots(); err != nil {
 		return nil, err
 	}
-	if err := p.placeFiles(); err != nil {
+	if err := r.placeFiles(); err != nil {
 		return nil, err
 	}
-	if err := p.compareWithDisk(); err != nil {
+	if err := r.compareWithDisk(); err != nil {
 		return nil, err
 	}
-	if err := p.checkCreations(); err != nil {
+	if err := r.checkCreations(); err != nil {
 		return nil, err
 	}
-	p.addDependentWork()
+	r.addDependentWork()
 	if s.mayClean {
-		if err := p.findExtras(); err != nil {
+		if err := r.findExtras(); err != nil {
 			return nil, err
 		}
 	}
-	return p, nil
+	return r, nil
 }
 
 // checkCreations refuses the record if any file that would be created may not be.
-func (p *Plan) checkCreations() error {
-	unpacker := &record.Unpacker{Record: p.record}
-	for i := range int32(len(p.files)) {
-		if p.destinations[i].action != create {
+func (r *Restoration) checkCreations() error {
+	unpacker := &record.Unpacker{Record: r.record}
+	for i := range int32(len(r.files)) {
+		if r.destinations[i].action != create {
 			continue
 		}
-		if why := p.whyNotCreate(i, unpacker); why != "" {
-			return unfitError(fmt.Sprintf("the output %s %s", quote.Printable(p.displayPath(i)), why))
+		if why := r.whyNotCreate(i, unpacker); why != "" {
+			return unfitError(fmt.Sprintf("the output %s %s", quote.Printable(r.displayPath(i)), why))
 		}
 	}
 	return nil
 }
 
 // whyNotCreate returns "" if file i may be created in the place of what is there.
-func (p *Plan) whyNotCreate(i int32, unpacker *record.Unpacker) string {
-	f, dest := &p.files[i], &p.destinations[i]
+func (r *Restoration) whyNotCreate(i int32, unpacker *record.Unpacker) string {
+	f, dest := &r.files[i], &r.destinations[i]
 	switch found := dest.found.Kind; {
 	case f.Kept && found == disk.Absent:
 		return "was there when the command ran, and is absent now"
 	case f.Kept:
 		return "was there when the command ran, and is different now"
-	case found == disk.Absent && p.mayHaveInheritedMode(f):
+	case found == disk.Absent && r.mayHaveInheritedMode(f):
 		return fmt.Sprintf("has mode %03o in the record, which the command may only have kept", f.Perm)
-	case found == disk.Link && !p.mayReplaceLinkWith(f):
+	case found == disk.Link && !r.mayReplaceLinkWith(f):
 		return "is a symlink, which a hit does not replace"
-	case found == disk.Folder && !p.set.mayClean && !disk.IsEmptyFolder(dest.path()):
+	case found == disk.Folder && !r.set.mayClean && !disk.IsEmptyFolder(dest.path()):
 		return "is a folder, where the record has a file"
-	case found == disk.File && !p.set.mayClean: // with --clean, a run would take the file away too
+	case found == disk.File && !r.set.mayClean: // with --clean, a run would take the file away too
 		return staging.WhyInUse(dest.path(), dest.found, unpacker, f)
 	}
 	return ""
 }
 
 // mayReplaceLinkWith is cautious, since the command itself might have written through the symlink.
-func (p *Plan) mayReplaceLinkWith(f *record.File) bool {
+func (r *Restoration) mayReplaceLinkWith(f *record.File) bool {
 	if f.Depth == 0 {
 		return false
 	}
-	return f.Kind == record.Link || p.set.mayClean
+	return f.Kind == record.Link || r.set.mayClean
 }
 
-// displayPath is what messages call file i.
-func (p *Plan) displayPath(i int32) string {
+// displayPath is the name in messages for file i.
+func (r *Restoration) displayPath(i int32) string {
 	var belowRoot string
-	for p.files[i].Parent != record.NoParent {
-		belowRoot = "/" + p.files[i].Name + belowRoot
-		i = p.files[i].Parent
+	for r.files[i].Parent != record.NoParent {
+		belowRoot = "/" + r.files[i].Name + belowRoot
+		i = r.files[i].Parent
 	}
-	return p.set.displayName(p.roots[i]) + belowRoot
+	return r.set.displayName(r.roots[i]) + belowRoot
 }
 
 // addDependentWork finds what must be done to files that are right, because others are created.
-func (p *Plan) addDependentWork() {
-	earliestCreated := p.earliestCreatedRank()
-	for i := range p.files {
-		f, dest := &p.files[i], &p.destinations[i]
+func (r *Restoration) addDependentWork() {
+	earliestCreated := r.earliestCreatedRank()
+	for i := range r.files {
+		f, dest := &r.files[i], &r.destinations[i]
 		if dest.action == leave && !f.Kept {
-			dest.action = p.dependentAction(f, dest.found, earliestCreated)
+			dest.action = r.dependentAction(f, dest.found, earliestCreated)
 		}
 		if dest.action == create && f.Parent != record.NoParent {
-			p.destinations[f.Parent].namesChange = true
+			r.destinations[f.Parent].namesChange = true
 		}
 	}
 }
 
-func (p *Plan) earliestCreatedRank() int32 {
+func (r *Restoration) earliestCreatedRank() int32 {
 	earliest := int32(math.MaxInt32)
-	for i := range p.files {
-		if p.destinations[i].action == create {
-			earliest = min(earliest, p.files[i].Rank)
+	for i := range r.files {
+		if r.destinations[i].action == create {
+			earliest = min(earliest, r.files[i].Rank)
 		}
 	}
 	return earliest
 }
 
 // dependentAction is for a file whose content is right. It keeps hard links joined, and mtimes in the record's order.
-func (p *Plan) dependentAction(f *record.File, found disk.Stat, earliestCreated int32) action {
+func (r *Restoration) dependentAction(f *record.File, found disk.Stat, earliestCreated int32) action {
 	if f.Kind == record.HardLink {
-		first := &p.destinations[f.First]
+		first := &r.destinations[f.First]
 		staysJoined := first.action != create && first.found.ID() == found.ID()
 		if staysJoined {
 			return leave

@@ -41,16 +41,17 @@ type Restoration struct {
 	record *record.Record
 }
 
-// planning is one call of Plan.
-type planning struct {
+// comparison is a tree whose actions Compare is choosing.
+type comparison struct {
 	*tree
 	record  *record.Record
 	project Project
 	isNamed []bool // for each file, whether Project.Before names it
 }
 
-// Plan changes nothing. Each of its errors matches outputs.ErrUnfit, and makes the call a miss.
-func Plan(r *record.Record, project Project) (*Restoration, error) {
+// Compare finds how a project differs from an after, and changes nothing in the project.
+// Each of its errors matches outputs.ErrUnfit, and makes the call a miss.
+func Compare(r *record.Record, project Project) (*Restoration, error) {
 	if len(r.After) == 0 {
 		return &Restoration{}, nil
 	}
@@ -61,80 +62,80 @@ func Plan(r *record.Record, project Project) (*Restoration, error) {
 	if err != nil {
 		return nil, unfitError{err}
 	}
-	p := &planning{tree: t, record: r, project: project, isNamed: make([]bool, len(r.After))}
-	if err := p.run(); err != nil {
+	c := &comparison{tree: t, record: r, project: project, isNamed: make([]bool, len(r.After))}
+	if err := c.run(); err != nil {
 		return nil, unfitError{err}
 	}
 	t.sync = project.Sync
 	return &Restoration{tree: t, record: r}, nil
 }
 
-func (p *planning) run() (err error) {
-	p.found, err = p.table().Look()
+func (c *comparison) run() (err error) {
+	c.found, err = c.table().Look()
 	if err != nil {
 		return err
 	}
-	if err := p.checkLimits(); err != nil {
+	if err := c.checkLimits(); err != nil {
 		return err
 	}
-	for i := range p.count() {
-		if why := p.decide(i); why != "" {
-			return errorAt(p.relativePath(i), why)
+	for i := range c.count() {
+		if why := c.decide(i); why != "" {
+			return errorAt(c.relativePath(i), why)
 		}
 	}
-	p.spareWhatIsRight()
-	p.keepGoodDates()
-	if err := p.checkNothingIsInUse(); err != nil {
+	c.spareWhatIsRight()
+	c.keepGoodDates()
+	if err := c.checkNothingIsInUse(); err != nil {
 		return err
 	}
-	p.prepareFolders()
-	if err := p.checkDisplacedFolders(); err != nil {
+	c.prepareFolders()
+	if err := c.checkDisplacedFolders(); err != nil {
 		return err
 	}
-	return p.checkStagingCanBeRemoved()
+	return c.checkStagingCanBeRemoved()
 }
 
 // checkLimits keeps the after out of the cache and of git's folders. newTree has checked the names below the top.
-func (p *planning) checkLimits() error {
-	topNames := strings.Split(filepath.ToSlash(p.top), "/")
-	if p.found[topIndex].Kind != disk.Folder || slices.ContainsFunc(topNames, isOffLimits) {
-		return errorAt(p.top, "is not for a hit to change")
+func (c *comparison) checkLimits() error {
+	topNames := strings.Split(filepath.ToSlash(c.top), "/")
+	if c.found[topIndex].Kind != disk.Folder || slices.ContainsFunc(topNames, isOffLimits) {
+		return errorAt(c.top, "is not for a hit to change")
 	}
 	var cacheDir string
-	if p.project.CacheDir != "" {
-		cacheDir = paths.Resolve(p.project.CacheDir)
-		if err := p.checkCache(cacheDir); err != nil {
+	if c.project.CacheDir != "" {
+		cacheDir = paths.Resolve(c.project.CacheDir)
+		if err := c.checkCache(cacheDir); err != nil {
 			return err
 		}
 	}
 	// A folder has a second name if it is mounted twice, or its volume ignores case. By that name a
 	// record could reach a folder that is off limits, or put a symlink in the place of one that it writes in.
 	isTaken := map[disk.FileID]bool{}
-	for _, path := range []string{cacheDir, filepath.Join(p.top, ".git")} {
+	for _, path := range []string{cacheDir, filepath.Join(c.top, ".git")} {
 		stat, _ := disk.Lstat(path)
 		isTaken[stat.ID()] = stat.Kind == disk.Folder
 	}
-	for _, i := range p.where(p.foundFolder) {
-		if isTaken[p.found[i].ID()] {
-			return errorAt(p.relativePath(i), "is a second name of a folder")
+	for _, i := range c.where(c.foundFolder) {
+		if isTaken[c.found[i].ID()] {
+			return errorAt(c.relativePath(i), "is a second name of a folder")
 		}
-		isTaken[p.found[i].ID()] = true
+		isTaken[c.found[i].ID()] = true
 	}
 	return nil
 }
 
 // checkCache refuses the cache itself, and anything but a folder on the way to it.
-func (p *planning) checkCache(cacheDir string) error {
-	if paths.Under(p.top, cacheDir) {
+func (c *comparison) checkCache(cacheDir string) error {
+	if paths.Under(c.top, cacheDir) {
 		return errors.New("the project lies in the cache")
 	}
-	for i := range p.count() {
-		isNearCache := strings.HasPrefix(cacheDir, p.destinations[i].prefix)
-		if !isNearCache || !paths.Under(cacheDir, p.path(i)) {
+	for i := range c.count() {
+		isNearCache := strings.HasPrefix(cacheDir, c.destinations[i].prefix)
+		if !isNearCache || !paths.Under(cacheDir, c.path(i)) {
 			continue
 		}
-		if p.path(i) == cacheDir || p.files[i].Kind != record.Folder {
-			return errorAt(p.relativePath(i), "is or holds the cache")
+		if c.path(i) == cacheDir || c.files[i].Kind != record.Folder {
+			return errorAt(c.relativePath(i), "is or holds the cache")
 		}
 	}
 	return nil
@@ -143,14 +144,14 @@ func (p *planning) checkCache(cacheDir string) error {
 func (t *tree) foundFolder(i int32) bool { return t.found[i].Kind == disk.Folder }
 
 // decide chooses a file's action. It returns why the record is unfit, or "".
-func (p *planning) decide(i int32) (why string) {
-	f, found := &p.files[i], p.found[i]
+func (c *comparison) decide(i int32) (why string) {
+	f, found := &c.files[i], c.found[i]
 	inheritsFolder := f.Kind == record.Folder && f.WasFolder
-	folderIsThere := i == topIndex || p.foundFolder(f.Parent)
+	folderIsThere := i == topIndex || c.foundFolder(f.Parent)
 	if folderIsThere || inheritsFolder {
 		var before disk.Stat
-		before, p.isNamed[i] = p.project.Before(p.relativePath(i))
-		if p.isNamed[i] && !isUnchanged(before, found) {
+		before, c.isNamed[i] = c.project.Before(c.relativePath(i))
+		if c.isNamed[i] && !isUnchanged(before, found) {
 			return changedSinceLookup
 		}
 	}
@@ -168,53 +169,53 @@ func (p *planning) decide(i int32) (why string) {
 		needsNaming = true
 	case f.Kind == record.Removed && found.Kind == disk.Absent:
 	case f.Kind == record.Removed:
-		p.destinations[i].action = remove
+		c.destinations[i].action = remove
 		needsNaming = true
 	case f.Kind == record.Folder && found.Kind == disk.Folder:
 		needsNaming = !f.WasFolder || found.Perm != f.Perm
 	default:
-		p.destinations[i].action = create
+		c.destinations[i].action = create
 		needsNaming = found.Kind != disk.Absent || inheritsFolder
 	}
-	if needsNaming && !p.isNamed[i] {
+	if needsNaming && !c.isNamed[i] {
 		return "is not among the record's conditions"
 	}
 	return ""
 }
 
 // spareWhatIsRight finds the files that need not be written. What cannot be read is taken to differ.
-func (p *planning) spareWhatIsRight() {
+func (c *comparison) spareWhatIsRight() {
 	isLinkedTo := map[int32]bool{}
-	for i := range p.count() {
-		f := &p.files[i]
+	for i := range c.count() {
+		f := &c.files[i]
 		if f.Kind != record.HardLink {
 			continue
 		}
 		isLinkedTo[f.First] = true
-		if p.files[f.First].Kept && p.found[i].ID() == p.found[f.First].ID() {
-			p.destinations[i].action = leave
+		if c.files[f.First].Kept && c.found[i].ID() == c.found[f.First].ID() {
+			c.destinations[i].action = leave
 		}
 	}
 	isCandidate := func(i int32) bool {
-		f := &p.files[i]
+		f := &c.files[i]
 		// A new date would reach a file's other names, which may be outside the project.
-		hasOneName := p.found[i].Links == 1 && !isLinkedTo[i] && f.Kind != record.HardLink
-		return p.isCreated(i) && hasOneName && mayHold(p.found[i], f)
+		hasOneName := c.found[i].Links == 1 && !isLinkedTo[i] && f.Kind != record.HardLink
+		return c.isCreated(i) && hasOneName && mayHold(c.found[i], f)
 	}
-	index := digests.Open(p.project.Digests, len(p.files))
-	for i, isRight := range p.table().FindRight(p.found, index, isCandidate) {
+	index := digests.Open(c.project.Digests, len(c.files))
+	for i, isRight := range c.table().FindRight(c.found, index, isCandidate) {
 		if isRight {
-			p.destinations[i].action = redate
+			c.destinations[i].action = redate
 		}
 	}
 }
 
 // checkNothingIsInUse refuses to take a file from a live process.
-func (p *planning) checkNothingIsInUse() error {
-	unpacker := &record.Unpacker{Record: p.record}
-	for _, i := range p.where(p.displacesFile) {
-		if why := staging.WhyInUse(p.path(i), p.found[i], unpacker, &p.files[i]); why != "" {
-			return errorAt(p.relativePath(i), why)
+func (c *comparison) checkNothingIsInUse() error {
+	unpacker := &record.Unpacker{Record: c.record}
+	for _, i := range c.where(c.displacesFile) {
+		if why := staging.WhyInUse(c.path(i), c.found[i], unpacker, &c.files[i]); why != "" {
+			return errorAt(c.relativePath(i), why)
 		}
 	}
 	return nil
@@ -223,44 +224,44 @@ func (p *planning) checkNothingIsInUse() error {
 func (t *tree) displacesFile(i int32) bool { return t.displaces(i) && t.found[i].Kind == disk.File }
 
 // prepareFolders finds the mount points, and the read-only folders that must be opened up.
-func (p *planning) prepareFolders() {
-	for i := int32(topIndex + 1); i < p.count(); i++ {
-		parent := p.files[i].Parent
-		if p.foundFolder(i) {
-			isOnOtherDevice := p.found[i].Device != p.found[parent].Device // as a btrfs subvolume is
-			p.destinations[i].startsVolume = isOnOtherDevice || disk.IsMountPoint(p.path(i))
+func (c *comparison) prepareFolders() {
+	for i := int32(topIndex + 1); i < c.count(); i++ {
+		parent := c.files[i].Parent
+		if c.foundFolder(i) {
+			isOnOtherDevice := c.found[i].Device != c.found[parent].Device // as a btrfs subvolume is
+			c.destinations[i].startsVolume = isOnOtherDevice || disk.IsMountPoint(c.path(i))
 		}
-		if p.isRenamed(i) {
-			p.openUpIfReadOnly(parent)
-			p.openUpIfReadOnly(i) // the rename of a folder changes its ".."
+		if c.isRenamed(i) {
+			c.openUpIfReadOnly(parent)
+			c.openUpIfReadOnly(i) // the rename of a folder changes its ".."
 		}
 	}
 }
 
-func (p *planning) openUpIfReadOnly(i int32) {
-	isReadOnly := p.found[i].Perm&disk.OwnerAccess != disk.OwnerAccess
-	p.destinations[i].opensUp = p.foundFolder(i) && isReadOnly && p.isNamed[i]
+func (c *comparison) openUpIfReadOnly(i int32) {
+	isReadOnly := c.found[i].Perm&disk.OwnerAccess != disk.OwnerAccess
+	c.destinations[i].opensUp = c.foundFolder(i) && isReadOnly && c.isNamed[i]
 }
 
 // checkDisplacedFolders requires each folder that goes to hold only what the record removes.
-func (p *planning) checkDisplacedFolders() error {
+func (c *comparison) checkDisplacedFolders() error {
 	removalsIn := map[int32]int{}
-	for i := range p.count() {
-		if p.destinations[i].action == remove {
-			removalsIn[p.files[i].Parent]++
+	for i := range c.count() {
+		if c.destinations[i].action == remove {
+			removalsIn[c.files[i].Parent]++
 		}
 	}
 	var lister disk.Lister
-	for _, i := range p.where(p.displacesFolder) {
-		if p.destinations[i].startsVolume {
-			return errorAt(p.relativePath(i), "is a mount point, which a hit does not remove")
+	for _, i := range c.where(c.displacesFolder) {
+		if c.destinations[i].startsVolume {
+			return errorAt(c.relativePath(i), "is a mount point, which a hit does not remove")
 		}
-		entries, err := lister.List(p.path(i))
+		entries, err := lister.List(c.path(i))
 		if err != nil {
 			return err
 		}
 		if len(entries) != removalsIn[i] {
-			return errorAt(p.relativePath(i), "holds files that the command did not remove")
+			return errorAt(c.relativePath(i), "holds files that the command did not remove")
 		}
 	}
 	return nil
@@ -270,18 +271,18 @@ func (t *tree) displacesFolder(i int32) bool { return t.displaces(i) && t.foundF
 
 // checkStagingCanBeRemoved refuses to leave a folder read-only while it holds a staging folder.
 // To open it up once more after the commit would leave the wrong mode if fcache were killed just then.
-func (p *planning) checkStagingCanBeRemoved() error {
-	for _, i := range p.volumes() {
-		if disk.IsReadOnly(p.finalPerm(i)) {
-			return errorAt(p.relativePath(i), "is read-only")
+func (c *comparison) checkStagingCanBeRemoved() error {
+	for _, i := range c.volumes() {
+		if disk.IsReadOnly(c.finalPerm(i)) {
+			return errorAt(c.relativePath(i), "is read-only")
 		}
 	}
 	return nil
 }
 
 // Lists returns the paths, relative to the project's top, that Restore writes, dates or chmods, and those that it removes.
-func (p *Restoration) Lists() (written, removed []string) {
-	t := p.tree
+func (r *Restoration) Lists() (written, removed []string) {
+	t := r.tree
 	if t == nil {
 		return nil, nil
 	}
