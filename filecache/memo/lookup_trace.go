@@ -121,7 +121,7 @@ func planAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err 
 	}
 	top := t.checker.Project
 	statOf := reading.Stats()
-	r.afterPlan, err = after.Plan(r.Record, after.Project{
+	r.afterPlan, err = after.Compare(r.Record, after.Project{
 		Top:      top,
 		CacheDir: t.checker.CacheDir,
 		Before: func(input string) (disk.Stat, bool) {
@@ -130,7 +130,9 @@ func planAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err 
 			}
 			return statOf(trace.Relative(t.checker.Dir, path.Join(top, input)))
 		},
-		Sync: *p.cache.Options().Sync,
+		Inputs:  allInputs(p, t, reading),
+		Digests: p.stateFiles().File("after", t.checker.Dir, record.Join(p.Args...)),
+		Sync:    *p.cache.Options().Sync,
 	})
 	return err
 }

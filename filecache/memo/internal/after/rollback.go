@@ -17,10 +17,11 @@ import (
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/survey"
 	"fcache/internal/quote"
 )
 
-// rollback is one call of rollBack.
+// rollback is what rollBack has found out about a tree so far.
 type rollback struct {
 	*tree
 	hasher digests.Hasher
@@ -234,11 +235,11 @@ func (r *rollback) isAsRestored(i int32, path string) bool {
 	if !mayHold(stat, f) || !isSameTime(stat.ModTime, r.clock.TimeOf(f)) {
 		return false
 	}
-	isRight, err := hasContent(&r.hasher, path, f)
+	isRight, err := survey.HasContent(&r.hasher, path, stat, f)
 	if errors.Is(err, fs.ErrPermission) { // the record's mode lets not even the owner read
 		return true
 	}
-	return isRight && err == nil
+	return isRight
 }
 
 // isOtherNameOf reports whether path has an unchanged link target that is still there, so that nothing goes with this name.

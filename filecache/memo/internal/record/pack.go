@@ -8,7 +8,6 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"io"
 	"runtime"
 
@@ -19,7 +18,7 @@ import (
 
 const (
 	blockSize = 1 << 20
-	// A block under leastCompressed is stored as it is: compressing it would save no disk space, and a decoder is slow to set up.
+	// A block under leastCompressed is written as it is: compressing it would save no disk space, and a decoder is slow to set up.
 	leastCompressed = 4 << 10
 	maxCompressors  = 4
 )
@@ -70,33 +69,6 @@ func (p *Packer) Add(content io.Reader, size int64) (sum [sha256.Size]byte, err 
 	}
 	hash.Sum(sum[:0])
 	return sum, p.err
-}
-
-// Packed is what a file's line needs to say of the content that AddFile has packed.
-type Packed struct {
-	Sum      [sha256.Size]byte
-	HasHoles bool
-}
-
-// AddFile packs a regular file. It returns disk.ErrChanged if the file is no longer as it was seen.
-func (p *Packer) AddFile(path string, seen disk.Stat) (packed Packed, err error) {
-	opened, err := disk.Here().Open(path)
-	if err != nil {
-		return packed, err
-	}
-	defer opened.Close()
-	packed.Sum, err = p.Add(io.NewSectionReader(opened, 0, seen.Size), seen.Size)
-	shrank := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
-	if err != nil && !shrank {
-		return packed, err
-	}
-	now, _ := opened.Stat()
-	isAsSeen := now.Size == seen.Size && now.ModTime == seen.ModTime && now.Inode == seen.Inode
-	if shrank || !isAsSeen {
-		return packed, disk.ErrChanged
-	}
-	packed.HasHoles = p.hasSeenZeros && opened.HasHoles()
-	return packed, nil
 }
 
 func (b *pendingBlock) room() int64 { return int64(blockSize - len(b.plain)) }
@@ -151,14 +123,14 @@ func (p *Packer) writeOldest() *pendingBlock {
 	b := p.queue[0]
 	p.queue = p.queue[1:]
 	<-b.ready
-	stored := b.plain
+	encoded := b.plain
 	if len(b.compressed) > 0 && len(b.compressed) < len(b.plain) {
-		stored = b.compressed
+		encoded = b.compressed
 	}
 	sizes := binary.AppendUvarint(nil, uint64(len(b.plain)))
-	sizes = binary.AppendUvarint(sizes, uint64(len(stored)))
+	sizes = binary.AppendUvarint(sizes, uint64(len(encoded)))
 	p.write(sizes)
-	p.write(stored)
+	p.write(encoded)
 	return b
 }
 
