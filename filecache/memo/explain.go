@@ -107,7 +107,7 @@ func (c *Call) Explain() Explanation {
 		e.Reason = "there is a fresh record, but the run is forced"
 	case err == nil:
 		e.Hit = true
-		if restoration := found.record.afterPlan; restoration != nil {
+		if restoration := found.record.afterRestoration; restoration != nil {
 			e.Writes, e.Removes = restoration.Lists()
 		}
 		e.Reason = describeHit(c.plan, c.key, found.record)

@@ -40,8 +40,8 @@ type openRecord struct {
 	entry *filecache.Reader
 	info  filecache.Info
 	// A lookup sets these two, if the record has declared outputs or an after to restore.
-	outputsPlan *outputs.Restoration
-	afterPlan   *after.Restoration
+	outputsRestoration *outputs.Restoration
+	afterRestoration   *after.Restoration
 }
 
 // lookUp is the third stage. It opens the call's record if that may be replayed,
@@ -99,7 +99,7 @@ func openSuitable(p *plan, name string, q query, checkFirst func(*openRecord) er
 		err = whyUnsuitable(p, r)
 	}
 	if err == nil && p.outputs != nil {
-		r.outputsPlan, err = p.outputs.Compare(r.Record)
+		r.outputsRestoration, err = p.outputs.Compare(r.Record)
 	}
 	if err != nil {
 		r.close()

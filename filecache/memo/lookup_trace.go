@@ -90,7 +90,7 @@ func openTraced(p *plan, k *key, q query, a attempt, reader *trace.Reader) looku
 		if err := checkScratch(r, a.reading.Set, reader); err != nil {
 			return err
 		}
-		return planAfter(p, k.tracing, r, a.reading)
+		return compareAfter(p, k.tracing, r, a.reading)
 	})
 	return lookup{record: r, err: err, name: name, nearest: &a}
 }
@@ -114,14 +114,14 @@ func checkScratch(r *openRecord, inputs trace.Set, reader *trace.Reader) error {
 	return nil
 }
 
-// planAfter works out how a hit would make the record's after. It may replace only what the reading has seen.
-func planAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err error) {
+// compareAfter works out how a hit would make the record's after. It may replace only what the reading has seen.
+func compareAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (err error) {
 	if !r.HasAfter || !p.Auto {
 		return nil
 	}
 	top := t.checker.Project
 	statOf := reading.Stats()
-	r.afterPlan, err = after.Compare(r.Record, after.Project{
+	r.afterRestoration, err = after.Compare(r.Record, after.Project{
 		Top:      top,
 		CacheDir: t.checker.CacheDir,
 		Before: func(input string) (disk.Stat, bool) {

@@ -10,21 +10,21 @@ import (
 
 // restore puts the record's files in place. The after comes first, since it may remove what is in an output's way.
 func (r *openRecord) restore(ctx context.Context) error {
-	if r.afterPlan == nil {
+	if r.afterRestoration == nil {
 		return r.restoreOutputs(ctx)
 	}
-	return r.afterPlan.RestoreThen(ctx, r.restoreOutputs)
+	return r.afterRestoration.RestoreThen(ctx, r.restoreOutputs)
 }
 
 func (r *openRecord) restoreOutputs(ctx context.Context) error {
-	if r.outputsPlan == nil {
+	if r.outputsRestoration == nil {
 		return nil
 	}
-	return r.outputsPlan.Restore(ctx)
+	return r.outputsRestoration.Restore(ctx)
 }
 
 func (r *openRecord) hasFilesToRestore() bool {
-	return r.afterPlan != nil && r.afterPlan.HasWork() || r.outputsPlan != nil && r.outputsPlan.HasWork()
+	return r.afterRestoration != nil && r.afterRestoration.HasWork() || r.outputsRestoration != nil && r.outputsRestoration.HasWork()
 }
 
 // restoreUnlessSignalled is restore for a call that has this process's signals. A signal that asks the process
