@@ -88,12 +88,12 @@ func checkOutputs(k *key, r *run, traced *verdict) (hints []string, err error) {
 	if traced != nil {
 		r.outputs.WereWritten(slices.Collect(maps.Keys(traced.inOutputs)))
 	}
-	pinned, err := r.outputs.Check()
+	unrestorable, err := r.outputs.Check()
 	if err == nil && traced != nil {
 		err = traced.checkOutputsAreOwn(k.tracing, r)
 	}
-	if pinned != "" {
-		hints = []string{"the output " + pinned + " is among the inputs and grew from a file of yours, so a hit will not restore it; if it is only a result, add --clean"}
+	if unrestorable != "" {
+		hints = []string{"the output " + unrestorable + " is among the inputs and grew from a file of yours, so a hit will not restore it; if it is only a result, add --clean"}
 	}
 	return hints, err
 }
