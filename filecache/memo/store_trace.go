@@ -10,6 +10,7 @@ import (
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/environ"
 	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/tools"
 	"fcache/filecache/memo/internal/trace"
 	"fcache/internal/quote"
 )
@@ -131,17 +132,18 @@ func adviceOn(strays []trace.Effect) string {
 		wasSeen = wasSeen || effect.WasSeen || effect.ChangesAnswer
 		isOutside = isOutside || !effect.InProject
 	}
-	keep := "--auto or --output"
+	keep, teach := "--auto or --output", ""
 	if isOutside {
 		keep = "--output"
+		teach = "; a tool's own cache can be named in " + tools.FileName
 	}
 	switch {
 	case isGits:
 		return ""
 	case wasSeen:
-		return "; if that is its result, add " + keep
+		return "; if that is its result, add " + keep + teach
 	}
-	return "; add " + keep + ", or --exclude if that does not matter"
+	return "; add " + keep + ", or --exclude if that does not matter" + teach
 }
 
 // hints returns the advice for a stored run: on writes that a hit will not repeat, and on patterns of --exclude that left nothing out.

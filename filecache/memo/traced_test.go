@@ -98,10 +98,11 @@ func TestTraceTurnsAwayChangesThatAHitWouldMiss(t *testing.T) {
 }
 
 func TestAdviceNeverExcludesWhatTheCommandLookedAt(t *testing.T) {
+	const teach = "; a tool's own cache can be named in .fcache-tools"
 	for want, stray := range map[string]trace.Effect{
 		"; add --auto or --output, or --exclude if that does not matter": {InProject: true},
-		"; add --output, or --exclude if that does not matter":           {},
-		"; if that is its result, add --output":                          {WasSeen: true},
+		"; add --output, or --exclude if that does not matter" + teach:   {},
+		"; if that is its result, add --output" + teach:                  {WasSeen: true},
 		"; if that is its result, add --auto or --output":                {InProject: true, ChangesAnswer: true},
 		"": {InProject: true, InGit: true},
 	} {
