@@ -1,0 +1,72 @@
+//go:build unix
+
+package memo
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"testing"
+
+	"fcache/filecache"
+	"fcache/filecache/memo/internal/after"
+	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/paths"
+	"fcache/filecache/memo/internal/trace"
+)
+
+// The transcripts read each frozen record's output. This test reads the parts that only a traced hit would.
+func TestFrozenTracedRecordsOpenWhole(t *testing.T) {
+	for format, afterKey := range map[string]string{
+		"format-3": "run:1b77bfc0f1e05b5b0daecad5ed88633140af98716d0c0b1411a1f20f4c8deace",
+		"format-4": "after",
+	} {
+		t.Run(format, func(t *testing.T) {
+			cache := importFrozen(t, format)
+			r, err := open(cache, afterKey)
+			check(t, err)
+			defer r.close()
+			check(t, exec.Command("sh", "-ec", "mkdir d; echo gone >d/x; echo old >f").Run())
+			seen := func(path string) (disk.Stat, bool) {
+				stat, _ := disk.Lstat(path)
+				return stat, true
+			}
+			restoration, err := after.Compare(r.Record, after.Project{Top: paths.Resolve("."), Before: seen})
+			check(t, err)
+			check(t, restoration.Restore(t.Context()))
+			left, err := exec.Command("sh", "-ec", "echo *; cat l h e/y").CombinedOutput()
+			if string(left) != "e g h l\nold\nold\nnew\n" {
+				t.Errorf("the after left %q, %v", left, err)
+			}
+		})
+	}
+}
+
+func TestAFrozenManifestOpensWhole(t *testing.T) {
+	cache := importFrozen(t, "format-4")
+	manifest, err := open(cache, "trace:77a12a45b0fd8f5d30d0925c42b5e2f3cb6a9d3e3cdda2df18419883e650e68c")
+	check(t, err)
+	defer manifest.close()
+	entry, isEntry := decodeManifestEntry(manifest.ReadSets()[0])
+	set, isSet := trace.Decode([]byte(entry.set))
+	var inputs []string
+	for _, input := range set.Inputs {
+		inputs = append(inputs, input.Path)
+	}
+	got := fmt.Sprint(inputs, entry.rows)
+	if !isEntry || !isSet || got != "[. f step /proc/cpuinfo] [step]" || string(set.Encode()) != entry.set {
+		t.Errorf("got %s", got)
+	}
+}
+
+// importFrozen moves the test to an empty folder, and returns a cache with a format's frozen entries.
+func importFrozen(t *testing.T, format string) *filecache.Cache {
+	t.Helper()
+	export, err := os.Open("../../testdata/" + format + ".jsonl")
+	check(t, err)
+	defer export.Close()
+	cache := workspace(t)
+	_, err = cache.Import(export, filecache.ImportOptions{})
+	check(t, err)
+	return cache
+}
