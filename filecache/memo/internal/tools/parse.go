@@ -18,8 +18,8 @@ import (
 
 // setting is one "key = value" line, and the row that it stands under.
 type setting struct {
-	line            int
-	row, key, value string
+	line, headingLine int
+	row, key, value   string
 }
 
 // lineError starts with the line's number, so that it can follow a file's name and a colon.
@@ -54,7 +54,7 @@ func parseSettings(data []byte) (settings []setting, err error) {
 	if err != nil {
 		return nil, lineError(1, "%v", err)
 	}
-	row := ""
+	row, headingLine := "", 0
 	for i, line := range lines {
 		name := withoutComment(line.Name)
 		heading, isHeading := strings.CutPrefix(name, "[")
@@ -63,6 +63,7 @@ func parseSettings(data []byte) (settings []setting, err error) {
 		case name == "":
 		case isHeading && isClosed && !line.Assigned && config.Normalize(heading) != "":
 			row = config.Normalize(heading)
+			headingLine = i + 1
 		case isHeading:
 			return nil, lineError(i+1, "%q is no heading; write [name] on a line of its own", line.Text)
 		case !line.Assigned:
@@ -71,7 +72,7 @@ func parseSettings(data []byte) (settings []setting, err error) {
 			return nil, lineError(i+1, "%q is under no heading; write [name] above it", line.Text)
 		default:
 			key := strings.Join(strings.Fields(name), "-")
-			settings = append(settings, setting{line: i + 1, row: row, key: key, value: withoutComment(line.Value)})
+			settings = append(settings, setting{line: i + 1, headingLine: headingLine, row: row, key: key, value: withoutComment(line.Value)})
 		}
 	}
 	return settings, nil
@@ -85,20 +86,20 @@ func withoutComment(text string) string {
 
 // addSettings adds to a row that has the setting's name already, and otherwise makes a new row.
 func addSettings(rows []*Row, settings []setting) ([]*Row, error) {
-	firstLines := map[*Row]int{} // of the new rows
+	headingLines := map[*Row]int{} // of the new rows
 	for _, each := range settings {
 		i := slices.IndexFunc(rows, func(row *Row) bool { return row.Name == each.row })
 		if i < 0 {
 			i = len(rows)
 			rows = append(rows, &Row{Name: each.row, index: i})
-			firstLines[rows[i]] = each.line
+			headingLines[rows[i]] = each.headingLine
 		}
 		if err := rows[i].set(each.key, each.value); err != nil {
 			return nil, lineError(each.line, "%v", err)
 		}
 	}
 	for _, row := range rows {
-		if line, isNew := firstLines[row]; isNew && len(row.Programs) == 0 {
+		if line, isNew := headingLines[row]; isNew && len(row.Programs) == 0 {
 			return nil, lineError(line, "the row [%s] holds for no program; add programs = NAME", quote.Escape(row.Name))
 		}
 	}
