@@ -232,7 +232,8 @@ func (l *Log) NoteClosedFiles() {
 			stillOpen = append(stillOpen, content)
 		}
 	}
-	l.footprints.untaken = append(queue, stillOpen...)
+	queue = append(queue, stillOpen...)
+	l.footprints.untaken = queue
 }
 
 func (l *Log) checkFootprint(p *Path, now State) {
