@@ -137,3 +137,57 @@ func (c *Cache) ExchangeFrom(key string, value io.Reader, options ...WriteOption
 	}
 	return old, nil
 }
+
+// Amend replaces a key's entry with one that is made out of the current one, which is nil if there is no fresh one.
+// With a Remote that is the Remote's entry, and next is called again whenever another machine gets in between.
+// If the Remote fails, only this machine's entry is amended. Amend closes the Readers and the Writers.
+//
+// It is exported for package memo, whose machines add to one list of traced runs.
+func (c *Cache) Amend(key string, next func(current *Reader) (*Writer, error)) error {
+	if c.opts.Disable {
+		return checkKey(key)
+	}
+	loc, err := c.locateForWrite(key)
+	if err != nil {
+		return err
+	}
+	defer c.tidy()
+	var w *Writer
+	defer func() { w.closeIfOpen() }()
+	err = c.lockAndAmend(loc, func(current *Reader) (*Writer, error) {
+		w.closeIfOpen() // from an earlier try
+		var err error
+		w, err = next(current)
+		return w, err
+	})
+	c.markTouched(loc.id, withEntry)
+	return err
+}
+
+func (c *Cache) lockAndAmend(loc location, decide decision) error {
+	unlock, err := c.lockEntry(loc)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	if c.writesRemoteNow() {
+		var stored bool
+		old, err := c.updateRemote(loc, func(key string, decide sharing.Decision) (_ bool, err error) {
+			stored, err = c.remote.OfferChange(key, decide)
+			return stored, err
+		}, decide)
+		old.closeIfOpen()
+		if errors.Is(err, ErrRemote) { // the remote's entry broke off
+			c.remote.GoOnWithout(err, "the entry stays on this machine")
+		} else if stored || err != nil {
+			return err
+		}
+	}
+	old, _ := c.openLocal(loc, readOptions{})
+	defer old.closeIfOpen()
+	w, err := decide.sealedEntry(old)
+	if err != nil {
+		return err
+	}
+	return c.install(w)
+}

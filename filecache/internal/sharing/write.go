@@ -164,3 +164,40 @@ func (c *Client) fetchAndDecide(key string, decide Decision) (next Upload, versi
 	next, err = decide(current)
 	return next, current.version, err
 }
+
+// OfferChange is Update as an optional operation, for a change that does little harm if it replaces
+// another machine's unseen. So a server that cannot compare versions gets the entry unconditionally.
+func (c *Client) OfferChange(key string, decide Decision) (stored bool, err error) {
+	const mostTries, firstDelay, maxDelay = 40, 4 * time.Millisecond, 250 * time.Millisecond
+	var decisionErr error
+	_ = c.runOptional(entryStaysLocal, func() error {
+		compares := true
+		var beaten []string // the versions that the server would not replace
+		for delay := firstDelay; ; delay = min(2*delay, maxDelay) {
+			current, err := c.fetchIfAllowed(key)
+			if err != nil {
+				return err
+			}
+			var next Upload
+			next, decisionErr = decide(current)
+			current.Close()
+			if decisionErr != nil {
+				return nil //nolint:nilerr // that is no failure of the remote
+			}
+			// A lost race brings a new version. One that comes a third time is not the server's true one.
+			isStuck := len(beaten) >= 2 && beaten[len(beaten)-2] == current.version
+			if !compares || isStuck || len(beaten) == mostTries {
+				stored, err = c.store(key, next, nil)
+				return err
+			}
+			stored, err = c.store(key, next, &current.version)
+			compares = !errors.Is(err, ErrNotOffered)
+			if compares && (stored || err != nil) {
+				return err
+			}
+			beaten = append(beaten, current.version)
+			time.Sleep(rand.N(delay))
+		}
+	})
+	return stored, decisionErr
+}
