@@ -157,8 +157,8 @@ func hasLockedFolder(r region, t tree) bool {
 	})
 }
 
-// manifestLength is how many lists of paths a command's manifest keeps.
-const manifestLength = 16
+// manifestLength is how many runs a command's manifest keeps.
+const manifestLength = 512
 
 // mayMissAgain reports whether a call may miss, though an earlier call stored the same state.
 func (b *sandbox) mayMissAgain(sc *scenario, earlier *call, storedSince int) bool {

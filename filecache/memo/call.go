@@ -3,6 +3,7 @@ package memo
 import (
 	"errors"
 	"os"
+	"slices"
 
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/glob"
@@ -88,13 +89,15 @@ func (c *Call) Recorded() bool {
 	if c.uncached != nil {
 		return false
 	}
-	name := c.key.name
+	names := []string{c.key.name}
 	if c.plan.Trace {
-		name = c.key.manifestName()
+		names = []string{c.key.manifestName(), c.key.rosterName()}
 	}
-	path, _ := c.plan.cache.Path(name)
-	_, err := os.Lstat(path)
-	return err == nil
+	return slices.ContainsFunc(names, func(name string) bool {
+		path, _ := c.plan.cache.Path(name)
+		_, err := os.Lstat(path)
+		return err == nil
+	})
 }
 
 // Check reports whether Run would hit.

@@ -50,6 +50,7 @@ func (c *Call) Changes() Changes {
 	if c.uncached != nil {
 		return Changes{}
 	}
+	c.findNearest()
 	if c.latest.nearest != nil {
 		return tracedChanges(c.latest)
 	}
@@ -64,13 +65,22 @@ func (c *Call) Changes() Changes {
 	return changesSince(r, c.key)
 }
 
+// findNearest completes the latest lookup, if that was traced and found no manifest. Only an explanation is worth the round trips.
+func (c *Call) findNearest() {
+	missed := &c.latest
+	if c.uncached == nil && c.plan.Trace && missed.lacksRecord() && missed.nearest == nil && !missed.hasAskedRoster {
+		missed.hasAskedRoster = true
+		missed.nearest = nearestUnderOtherVariables(c.plan, c.key)
+	}
+}
+
 // tracedChanges needs only the manifest, so it works on a machine that has none of the records.
 func tracedChanges(missed lookup) Changes {
 	nearest := missed.nearest
 	if nearest.reading == nil || !missed.lacksRecord() {
 		return Changes{}
 	}
-	differences := nearest.reading.Compare([]byte(nearest.entry.pathFingerprints))
+	differences := nearest.files
 	return Changes{Added: differences.Added, Changed: differences.Changed, Removed: differences.Removed}
 }
 

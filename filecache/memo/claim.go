@@ -38,14 +38,14 @@ func claimRun(ctx context.Context, p *plan, k *key) (*filecache.Claim, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, p.LockTimeout)
 	defer cancel()
-	return p.cache.Claim(ctx, k.name)
+	return p.cache.Claim(ctx, k.claimName())
 }
 
 // tryClaim does not wait. If another caller has the claim, the one returned is not Held.
 func tryClaim(ctx context.Context, p *plan, k *key) (*filecache.Claim, error) {
 	ctx, cancel := context.WithTimeout(ctx, 0)
 	defer cancel()
-	return p.cache.Claim(ctx, k.name)
+	return p.cache.Claim(ctx, k.claimName())
 }
 
 func heldMark(keyName string) string { return strconv.FormatUint(hash64.Of(keyName), 16) + ";" }

@@ -95,12 +95,14 @@ func (c *Call) Explain() Explanation {
 		e.Reason = err.Error()
 		return e
 	}
-	found := c.lookUp(query{})
+	c.lookUp(query{})
+	c.findNearest()
+	found := c.latest
 	defer found.close()
 	e.Key = found.name
 	e.Traced = tracedPaths(found.nearest)
 	if found.nearest != nil {
-		e.Tools = found.nearest.entry.rows
+		e.Tools = found.nearest.rows
 	}
 	switch err := found.err; {
 	case err == nil && c.plan.Force:

@@ -3,7 +3,6 @@
 package memo
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
 	"testing"
@@ -12,7 +11,6 @@ import (
 	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/paths"
-	"fcache/filecache/memo/internal/trace"
 )
 
 // The transcripts read each frozen record's output. This test reads the parts that only a traced hit would.
@@ -39,23 +37,6 @@ func TestFrozenTracedRecordsOpenWhole(t *testing.T) {
 				t.Errorf("the after left %q, %v", left, err)
 			}
 		})
-	}
-}
-
-func TestAFrozenManifestOpensWhole(t *testing.T) {
-	cache := importFrozen(t, "format-4")
-	manifest, err := open(cache, "trace:77a12a45b0fd8f5d30d0925c42b5e2f3cb6a9d3e3cdda2df18419883e650e68c")
-	check(t, err)
-	defer manifest.close()
-	entry, isEntry := decodeManifestEntry(manifest.ReadSets()[0])
-	set, isSet := trace.Decode([]byte(entry.set))
-	var inputs []string
-	for _, input := range set.Inputs {
-		inputs = append(inputs, input.Path)
-	}
-	got := fmt.Sprint(inputs, entry.rows)
-	if !isEntry || !isSet || got != "[. f step /proc/cpuinfo] [step]" || string(set.Encode()) != entry.set {
-		t.Errorf("got %s", got)
 	}
 }
 

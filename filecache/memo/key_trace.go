@@ -8,10 +8,12 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/environ"
+	"fcache/filecache/memo/internal/gitindex"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/trace"
@@ -26,6 +28,11 @@ type tracing struct {
 	projectPaths []string
 	// settings stands for the flags that change what a trace finds.
 	settings part
+	// folder is the working directory from the project's top. It is empty if the call is not tied to that.
+	folder string
+	// variablesDigest stands for the variables that count for any command.
+	variablesDigest func() string
+	checkout        func() string
 }
 
 func makeTracing(p *plan) (*tracing, error) {
@@ -64,6 +71,11 @@ func makeTracing(p *plan) (*tracing, error) {
 		AnyDirectory: !rules.Anchored,
 	})
 	t.settings = settingsPart(p, t.checker)
+	if !p.NoCwd && p.Key == "" {
+		t.folder = trace.Relative(checker.Project, dir)
+	}
+	t.variablesDigest = sync.OnceValue(func() string { return t.environment.Digest(environ.Use{}) })
+	t.checkout = sync.OnceValue(func() string { return describeCheckout(checker.Project) })
 	return t, nil
 }
 
@@ -98,18 +110,44 @@ func settingsPart(p *plan, checker *trace.Checker) part {
 	return part{name: "trace", value: record.Join(settings...), detail: detail}
 }
 
-// manifestName is for a traced call.
-func (k *key) manifestName() string {
-	return manifestPrefix + hex.EncodeToString([]byte(digest(record.Join(k.name, k.tracing.settings.value))))
+// rosterName is for a traced call. A portable call's key holds no directory, so each package of a monorepo gets its folder in the project here.
+func (k *key) rosterName() string {
+	return manifestPrefix + hex.EncodeToString([]byte(digest(record.Join(k.name, k.tracing.settings.value, k.tracing.folder))))
 }
 
-// recordName returns the key of the record for one entry of the manifest, given how that
-// entry's files stand. The record must also hold the proof, since Spec.Key may fix its name.
-func recordName(p *plan, k *key, entry manifestEntry, reading *trace.Reading) (name, proof string) {
+// manifestName is for a traced call.
+func (k *key) manifestName() string {
+	return manifestPrefix + hex.EncodeToString([]byte(digest(record.Join(k.rosterName(), k.tracing.variablesDigest()))))
+}
+
+// proofOf returns the digest of all that a traced record depends on. The record holds it too, since Spec.Key may fix its name.
+func proofOf(k *key, s *setting, reading *trace.Reading) string {
 	umask := strconv.Itoa(int(k.tracing.checker.Umask))
-	proof = digest(record.Join(k.name, entry.salt, reading.Digest(), k.tracing.environment.Digest(entry.use), umask))
+	return digest(record.Join(k.manifestName(), reading.Digest(), k.tracing.environment.Digest(s.use), s.encode(), umask))
+}
+
+func recordName(p *plan, k *key, proof string) string {
 	if p.Key != "" {
-		return k.name, proof
+		return k.name
 	}
-	return keyPrefix + hex.EncodeToString([]byte(proof)), proof
+	return keyPrefix + hex.EncodeToString([]byte(proof))
+}
+
+// claimName returns the key under which callers wait for each other. A traced call cannot know its
+// inputs before it runs. So it waits only for callers with the same folder, variables and commit.
+func (k *key) claimName() string {
+	if k.tracing == nil {
+		return k.name
+	}
+	return manifestPrefix + hex.EncodeToString([]byte(digest(record.Join(k.manifestName(), k.tracing.checkout()))))
+}
+
+// describeCheckout returns a text that is the same in each clone of one commit. The index stands in for a commit that cannot be found.
+func describeCheckout(project string) string {
+	repository, isFound := gitindex.Find(project)
+	if !isFound {
+		return ""
+	}
+	index, _ := gitindex.Summarize(filepath.Join(repository.GitDir, "index"))
+	return repository.Head() + string(index.Digest[:])
 }

@@ -29,9 +29,10 @@ type lookup struct {
 	name   string // the key of the entry that was found, or looked for
 
 	// The lookup of a traced call has these as well.
-	nearest  *attempt        // the one that found the record, or else differs least; nil with no manifest
-	met      []manifestEntry // all that the lookup met
-	manifest *openRecord     // closed
+	nearest        *attempt  // the one that found the record, or else differs least; nil with no manifest
+	manifest       *manifest // the last that was searched
+	tried          []string  // the proofs of the runs that were of the call's very state
+	hasAskedRoster bool
 }
 
 // openRecord is an open entry that holds a command's record.
@@ -159,13 +160,19 @@ func open(cache *filecache.Cache, name string, options ...filecache.ReadOption) 
 	if err != nil {
 		return nil, err
 	}
-	r := &openRecord{entry: entry, info: entry.Info()}
+	r, err := parse(entry)
+	if err != nil {
+		_ = entry.Close()
+	}
+	return r, err
+}
+
+func parse(entry *filecache.Reader) (r *openRecord, err error) {
+	r = &openRecord{entry: entry, info: entry.Info()}
 	if r.info.Record == nil {
-		r.close()
 		return nil, unusableError{errors.New("the key holds a plain value, not a command's record")}
 	}
 	if r.Record, err = record.Parse(entry.Attachment(), r.info.Size); err != nil {
-		r.close()
 		return nil, unusableError{err}
 	}
 	return r, nil

@@ -11,77 +11,161 @@ import (
 	"fcache/filecache"
 	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/environ"
 	"fcache/filecache/memo/internal/record"
 	"fcache/filecache/memo/internal/trace"
 )
 
-// attempt is one entry of a manifest, held against this directory.
+// attempt is one run of a manifest, held against this call.
 type attempt struct {
-	entry manifestEntry
-	// Exactly one of reading and unfit is set. unfit says why the entry cannot stand for this directory.
+	listedRun
+	// Exactly one of reading and unfit is set. unfit says why the run cannot stand for this directory.
 	reading *trace.Reading
 	unfit   error
+	// files and variables say how the call differs from the run.
+	files     trace.Differences
+	variables []string
 }
 
-// eachAttempt reads the files of each entry in the manifest. It tries the local entries
-// first, then those that only the remote has. It returns all the entries that it has met.
-func eachAttempt(p *plan, k *key, q query, reader *trace.Reader, visit func(attempt) (more bool)) (met []manifestEntry, manifest *openRecord) {
-	sources := []filecache.ReadOption{filecache.LocalOnly()}
-	if p.hasRemote() && !q.localOnly {
-		sources = append(sources, filecache.RemoteFirst())
-	}
-	for _, source := range sources {
-		var entries []manifestEntry
-		entries, manifest = readManifest(p, k, source)
-		for _, entry := range entries {
-			if slices.ContainsFunc(met, entry.isSameAs) {
-				continue
-			}
-			met = append(met, entry)
-			set, ok := trace.Decode([]byte(entry.set))
-			if !ok {
-				continue
-			}
-			reading, unfit := reader.Read(set)
-			if !visit(attempt{entry: entry, reading: reading, unfit: unfit}) {
-				return met, manifest
-			}
-		}
-	}
-	return met, manifest
+// mostTried bounds the records that one lookup opens. The runs further down are older, and so no more likely to have one.
+const mostTried = 3
+
+// tracedLookup is a lookup on its way through manifests.
+type tracedLookup struct {
+	lookup
+	plan   *plan
+	key    *key
+	query  query
+	reader *trace.Reader
+	// fingerprints has the call's own variableFingerprints for each setting so far.
+	fingerprints map[*setting]string
 }
 
-// lookUpTraced returns the first record that answers, or else the most telling reason.
+func newTracedLookup(p *plan, k *key, q query) *tracedLookup {
+	noRecord := lookup{name: k.name, err: fmt.Errorf("%w: %w", filecache.ErrMiss, fs.ErrNotExist)}
+	return &tracedLookup{lookup: noRecord, plan: p, key: k, query: q, reader: k.tracing.checker.NewReader(), fingerprints: map[*setting]string{}}
+}
+
+// lookUpTraced returns the first record that answers, or else the most telling reason. It tries this machine's manifest, and then the remote's.
 func lookUpTraced(p *plan, k *key, q query) lookup {
-	reader := k.tracing.checker.NewReader()
-	defer reader.Close()
-	// Until an attempt finds better, the lookup has found no record.
-	found := lookup{name: k.name, err: fmt.Errorf("%w: %w", filecache.ErrMiss, fs.ErrNotExist)}
-	nearestDistance := 0
-	met, manifest := eachAttempt(p, k, q, reader, func(a attempt) bool {
-		if a.unfit == nil {
-			if candidate := openTraced(p, k, q, a, reader); !errors.Is(candidate.err, fs.ErrNotExist) {
-				found = candidate
-				nearestDistance = -1 // nothing is nearer than a record for this very state
-				return found.record == nil && found.fault() == nil
-			}
-		}
-		if distance := a.distance(k.tracing); found.nearest == nil || distance < nearestDistance {
-			found.nearest = &a
-			nearestDistance = distance
-		}
-		return true
-	})
-	found.met = met
-	found.manifest = manifest
-	return found
+	l := newTracedLookup(p, k, q)
+	defer l.reader.Close()
+	local := readManifest(p, k.manifestName(), filecache.LocalOnly())
+	l.search(local)
+	if l.isOver() || !p.hasRemote() || q.localOnly {
+		return l.lookup
+	}
+	remote := readManifest(p, k.manifestName(), filecache.RemoteFirst())
+	if remote != nil && (local == nil || !remote.entry.info.Written.Equal(local.entry.info.Written)) {
+		l.search(remote)
+	}
+	return l.lookup
 }
 
-// openTraced opens the record for how an attempt's files stand, if there is one and it may answer the call.
-func openTraced(p *plan, k *key, q query, a attempt, reader *trace.Reader) lookup {
-	name, proof := recordName(p, k, a.entry, a.reading)
-	r, err := openSuitable(p, name, q, func(r *openRecord) error {
-		if r.Trace != proof { // Spec.Key has given the records of all states one name
+func (l *tracedLookup) isOver() bool { return l.record != nil || l.fault() != nil }
+
+// search tries each run of a manifest that may be of the call's own state. Failing that, it notes the nearest run. m may be nil.
+func (l *tracedLookup) search(m *manifest) {
+	if len(m.allRuns()) == 0 {
+		return
+	}
+	l.manifest = m
+	cursor := l.reader.Open(m.runs[0].inputs.Catalog)
+	nearest, leastDistance := 0, math.MaxInt
+	for i, run := range m.runs {
+		cursor.MoveTo(i)
+		if cursor.IsForOtherDirectory() { // any run that can stand for this directory says more
+			continue
+		}
+		hasSameSetting := l.hasSameSetting(run)
+		// The files of the newest run are read in any case, so that each run's distance means something.
+		hasSameFiles := (hasSameSetting || leastDistance == math.MaxInt) && cursor.MayMatch()
+		if hasSameSetting && hasSameFiles && len(l.tried) < mostTried && !slices.Contains(l.tried, run.proof) {
+			l.try(l.attemptAt(cursor, run))
+		}
+		if l.isOver() {
+			return
+		}
+		distance := cursor.Distance()
+		if !hasSameSetting {
+			distance++
+		}
+		if distance < leastDistance {
+			nearest, leastDistance = i, distance
+		}
+	}
+	if l.lacksRecord() { // nothing is nearer than a record for this very state
+		cursor.MoveTo(nearest)
+		l.keepIfNearer(l.attemptAt(cursor, m.runs[nearest]))
+	}
+}
+
+func (l *tracedLookup) hasSameSetting(run listedRun) bool {
+	return run.umask == l.key.tracing.checker.Umask && run.variableFingerprints == l.fingerprintsFor(run.setting)
+}
+
+func (l *tracedLookup) fingerprintsFor(s *setting) string {
+	fingerprints, isKnown := l.fingerprints[s]
+	if !isKnown {
+		fingerprints = string(l.key.tracing.environment.FingerprintsOfUse(s.use))
+		l.fingerprints[s] = fingerprints
+	}
+	return fingerprints
+}
+
+func (l *tracedLookup) attemptAt(cursor *trace.Cursor, run listedRun) *attempt {
+	a := &attempt{listedRun: run}
+	a.reading, a.files, a.unfit = cursor.Read()
+	a.variables = environ.Differences([]byte(run.variableFingerprints), []byte(l.fingerprintsFor(run.setting)))
+	return a
+}
+
+func (l *tracedLookup) keepIfNearer(a *attempt) {
+	if l.nearest == nil || a.distance() <= l.nearest.distance() {
+		l.nearest = a
+	}
+}
+
+// distance counts the ways in which a call differs from a run.
+func (a *attempt) distance() int {
+	if a.unfit != nil {
+		return math.MaxInt
+	}
+	return a.files.Count() + len(a.variables)
+}
+
+// try opens a run's record, if the run is of the call's very state.
+func (l *tracedLookup) try(a *attempt) {
+	if a.unfit != nil || proofOf(l.key, a.setting, a.reading) != a.proof {
+		return
+	}
+	l.tried = append(l.tried, a.proof)
+	name := recordName(l.plan, l.key, a.proof)
+	r, err := openTraced(l.plan, l.key, l.query, a, l.reader)
+	if !errors.Is(err, fs.ErrNotExist) {
+		l.record, l.err, l.name, l.nearest = r, err, name, a
+	}
+}
+
+// nearestUnderOtherVariables explains a miss that has found no manifest. It returns nil if the command has no other either.
+func nearestUnderOtherVariables(p *plan, k *key) *attempt {
+	name, variables := nearestEnvironment(p, k)
+	if name == "" {
+		return nil
+	}
+	l := newTracedLookup(p, k, query{})
+	defer l.reader.Close()
+	l.search(readManifest(p, name, filecache.RemoteFirst())) // no proof of that manifest can be the call's
+	if l.nearest != nil {
+		l.nearest.variables = sorted(slices.Concat(l.nearest.variables, variables))
+	}
+	return l.nearest
+}
+
+// openTraced opens the record of an attempt, if there is one and it may answer the call.
+func openTraced(p *plan, k *key, q query, a *attempt, reader *trace.Reader) (*openRecord, error) {
+	return openSuitable(p, recordName(p, k, a.proof), q, func(r *openRecord) error {
+		if r.Trace != a.proof { // Spec.Key has given the records of all states one name
 			return fmt.Errorf("the record is of another state: %w", fs.ErrNotExist)
 		}
 		if r.Version < record.TracedVersion {
@@ -92,7 +176,6 @@ func openTraced(p *plan, k *key, q query, a attempt, reader *trace.Reader) looku
 		}
 		return compareAfter(p, k.tracing, r, a.reading)
 	})
-	return lookup{record: r, err: err, name: name, nearest: &a}
 }
 
 // checkScratch requires that the paths which the command made and removed again are absent.
@@ -135,30 +218,4 @@ func compareAfter(p *plan, t *tracing, r *openRecord, reading *trace.Reading) (e
 		Sync:    *p.cache.Options().Sync,
 	})
 	return err
-}
-
-// distance counts the ways in which a call differs from the latest run of an attempt's entry.
-func (a attempt) distance(t *tracing) int {
-	if a.unfit != nil { // any entry that can stand for this directory says more
-		return math.MaxInt
-	}
-	paths := a.reading.Compare([]byte(a.entry.pathFingerprints))
-	variables := t.environment.Differences(a.entry.use, []byte(a.entry.variableFingerprints))
-	return paths.Count() + len(variables)
-}
-
-// forgetTraced removes the records that would answer now, and the manifest that leads to all the others.
-func forgetTraced(p *plan, k *key) error {
-	reader := k.tracing.checker.NewReader()
-	defer reader.Close()
-	var faults []error
-	eachAttempt(p, k, query{}, reader, func(a attempt) bool {
-		if a.unfit == nil {
-			name, _ := recordName(p, k, a.entry, a.reading)
-			faults = append(faults, p.cache.Remove(name))
-		}
-		return true
-	})
-	faults = append(faults, p.cache.Remove(k.manifestName()))
-	return errors.Join(faults...)
 }

@@ -1,14 +1,8 @@
 package memo
 
-// A traced command has two kinds of entry in the cache, as in ccache's direct mode. Its manifest
-// lists the sets of paths that the command has been seen to use. A record's key is made from one
-// such set, how its paths stand, and the environment. So each state has a record of its own,
-// and only the record that answers is ever opened or fetched.
-
 import (
-	"encoding/binary"
-	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -18,75 +12,66 @@ import (
 	"fcache/filecache/memo/internal/trace"
 )
 
+// A traced command has three kinds of entry in the cache:
+//
+//   - A record is one run's result. Its key is made from the run's inputs, how they stood, and the environment.
+//   - A manifest lists the runs in one folder under one environment, with a fingerprint of each input.
+//     So a lookup finds the record that answers without opening or fetching any other.
+//   - The roster lists the manifests of one folder. Only --forget, and the explanation of a miss, read it.
+
 const (
 	manifestPrefix = "trace:"
-	// A manifest keeps its newest entries, within both of these bounds.
-	mostManifestEntries = 16
-	mostManifestBytes   = 16 << 20
+	// A manifest keeps the runs that were stored or used last, within both of these bounds.
+	mostListedRuns    = 512
+	mostManifestBytes = 16 << 20
 )
 
-// manifestEntry is one set of inputs that a command has been seen to have.
-type manifestEntry struct {
-	// salt is random, and is in the key of each record, so records that were forgotten cannot come back.
-	salt string
-	set  string // an encoded trace.Set
-	use  environ.Use
-
-	// These are of the latest run that had this set. They serve only to explain a call.
-	pathFingerprints, variableFingerprints string
-	umask                                  uint16
-	rows                                   []string // the rows of the table of tools that the run relied on
+// manifest is a manifest as it was read.
+type manifest struct {
+	runs []listedRun // the newest first
+	// inRosterUntil is when the roster that lists this manifest expires, in Unix seconds.
+	inRosterUntil int64
+	entry         *openRecord // closed
 }
 
-// newManifestEntry describes a run. If an entry among known has the same inputs, its salt is kept, and so its records.
-func newManifestEntry(t *tracing, reading *trace.Reading, use environ.Use, known []manifestEntry) manifestEntry {
-	entry := manifestEntry{
-		salt:                 string(binary.LittleEndian.AppendUint64(nil, rand.Uint64())),
-		set:                  string(reading.Encode()),
-		use:                  use,
-		pathFingerprints:     string(reading.Fingerprints()),
-		variableFingerprints: string(t.environment.Fingerprints(use)),
-		umask:                t.checker.Umask,
-	}
-	hasSameInputs := func(other manifestEntry) bool {
-		return other.set == entry.set && other.use.Connected == use.Connected && slices.Equal(other.use.Spelled, use.Spelled)
-	}
-	if i := slices.IndexFunc(known, hasSameInputs); i >= 0 {
-		entry.salt = known[i].salt
-	}
-	return entry
+// listedRun is one run of a manifest.
+type listedRun struct {
+	proof  string // the digest of which the record's key is made
+	inputs trace.RunRef
+	*setting
+	// variableFingerprints are of the variables that count only by the setting's use.
+	variableFingerprints string
 }
 
-func (e manifestEntry) isSameAs(other manifestEntry) bool { return e.salt == other.salt }
-
-const connectedMark = "\x01"
-
-func (e manifestEntry) encode() string {
-	connected := ""
-	if e.use.Connected {
-		connected = connectedMark
-	}
-	umask := string(binary.LittleEndian.AppendUint16(nil, e.umask))
-	spelled := strings.Join(e.use.Spelled, "\x00")
-	return record.Join(e.salt, e.set, spelled, connected, e.pathFingerprints, e.variableFingerprints, umask, strings.Join(e.rows, "\x00"))
+// setting is what runs that follow each other in a manifest mostly share.
+type setting struct {
+	use   environ.Use
+	umask uint16
+	rows  []string // the rows of the table of tools that the run relied on
 }
 
-func decodeManifestEntry(encoded string) (e manifestEntry, ok bool) {
+func (s *setting) encode() string {
+	connected := strconv.FormatBool(s.use.Connected)
+	return record.Join(strings.Join(s.use.Spelled, "\x00"), connected, strconv.Itoa(int(s.umask)), strings.Join(s.rows, "\x00"))
+}
+
+func decodeSetting(encoded string) (s *setting, ok bool) {
 	var spelled, connected, umask, rows string
-	rest := []byte(encoded)
-	for _, field := range [...]*string{&e.salt, &e.set, &spelled, &connected, &e.pathFingerprints, &e.variableFingerprints, &umask, &rows} {
-		if *field, rest, ok = record.CutText(rest); !ok {
-			return manifestEntry{}, false
+	if _, ok := cutTexts([]byte(encoded), &spelled, &connected, &umask, &rows); !ok {
+		return nil, false
+	}
+	mask, err := strconv.ParseUint(umask, 10, 16)
+	use := environ.Use{Spelled: splitNames(spelled), Connected: connected == "true"}
+	return &setting{use: use, umask: uint16(mask), rows: splitNames(rows)}, err == nil
+}
+
+func cutTexts(data []byte, texts ...*string) (rest []byte, ok bool) {
+	for _, text := range texts {
+		if *text, data, ok = record.CutText(data); !ok {
+			return nil, false
 		}
 	}
-	if len(umask) != 2 {
-		return manifestEntry{}, false
-	}
-	e.umask = binary.LittleEndian.Uint16([]byte(umask))
-	e.use.Connected = connected == connectedMark
-	e.use.Spelled = splitNames(spelled)
-	e.rows = splitNames(rows)
-	return e, true
+	return data, true
 }
 
 func splitNames(joined string) []string {
@@ -96,58 +81,155 @@ func splitNames(joined string) []string {
 	return strings.Split(joined, "\x00")
 }
 
-// readManifest returns the manifest's entries, newest first, and the manifest itself, closed. It returns nil if there is none.
-func readManifest(p *plan, k *key, from filecache.ReadOption) (entries []manifestEntry, manifest *openRecord) {
-	manifest, err := open(p.cache, k.manifestName(), from)
-	if err != nil {
-		return nil, nil
-	}
-	defer manifest.close()
-	for _, encoded := range manifest.ReadSets() {
-		if entry, ok := decodeManifestEntry(encoded); ok && len(entries) < mostManifestEntries {
-			entries = append(entries, entry)
+// encode returns the manifest's fields. It leaves the oldest runs out if the bounds call for that.
+func (m *manifest) encode() []string {
+	runs := m.runs[:min(len(m.runs), mostListedRuns)]
+	for {
+		var inputs []trace.RunRef
+		var list []byte
+		previousSetting := ""
+		for _, run := range runs {
+			inputs = append(inputs, run.inputs)
+			setting := run.encode()
+			isRepeated := setting == previousSetting
+			previousSetting = setting
+			if isRepeated {
+				setting = ""
+			}
+			list = append(list, record.Join(run.proof, run.variableFingerprints, setting)...)
 		}
+		catalog := trace.Merge(inputs)
+		encoded := catalog.Encode()
+		isTooLarge := catalog.IsTooLarge() || len(encoded) > mostManifestBytes
+		if !isTooLarge || len(runs) == 1 {
+			return []string{string(encoded), string(list), strconv.FormatInt(m.inRosterUntil, 10)}
+		}
+		runs = runs[:len(runs)*3/4]
 	}
-	return entries, manifest
 }
 
-// addToManifest puts an entry first in the manifest. It keeps the entries that the
-// lookup met too, since the remote's manifest may have taken the local one's place.
-func addToManifest(p *plan, k *key, entry manifestEntry, met []manifestEntry, recordTTL time.Duration) error {
-	latest, old := readManifest(p, k, filecache.RemoteFirst())
-	head := record.Head{Directory: k.tracing.checker.Dir}
-	var kept []manifestEntry
-	size := 0
-	for _, each := range slices.Concat([]manifestEntry{entry}, latest, met) {
-		if len(kept) == mostManifestEntries || slices.ContainsFunc(kept, each.isSameAs) {
-			continue
-		}
-		encoded := each.encode()
-		if len(kept) == 0 || size+len(encoded) <= mostManifestBytes {
-			kept = append(kept, each)
-			head.Sets = append(head.Sets, encoded)
-			size += len(encoded)
-		}
+// decodeManifest returns nil for an entry that is nil or garbled.
+func decodeManifest(entry *openRecord) *manifest {
+	const fieldCount = 3
+	if entry == nil {
+		return nil
 	}
-	about := filecache.Record{Command: p.label(), Scope: p.scopeLabel()}
-	w, err := p.cache.Create(k.manifestName(), filecache.TTL(manifestTTL(p, old, recordTTL)), filecache.AsRecord(about))
-	if err != nil {
+	fields := entry.ReadSets()
+	if len(fields) != fieldCount {
+		return nil
+	}
+	catalog, ok := trace.DecodeCatalog([]byte(fields[0]))
+	if !ok || catalog.Runs() > mostListedRuns {
+		return nil
+	}
+	m := &manifest{entry: entry, runs: make([]listedRun, catalog.Runs())}
+	m.inRosterUntil, _ = strconv.ParseInt(fields[2], 10, 64)
+	list := []byte(fields[1])
+	var run listedRun
+	for i := range m.runs {
+		var setting string
+		list, ok = cutTexts(list, &run.proof, &run.variableFingerprints, &setting)
+		if ok && setting != "" {
+			run.setting, ok = decodeSetting(setting)
+		}
+		if !ok || run.setting == nil {
+			return nil
+		}
+		run.inputs = trace.RunRef{Catalog: catalog, Index: i}
+		m.runs[i] = run
+	}
+	return m
+}
+
+// readManifest returns nil if there is none.
+func readManifest(p *plan, name string, from filecache.ReadOption) *manifest {
+	entry, _ := open(p.cache, name, from)
+	defer entry.close()
+	return decodeManifest(entry)
+}
+
+// isAboutToDrop reports whether a run is so far down a full manifest that it needs to be put first again.
+func (m *manifest) isAboutToDrop(run listedRun) bool {
+	isOld := run.inputs.Index > len(m.runs)/2
+	isFull := len(m.runs) > mostListedRuns/2 || m.entry.entry.Attachment().Size() > mostManifestBytes/8
+	return isOld && isFull
+}
+
+// putFirst makes a run the newest of the call's manifest. It leaves out the runs with some proofs, which that run supersedes.
+func putFirst(p *plan, k *key, run listedRun, superseded []string, recordTTL time.Duration) error {
+	// The remote's manifest will take the place of this machine's, which may have runs that never got there.
+	local := readManifest(p, k.manifestName(), filecache.LocalOnly())
+	var rosterTTL time.Duration
+	err := amendList(p, k, k.manifestName(), recordTTL, func(current *openRecord, ttl time.Duration) []string {
+		next := &manifest{runs: []listedRun{run}}
+		isSettled := map[string]bool{run.proof: true}
+		for _, proof := range superseded {
+			isSettled[proof] = true
+		}
+		latest := decodeManifest(current)
+		for _, each := range slices.Concat(latest.allRuns(), local.allRuns()) {
+			if !isSettled[each.proof] {
+				isSettled[each.proof] = true
+				next.runs = append(next.runs, each)
+			}
+		}
+		rosterTTL = next.planRoster(latest, p.now(), ttl)
+		return next.encode()
+	})
+	if err != nil || rosterTTL == 0 {
 		return err
 	}
-	defer w.Close()
-	w.Attach(0)
-	_, _ = w.Write(record.AppendEnd(head.Encode())) // a Writer keeps its first error for Commit
-	return w.Commit()
+	return addToRoster(p, k, rosterTTL)
 }
 
-// manifestTTL lets a manifest outlive every record that it leads to. old may be nil.
-func manifestTTL(p *plan, old *openRecord, recordTTL time.Duration) time.Duration {
-	ttl := recordTTL + min(p.StaleIfError, filecache.Never-recordTTL)
+func (m *manifest) allRuns() []listedRun {
+	if m == nil {
+		return nil
+	}
+	return m.runs
+}
+
+// planRoster sets inRosterUntil for a manifest that is about to be written. If the roster needs to be written too, it returns the
+// roster's ttl. That is twice the manifest's, so that most runs need not write the roster. latest is the manifest so far, or nil.
+func (m *manifest) planRoster(latest *manifest, now time.Time, ttl time.Duration) (rosterTTL time.Duration) {
+	const longEnough = 100 * 365 * 24 * time.Hour
+	if latest != nil && latest.inRosterUntil >= now.Add(min(ttl, longEnough)).Unix() {
+		m.inRosterUntil = latest.inRosterUntil
+		return 0
+	}
+	rosterTTL = ttl + min(ttl, filecache.Never-ttl)
+	m.inRosterUntil = now.Add(rosterTTL).Unix()
+	return rosterTTL
+}
+
+// amendList writes a manifest or a roster anew, so that it lives for at least a ttl.
+// fieldsOf is given the entry so far, which may be nil, and the new entry's ttl.
+func amendList(p *plan, k *key, name string, leastTTL time.Duration, fieldsOf func(*openRecord, time.Duration) []string) error {
+	return p.cache.Amend(name, func(entry *filecache.Reader) (*filecache.Writer, error) {
+		var current *openRecord
+		if entry != nil {
+			current, _ = parse(entry) // a garbled entry is as good as none
+		}
+		ttl := max(leastTTL, timeLeft(p, current))
+		head := record.Head{Directory: k.tracing.checker.Dir, Sets: fieldsOf(current, ttl)}
+		about := filecache.Record{Command: p.label(), Scope: p.scopeLabel()}
+		w, err := p.cache.Create(name, filecache.TTL(ttl), filecache.AsRecord(about))
+		if err != nil {
+			return nil, err
+		}
+		w.Attach(0)
+		_, err = w.Write(record.AppendEnd(head.Encode()))
+		return w, err
+	})
+}
+
+// timeLeft returns 0 for an entry that is nil.
+func timeLeft(p *plan, entry *openRecord) time.Duration {
 	switch {
-	case old == nil:
-		return ttl
-	case old.info.Expires.IsZero():
+	case entry == nil:
+		return 0
+	case entry.info.Expires.IsZero():
 		return filecache.Never
 	}
-	return max(ttl, old.info.Expires.Sub(p.now()))
+	return entry.info.Expires.Sub(p.now())
 }

@@ -24,7 +24,7 @@ func (c *Call) Refresh(ctx context.Context) (Result, error) {
 	if p.Clean {
 		return Result{}, errors.New("a refresh does not clean, since its caller may be using the outputs")
 	}
-	if !p.Force && !p.cache.RefreshDue(c.key.name) {
+	if !p.Force && !p.cache.RefreshDue(c.key.claimName()) {
 		return Result{}, nil
 	}
 	claim, err := tryClaim(ctx, p, c.key)
@@ -57,7 +57,7 @@ func isStale(p *plan, r *openRecord) bool { return p.Stale > 0 && age(p, r) >= p
 
 // refreshIsDue reports whether a hit on a record should start a refresh.
 func refreshIsDue(p *plan, k *key, r *openRecord) bool {
-	return isStale(p, r) && p.cache.RefreshDue(k.name)
+	return isStale(p, r) && p.cache.RefreshDue(k.claimName())
 }
 
 // refreshFailureFile holds the time of a failed refresh, in timeSize bytes, and then how it failed.

@@ -20,6 +20,7 @@ func (c *Call) Remarks() []string {
 	case c.latest.record != nil:
 		return localeRemarks(c.plan, c.latest.record)
 	case c.plan.Trace:
+		c.findNearest()
 		return tracedMissRemarks(c.key.tracing, c.latest)
 	}
 	return nil
@@ -67,17 +68,16 @@ func tracedMissRemarks(t *tracing, missed lookup) (remarks []string) {
 	case nearest.unfit != nil:
 		return []string{nearest.unfit.Error()}
 	}
-	if variables := t.environment.Differences(nearest.entry.use, []byte(nearest.entry.variableFingerprints)); len(variables) > 0 {
-		remarks = append(remarks, variablesRemark(t.environment, nearest.entry.use, variables))
+	if len(nearest.variables) > 0 {
+		remarks = append(remarks, variablesRemark(t.environment, nearest.use, nearest.variables))
 	}
-	if nearest.entry.umask != t.checker.Umask {
-		remarks = append(remarks, fmt.Sprintf("the umask is %03o, and was %03o", t.checker.Umask, nearest.entry.umask))
+	if nearest.umask != t.checker.Umask {
+		remarks = append(remarks, fmt.Sprintf("the umask is %03o, and was %03o", t.checker.Umask, nearest.umask))
 	}
-	paths := nearest.reading.Compare([]byte(nearest.entry.pathFingerprints))
-	if paths.Reordered {
+	if nearest.files.Reordered {
 		remarks = append(remarks, "the files are the same, but which of them are newer than the build's products is not")
 	}
-	if len(remarks) == 0 && paths.Count() == 0 {
+	if len(remarks) == 0 && nearest.files.Count() == 0 {
 		// A variable's fingerprint is too short to show every change.
 		remarks = append(remarks, "the record has been removed, or some variable has another value")
 	}

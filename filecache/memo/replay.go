@@ -12,7 +12,7 @@ import (
 func countHit(p *plan, found lookup) {
 	p.cache.CountHit(found.record.entry)
 	if found.manifest != nil {
-		p.cache.CountUse(found.manifest.entry)
+		p.cache.CountUse(found.manifest.entry.entry)
 	}
 }
 

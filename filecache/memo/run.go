@@ -89,6 +89,9 @@ func (c *Call) hit(ctx context.Context, found lookup) (Result, error) {
 		return c.runUncached(ctx, fmt.Errorf("cannot restore the outputs: %w", err))
 	}
 	countHit(c.plan, found)
+	if found.manifest != nil && found.manifest.isAboutToDrop(found.nearest.listedRun) {
+		_ = putFirst(c.plan, c.key, found.nearest.listedRun, nil, timeLeft(c.plan, found.record)) // the hit does not depend on that
+	}
 	if c.plan.OnStale != nil && refreshIsDue(c.plan, c.key, found.record) {
 		c.plan.OnStale()
 	}

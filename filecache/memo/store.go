@@ -106,10 +106,9 @@ func commitUntraced(p *plan, k *key, r *run, ttl time.Duration) error {
 
 // commitTraced commits the record before the manifest that leads to it.
 func commitTraced(p *plan, k *key, missed lookup, r *run, traced *verdict, ttl time.Duration) error {
-	entry, reading := describeInputs(p, k, missed, r, traced)
-	name, proof := recordName(p, k, entry, reading)
+	listed := describeRun(p, k, r, traced)
 	head := recordHead(p, k, r)
-	head.Trace = proof
+	head.Trace = listed.proof
 	if len(r.trace.Scratch.Inputs) > 0 {
 		head.Scratch = r.trace.Scratch.Encode()
 	}
@@ -117,10 +116,11 @@ func commitTraced(p *plan, k *key, missed lookup, r *run, traced *verdict, ttl t
 	if len(traced.after) > 0 {
 		changes = traced.changes(k.tracing, r)
 	}
-	if err := commit(r, name, ttl, &head, changes); err != nil {
+	if err := commit(r, recordName(p, k, listed.proof), ttl, &head, changes); err != nil {
 		return err
 	}
-	return addToManifest(p, k, entry, missed.met, ttl)
+	// The manifest must outlive the record, which may stand in after it has expired.
+	return putFirst(p, k, listed, missed.tried, ttl+min(p.StaleIfError, filecache.Never-ttl))
 }
 
 // projectPathHints is for a portable call that is not traced. Its record answers in every clone, whatever paths it holds.

@@ -5,7 +5,6 @@ import (
 	"path"
 	"slices"
 
-	"fcache/filecache"
 	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/environ"
@@ -189,8 +188,8 @@ func (v *verdict) changes(t *tracing, r *run) *after.Changes {
 	return changes
 }
 
-// describeInputs returns the manifest's entry for a run, and the reading that goes with that entry.
-func describeInputs(p *plan, k *key, missed lookup, r *run, v *verdict) (manifestEntry, *trace.Reading) {
+// describeRun returns a run as a manifest lists it.
+func describeRun(p *plan, k *key, r *run, v *verdict) listedRun {
 	t := k.tracing
 	reading := *r.trace.Reading
 	if r.search.nativeArgument.found {
@@ -209,8 +208,11 @@ func describeInputs(p *plan, k *key, missed lookup, r *run, v *verdict) (manifes
 		spelled = append(spelled, stamped...)
 	}
 	use := environ.Use{Spelled: sorted(spelled), Connected: len(r.servers) > 0}
-	local, _ := readManifest(p, k, filecache.LocalOnly())
-	entry := newManifestEntry(t, &reading, use, slices.Concat(local, missed.met))
-	entry.rows = t.checker.Tools.Names(relied.Union(r.trace.Relied))
-	return entry, &reading
+	s := &setting{use: use, umask: t.checker.Umask, rows: t.checker.Tools.Names(relied.Union(r.trace.Relied))}
+	return listedRun{
+		proof:                proofOf(k, s, &reading),
+		inputs:               trace.RunRef{Catalog: trace.CatalogOf(&reading)},
+		setting:              s,
+		variableFingerprints: string(t.environment.FingerprintsOfUse(use)),
+	}
 }

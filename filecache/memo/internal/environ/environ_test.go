@@ -69,7 +69,7 @@ func TestWhatCounts(t *testing.T) {
 			if same := then.Digest(c.use) == now.Digest(c.use); same != (len(want) == 0) {
 				t.Errorf("the digests are the same: %v", same)
 			}
-			if got := now.Differences(c.use, then.Fingerprints(c.use)); !slices.Equal(got, want) {
+			if got := Differences(fingerprints(then, c.use), fingerprints(now, c.use)); !slices.Equal(got, want) {
 				t.Errorf("got %q, want %q", got, want)
 			}
 		})
@@ -100,13 +100,13 @@ func TestAValueCannotPassForTwoVariables(t *testing.T) {
 }
 
 func TestFingerprintsKeepLittleOfAValue(t *testing.T) {
-	first := with(portable, "NPM_TOKEN=secret").Fingerprints(Use{})
+	first := with(portable, "NPM_TOKEN=secret").Fingerprints()
 	for i := range 20 {
-		if !bytes.Equal(first, with(portable, "NPM_TOKEN="+strconv.Itoa(i)).Fingerprints(Use{})) {
+		if !bytes.Equal(first, with(portable, "NPM_TOKEN="+strconv.Itoa(i)).Fingerprints()) {
 			t.Fatal("a credential's value shows")
 		}
 	}
-	if got := with(Policy{}, "A=secret").Fingerprints(Use{}); len(got) != len("A\x00")+1 {
+	if got := with(Policy{}, "A=secret").Fingerprints(); len(got) != len("A\x00")+1 {
 		t.Errorf("got %q", got)
 	}
 }
@@ -118,7 +118,7 @@ func FuzzDifferences(f *testing.F) {
 	e := with(Policy{}, "A=1 B=2")
 	f.Fuzz(func(t *testing.T, garbled []byte) {
 		accounts, locale := AccountDifferences(garbled, nil, nil)
-		for _, names := range [][]string{e.Differences(Use{}, garbled), accounts, locale} {
+		for _, names := range [][]string{Differences(garbled, e.Fingerprints()), accounts, locale} {
 			if !slices.IsSorted(names) {
 				t.Errorf("got %q", names)
 			}
@@ -168,4 +168,8 @@ func TestIsCIFile(t *testing.T) {
 			}
 		}
 	}
+}
+
+func fingerprints(e *Environment, use Use) []byte {
+	return append(e.Fingerprints(), e.FingerprintsOfUse(use)...)
 }

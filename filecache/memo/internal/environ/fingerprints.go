@@ -2,7 +2,7 @@ package environ
 
 // A fingerprint is a variable's name, a NUL, and the first bytes of a hash of
 // its setting. It is enough to tell a user which variable has changed, and too
-// short to confirm a guess at a value. No hit or miss is decided by one.
+// short to confirm a guess at a value. No hit is decided by one.
 
 import (
 	"bytes"
@@ -13,17 +13,25 @@ import (
 
 const inputHashSize = 1
 
-// Fingerprints returns the name of each variable that counts, with one byte of a hash of what counts of it.
-func (e *Environment) Fingerprints(use Use) []byte {
-	return appendFingerprints(nil, e.inputs(use), inputHashSize)
+// Fingerprints returns the name of each variable that counts for any command, with one byte of a hash of what counts of it.
+func (e *Environment) Fingerprints() []byte {
+	return appendFingerprints(nil, e.inputs(Use{}), inputHashSize)
 }
 
-// Differences returns the sorted names of the variables that have been changed, set or unset since
-// an earlier run, given its Use and its Fingerprints. A pattern that only one of the two calls ignores
-// is among them. It overlooks one change of value in 256, and returns nothing for garbled fingerprints.
-func (e *Environment) Differences(use Use, fingerprints []byte) []string {
-	return differences(fingerprints, e.Fingerprints(use), inputHashSize)
+// FingerprintsOfUse is Fingerprints for the variables of which more counts under a Use.
+func (e *Environment) FingerprintsOfUse(use Use) []byte {
+	if len(use.Spelled) == 0 && !use.Connected {
+		return nil
+	}
+	always := e.inputs(Use{})
+	more := slices.DeleteFunc(e.inputs(use), func(v variable) bool { return slices.Contains(always, v) })
+	return appendFingerprints(nil, more, inputHashSize)
 }
+
+// Differences returns the sorted names of the variables that have been changed, set or unset between
+// two lists of fingerprints. A pattern that only one of the two calls ignores is among them.
+// It overlooks one change of value in 256, and returns nothing for garbled fingerprints.
+func Differences(then, now []byte) []string { return differences(then, now, inputHashSize) }
 
 func appendFingerprints(fingerprints []byte, variables []variable, hashSize int) []byte {
 	for _, v := range variables {

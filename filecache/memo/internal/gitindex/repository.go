@@ -56,3 +56,23 @@ func pathFrom(dir, path string) string {
 	}
 	return filepath.Join(dir, path)
 }
+
+// Head returns the ID of the commit that is checked out. If it cannot find that, it returns what HEAD says.
+func (r Repository) Head() string {
+	text, _ := os.ReadFile(filepath.Join(r.GitDir, "HEAD"))
+	head := strings.TrimSpace(string(text))
+	branch, isBranch := strings.CutPrefix(head, "ref: ")
+	if !isBranch || !filepath.IsLocal(branch) {
+		return head
+	}
+	if id, err := os.ReadFile(filepath.Join(r.CommonDir(), branch)); err == nil {
+		return strings.TrimSpace(string(id))
+	}
+	packed, _ := os.ReadFile(filepath.Join(r.CommonDir(), "packed-refs"))
+	for line := range strings.Lines(string(packed)) {
+		if id, name, _ := strings.Cut(strings.TrimSpace(line), " "); name == branch {
+			return id
+		}
+	}
+	return head
+}

@@ -20,9 +20,9 @@ func (e directoryError) Error() string {
 	return "the recorded run's result or inputs hold its project's path, so it answers only in " + quote.Printable(e.directory)
 }
 
-// checkApart is for inputs from another directory. Paths that were two files there must be
+// checkStillDistinct is for inputs from another directory. Paths that were two files there must be
 // two files here, or the command could see through the one what it does to the other.
-func (r *Reader) checkApart(recorded string, inputs []Input) error {
+func (r *Reader) checkStillDistinct(recorded string, inputs []Input) error {
 	// These are the inputs that lie above or beside this directory, and lay elsewhere for the recorded run.
 	moved := map[string]Input{}
 	for _, in := range inputs {

@@ -23,11 +23,7 @@ func (j *judge) dependsOnProcessor() bool {
 
 // DependOnProcessor makes the processor's features an input, unless they are one.
 func (r *Reading) DependOnProcessor() {
-	input := Input{Path: processorFile, Condition: sameProcessor}
-	if !slices.Contains(r.Inputs, input) {
-		r.Inputs = append(r.Inputs, input)
-		r.observed = append(r.observed, observeProcessor())
-	}
+	r.add(Input{Path: processorFile, Condition: sameProcessor}, observeProcessor())
 }
 
 // observeProcessor asks the processor as well as the kernel. Under an emulator, the kernel's file describes the host.

@@ -3,7 +3,6 @@ package trace
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"hash/crc32"
 	"slices"
 
 	"fcache/filecache/internal/parallel"
@@ -24,9 +23,19 @@ type observation struct {
 	stat  disk.Stat
 }
 
-// Digest stands for the inputs, their states, and the order of their mtimes.
+// add keeps the inputs sorted.
+func (r *Reading) add(input Input, observed observation) {
+	if at, isThere := slices.BinarySearchFunc(r.Inputs, input, compareInputs); !isThere {
+		r.Inputs = slices.Insert(r.Inputs, at, input)
+		r.observed = slices.Insert(r.observed, at, observed)
+	}
+}
+
+// Digest stands for the Set, its inputs' states, and the order of their mtimes.
 func (r *Reading) Digest() string {
 	hash := sha256.New()
+	origin := r.Origin()
+	hash.Write(origin.Encode())
 	var line []byte
 	for i, in := range r.Inputs {
 		line = record.AppendText(line[:0], in.Path)
@@ -96,67 +105,10 @@ func (r *Reading) Describe(i int) string {
 	return "looked at"
 }
 
-// fingerprintSize is enough to name what has changed. A fingerprint never decides a hit.
-const fingerprintSize = 2
-
-// absentFingerprint is the fingerprint of an absent path, and of no other.
-const absentFingerprint = 0
-
-func fingerprintOf(state []byte) uint16 {
-	if len(state) == 1 && state[0] == stateAbsent {
-		return absentFingerprint
-	}
-	return max(uint16(crc32.ChecksumIEEE(state)), absentFingerprint+1)
-}
-
-// Fingerprints has a little of each input's state, and then of the order of their mtimes, for Compare.
-func (r *Reading) Fingerprints() []byte {
-	data := make([]byte, 0, fingerprintSize*(len(r.Inputs)+1))
-	for _, each := range r.observed {
-		data = binary.LittleEndian.AppendUint16(data, fingerprintOf([]byte(each.state)))
-	}
-	return binary.LittleEndian.AppendUint16(data, fingerprintOf(r.orderOfTimes()))
-}
-
-// Differences is how a Reading differs from an earlier one of the same Set.
-type Differences struct {
-	Added, Changed, Removed []string
-	// Reordered is set if the files are the same, but the order of their mtimes is not.
-	Reordered bool
-}
-
-// Count is the number of paths that differ.
-func (d Differences) Count() int { return len(d.Added) + len(d.Changed) + len(d.Removed) }
-
-// Compare returns what has changed since a Reading that had these Fingerprints.
-func (r *Reading) Compare(earlier []byte) (d Differences) {
-	now := r.Fingerprints()
-	if len(earlier) != len(now) {
-		return d
-	}
-	at := func(data []byte, i int) uint16 { return binary.LittleEndian.Uint16(data[i*fingerprintSize:]) }
-	for i, in := range r.Inputs {
-		switch was, is := at(earlier, i), at(now, i); {
-		case was == is:
-		case was == absentFingerprint:
-			d.Added = append(d.Added, in.Path)
-		case is == absentFingerprint:
-			d.Removed = append(d.Removed, in.Path)
-		default:
-			d.Changed = append(d.Changed, in.Path)
-		}
-	}
-	d.Reordered = d.Count() == 0 && at(earlier, len(r.Inputs)) != at(now, len(r.Inputs))
-	return d
-}
-
-// Reader is one look at the files. It reads several Sets, and looks only once at what they share.
+// Reader is one look at the files.
 type Reader struct {
 	*Checker
 	index *digests.Index
-	known map[Input]observation
-	// latest is not yet in known, so that a lookup whose first Set hits builds no map.
-	latest *Reading
 }
 
 // NewReader returns a Reader, which must be closed.
@@ -167,59 +119,33 @@ func (c *Checker) NewReader() *Reader {
 // Close saves the digests that were new.
 func (r *Reader) Close() { r.index.Save() }
 
-// Read returns how a Set's inputs stand now. The error says why the Set cannot stand for this directory.
-func (r *Reader) Read(set Set) (*Reading, error) {
-	isFromElsewhere := r.isFromElsewhere(set)
-	if isFromElsewhere && set.OnlyInDirectory {
-		return nil, directoryError{set.Directory}
-	}
-	r.rememberLatest()
-	reading := &Reading{Set: set, observed: make([]observation, len(set.Inputs))}
-	r.inParallel(len(set.Inputs), func(in *inspector, i int) {
-		known, isKnown := r.known[set.Inputs[i]]
-		if !isKnown {
-			known = r.observe(in, set.Inputs[i])
-		}
-		reading.observed[i] = known
-	})
-	r.latest = reading
-	if isFromElsewhere {
-		if err := r.checkApart(set.Directory, set.Inputs); err != nil {
-			return nil, err
+// checkFitsHere returns an error if a Set that was recorded elsewhere cannot stand for this directory and this temp directory.
+func (r *Reader) checkFitsHere(reading *Reading) error {
+	if r.isFromElsewhere(reading.Set) {
+		if err := r.checkStillDistinct(reading.Directory, reading.Inputs); err != nil {
+			return err
 		}
 		if err := r.checkUpwardSearches(reading); err != nil {
-			return nil, err
+			return err
 		}
 	}
-	if err := r.checkTemp(reading); err != nil {
-		return nil, err
-	}
-	return reading, nil
+	return r.checkTemp(reading)
 }
 
-// ReadScratch is Read for the paths that a run made and removed again. The run's own Set is inputs.
+// ReadScratch returns how the paths stand now that a run made and removed again. inputs is the same
+// run's inputs: in another directory, no scratch path may be the same file as one of those.
 func (r *Reader) ReadScratch(scratch, inputs Set) (*Reading, error) {
 	if r.isFromElsewhere(scratch) {
-		if err := r.checkApart(scratch.Directory, slices.Concat(scratch.Inputs, inputs.Inputs)); err != nil {
+		if err := r.checkStillDistinct(scratch.Directory, slices.Concat(scratch.Inputs, inputs.Inputs)); err != nil {
 			return nil, err
 		}
 	}
-	return r.Read(scratch)
+	reading := &Reading{Set: scratch, observed: make([]observation, len(scratch.Inputs))}
+	r.inParallel(len(scratch.Inputs), func(in *inspector, i int) { reading.observed[i] = r.observe(in, scratch.Inputs[i]) })
+	return reading, r.checkFitsHere(reading)
 }
 
 func (r *Reader) isFromElsewhere(set Set) bool { return set.Directory != "" && set.Directory != r.Dir }
-
-func (r *Reader) rememberLatest() {
-	if r.latest == nil {
-		return
-	}
-	if r.known == nil {
-		r.known = make(map[Input]observation, len(r.latest.Inputs))
-	}
-	for i, in := range r.latest.Inputs {
-		r.known[in] = r.latest.observed[i]
-	}
-}
 
 func (c *Checker) observe(in *inspector, input Input) observation {
 	if input.Condition.has(sameProcessor) {

@@ -56,8 +56,8 @@ func (r *Recording) Result() (*Result, error) {
 	if len(result.Disturbed) > 0 {
 		return result, nil
 	}
-	result.Reading = j.spell(j.inputs, observed)
-	result.Scratch = j.spell(j.scratch, make([]observation, len(j.scratch))).Set
+	result.Reading = j.readingOf(j.inputs, observed)
+	result.Scratch = j.readingOf(j.scratch, make([]observation, len(j.scratch))).Set
 	result.Reading.OnlyInDirectory = result.Reading.OnlyInDirectory || result.Scratch.OnlyInDirectory
 	result.Reading.Temp = cmp.Or(result.Reading.Temp, result.Scratch.Temp)
 	if j.dependsOnProcessor() {

@@ -61,7 +61,7 @@ type Input struct {
 	names      namePatterns // for sameNames and sameUpwardNames
 }
 
-// Set is the inputs of one run, relative paths first.
+// Set is the inputs of one run, sorted, with the relative paths first.
 type Set struct {
 	Inputs []Input
 	// Directory is where the command ran. It is empty if the call's key says so already.
@@ -70,6 +70,16 @@ type Set struct {
 	OnlyInDirectory bool
 	// Temp is the real temp directory, if a portable run used it.
 	Temp string
+}
+
+// mostInputs allows for each path to be listed twice: from the working directory, and from the root.
+const mostInputs = 2 * facts.MostPaths
+
+// Origin returns the Set without its Inputs.
+func (s *Set) Origin() Set {
+	origin := *s
+	origin.Inputs = nil
+	return origin
 }
 
 // Encode returns the Set as Decode reads it. docs/format.md has the bytes.
@@ -111,8 +121,7 @@ const namesAsBefore, namesFollow = 0, 1
 
 // Decode reports false for what Encode would not have written.
 func Decode(data []byte) (s Set, ok bool) {
-	// An input may be listed twice: from the working directory, and from the root.
-	const mostInputs, mostPathBytes = 2 * facts.MostPaths, 64 << 20
+	const mostPathBytes = 64 << 20
 	if s.Directory, data, ok = cutFolder(data); !ok {
 		return Set{}, false
 	}

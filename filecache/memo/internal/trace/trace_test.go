@@ -103,16 +103,18 @@ func holds(t *testing.T, rules Rules, result *Result) bool {
 	if result.Reading == nil {
 		t.Fatalf("disturbed: %q", result.Disturbed)
 	}
-	set, ok := Decode(result.Reading.Encode())
+	catalog, ok := DecodeCatalog(CatalogOf(result.Reading).Encode())
 	if !ok {
-		t.Fatal("the Set cannot be decoded")
+		t.Fatal("the Catalog cannot be decoded")
 	}
 	reader := checkerHere(t, rules).NewReader()
-	now, err := reader.Read(set)
+	cursor := reader.Open(catalog)
+	cursor.MoveTo(0)
+	now, _, err := cursor.Read()
 	if err != nil {
 		return false
 	}
-	scratch, err := reader.ReadScratch(result.Scratch, set)
+	scratch, err := reader.ReadScratch(result.Scratch, now.Set)
 	return err == nil && len(scratch.Present()) == 0 && now.Digest() == result.Reading.Digest()
 }
 

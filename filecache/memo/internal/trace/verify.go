@@ -24,7 +24,7 @@ func (j *judge) verify() (observed []observation, disturbed []string) {
 	return observed, disturbed
 }
 
-// input returns the candidate as a Set has it, under one spelling of its path.
+// input returns the candidate as a Set has it, under one form of its path.
 func (in *candidate) input(path string) Input {
 	input := Input{Path: path, Condition: in.condition, names: in.names}
 	if in.condition.has(keptMode) {
