@@ -1,6 +1,7 @@
 package memo
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"slices"
@@ -81,7 +82,7 @@ func (c *Call) Forget() error {
 	if c.plan.Trace {
 		return forgetTraced(c.plan, c.key)
 	}
-	return c.plan.cache.Remove(c.key.name)
+	return errors.Join(c.plan.cache.Remove(c.key.name), removeFormerRecord(c.plan, c.key))
 }
 
 // Recorded reports whether this machine has a record under the call's key, fresh or not.
@@ -89,7 +90,7 @@ func (c *Call) Recorded() bool {
 	if c.uncached != nil {
 		return false
 	}
-	names := []string{c.key.name}
+	names := []string{c.key.name, cmp.Or(c.key.formerName(), c.key.name)}
 	if c.plan.Trace {
 		names = []string{c.key.manifestName(), c.key.rosterName()}
 	}

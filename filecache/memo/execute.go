@@ -71,6 +71,7 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 	if p.Trace {
 		r.search = newInputSearch(p, k.tracing)
 		recording = k.tracing.checker.Record(r.search)
+		recording.Runner = trace.Runner{PathLinks: k.tracing.environment.PathLinks(), StepFiles: k.tracing.environment.StepFiles()}
 		told.traceLog = recording.Log
 	}
 	r.execution = execute(ctx, p, k, told)

@@ -31,7 +31,9 @@ type part struct {
 	name   string
 	value  string // what goes into the key
 	detail string // what Explain may show of the value
-	absent bool
+	// formerValue is what earlier releases put into the key, if that differs.
+	formerValue string
+	absent      bool
 	// isSecret keeps the fingerprint too short to confirm a guess at the value.
 	isSecret bool
 	hint     string        // what may be a slip of the user's
@@ -88,6 +90,17 @@ func nameOf(parts []part) string {
 	return keyPrefix + hex.EncodeToString(sum[:])
 }
 
+// formerName returns the key under which earlier releases stored the call's record, or "" if that is the same key.
+func (k *key) formerName() string {
+	i := slices.IndexFunc(k.parts, func(each part) bool { return each.formerValue != "" })
+	if i < 0 || k.tracing != nil {
+		return ""
+	}
+	parts := slices.Clone(k.parts)
+	parts[i].value = parts[i].formerValue
+	return nameOf(parts)
+}
+
 // readParts reads all that a key depends on. The order and repetition of flags do not count.
 func readParts(p *plan, t *tracing) ([]part, error) {
 	if err := refuseDescriptors(p.Args); err != nil {
@@ -129,11 +142,15 @@ func commandParts(p *plan) ([]part, error) {
 	if p.Function != nil {
 		parts = append(parts, part{name: "function", value: digest(p.Function.Source), detail: "its body"})
 	} else if !p.Portable {
-		identity, err := p.program.Identity()
+		identity, asNamed, err := p.program.Identity()
 		if err != nil {
 			return nil, err
 		}
-		parts = append(parts, shownPart(programPart, identity))
+		program := shownPart(programPart, identity)
+		if asNamed != identity {
+			program.formerValue = asNamed
+		}
+		parts = append(parts, program)
 	}
 	if !p.NoCwd && !p.Portable {
 		dir, err := workingDirectory()

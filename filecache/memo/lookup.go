@@ -40,9 +40,10 @@ type openRecord struct {
 	*record.Record
 	entry *filecache.Reader
 	info  filecache.Info
-	// A lookup sets these two, if the record has declared outputs or an after to restore.
+	// A lookup sets these, if the record has declared outputs, an after or appends.
 	outputsRestoration *outputs.Restoration
 	afterRestoration   *after.Restoration
+	pendingAppends     []pendingAppend
 }
 
 // lookUp is the third stage. It opens the call's record if that may be replayed,
@@ -52,7 +53,16 @@ func lookUp(p *plan, k *key, q query) lookup {
 		return lookUpTraced(p, k, q)
 	}
 	r, err := openSuitable(p, k.name, q, nil)
-	return lookup{record: r, err: err, name: k.name}
+	found := lookup{record: r, err: err, name: k.name}
+	if !found.lacksRecord() || k.formerName() == "" {
+		return found
+	}
+	name := k.formerName()
+	r, err = openSuitable(p, name, q, nil)
+	if former := (lookup{record: r, err: err, name: name}); !former.lacksRecord() {
+		return former
+	}
+	return found
 }
 
 func (l lookup) close() { l.record.close() }
@@ -119,6 +129,9 @@ func whyUnsuitable(p *plan, r *openRecord) error {
 	}
 	if r.HasAfter && !p.Auto {
 		return errors.New("the record was made with --auto")
+	}
+	if len(r.Appends) > 0 && !p.Trace {
+		return errors.New("the record was made with --trace")
 	}
 	if p.Key != "" {
 		if err := whyUnsuitableByName(p, r); err != nil {

@@ -174,6 +174,9 @@ func openTraced(p *plan, k *key, q query, a *attempt, reader *trace.Reader) (*op
 		if err := checkScratch(r, a.reading.Set, reader); err != nil {
 			return err
 		}
+		if err := planAppends(k.tracing, r); err != nil {
+			return err
+		}
 		return compareAfter(p, k.tracing, r, a.reading)
 	})
 }

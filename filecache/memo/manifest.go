@@ -52,16 +52,16 @@ type setting struct {
 
 func (s *setting) encode() string {
 	connected := strconv.FormatBool(s.use.Connected)
-	return record.Join(strings.Join(s.use.Spelled, "\x00"), connected, strconv.Itoa(int(s.umask)), strings.Join(s.rows, "\x00"))
+	return record.Join(joinNames(s.use.Spelled), joinNames(s.use.Appended), connected, strconv.Itoa(int(s.umask)), joinNames(s.rows))
 }
 
 func decodeSetting(encoded string) (s *setting, ok bool) {
-	var spelled, connected, umask, rows string
-	if _, ok := cutTexts([]byte(encoded), &spelled, &connected, &umask, &rows); !ok {
+	var spelled, appended, connected, umask, rows string
+	if _, ok := cutTexts([]byte(encoded), &spelled, &appended, &connected, &umask, &rows); !ok {
 		return nil, false
 	}
 	mask, err := strconv.ParseUint(umask, 10, 16)
-	use := environ.Use{Spelled: splitNames(spelled), Connected: connected == "true"}
+	use := environ.Use{Spelled: splitNames(spelled), Appended: splitNames(appended), Connected: connected == "true"}
 	return &setting{use: use, umask: uint16(mask), rows: splitNames(rows)}, err == nil
 }
 
@@ -73,6 +73,8 @@ func cutTexts(data []byte, texts ...*string) (rest []byte, ok bool) {
 	}
 	return data, true
 }
+
+func joinNames(names []string) string { return strings.Join(names, "\x00") }
 
 func splitNames(joined string) []string {
 	if joined == "" {

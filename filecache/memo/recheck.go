@@ -17,6 +17,7 @@ import (
 	"fcache/filecache/internal/statefile"
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/environ"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
 )
@@ -30,6 +31,7 @@ type expectation struct {
 	exitCode int
 	stdout   string                  // a digest
 	files    map[string]expectedFile // by real path
+	appended map[string]string       // by variable
 }
 
 type expectedFile struct {
@@ -58,6 +60,10 @@ func expectationOf(k *key, found lookup) (*expectation, error) {
 		return nil, err
 	}
 	e := &expectation{name: found.name, exitCode: r.ExitCode, stdout: string(stdout.Sum(nil)), files: map[string]expectedFile{}}
+	e.appended = map[string]string{}
+	for _, each := range r.pendingAppends {
+		e.appended[each.Variable] = each.Text
+	}
 	e.addTable(r.Files, func(root record.File) string {
 		path := filepath.Clean(cmp.Or(root.Name, r.Outputs[root.Output]))
 		return filepath.Join(paths.Resolve(filepath.Dir(path)), filepath.Base(path))
@@ -113,6 +119,7 @@ func (e *expectation) compare(p *plan, r *run, written []string) (c comparison) 
 	if files := e.differingFiles(written); len(files) > 0 {
 		c.differences = append(c.differences, firstFew(files))
 	}
+	c.differences = append(c.differences, e.differingAppends(r)...)
 	c.discredits = len(c.differences) > 0
 	if r.output.stdoutDigest() != e.stdout {
 		c.differences = append(c.differences, "stdout")
@@ -122,6 +129,23 @@ func (e *expectation) compare(p *plan, r *run, written []string) (c comparison) 
 }
 
 func (c comparison) String() string { return strings.Join(c.differences, "; ") }
+
+// differingAppends names the step files that got other text. A step's summary is a log, like its stdout.
+func (e *expectation) differingAppends(r *run) (differing []string) {
+	if r.trace == nil {
+		return nil
+	}
+	appended := map[string]string{}
+	for _, each := range r.trace.Appends {
+		appended[each.Variable] = each.Text
+	}
+	for _, name := range environ.StepFileNames {
+		if appended[name] != e.appended[name] && name != "GITHUB_STEP_SUMMARY" {
+			differing = append(differing, "$"+name)
+		}
+	}
+	return differing
+}
 
 // differingFiles returns the paths that are not as a hit would have left them, from the working directory.
 func (e *expectation) differingFiles(written []string) (differing []string) {

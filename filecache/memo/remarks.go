@@ -47,10 +47,13 @@ func localeRemarks(p *plan, r *openRecord) []string {
 	return []string{fmt.Sprintf("the record was made under another %s; if that matters, add %s", firstFew(locale), flagFor("--env", locale))}
 }
 
-// flagFor writes a flag once for each of the first few variables.
+// mostNamedVariables is more than for files, since each needs a decision, and a remedy needs them all.
+const mostNamedVariables = 12
+
+// flagFor writes a flag once for each variable.
 func flagFor(flag string, variables []string) string {
 	var flags []string
-	for _, name := range variables[:min(len(variables), mostNamed)] {
+	for _, name := range variables[:min(len(variables), mostNamedVariables)] {
 		flags = append(flags, flag+" "+quote.Word(name))
 	}
 	return strings.Join(flags, " ")
@@ -85,9 +88,11 @@ func tracedMissRemarks(t *tracing, missed lookup) (remarks []string) {
 }
 
 func variablesRemark(environment *environ.Environment, use environ.Use, variables []string) string {
-	const shown = 12 // more than for files, since each needs a decision
-	remark := "variables differ: " + listAtMost(variables, shown)
+	remark := "variables differ: " + listAtMost(variables, mostNamedVariables)
 	if slices.Contains(variables, "PATH") { // nearly every command uses it, so there is no flag to suggest
+		if folder := environment.PassingFolderOnPath(); folder != "" {
+			remark += "; PATH has " + quote.Printable(folder) + ", so if that is new in each job, move the folder to a fixed path, or leave it off this step's PATH"
+		}
 		return remark
 	}
 	isSpelled := func(name string) bool { return slices.Contains(use.Spelled, name) }
@@ -97,6 +102,9 @@ func variablesRemark(environment *environ.Environment, use environ.Use, variable
 		remark += "; the command or its files mention " + firstFew(spelled)
 	case !slices.ContainsFunc(variables, func(name string) bool { return !environment.Excusable(name) }):
 		return remark + "; --portable would let them differ"
+	}
+	if use.Connected && slices.ContainsFunc(variables, environ.IsCredential) {
+		remark += "; credentials count by their values, since the command talked to a server"
 	}
 	return remark + "; only if the command does not use them, add " + flagFor("--ignore-env", variables)
 }

@@ -16,11 +16,14 @@ func (r *openRecord) restore(ctx context.Context) error {
 	return r.afterRestoration.RestoreThen(ctx, r.restoreOutputs)
 }
 
+// restoreOutputs ends with the appends, which could not be taken back.
 func (r *openRecord) restoreOutputs(ctx context.Context) error {
-	if r.outputsRestoration == nil {
-		return nil
+	if r.outputsRestoration != nil {
+		if err := r.outputsRestoration.Restore(ctx); err != nil {
+			return err
+		}
 	}
-	return r.outputsRestoration.Restore(ctx)
+	return r.appendToStepFiles()
 }
 
 func (r *openRecord) hasFilesToRestore() bool {

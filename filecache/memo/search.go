@@ -7,6 +7,7 @@ import (
 	"io"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"fcache/filecache/memo/internal/disk"
@@ -114,21 +115,42 @@ type resultFile struct {
 	kind disk.Kind
 }
 
-// searchResult searches the stdout and the files of a portable run. It reports whether they hold the project's
-// path, and names the exempt variables whose values they hold: something that the command ran has used those.
-func searchResult(t *tracing, r *run, files []resultFile) (holdsProject bool, stamped []string) {
-	project := newFinder(t.projectPaths...)
-	values := map[string]*finder{"TMPDIR": newFinder(t.checker.Temp)}
-	for name, value := range t.environment.TellingValues() {
-		values[name] = newFinder(value)
+// searchResult searches a run's stdout, files and appends. It reports whether they hold the project's path,
+// and names the variables of which they hold more than counts: something that the command ran has used those.
+func searchResult(p *plan, t *tracing, r *run, files []resultFile) (holdsProject bool, stamped []string) {
+	values := map[string]*finder{}
+	if links := t.environment.PathLinks(); len(links) > 0 {
+		values["PATH"] = newFinder(links...)
 	}
-	feedResult(r, files, append(slices.Collect(maps.Values(values)), project))
+	project := newFinder()
+	if p.Portable {
+		project = newFinder(t.projectPaths...)
+		values["TMPDIR"] = newFinder(t.checker.Temp)
+		for name, value := range t.environment.TellingValues() {
+			values[name] = newFinder(value)
+		}
+		for name := range t.environment.StepFiles() {
+			values[name] = newFinder(telling(os.Getenv(name)))
+		}
+	}
+	if len(values) > 0 {
+		feedResult(r, files, append(slices.Collect(maps.Values(values)), project))
+	}
 	for name, value := range values {
 		if value.found {
 			stamped = append(stamped, name)
 		}
 	}
 	return project.found, stamped
+}
+
+// telling returns a file's name if that is long enough to be in no result by chance, and otherwise the file's whole path.
+func telling(file string) string {
+	const longName = 16
+	if name := filepath.Base(file); len(name) >= longName {
+		return name
+	}
+	return file
 }
 
 func feedResult(r *run, files []resultFile, finders []*finder) {
@@ -144,6 +166,10 @@ func feedResult(r *run, files []resultFile, finders []*finder) {
 	}
 	_, _ = io.Copy(all, r.output.stdout.Reader())
 	endText()
+	for _, each := range r.trace.Appends {
+		_, _ = io.WriteString(all, each.Text)
+		endText()
+	}
 	var copier fileCopier
 	for _, file := range files {
 		copier.copyFile(all, file.path, file.kind)

@@ -101,7 +101,18 @@ func checkOutputs(k *key, r *run, traced *verdict) (hints []string, err error) {
 func commitUntraced(p *plan, k *key, r *run, ttl time.Duration) error {
 	head := recordHead(p, k, r)
 	head.Accounts = environ.Accounts(p.IgnoreEnv)
-	return commit(r, k.name, ttl, &head, nil)
+	if err := commit(r, k.name, ttl, &head, nil); err != nil {
+		return err
+	}
+	_ = removeFormerRecord(p, k) // it is hidden by the new record for as long as that is there
+	return nil
+}
+
+func removeFormerRecord(p *plan, k *key) error {
+	if name := k.formerName(); name != "" {
+		return p.cache.Remove(name)
+	}
+	return nil
 }
 
 // commitTraced commits the record before the manifest that leads to it.
@@ -109,6 +120,7 @@ func commitTraced(p *plan, k *key, missed lookup, r *run, traced *verdict, ttl t
 	listed := describeRun(p, k, r, traced)
 	head := recordHead(p, k, r)
 	head.Trace = listed.proof
+	head.Appends = encodeAppends(r.trace.Appends)
 	if len(r.trace.Scratch.Inputs) > 0 {
 		head.Scratch = r.trace.Scratch.Encode()
 	}

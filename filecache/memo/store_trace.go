@@ -7,7 +7,6 @@ import (
 
 	"fcache/filecache/memo/internal/after"
 	"fcache/filecache/memo/internal/disk"
-	"fcache/filecache/memo/internal/environ"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/tools"
 	"fcache/filecache/memo/internal/trace"
@@ -104,10 +103,14 @@ func (v *verdict) checkOutputsAreOwn(t *tracing, r *run) error {
 }
 
 // name names the first few effects, and nothing that lies in a folder which it has named.
+// A new folder such as ~/.cache says little, so what it holds is named instead.
 func (t *tracing) name(effects []trace.Effect) string {
 	var outermost []string
-	for _, effect := range effects {
-		if len(outermost) == 0 || !paths.Under(effect.Path, outermost[len(outermost)-1]) {
+	for i, effect := range effects {
+		isNamed := len(outermost) > 0 && paths.Under(effect.Path, outermost[len(outermost)-1])
+		isAboveNext := i+1 < len(effects) && paths.Under(effects[i+1].Path, effect.Path)
+		isShared := func(folder string) bool { return paths.Under(folder, effect.Path) }
+		if !isNamed && !(isAboveNext && slices.ContainsFunc(tools.SharedFolders(), isShared)) {
 			outermost = append(outermost, effect.Path)
 		}
 	}
@@ -127,6 +130,9 @@ func (t *tracing) nameAll(realPaths []string) string {
 func adviceOn(strays []trace.Effect) string {
 	isGits, wasSeen, isOutside := false, false, false
 	for _, effect := range strays {
+		if effect.Advice != "" {
+			return "; " + effect.Advice
+		}
 		isGits = isGits || effect.InGit
 		wasSeen = wasSeen || effect.WasSeen || effect.ChangesAnswer
 		isOutside = isOutside || !effect.InProject
@@ -196,18 +202,11 @@ func describeRun(p *plan, k *key, r *run, v *verdict) listedRun {
 		reading.DependOnProcessor()
 	}
 	spelled, relied := r.search.spelled()
+	holdsProject, stamped := searchResult(p, t, r, v.resultFiles(r))
 	if p.Portable {
-		files := writtenOutputs(r)
-		for _, effect := range v.after {
-			if effect.Is == disk.File || effect.Is == disk.Link {
-				files = append(files, resultFile{effect.Path, effect.Is})
-			}
-		}
-		holdsProject, stamped := searchResult(t, r, files)
 		reading.OnlyInDirectory = reading.OnlyInDirectory || holdsProject || r.search.projectPath.found
-		spelled = append(spelled, stamped...)
 	}
-	use := environ.Use{Spelled: sorted(spelled), Connected: len(r.servers) > 0}
+	use := useOfVariables(t, r, spelled, stamped)
 	s := &setting{use: use, umask: t.checker.Umask, rows: t.checker.Tools.Names(relied.Union(r.trace.Relied))}
 	return listedRun{
 		proof:                proofOf(k, s, &reading),
@@ -215,4 +214,15 @@ func describeRun(p *plan, k *key, r *run, v *verdict) listedRun {
 		setting:              s,
 		variableFingerprints: string(t.environment.FingerprintsOfUse(use)),
 	}
+}
+
+// resultFiles returns the files and symlinks that a hit would make.
+func (v *verdict) resultFiles(r *run) []resultFile {
+	files := writtenOutputs(r)
+	for _, effect := range v.after {
+		if effect.Is == disk.File || effect.Is == disk.Link {
+			files = append(files, resultFile{effect.Path, effect.Is})
+		}
+	}
+	return files
 }

@@ -24,15 +24,16 @@ var (
 
 // Program is the file that a command's name leads to.
 type Program struct {
-	path string
-	Err  error // ErrNotFound or ErrNotExecutable
+	path         string
+	isFromSearch bool  // the name had no folder, so PATH gave one
+	Err          error // ErrNotFound or ErrNotExecutable
 }
 
 // Find looks a name up as a shell does.
 func Find(name string) Program {
 	path, err := exec.LookPath(name)
 	if err == nil || errors.Is(err, exec.ErrDot) { // a shell honours "." in PATH
-		return Program{path: path}
+		return Program{path: path, isFromSearch: filepath.Base(name) == name}
 	}
 	return Program{Err: lookupError(name, err)}
 }
@@ -76,27 +77,35 @@ func startError(name string, err error) error {
 // Path is empty if there is no such program.
 func (p Program) Path() string { return p.path }
 
-// Identity is a text that changes when the program is edited or upgraded. It names
-// the file behind any symlinks, since version managers switch those.
-func (p Program) Identity() (string, error) {
+// Identity is a text that changes when the program is edited or upgraded. It names the file behind any symlinks, since
+// version managers switch those. A folder on PATH counts by where it leads, since some of them make a new symlink in each shell.
+// asNamed is the identity with that folder as PATH names it, which is what the records of formats 1 to 3 hold.
+func (p Program) Identity() (identity, asNamed string, err error) {
 	if p.Err != nil {
-		return "", p.Err
+		return "", "", p.Err
 	}
 	path, err := osfs.Absolute(p.path)
 	if err != nil {
-		return "", err
+		return "", "", err
 	}
 	stat, err := osfs.CurrentStat(path)
 	if err != nil {
-		return "", err
+		return "", "", err
 	}
 	target, err := paths.FollowLinks(path)
 	if err != nil {
-		return "", err
-	}
-	if target != path {
-		path += " -> " + target
+		return "", "", err
 	}
 	modified := time.Unix(0, stat.ModTime).UTC().Format(time.RFC3339Nano)
-	return path + ", " + strconv.FormatInt(stat.Size, 10) + " bytes, modified " + modified, nil
+	describe := func(path string) string {
+		if target != path {
+			path += " -> " + target
+		}
+		return path + ", " + strconv.FormatInt(stat.Size, 10) + " bytes, modified " + modified
+	}
+	asNamed = describe(path)
+	if target == path || !p.isFromSearch {
+		return asNamed, asNamed, nil
+	}
+	return describe(filepath.Join(paths.Resolve(filepath.Dir(path)), filepath.Base(path))), asNamed, nil
 }

@@ -70,7 +70,7 @@ func appendAccounts(variables []variable) []variable {
 		if !isAccount(name) && !isLocale(name) {
 			continue
 		}
-		if isCredential(name) { // such as CLOUDSDK_PROXY_PASSWORD
+		if IsCredential(name) { // such as CLOUDSDK_PROXY_PASSWORD
 			setting = name
 		}
 		variables = append(variables, variable{name: name, setting: setting})

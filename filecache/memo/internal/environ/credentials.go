@@ -27,8 +27,8 @@ var (
 	}
 )
 
-// isCredential goes by the name alone, in any case.
-func isCredential(name string) bool {
+// IsCredential goes by the name alone, in any case.
+func IsCredential(name string) bool {
 	name = strings.ToUpper(name)
 	if !endsAsCredential(name) || hasAnyPrefix(name, inlinedPrefixes) {
 		return false

@@ -42,6 +42,7 @@ type Policy struct {
 // Use is what one run showed of how the command uses its environment.
 type Use struct {
 	Spelled   []string // the exempt variables that count by value after all
+	Appended  []string // the variables of step files, which count only by whether they name one
 	Connected bool     // the command talked to a server
 }
 
@@ -52,6 +53,10 @@ type Environment struct {
 	variables      []variable // sorted by name; those of one name keep their order
 	// A service's names are exempt only under that service if others use the same names.
 	inJenkins, inAzure bool
+
+	// followedPath is PATH's setting, with each folder that pathLinks lead to in place of the folder as it is named.
+	followedPath string
+	pathLinks    []string
 }
 
 type variable struct {
@@ -66,6 +71,7 @@ func (v variable) value() string {
 // These stand in for what does not count. They start with a NUL, which no real value can hold.
 const (
 	anyCredential    = "\x00credential"
+	anyStepFile      = "\x00step file"
 	anyValue         = "\x00ignored"
 	projectPath      = "\x00project\x00"
 	workingDirectory = "\x00working directory"
@@ -96,6 +102,7 @@ func newEnvironment(policy Policy, settings []string) *Environment {
 	sortByName(e.variables)
 	e.inJenkins = e.isSet("JENKINS_URL") || e.isSet("JENKINS_HOME")
 	e.inAzure = e.isSet("TF_BUILD")
+	e.followPath()
 	return e
 }
 
@@ -107,6 +114,20 @@ func sortByName(variables []variable) {
 // isSet takes an empty variable for unset.
 func (e *Environment) isSet(name string) bool {
 	return slices.ContainsFunc(e.variables, func(v variable) bool { return v.name == name && v.value() != "" })
+}
+
+// valueOf returns "" for a variable that is unset, or is set twice.
+func (e *Environment) valueOf(name string) string {
+	var values []string
+	for _, v := range e.variables {
+		if v.name == name {
+			values = append(values, v.value())
+		}
+	}
+	if len(values) != 1 {
+		return ""
+	}
+	return values[0]
 }
 
 // Digest returns the SHA-256, in hex, of all that counts for a command that uses its environment so.
@@ -140,6 +161,13 @@ func (e *Environment) inputs(use Use) []variable {
 }
 
 func (e *Environment) countedSetting(v variable, use Use) (setting string, counts bool) {
+	if v.name == "PATH" && e.followedPath != "" {
+		exact := v.setting
+		v.setting = e.followedPath
+		if slices.Contains(use.Spelled, v.name) {
+			v.setting += "\x00" + exact
+		}
+	}
 	switch {
 	case e.named.match(v.name):
 		return v.setting, true
@@ -147,13 +175,15 @@ func (e *Environment) countedSetting(v variable, use Use) (setting string, count
 		return "", false
 	case slices.Contains(use.Spelled, v.name):
 		return e.byValue(v), true
+	case slices.Contains(use.Appended, v.name):
+		return v.name + anyStepFile, e.stepFile(v.name) != ""
 	case isAlwaysExempt(v.name):
 		return "", false
 	case !e.policy.Portable:
 		return v.setting, true
 	case e.namesRunOrMachine(v.name):
 		return "", false
-	case isCredential(v.name) && v.value() != "" && !use.Connected:
+	case IsCredential(v.name) && v.value() != "" && !use.Connected:
 		// An empty one counts as it is: CI gives that to a job which may not have the secret.
 		return v.name + anyCredential, true
 	}
@@ -177,7 +207,7 @@ func (e *Environment) TellingValues() map[string]string {
 		setting, counts := e.countedSetting(v, Use{})
 		isExempt := !counts && !e.ignored.match(v.name) && !isAlwaysExempt(v.name)
 		isID := len(value) >= shortestID && strings.ContainsAny(value, "0123456789") && !strings.ContainsAny(value, "/.")
-		isSecret := len(value) >= shortestCredential && isCredential(v.name)
+		isSecret := len(value) >= shortestCredential && IsCredential(v.name)
 		if isExempt && (isID || isSecret) || isSecret && setting == v.name+anyCredential {
 			values[v.name] = value
 		}
@@ -191,5 +221,5 @@ func (e *Environment) Excusable(name string) bool {
 	if e.policy.Portable || e.named.match(name) || isAlwaysExempt(name) {
 		return false
 	}
-	return e.namesRunOrMachine(name) || isCredential(name) && e.isSet(name)
+	return e.namesRunOrMachine(name) || IsCredential(name) && e.isSet(name)
 }

@@ -150,7 +150,7 @@ func TestCredentials(t *testing.T) {
 		NUXT_PUBLIC_TOKEN GATSBY_TOKEN VUE_APP_PASSWORD RENDERER_VITE_TOKEN`
 	for names, want := range map[string]bool{credentials: true, others: false} {
 		for name := range strings.FieldsSeq(names) {
-			if isCredential(name) != want {
+			if IsCredential(name) != want {
 				t.Errorf("%s: %v", name, !want)
 			}
 		}

@@ -20,7 +20,7 @@ func (e *Environment) Fingerprints() []byte {
 
 // FingerprintsOfUse is Fingerprints for the variables of which more counts under a Use.
 func (e *Environment) FingerprintsOfUse(use Use) []byte {
-	if len(use.Spelled) == 0 && !use.Connected {
+	if len(use.Spelled)+len(use.Appended) == 0 && !use.Connected {
 		return nil
 	}
 	always := e.inputs(Use{})

@@ -73,7 +73,7 @@ func (e *Environment) newScanner(names, prefixes []string) *Scanner {
 
 func (e *Environment) credentials() (names []string) {
 	for _, v := range e.variables {
-		if isCredential(v.name) {
+		if IsCredential(v.name) {
 			names = append(names, v.name)
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"fcache/filecache/memo/internal/disk"
+	"fcache/filecache/memo/internal/glob"
 )
 
 // Access is what a system call does with a path.
@@ -67,7 +68,9 @@ type Argument struct {
 // Caller is who makes a system call.
 type Caller struct {
 	Thread int
-	Actor  Actor
+	// Process numbers the Caller's process, anew at each exec. Unlike an ID, the number is never used again.
+	Process int
+	Actor   Actor
 }
 
 // Actor numbers a group of programs that need not be told apart. A run may start thousands
@@ -108,4 +111,15 @@ type Run struct {
 	KernelFiles map[string]Access
 	// OpenedCaches has the cache directories that the command opened through fcache.
 	OpenedCaches []*Path
+}
+
+// Find returns nil for a real path that the command has not met.
+func (r *Run) Find(realPath string) *Path {
+	p := r.Root
+	for _, name := range glob.Names(realPath) {
+		if p = p.Child(name); p == nil {
+			break
+		}
+	}
+	return p
 }

@@ -17,6 +17,7 @@ func (l *Log) Finish() (*Run, error) {
 		l.NoteReturn(thread)
 	}
 	l.NoteClosedFiles()
+	l.lookUps.finish()
 	if err := l.finishFolder(l.run.Root); err != nil {
 		return nil, err
 	}

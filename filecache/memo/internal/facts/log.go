@@ -37,11 +37,12 @@ type Log struct {
 	lister       disk.Lister
 	interpreters interpreters
 	footprints   footprints
+	lookUps      lookUps
 }
 
 // NewLog returns an empty Log.
 func NewLog(options Options) *Log {
-	l := &Log{options: options, interpreters: interpreters{known: map[*Path]string{}}, footprints: newFootprints()}
+	l := &Log{options: options, interpreters: interpreters{known: map[*Path]string{}}, footprints: newFootprints(), lookUps: newLookUps()}
 	l.run = Run{Root: &Path{Before: StateOf("/")}, Began: time.Now(), KernelFiles: map[string]Access{}}
 	l.run.Root.scope = options.Guide.Root()
 	l.top = l.folder(options.Top)
@@ -129,6 +130,7 @@ func (l *Log) note(arg Argument, a Access) (State, error) {
 		a = Exists
 	}
 
+	l.lookUps.noteUse(p, arg.Caller)
 	p.useBy(arg.Actor).Asked |= a & telling
 	if a.Has(Read|Execute) && now.Kind == disk.File && !p.IsAsBefore(now) {
 		p.Events |= ReadAfterChange

@@ -46,7 +46,7 @@ type Use struct {
 }
 
 // Event is one more thing that happened to a path.
-type Event uint16
+type Event uint32
 
 // What the command did.
 const (
@@ -72,6 +72,8 @@ const (
 	NeededOldFile
 	// HidBefore: it changed whether this folder may be searched, and then met a path in it. So Before may be wrong for that path.
 	HidBefore
+	// UsedToConnect: this is a file of the resolver's, and each process that asked about it also connected to an internet address.
+	UsedToConnect
 
 	// Disturbed: another process changed the path before the command did.
 	Disturbed

@@ -35,6 +35,8 @@ type Head struct {
 	Accounts []byte
 	// Scratch is what a traced command's record says of its scratch files. This package does not look into it.
 	Scratch []byte
+	// Appends are what a traced command added to its step files. This package does not look into them.
+	Appends []string
 	// HasAfter is set if the record ends with an after: all that the command left in its project.
 	HasAfter bool
 }
@@ -51,6 +53,7 @@ const (
 	partField        = 4
 	afterField       = 5
 	listingField     = 6
+	appendField      = 7
 	inputUseField    = 8
 	stdinField       = 10
 	fromNothingField = 12
@@ -103,6 +106,9 @@ func (h *Head) Encode() []byte {
 	}
 	field(accountsField, string(h.Accounts))
 	field(scratchField, string(h.Scratch))
+	for _, each := range h.Appends {
+		field(appendField, each)
+	}
 	if h.HasAfter {
 		field(afterField, "\x01")
 	}
@@ -184,6 +190,8 @@ func (r *Record) parseField(in *decoder, tag int64) (known bool) {
 		r.Accounts = in.bytes()
 	case scratchField:
 		r.Scratch = in.bytes()
+	case appendField:
+		r.Appends = append(r.Appends, in.text())
 	case afterField:
 		r.HasAfter = in.text() != ""
 	default:

@@ -41,6 +41,9 @@ func asCode(words []string) string { return "`" + strings.Join(words, "`, `") + 
 
 func describePrograms(row *Row) string {
 	text := asCode(row.Programs)
+	if len(row.IfArguments) > 0 {
+		text += ", if given " + asCode(row.IfArguments)
+	}
 	if len(row.UnlessArguments) > 0 {
 		text += ", unless given " + asCode(row.UnlessArguments)
 	}
@@ -54,7 +57,7 @@ func describeLeftOut(row *Row) string {
 			parts = append(parts, key+": "+asCode(values))
 		}
 	}
-	for _, key := range []string{"cache", "packages", "downloads", "last-run"} {
+	for _, key := range []string{"cache", "packages", "downloads", "last-run", "ignores"} {
 		kind, _ := kindOfKey(key)
 		var places []string
 		for _, place := range row.Places {
@@ -64,6 +67,8 @@ func describeLeftOut(row *Row) string {
 		}
 		add(key, places)
 	}
+	add("glances-at", row.GlancesAt)
+	add("except-glances-at", row.ExceptGlancesAt)
 	add("overlooks", row.Overlooks)
 	add("searches-upwards", row.SearchesUpwards)
 	add("harmless-variables", row.Harmless.Variables)

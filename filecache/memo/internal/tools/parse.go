@@ -67,7 +67,7 @@ func parseSettings(data []byte) (settings []setting, err error) {
 		case isHeading:
 			return nil, lineError(i+1, "%q is no heading; write [name] on a line of its own", line.Text)
 		case !line.Assigned:
-			return nil, lineError(i+1, "%q has no \"=\"; write key = value", line.Text)
+			return nil, lineError(i+1, "%q has no \"=\"; write key = value, and repeat the key to go on with a list", line.Text)
 		case row == "":
 			return nil, lineError(i+1, "%q is under no heading; write [name] above it", line.Text)
 		default:
@@ -131,12 +131,14 @@ func (r *Row) set(key, value string) (err error) {
 		return r.addChecks(value)
 	case "harmless-unless-named":
 		r.Harmless.Package = value
+	case "advice":
+		r.Advice = value
 	case "reason":
 		r.Reason = strings.TrimSpace(r.Reason + " " + value)
 	case "limit":
 		r.Limit = strings.TrimSpace(r.Limit + " " + value)
 	default:
-		return fmt.Errorf("there is no key %q; the usual ones are programs, cache and packages", key)
+		return fmt.Errorf("there is no key %q; the usual ones are programs, and cache for caches, logs and scratch files", key)
 	}
 	return err
 }
@@ -144,6 +146,12 @@ func (r *Row) set(key, value string) (err error) {
 // listOf returns the field of a key that takes a plain list of words, or nil.
 func (r *Row) listOf(key string) *[]string {
 	switch key {
+	case "if-arguments":
+		return &r.IfArguments
+	case "glances-at":
+		return &r.GlancesAt
+	case "except-glances-at":
+		return &r.ExceptGlancesAt
 	case "unless-arguments":
 		return &r.UnlessArguments
 	case "options-with-value":
@@ -174,10 +182,15 @@ func (r *Row) listOf(key string) *[]string {
 
 // addPrograms keeps only the last name of a path, since that is how a program is known.
 func (r *Row) addPrograms(value string) error {
-	for _, program := range splitWords(value) {
+	words := splitWords(value)
+	for i, program := range words {
 		name := path.Base(program)
 		if strings.Trim(name, "*") == "" {
 			return fmt.Errorf("%q would be every program; name the tool", program)
+		}
+		isInterpreter := slices.Contains([]string{"sh", "bash", "node", "python", "perl", "ruby", "java"}, strings.TrimRight(name, ".0123456789"))
+		if next := words[min(i+1, len(words)-1)]; isInterpreter && (strings.HasPrefix(next, "-") || slices.Contains(scriptExtensions, path.Ext(next))) {
+			return fmt.Errorf("%q would be all that %s runs; name only the script or the module", program, name)
 		}
 		r.Programs = append(r.Programs, name)
 	}

@@ -27,6 +27,8 @@ const (
 	Downloads
 	// LastRun is a tool's notes on its last run, which the tool may print. So they are an input. Writing them anew is no effect.
 	LastRun
+	// Ignored is what a tool comes across and has no use for. What other programs find out there still counts.
+	Ignored
 )
 
 func kindOfKey(key string) (kind Kind, isPlace bool) {
@@ -37,6 +39,8 @@ func kindOfKey(key string) (kind Kind, isPlace bool) {
 		return Packages, true
 	case "downloads":
 		return Downloads, true
+	case "ignores":
+		return Ignored, true
 	case "last-run":
 		return LastRun, true
 	}
@@ -109,6 +113,7 @@ func checkPlace(text string) error {
 	expanded, err := expand(text, anyVariable)
 	names := glob.Names(strings.TrimPrefix(expanded, anyDepth))
 	isTooWide := !slices.ContainsFunc(names, func(name string) bool { return strings.Trim(name, "*.") != "" })
+	isSharedFolder := slices.Contains([]string{"/.cache", "/.config", "/.local", "/.local/share", "/tmp"}, path.Clean(expanded))
 	switch {
 	case err != nil:
 		return err
@@ -118,7 +123,7 @@ func checkPlace(text string) error {
 		return errors.New(`has ".."; start it with ~/, with a variable, or at the project's top`)
 	case slices.Contains(names, "**"):
 		return errors.New(`has "**" after its start; name the folder, which stands for all that it holds`)
-	case isTooWide:
+	case isTooWide || isSharedFolder:
 		return errors.New("is too wide; name the tool's own file or folder")
 	}
 	return nil

@@ -14,11 +14,15 @@ func (t *Table) RowsFor(program facts.Program, inherited Set) Set {
 	names := t.namesOf(program)
 	return t.Where(func(row *Row) bool {
 		if row.isProgram(names) {
-			isExcepted := func(argument string) bool { return MatchAny(row.UnlessArguments, argument) }
-			return !slices.ContainsFunc(program.Args, isExcepted)
+			isCalledFor := len(row.IfArguments) == 0 || hasArgument(program, row.IfArguments)
+			return isCalledFor && !hasArgument(program, row.UnlessArguments)
 		}
 		return inherited.Has(row) && !row.OnlyItself
 	})
+}
+
+func hasArgument(program facts.Program, patterns []string) bool {
+	return slices.ContainsFunc(program.Args, func(argument string) bool { return MatchAny(patterns, argument) })
 }
 
 func (r *Row) isProgram(names []string) bool {

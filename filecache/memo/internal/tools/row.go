@@ -12,6 +12,7 @@ type Row struct {
 
 	// These say which processes the row holds for.
 	Programs        []string
+	IfArguments     []string
 	UnlessArguments []string
 	OnlyItself      bool // the row does not hold for the programs that the tool starts
 	// An interpreter's first argument that is no option names a program too.
@@ -26,16 +27,20 @@ type Row struct {
 	Checks       []Check
 
 	// These say what the tool does not act on, though it sees it.
-	Overlooks       []string // names in the folders that it lists
-	SearchesUpwards []string // the only names that it wants of the folders above the project
-	MakesWay        bool     // it looks at its output only to replace it
-	Harmless        Exemption
+	Overlooks []string // names in the folders that it lists
+	// GlancesAt are the names of sources whose size and mtime it has no use for, apart from ExceptGlancesAt.
+	GlancesAt, ExceptGlancesAt []string
+	SearchesUpwards            []string // the only names that it wants of the folders above the project
+	MakesWay                   bool     // it looks at its output only to replace it
+	Harmless                   Exemption
 
 	// These hold in every run, since they describe files and arguments whoever uses them.
 	Dependencies []string // folders of installed packages
 	LockFiles    []string
 	Native       []string // the arguments that ask a compiler for this machine's processor
 
+	// Advice ends the message about a change of the tool's that a hit cannot make.
+	Advice string
 	// These are for the manual.
 	Reason, Limit string
 
@@ -56,6 +61,7 @@ type Check string
 // The checks.
 const (
 	GitIndex       Check = "git-index"
+	GitCredentials Check = "git-credentials"
 	goTests        Check = "go-tests"
 	goIncludes     Check = "go-includes"
 	pythonBytecode Check = "python-bytecode"
@@ -63,7 +69,7 @@ const (
 	mypyTimes      Check = "mypy-times"
 )
 
-var allChecks = []Check{GitIndex, goTests, goIncludes, pythonBytecode, pytestValues, mypyTimes}
+var allChecks = []Check{GitIndex, GitCredentials, goTests, goIncludes, pythonBytecode, pytestValues, mypyTimes}
 
 // WithCheck returns the rows that have a Check.
 func (t *Table) WithCheck(check Check) Set {

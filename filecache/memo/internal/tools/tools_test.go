@@ -59,21 +59,23 @@ func TestARowIsReadAsPeopleTypeIt(t *testing.T) {
 func TestABadLineIsNamed(t *testing.T) {
 	const start = "[t]\nprograms = t\n"
 	for content, want := range map[string]string{
-		"programs = t":                ":1: \"programs = t\" is under no heading",
-		"\n[t\n":                      ":2: \"[t\" is no heading",
-		"[t]\ncache = ~/.t":           ":1: the row [t] holds for no program",
-		"[t]\nprograms = *":           ":2: \"*\" would be every program",
-		start + "cache ~/.t":          ":3: \"cache ~/.t\" has no \"=\"",
-		start + "cash = ~/.t":         ":3: there is no key \"cash\"",
-		start + "cache =":             ":3: \"cache\" has no value",
-		start + "cache = ~":           ":3: \"~\" is too wide",
-		start + "cache = $TMPDIR/*":   ":3: \"$TMPDIR/*\" is too wide",
-		start + "cache = .":           ":3: \".\" is too wide",
-		start + "cache = ../t":        ":3: \"../t\" has \"..\"",
-		start + "cache = ~/$USER/t":   ":3: \"~/$USER/t\" has a variable",
-		start + "cache = %APPDATA%/t": ":3: \"%APPDATA%/t\" is a Windows path",
-		start + "only-itself = maybe": ":3: ",
-		start + "check = mine":        ":3: there is no check \"mine\"",
+		"programs = t":                 ":1: \"programs = t\" is under no heading",
+		"\n[t\n":                       ":2: \"[t\" is no heading",
+		"[t]\ncache = ~/.t":            ":1: the row [t] holds for no program",
+		"[t]\nprograms = *":            ":2: \"*\" would be every program",
+		start + "cache ~/.t":           ":3: \"cache ~/.t\" has no \"=\"",
+		start + "cash = ~/.t":          ":3: there is no key \"cash\"",
+		start + "cache =":              ":3: \"cache\" has no value",
+		start + "cache = ~":            ":3: \"~\" is too wide",
+		start + "cache = $TMPDIR/*":    ":3: \"$TMPDIR/*\" is too wide",
+		start + "cache = ~/.cache/":    ":3: \"~/.cache/\" is too wide",
+		"[t]\nprograms = python3 t.py": ":2: \"python3\" would be all that python3 runs",
+		start + "cache = .":            ":3: \".\" is too wide",
+		start + "cache = ../t":         ":3: \"../t\" has \"..\"",
+		start + "cache = ~/$USER/t":    ":3: \"~/$USER/t\" has a variable",
+		start + "cache = %APPDATA%/t":  ":3: \"%APPDATA%/t\" is a Windows path",
+		start + "only-itself = maybe":  ":3: ",
+		start + "check = mine":         ":3: there is no check \"mine\"",
 	} {
 		if _, err := load(t, content); err == nil || !strings.Contains(err.Error(), FileName+want) {
 			t.Errorf("%q: got %v, want %s", content, err, want)

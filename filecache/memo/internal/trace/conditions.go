@@ -31,6 +31,9 @@ func (j *judge) conditionOf(s *subject) (c Condition, names namePatterns) {
 	case disk.Folder:
 		return j.folderCondition(s, told, c&^onlyForFiles)
 	case disk.Link:
+		if j.runner.pathLinks[s.Path] && s.Tried == 0 { // an exception: the next shell has another such link
+			return sameLinkOrAbsent, namePatterns(s.Before.Target)
+		}
 		return j.linkCondition(s, told, c&^onlyForFiles), ""
 	default:
 	}
@@ -104,6 +107,9 @@ func (j *judge) conditionOfInheritance(s *subject) (c Condition) {
 func (j *judge) fileCondition(s *subject, told facts.Access, c Condition) Condition {
 	if told.Has(facts.Read) && j.isGitIndex(s) { // an exception
 		return sameKind | sameIndex
+	}
+	if j.isGitConfig(s.Path) { // an exception
+		return sameKind | sameMode | sameGitSettings
 	}
 	if told.Has(facts.Permit | facts.Look | facts.Read) {
 		c |= sameMode

@@ -1,8 +1,11 @@
 package trace
 
 import (
+	"strings"
+
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/facts"
+	"fcache/filecache/memo/internal/tools"
 )
 
 // Effect is a path that the command left changed.
@@ -24,6 +27,9 @@ type Effect struct {
 	// A hit that did not make this change would therefore be replayed where the command would do otherwise.
 	ChangesAnswer bool
 
+	// Advice is what the table of tools has to say if a hit cannot make this Effect. It may be empty.
+	Advice string
+
 	Stat     disk.Stat // after the run
 	wasDated bool      // by a call that sets times
 }
@@ -39,6 +45,7 @@ func (j *judge) addEffect(s *subject) {
 		InOutput:      s.class == output,
 		WasSeen:       s.Asked.Has(facts.Look|facts.List|opening) || s.Told != 0,
 		ChangesAnswer: !j.isRestored(&s.view) && j.changesAnswer(s),
+		Advice:        j.adviceOn(s),
 		Stat:          s.After().Stat,
 		wasDated:      s.Tried.Has(facts.Date),
 	})
@@ -72,4 +79,24 @@ func (j *judge) dependsOnNames(folder *facts.Path) bool {
 	}
 	condition, _ := j.conditionOf(j.subjectOf(folder))
 	return condition.has(sameNames)
+}
+
+func (j *judge) adviceOn(s *subject) string {
+	if j.isRestored(&s.view) {
+		return ""
+	}
+	if variable, isStepFile := j.runner.stepFiles[s.Path]; isStepFile {
+		return "do nothing with $" + variable + " but append to it, as >> does"
+	}
+	writers := j.rowsOfAll(s.Path, func(use facts.Use) bool { return use.Tried != 0 })
+	for row := range j.Tools.Rows(writers) {
+		if row.Advice != "" {
+			return row.Advice
+		}
+	}
+	if place := s.spot.Place; place != nil && place.Kind == tools.Cache {
+		rows := strings.Join(j.Tools.Names(place.Owners), "], [")
+		return "the row [" + rows + "] names that place, but a program for which the row does not hold used it too; name that program, or the script that starts it, in " + tools.FileName
+	}
+	return ""
 }

@@ -10,6 +10,40 @@ import (
 
 // This file has what the table says that a tool sees and does not act on. Each habit holds only if every program that saw the path has it.
 
+// usesThatCount returns a path's Uses, without what a tool found out and has no use for.
+func (j *judge) usesThatCount(s *subject) []facts.Use {
+	place := s.spot.Place
+	isIgnoredByOwners := place != nil && place.Kind == tools.Ignored
+	mayBeGlancedAt := s.isSource() && s.Before.Kind == disk.File
+	if s.Tried != 0 || !isIgnoredByOwners && !mayBeGlancedAt {
+		return s.Uses
+	}
+	uses := slices.Clone(s.Uses)
+	for i := range uses {
+		use := &uses[i]
+		rows := j.rowsOfActor[use.Actor]
+		switch {
+		case isIgnoredByOwners && rows.Meets(place.Owners):
+			j.rely(rows.Intersection(place.Owners))
+			use.Told = 0
+		case mayBeGlancedAt && use.Told.Has(facts.Look) && !use.Told.Has(facts.Read) && j.glancesAt(rows, s.Name):
+			use.Told = use.Told&^facts.Look | facts.Permit
+		}
+	}
+	return uses
+}
+
+// glancesAt reports whether one of some rows has no use for the size and the mtime of a file.
+func (j *judge) glancesAt(rows tools.Set, name string) bool {
+	for row := range j.Tools.Rows(rows) {
+		if tools.MatchAny(row.GlancesAt, name) && !tools.MatchAny(row.ExceptGlancesAt, name) {
+			j.rely(tools.Set("").With(row))
+			return true
+		}
+	}
+	return false
+}
+
 // wayMaking is what compilers and linkers did with a path that may be their output. They look at the
 // file that they are about to write, but only to remove it or to check that it is no input.
 type wayMaking struct {
@@ -21,7 +55,7 @@ type wayMaking struct {
 }
 
 // setApartWayMaking moves from a subject's Told to its wayMaking what only programs that make way have found out.
-func (j *judge) setApartWayMaking(s *subject) {
+func (j *judge) setApartWayMaking(s *subject, uses []facts.Use) {
 	const (
 		looking  = facts.Exists | facts.Permit | facts.Look
 		clearing = facts.Remove | facts.Truncate | facts.Create | facts.Alter // a chmod may follow
@@ -32,7 +66,7 @@ func (j *judge) setApartWayMaking(s *subject) {
 	}
 	s.Told = 0
 	othersHaveEmptied := false
-	for _, use := range s.Uses {
+	for _, use := range uses {
 		rows := j.rowsOfActor[use.Actor]
 		if !rows.Meets(j.tools.wayMakers) || use.TriedOnOld&^clearing != 0 {
 			s.Told |= use.Told

@@ -13,9 +13,10 @@ import (
 // judge walks a run's facts once the command has ended, and sorts out its inputs and its effects.
 type judge struct {
 	*Recording
-	run   *facts.Run
-	audit *tools.Audit
-	tools toolUse
+	run    *facts.Run
+	audit  *tools.Audit
+	tools  toolUse
+	runner runnerUse
 	// relied has the rows without which the verdict would have been another.
 	relied  tools.Set
 	tracked *gitindex.Paths // nil until it is needed
@@ -45,7 +46,12 @@ type candidate struct {
 
 func (j *judge) subjectOf(p *facts.Path) *subject {
 	s := &subject{Path: p, scope: scopeOf(p), Use: p.Total()}
-	j.setApartWayMaking(s)
+	uses := j.usesThatCount(s)
+	s.Told = 0
+	for _, use := range uses {
+		s.Told |= use.Told
+	}
+	j.setApartWayMaking(s, uses)
 	mayHaveChanged := s.Tried != 0 || p.IsOwn()
 	s.isChanged = mayHaveChanged && !p.IsAsBefore(p.After()) && !j.isRefreshedIndex(s)
 	return s
@@ -70,12 +76,14 @@ func (j *judge) visit(p *facts.Path) (holdsOutput bool) {
 	case where.class == ignored || j.isFetched(p):
 		j.searchTree(p)
 		return false
-	case j.takeAsCache(p):
+	case j.takeAsCache(p) || j.takeAsStepFile(p) || j.isNoInputOnARunner(p):
 		return false
 	}
 
 	s := j.subjectOf(p)
-	j.searchIfRead(p)
+	if !j.isGitConfig(p) { // that may name the project's path, but only to include the credentials
+		j.searchIfRead(p)
+	}
 	j.refuseUnfollowable(s)
 	j.noteOtherProcesses(s)
 	j.addInput(s)

@@ -22,6 +22,7 @@ type toolUse struct {
 	compiledDownloads bool // the run went on to use something that it had downloaded
 	changedPackages   bool
 	hasUntrackedCache bool // it read a git index that has one
+	gitConfigs        []*facts.Path
 
 	wayMakers, gits, upwardSearchers tools.Set // the table's rows of each sort
 	// commonFolders are there on every machine. sharedFolders are where any tool may keep its files.
@@ -44,6 +45,9 @@ func (j *judge) gatherToolUse() {
 			}
 		}
 		j.noteUseOfPlace(p)
+		if tools.MayBeGitConfig(p.Name, scopeOf(p).inGit) && p.Before.Kind == disk.File {
+			j.tools.gitConfigs = append(j.tools.gitConfigs, p)
+		}
 		if scopeOf(p).isNamedAsGitIndex(p) && p.Before.Kind == disk.File && p.Total().Told.Has(facts.Read) {
 			summary, err := gitindex.Summarize(p.String())
 			j.tools.hasUntrackedCache = j.tools.hasUntrackedCache || summary.HasUntrackedCache || err != nil
@@ -236,7 +240,7 @@ func (j *judge) isAbovePlaces(s *subject) bool {
 		return true
 	}
 	below := s.spot.OwnersBelow
-	if s.spot.IsTop && s.spot.Place.Kind != tools.Cache { // such a place holds inputs, but its top is as good as absent
+	if s.spot.IsTop && s.spot.Place.Kind != tools.Cache && s.spot.Place.Kind != tools.Ignored { // such a place holds inputs, but its top is as good as absent
 		below = below.Union(s.spot.Place.Owners)
 	}
 	if below == "" {

@@ -93,13 +93,13 @@ func (r *Reading) Describe(i int) string {
 		return "listed"
 	case state == stateAbsent:
 		return "absent"
-	case state == stateLink:
+	case state == stateLink || condition.has(sameLinkOrAbsent):
 		return "symlink"
 	case state == stateFolder:
 		return "folder"
 	case state == stateOther:
 		return "other"
-	case condition.has(sameContent | sameIndex):
+	case condition.has(onContent):
 		return "read"
 	}
 	return "looked at"

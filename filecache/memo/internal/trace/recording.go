@@ -33,6 +33,8 @@ type Recording struct {
 	*Checker
 	// Log must be told what the command does.
 	Log *facts.Log
+	// Runner may be set at any time before Result.
+	Runner Runner
 
 	searcher Searcher
 	places   *tools.Places

@@ -22,6 +22,10 @@ type Result struct {
 	Effects []Effect
 	// LinkTargets has the real paths of the unchanged files that the command made hard links to.
 	LinkTargets []string
+	// Appends has what the command added to each step file that it used in no other way. Such a file is no input and no Effect.
+	Appends []Append
+	// StepFilesUsedOtherwise has the variables of the step files that are inputs or Effects like any other file.
+	StepFilesUsedOtherwise []string
 	// Relied has the rows of the table of tools that this Result rests on.
 	Relied tools.Set
 }
@@ -42,6 +46,7 @@ func (r *Recording) Result() (*Result, error) {
 	j.refuseOpenedCaches()
 	j.refuseKernelSettings()
 	j.gatherToolUse()
+	j.gatherRunnerUse()
 	j.visit(run.Root)
 	j.auditInputs()
 	if j.refusal != nil {

@@ -40,12 +40,18 @@ const (
 	orderedProduct
 	orderedRewritten
 
+	sameGitSettings // a git config file is the same, apart from a job's credentials
+	// sameLinkOrAbsent is for a symlink on PATH. The Input's names hold the symlink's text.
+	sameLinkOrAbsent
+
 	conditionLimit
 
-	exact = sameKind | sameMode | sameSize | sameTime | sameContent | sameIndex | sameNames | sameProcessor
+	exact = sameKind | sameMode | sameSize | sameTime | sameContent | sameIndex | sameNames | sameProcessor | sameGitSettings
 	// inherited is for a file of which the after keeps all.
 	inherited    = sameKind | sameMode | sameContent
 	onNames      = sameNames | sameUpwardNames
+	onContent    = sameContent | sameIndex | sameGitSettings
+	withNames    = onNames | sameLinkOrAbsent
 	onlyForFiles = sameContent | unshared
 	ordered      = orderedSource | orderedProduct | orderedRewritten
 )
@@ -58,7 +64,7 @@ type Input struct {
 	Condition Condition
 	// createMode is for keptMode: the mode that the file gets if it is absent.
 	createMode uint16
-	names      namePatterns // for sameNames and sameUpwardNames
+	names      namePatterns // for the conditions of withNames
 }
 
 // Set is the inputs of one run, sorted, with the relative paths first.
@@ -99,7 +105,7 @@ func (s *Set) Encode() []byte {
 			data = binary.AppendUvarint(data, uint64(in.createMode))
 		}
 		switch {
-		case !in.Condition.has(onNames):
+		case !in.Condition.has(withNames):
 		case in.names == previous.names:
 			data = append(data, namesAsBefore)
 		default:
@@ -168,7 +174,7 @@ func (p *precedent) cutInput(data []byte) (in Input, rest []byte, ok bool) {
 		mode, rest, ok = record.CutNumber(rest, math.MaxUint16)
 		in.createMode = uint16(mode)
 	}
-	if ok && in.Condition.has(onNames) {
+	if ok && in.Condition.has(withNames) {
 		rest, ok = p.cutNames(rest)
 		in.names = p.names
 	}

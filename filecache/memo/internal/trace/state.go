@@ -10,6 +10,7 @@ import (
 	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/gitindex"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/tools"
 )
 
 // snapshot is as much of a path, at one time, as a Condition needs.
@@ -25,7 +26,7 @@ type snapshot struct {
 const unreadable = "unreadable"
 
 func (s *snapshot) isEnoughFor(c Condition) bool {
-	lacksContent := s.Kind == disk.File && c.has(sameContent|sameIndex) && s.content == ""
+	lacksContent := s.Kind == disk.File && c.has(onContent) && s.content == ""
 	lacksListing := s.Kind == disk.Folder && c.has(onNames) && s.listing == nil
 	return !lacksContent && !lacksListing
 }
@@ -44,7 +45,7 @@ func newInspector(index *digests.Index) *inspector {
 func (in *inspector) inspect(path string, c Condition) snapshot {
 	s := snapshot{State: facts.StateOf(path)}
 	switch {
-	case s.Kind == disk.File && c.has(sameContent|sameIndex):
+	case s.Kind == disk.File && c.has(onContent):
 		s.content = in.digest(path, s.Stat, c)
 	case s.Kind == disk.Folder && c.has(onNames):
 		s.listing = facts.ListingOf(&in.lister, path)
@@ -52,11 +53,16 @@ func (in *inspector) inspect(path string, c Condition) snapshot {
 	return s
 }
 
-// digest is of a git index's entries if the Condition asks for those, and otherwise of the file's content.
+// digest is of a git index's entries or of git's settings if the Condition asks for those, and otherwise of the file's content.
 func (in *inspector) digest(path string, stat disk.Stat, c Condition) string {
 	if c.has(sameIndex) {
 		if summary, err := gitindex.Summarize(path); err == nil {
 			return string(summary.Digest[:])
+		}
+	}
+	if c.has(sameGitSettings) {
+		if config, isKnown := tools.ReadGitConfig(path); isKnown {
+			return config.Digest
 		}
 	}
 	sum, err := in.hasher.Sum(disk.Here(), path, stat)
@@ -118,8 +124,10 @@ func (c *Checker) isClear(in Input, s *snapshot) bool {
 	switch s.Kind {
 	case disk.Absent:
 		return true
+	case disk.Link:
+		return in.Condition.has(sameLinkOrAbsent) && s.Target == string(in.names)
 	case disk.Folder:
-		if in.Condition.has(writable | keptMode) {
+		if in.Condition.has(writable | keptMode | sameLinkOrAbsent) {
 			return false
 		}
 		isWanted := func(entry disk.Entry) bool { return in.names.match(entry.Name) }
@@ -127,7 +135,7 @@ func (c *Checker) isClear(in Input, s *snapshot) bool {
 	case disk.File:
 		hasOtherMode := in.Condition.has(keptMode) && s.Perm != in.createMode
 		mayBeWrittenOver := s.Perm&ownerReadWrite == ownerReadWrite && s.Links == 1 && s.Special == 0
-		return !in.Condition.has(passable|sameUpwardNames) && mayBeWrittenOver && !hasOtherMode
+		return !in.Condition.has(passable|sameUpwardNames|sameLinkOrAbsent) && mayBeWrittenOver && !hasOtherMode
 	default:
 		return false
 	}
@@ -142,7 +150,7 @@ func appendFileState(state []byte, c Condition, s *snapshot) []byte {
 	if showsOnlyStat {
 		state = binary.AppendVarint(state, s.ModTime)
 	}
-	if c.has(sameContent | sameIndex) {
+	if c.has(onContent) {
 		state = record.AppendText(state, s.content)
 	}
 	if c.has(unshared | writable) {

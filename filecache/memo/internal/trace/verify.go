@@ -39,7 +39,7 @@ func (j *judge) heldStill(inspector *inspector, in *candidate) bool {
 	switch {
 	case isFile && in.condition.has(sameIndex) && in.before.content != "": // a refresh of the index is no change
 		return j.hasOldState(in, inspector.inspect(in.String(), in.condition))
-	case isFile && in.condition.has(sameContent|sameIndex|sameSize|sameTime):
+	case isFile && in.condition.has(onContent|sameSize|sameTime):
 		return fileHeldStill(inspector, in)
 	case in.Before.Kind == disk.Folder && in.condition.has(onNames):
 		return j.folderHeldStill(inspector, in)
@@ -51,7 +51,7 @@ func (j *judge) heldStill(inspector *inspector, in *candidate) bool {
 
 // fileHeldStill takes the content before the stat, so that the stat vouches for the content.
 func fileHeldStill(inspector *inspector, in *candidate) bool {
-	if in.condition.has(sameContent | sameIndex) {
+	if in.condition.has(onContent) {
 		in.before.content = inspector.digest(in.String(), in.Before.Stat, in.condition)
 	}
 	return in.IsAsBefore(in.Now())

@@ -21,6 +21,8 @@ import (
 type actors struct {
 	log     *facts.Log
 	threads map[int]*knownThread
+	// programs counts the processes and their execs.
+	programs int
 }
 
 type knownThread struct {
@@ -29,8 +31,9 @@ type knownThread struct {
 }
 
 type knownProcess struct {
-	id    int
-	actor facts.Actor
+	id     int
+	number int // see facts.Caller
+	actor  facts.Actor
 	// isAfterExec is set from an exec until the next system call. Only then can /proc tell whether it worked.
 	isAfterExec bool
 }
@@ -40,14 +43,23 @@ const idReusedAfter = time.Second
 
 func newActors(log *facts.Log) *actors { return &actors{log: log, threads: map[int]*knownThread{}} }
 
-// of returns the Actor of a thread whose system call is waiting.
-func (a *actors) of(thread int) facts.Actor { return a.actorOf(a.processOf(thread)) }
+// callerOf is for a thread whose system call is waiting.
+func (a *actors) callerOf(thread int) facts.Caller {
+	process := a.processOf(thread)
+	actor := a.actorOf(process)
+	if process.number == 0 {
+		a.programs++
+		process.number = a.programs
+	}
+	return facts.Caller{Thread: thread, Process: process.number, Actor: actor}
+}
 
 func (a *actors) noteExec(thread int) { a.processOf(thread).isAfterExec = true }
 
 func (a *actors) actorOf(process *knownProcess) facts.Actor {
 	if process.isAfterExec {
 		process.isAfterExec = false
+		process.number = 0
 		process.actor = a.log.ActorOf(programOf(process.id), process.actor)
 	}
 	return process.actor

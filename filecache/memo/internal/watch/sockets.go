@@ -97,6 +97,7 @@ func (s *supervisor) noteInetDestination(destination netip.AddrPort) {
 	}
 	protocol := s.socketProtocol()
 	if protocol != udp {
+		s.log.NoteConnection(s.whoCalls())
 		s.network.add(s.network.inetContact(s.thread, protocol, destination))
 		return
 	}

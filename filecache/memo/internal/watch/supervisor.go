@@ -119,10 +119,7 @@ func (s *supervisor) noteCall() error {
 	return err
 }
 
-func (s *supervisor) whoCalls() facts.Caller {
-	thread := int(s.thread)
-	return facts.Caller{Thread: thread, Actor: s.actors.of(thread)}
-}
+func (s *supervisor) whoCalls() facts.Caller { return s.actors.callerOf(int(s.thread)) }
 
 func (s *supervisor) noteOtherCall() error {
 	if s.number == unix.SYS_CONNECT {
