@@ -32,6 +32,9 @@ func (g *generator) firstState() state {
 			s.tree[p] = g.newNode(s, p)
 		}
 	}
+	if pl := g.setup.place; pl != nil && pl.folder != "" && g.percent(60) {
+		g.fillPlace(&s)
+	}
 	s.tree.tidy()
 	// Most calls are one change away from this state, so what is unusual must often be here already.
 	for range g.IntN(pick(g, 4, 10)) {
@@ -79,12 +82,13 @@ func (g *generator) nextState(calls []*call) state {
 	return s
 }
 
-// leftBy returns the state in which a user would call again, with what the call left in the working directory.
+// leftBy returns the state in which a user would call again, with what the call left in the working directory and in the place.
 func (g *generator) leftBy(c *call) state {
 	const later = usualMtime + int64(24*time.Hour)
 	s := c.state.clone()
 	for _, p := range pathsOf(s.tree, c.after) {
-		if !within(p, s.work) || isFixed(p) || strings.Contains(p, "/.") {
+		isInWork := within(p, s.work) && !isFixed(p) && !strings.Contains(p, "/.")
+		if !isInWork && !g.isAtPlace(p, s) {
 			continue
 		}
 		n := c.after[p]
@@ -129,6 +133,8 @@ func (g *generator) change(s *state) {
 	before := s.clone()
 	for s.equal(before) {
 		switch n := g.IntN(100); {
+		case g.setup.place != nil && g.percent(55):
+			g.changePlace(s)
 		case g.usesCounter && g.percent(50):
 			s.counter = pick(g, "", "1", "2")
 		case n < 3:
@@ -225,10 +231,12 @@ func (g *generator) newNode(s state, p string) node {
 		n.mode = 0o755
 	}
 	folderChance := 8
-	if slices.Contains(folderNames, path.Base(p)) {
+	if slices.Contains(folderNames, path.Base(p)) || g.isOnWayToPlace(p, s) {
 		folderChance = 88
 	}
 	mayBeSymlink := !isFixed(path.Dir(p)) || slices.Contains(fixedFolders, path.Dir(p)) // see maxParentSteps
+	// A symlink there could put the sources in a tool's cache, where no real tool has them.
+	mayBeSymlink = mayBeSymlink && !g.isOnWayToPlace(p, s)
 	switch {
 	case mayBeSymlink && g.percent(14):
 		n = newSymlink(g.newTarget(s))

@@ -6,7 +6,7 @@ package differential
 //
 // What is never promised needs no rule here, since no program prints it: the clock, owners,
 // inode numbers, link counts, ctimes and atimes, a folder's size, and the order of a listing.
-// Nor does any program touch a tool's own cache.
+// What a tool keeps for itself is no answer, and tools_test.go says which of that a hit need not make.
 
 import (
 	"cmp"
@@ -23,6 +23,7 @@ type dispute struct {
 	aloneSays     answer
 	outputs       region // the declared ones
 	world         string
+	hasRoot       bool
 }
 
 // exception returns the name of the exception that covers the difference, or "".
@@ -43,6 +44,8 @@ func (d dispute) exception() string {
 		return d.orderException()
 	case listingFact:
 		return d.listingException()
+	case packageFact:
+		return d.packageException()
 	case placeFact:
 		return d.placeException()
 	default:
@@ -194,11 +197,22 @@ func (d dispute) looksAtUnreadFile() bool {
 
 func (d dispute) listingException() string {
 	was, _ := d.operand(0)
+	isSearcher := d.program.steps[d.step].runner == runner{searcher, byName}
 	isAboveProject := within(d.recorded.state.work, was.path) && !d.inProject(was.path)
-	listsTemp := within(tempDir, was.path) // find gets there from a folder above
 	sameSearch := strings.Count(d.hitSays.text, searchedName) == strings.Count(d.aloneSays.text, searchedName)
-	if d.portable && (isAboveProject || listsTemp) && sameSearch {
-		return "portable: a listing above the project, or of the temp directory"
+	if d.portable && isSearcher && (isAboveProject || was.path == tempDir) && sameSearch {
+		return "portable: a search upwards, above the project or in the temp directory"
+	}
+	return ""
+}
+
+// packageException is for a package that the recorded run had to fetch. Only those that were there are inputs.
+func (d dispute) packageException() string {
+	was, _ := d.operand(0)
+	isOwner := d.program.steps[d.step].runner.isOwnerOf(d.place)
+	wasThere := was.kind == file && !d.recorded.changed(was.path) && (d.hasRoot || isReadable(was.node))
+	if isOwner && !wasThere && strings.HasPrefix(d.hitSays.text, toolText) {
+		return "a package that the recorded run fetched"
 	}
 	return ""
 }

@@ -37,6 +37,7 @@ type generator struct {
 	variablesRead []string
 	usesCounter   bool
 	namesDated    []string // those whose mtimes the program asks for
+	linked        string   // the output of a scenario's linker
 
 	inShell     bool
 	writeChance int      // in a hundred steps
@@ -51,6 +52,12 @@ func pick[T any](g *generator, choices ...T) T { return choices[g.IntN(len(choic
 // newScenario draws a scenario that has no states yet.
 func (g *generator) newScenario() *scenario {
 	g.drawSetup()
+	if g.setup.place != nil {
+		g.setUpPlace()
+	}
+	if g.setup.place != nil && g.setup.place.folder != "" {
+		g.favourites = append(g.favourites, pick(g, g.namesOfPlace()...))
+	}
 	for range 2 + g.IntN(2) {
 		g.favourites = append(g.favourites, g.anyName())
 	}
@@ -145,8 +152,17 @@ func (g *generator) drawProgram() program {
 	var steps []step
 	// A short program has few conditions, so that none of them hides the lack of another.
 	mostDraws := pick(g, 2, 6)
-	for range 1 + g.IntN(mostDraws) {
+	draws := 1 + g.IntN(mostDraws)
+	if g.setup.place != nil {
+		draws = pick(g, 0, 0, 1, 2)
+	}
+	for range draws {
 		steps = append(steps, g.drawSteps()...)
+	}
+	if g.setup.place != nil {
+		for _, s := range g.drawStepsAtPlace() {
+			steps = slices.Insert(steps, g.IntN(len(steps)+1), s)
+		}
 	}
 	for _, output := range g.setup.outputs {
 		if g.percent(85) {

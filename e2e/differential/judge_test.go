@@ -39,11 +39,12 @@ func (f *fault) String() string {
 type call struct {
 	state state
 	outcome
-	fault     *fault
-	compared  bool   // with the program alone
-	exception string // what it was forgiven, if it hit
-	refusal   string // why it need not be stored, if it was not
-	audit     *audit // nil until it is needed
+	fault      *fault
+	compared   bool   // with the program alone
+	exception  string // what it was forgiven, if it hit
+	refusal    string // why it need not be stored, if it was not
+	sparedTool bool   // it hit, and did not make what the program alone makes for a tool
+	audit      *audit // nil until it is needed
 }
 
 // session makes the calls of one scenario, and judges each.
@@ -99,10 +100,13 @@ func (s *session) judgeHit(c *call) *fault {
 		return f
 	}
 	restored := s.box.restored(s.scenario, c.state.work, alone)
+	declared := s.box.declaredOutputs(s.scenario, c.state.work, alone.before, alone.after)
+	hit := c.outcome
+	c.sparedTool = s.scenario.withoutToolsOwn(&hit, &alone, declared)
 	if s.scenario.auto {
-		return compareAutoHit(c.outcome, alone, restored, s.box.declaredOutputs(s.scenario, c.state.work, alone.before, alone.after))
+		return compareAutoHit(hit, alone, restored, declared)
 	}
-	return compareTraceHit(c.outcome, alone, restored)
+	return compareTraceHit(hit, alone, restored)
 }
 
 // judgeAnswers is for a hit whose stdout is not the program's. An exception must cover each answer that differs.
@@ -164,7 +168,7 @@ func (s *session) exceptionFor(c *call, hitSays, aloneSays answer) string {
 		for _, recorded := range s.auditsOfRecord(earlier) {
 			d := dispute{
 				scenario: s.scenario, step: hitSays.step, hitSays: hitSays, aloneSays: aloneSays,
-				recorded: recorded, now: s.auditOf(c), world: s.box.world,
+				recorded: recorded, now: s.auditOf(c), world: s.box.world, hasRoot: s.box.hasRoot(),
 				outputs: s.box.declaredOutputs(s.scenario, earlier.state.work, earlier.before, earlier.after),
 			}
 			if exception := d.exception(); exception != "" {
@@ -228,7 +232,7 @@ func (s *session) judgeWarningOfLeftovers(c *call) *fault {
 	restored := s.box.restored(s.scenario, c.state.work, c.outcome)
 	for _, p := range pathsOf(c.before, c.after) {
 		isLeftover := !restored.hold(p) && !restored.leadTo(p) && !c.before[p].resembles(c.after[p])
-		if isLeftover && !c.warned() {
+		if isLeftover && !s.scenario.isToolsOwn(p, c.outcome) && !c.warned() {
 			return &fault{kind: missingWarning, topic: "stored", detail: fmt.Sprintf("it left %s as %v, which a hit will not", p, c.after[p])}
 		}
 	}

@@ -24,6 +24,7 @@ var (
 	seed        = flag.Uint64("seed", 1, "seed of the scenarios")
 	callCount   = flag.Int("calls", 600, "how many calls to make in each mode")
 	oneScenario = flag.Int("scenario", -1, "play only the scenario of this `number`, to repeat a fault of a long run")
+	onlyPlaces  = flag.Bool("places", false, "let every scenario meet a tool's place")
 	shown       = flag.Int("show", 3, "how many faults of each mode to shrink and show, each of another sort")
 	only        regexp.Regexp
 
@@ -33,6 +34,8 @@ var (
 
 const (
 	callsPerScenario = 24
+	// Fewer states matter at a tool's place, and more programs do.
+	callsPerScenarioAtPlace = 10
 	// A scenario ends early if this many calls store nothing, since it could never hit.
 	callsToFirstRecord  = 3
 	missesPerComparison = 8
@@ -64,6 +67,9 @@ func build(binDir string) error {
 	}
 	stepsPath = filepath.Join(binDir, "steps")
 	recentPath = filepath.Join(binDir, "recent")
+	if err := installTools(binDir); err != nil {
+		return err
+	}
 	commands := [][]string{
 		{"cc", "-static", "-o", stepsPath, "testdata/steps.c"},
 		{"touch", "-d", "@" + seconds(recentMtime), recentPath},
@@ -143,6 +149,10 @@ func testMode(t *testing.T, base setup) {
 func (b *sandbox) explore(base setup, number, maxCalls int, all *totals) int {
 	// Each scenario has a stream of its own, so that a change in one leaves the others as they were.
 	g := &generator{Rand: rand.New(rand.NewPCG(*seed, uint64(number))), world: b.world, setup: base}
+	g.setup.place = placeOfScenario(number)
+	if g.setup.place != nil {
+		maxCalls = min(maxCalls, callsPerScenarioAtPlace)
+	}
 	sc := g.newScenario()
 	s := b.newSession(sc, missesPerComparison)
 	var failedAfter []int
@@ -152,7 +162,7 @@ func (b *sandbox) explore(base setup, number, maxCalls int, all *totals) int {
 		if c := s.call(next); c.fault != nil {
 			b.t.Logf("-seed %d -scenario %d: %v", *seed, number, c.fault)
 		}
-		if all.add(s.calls) {
+		if all.add(sc, s.calls) {
 			failedAfter = append(failedAfter, len(s.calls))
 		}
 		if len(s.calls) == callsToFirstRecord && !slices.ContainsFunc(s.calls, (*call).stored) {

@@ -55,6 +55,7 @@ const (
 	listingFact
 	placeFact // an absolute path
 	inodeFact // the step behaves otherwise if its operands are one file
+	packageFact
 )
 
 // operation is a kind of step.
@@ -64,6 +65,8 @@ type operation struct {
 	tells    fact
 	operands []operand
 	script   string // for a shell, with %1 and %2 for the operands
+	// keepsFiles is set if the first operand is a file that a tool keeps for itself.
+	keepsFiles bool
 }
 
 func takes(operands ...operand) []operand { return operands }
@@ -115,6 +118,14 @@ var systemCalls = []operation{
 	{name: "rmdir", weight: 3, operands: takes(operand{aPath, makes})},
 	{name: "mkdir", weight: 5, operands: takes(operand{aPath, makes})},
 	{name: "mknod", weight: 1, operands: takes(operand{aPath, makes})},
+
+	// These are what tools do, and only a runner takes them.
+	{name: "compile", keepsFiles: true, operands: takes(operand{aPlainPath, follows | reads | makes}, operand{aPlainPath, follows | reads})},
+	{name: "fetch", keepsFiles: true, tells: packageFact, operands: takes(operand{aPlainPath, follows | reads | makes})},
+	{name: "score", keepsFiles: true, operands: takes(operand{aPlainPath, follows | reads | makes})},
+	{name: "survey", operands: takes(operand{aPlainPath, follows}, operand{aText, 0})},
+	{name: "emit", operands: takes(operand{aPlainPath, looks | makes}, operand{aText, 0})},
+	{name: "staged", operands: takes(operand{aPlainPath, follows | reads})},
 }
 
 // shellFunctions print what steps.c would, and hide what it hides: a folder's size, and the clock.

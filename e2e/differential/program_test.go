@@ -29,6 +29,18 @@ type step struct {
 	guard    guard
 	op       *operation
 	operands []string
+	runner   runner
+	// meetsPlace is set if the step was drawn for the scenario's place. The totals count those.
+	meetsPlace bool
+}
+
+// words returns the step as steps.c takes it. For a step that has a runner, that is a command.
+func (s step) words() string {
+	words := append([]string{s.op.name}, s.operands...)
+	if s.runner.launch != inProgram {
+		words = append(s.runner.command(), words...)
+	}
+	return strings.Join(words, " ")
 }
 
 // use returns what the step does to an operand. That can depend on the operand after it.
@@ -102,7 +114,10 @@ func (p program) commandWith(probesOf func(index int) []string) []string {
 	}
 	command := []string{stepsPath}
 	for i, s := range p.steps {
-		words := strings.Join(append([]string{s.op.name}, s.operands...), " ")
+		words := s.words()
+		if s.runner.launch != inProgram {
+			words = "-spawn " + words
+		}
 		for _, argument := range append(probesOf(i), words) {
 			command = append(command, strings.TrimSpace(string(s.guard)+" "+argument))
 		}
@@ -142,6 +157,9 @@ func (p program) script(probesOf func(index int) []string) string {
 }
 
 func (s step) script() string {
+	if s.runner.launch != inProgram {
+		return s.words()
+	}
 	script := s.op.script
 	for i, operand := range s.operands {
 		script = strings.ReplaceAll(script, "%"+strconv.Itoa(i+1), operand)

@@ -165,7 +165,7 @@ func (b *sandbox) cachedCommand(sc *scenario, s state) []string {
 }
 
 func (b *sandbox) runCached(sc *scenario, s state) outcome {
-	laid := sc.withRepositories(s.tree)
+	laid := sc.wholeTree(s)
 	numbers := b.lay(laid)
 	if s.intrusion == (intrusion{}) {
 		return b.run(b.cachedCommand(sc, s), s, laid, numbers)
@@ -185,7 +185,7 @@ func (b *sandbox) runAlone(sc *scenario, s state) outcome {
 
 // metByProgram returns the tree that the program starts in: with --clean, the outputs have just been removed.
 func (b *sandbox) metByProgram(sc *scenario, s state) tree {
-	t := sc.withRepositories(s.tree)
+	t := sc.wholeTree(s)
 	if !sc.clean {
 		return t
 	}

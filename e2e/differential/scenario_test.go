@@ -41,7 +41,11 @@ type state struct {
 	// counter is the value of the key that a program's own calls of fcache use. It is "" if the key is absent.
 	counter   string
 	intrusion intrusion
+	index     indexState
 }
+
+// indexState is what may differ in the entries of git's index: a byte of the cached stat, and a byte of the object id.
+type indexState struct{ inode, object byte }
 
 func emptyState() state {
 	s := state{tree: tree{}, work: firstCopy, variables: map[string]string{}, umask: usualUmask}
@@ -60,7 +64,7 @@ func (s state) clone() state {
 }
 
 func (s state) equal(other state) bool {
-	sameProcess := s.work == other.work && s.umask == other.umask && maps.Equal(s.variables, other.variables)
+	sameProcess := s.work == other.work && s.umask == other.umask && s.index == other.index && maps.Equal(s.variables, other.variables)
 	return sameProcess && s.counter == other.counter && s.intrusion == other.intrusion && maps.Equal(s.tree, other.tree)
 }
 
@@ -79,6 +83,7 @@ type setup struct {
 	outputs               []string // from the working directory
 	repository            repository
 	tracked               []string // from the working directory, and sorted
+	place                 *place   // what the table of tools is tested on, or nil
 }
 
 func (s setup) flags() []string {
@@ -112,33 +117,40 @@ func (s setup) tracks(p, work string) bool {
 	return slices.ContainsFunc(s.tracked, func(name string) bool { return p == path.Join(work, name) })
 }
 
-// withRepositories returns a tree as it is on disk: each copy of the project has a .git, if the setup has one.
-func (s setup) withRepositories(t tree) tree {
-	t = maps.Clone(t)
-	if s.repository == noRepository {
-		return t
-	}
+func (s setup) hasToolsFile() bool { return s.place != nil && s.place.owner == ownTool }
+
+// wholeTree returns a state's tree as it is on disk: each copy of the project has a .git and a toolsFile, if the setup has them.
+func (s setup) wholeTree(st state) tree {
+	t := maps.Clone(st.tree)
 	for _, work := range []string{firstCopy, secondCopy} {
+		if s.hasToolsFile() {
+			t[s.project(work)+"/"+toolsFile] = newFile(ownRow)
+		}
+		if s.repository == noRepository {
+			continue
+		}
 		gitDir := s.project(work) + "/.git"
 		t[gitDir] = newFolder()
 		t[gitDir+"/objects"] = newFolder()
 		t[gitDir+"/refs"] = newFolder()
 		t[gitDir+"/HEAD"] = newFile("ref: refs/heads/main\n")
-		t[gitDir+"/index"] = newFile(s.gitIndex())
+		t[gitDir+"/index"] = newFile(s.gitIndex(st.index))
 	}
 	return t
 }
 
 // gitIndex returns version 2 of git's index, in which each tracked path is an empty file.
-func (s setup) gitIndex() string {
+func (s setup) gitIndex(varied indexState) string {
 	const timesAndInodeSize, ownersAndLengthSize, alignment = 24, 12, 8
 	emptyBlob := sha1.Sum([]byte("blob 0\x00"))
+	emptyBlob[0] += varied.object
 	index := binary.BigEndian.AppendUint32([]byte("DIRC\x00\x00\x00\x02"), uint32(len(s.tracked)))
 	for _, name := range s.tracked {
 		if s.repository == repositoryAboveWork {
 			name = path.Base(firstCopy) + "/" + name
 		}
 		entry := binary.BigEndian.AppendUint32(make([]byte, timesAndInodeSize), 0o100644)
+		entry[timesAndInodeSize-1] = varied.inode
 		entry = append(entry, make([]byte, ownersAndLengthSize)...)
 		entry = append(entry, emptyBlob[:]...)
 		entry = binary.BigEndian.AppendUint16(entry, uint16(len(name)))

@@ -4,6 +4,7 @@ package differential
 
 import (
 	"fmt"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -20,12 +21,16 @@ func (b *sandbox) script(sc scenario, calls []*call) string {
 		"# Run this as " + user + ", at the top of the checkout, with fcache on the PATH.",
 		`base=$(mktemp -d); world=$base/world; umask 022`,
 	}
-	if !sc.program.inShell {
+	if !sc.program.inShell || sc.place != nil {
 		lines = append(lines, `cc -static -o "$base/steps" e2e/differential/testdata/steps.c`)
 	}
+	lines = append(lines, installCommands(sc.program)...)
 	lines = append(lines, resetFunction(sc)...)
 	for i, c := range calls {
 		lines = append(lines, "", fmt.Sprintf("# Call %d", i+1), "reset")
+		if c.state.index != (indexState{}) {
+			lines = append(lines, writeCommand(sc.project(c.state.work)+"/"+indexName, sc.gitIndex(c.state.index)))
+		}
 		lines = append(lines, layCommands(c.state.tree)...)
 		if c.state.counter != "" {
 			lines = append(lines, `fcache set --dir "$base/cache" n `+c.state.counter)
@@ -41,8 +46,34 @@ func (b *sandbox) script(sc scenario, calls []*call) string {
 	detail := calls[len(calls)-1].fault.detail
 	lines = append(lines, "# "+strings.ReplaceAll(detail, "\n", "\n# "))
 	return strings.NewReplacer(
-		b.world, "$world", b.cache, "$base/cache", stepsPath, "$base/steps", recentPath, "$base/recent",
+		b.world, "$world", b.cache, "$base/cache", path.Dir(stepsPath), "$base",
 	).Replace(strings.Join(lines, "\n"))
+}
+
+// installCommands do what installTools does, for the names that a program has.
+func installCommands(p program) (lines []string) {
+	for _, s := range p.steps {
+		line := fmt.Sprintf(`ln -s steps "$base/%[1]s"; echo '%[2]s' >"$base/%[1]s.sh"`, s.runner.name, toolScript)
+		if s.runner.launch != inProgram && !slices.Contains(lines, line) {
+			lines = append(lines, line)
+		}
+	}
+	return lines
+}
+
+func writeCommand(p, content string) string {
+	var escaped strings.Builder
+	for _, char := range []byte(content) {
+		switch {
+		case char == '\n':
+			escaped.WriteString(`\n`)
+		case char < ' ' || char > '~' || char == '%' || char == '\\' || char == '`':
+			fmt.Fprintf(&escaped, `\%03o`, char)
+		default:
+			escaped.WriteByte(char)
+		}
+	}
+	return "printf " + quote(escaped.String()) + " >" + p
 }
 
 func intruderCommand(s state) string {
@@ -66,6 +97,11 @@ func resetFunction(sc scenario) []string {
 			lines = append(lines, strings.Replace(line, ") ./", ") ", 1))
 		}
 	}
+	if sc.hasToolsFile() {
+		for _, work := range []string{firstCopy, secondCopy} {
+			lines = append(lines, "  "+writeCommand(sc.project(work)+"/"+toolsFile, ownRow))
+		}
+	}
 	return append(lines, "}")
 }
 
@@ -82,8 +118,7 @@ func layCommands(t tree) []string {
 		case n.linkGroup != "" && n.linkGroup != p:
 			making = append(making, "ln "+n.linkGroup+" "+p)
 		default:
-			escaped := strings.NewReplacer("\n", `\n`, "\x00", `\000`).Replace(n.content)
-			making = append(making, "printf "+quote(escaped)+" >"+p)
+			making = append(making, writeCommand(p, n.content))
 		}
 		if n.mtime != usualMtime {
 			dating = append(dating, "touch -h -d @"+seconds(n.mtime)+" "+p)

@@ -38,6 +38,7 @@ func TestExceptionsAreNarrow(t *testing.T) {
 	}
 	plain := setup{}
 	portable := setup{portable: true}
+	withStore := setup{place: &place{kind: packagesPlace, owner: tool{name: "uv"}}}
 	tracking := func(names ...string) setup {
 		return setup{portable: true, repository: repositoryAtWork, tracked: names}
 	}
@@ -98,9 +99,19 @@ func TestExceptionsAreNarrow(t *testing.T) {
 		{tracking("a"), "compare a b; write a x; write b x", redate("a"), forgiven},
 
 		{plain, "list ..", add("../a"), counts},
-		{portable, "list ..", add("../a"), forgiven},
-		{portable, "list ..", add("../" + searchedName), counts},
+		{portable, "list ..", add("../a"), counts},
+		{portable, "list $TMPDIR", add("$TMPDIR/a"), counts},
+		{portable, "reader: list ..", add("../a"), counts},
+		{plain, "esbuild: list ..", add("../a"), counts},
+		{portable, "esbuild: list ..", add("../a"), forgiven},
+		{portable, "esbuild: list $TMPDIR", add("$TMPDIR/a"), forgiven},
+		{portable, "esbuild: list ..", add("../" + searchedName), counts},
+		{portable, "esbuild: list .", add("c"), counts},
 		{portable, "list .", add("c"), counts},
+
+		{withStore, "uv: fetch c", add("c"), forgiven},
+		{withStore, "uv: fetch a", rewrite("a"), counts},
+		{withStore, "reader: fetch c", add("c"), counts},
 
 		{portable, "getcwd", move, counts},
 		{portable, "chdir ..; getcwd", move, forgiven},
@@ -108,7 +119,12 @@ func TestExceptionsAreNarrow(t *testing.T) {
 		sc := &scenario{setup: c.setup}
 		for text := range strings.SplitSeq(c.steps, "; ") {
 			words := strings.Fields(text)
-			sc.program.steps = append(sc.program.steps, sc.program.newStep(words[0], words[1:]...))
+			var by runner
+			if name, isName := strings.CutSuffix(words[0], ":"); isName {
+				by = runner{tool{name: name, onlyItself: name == searcher.name}, byName}
+				words = words[1:]
+			}
+			sc.program.steps = append(sc.program.steps, by.step(words[0], words[1:]...))
 		}
 		first := emptyState()
 		first.tree[firstCopy+"/a"] = newFile("1")
@@ -138,6 +154,7 @@ func TestExceptionsAreNarrow(t *testing.T) {
 func TestScenariosStayInTheWorld(t *testing.T) {
 	for stream := range uint64(500) {
 		g := &generator{Rand: rand.New(rand.NewPCG(*seed, stream)), world: "/world", setup: setup{auto: true}}
+		g.setup.place = placeOfScenario(int(stream))
 		p := g.newScenario().program
 		parentSteps := 0
 		for _, s := range p.steps {

@@ -105,6 +105,11 @@ func (s *shrinker) simplifyProgram() {
 			continue
 		}
 		s.try(func(sc *scenario) { sc.program.steps[i].guard = always })
+		s.try(func(sc *scenario) {
+			if by := &sc.program.steps[i].runner; by.isOwnerOf(sc.place) {
+				by.launch = byName
+			}
+		})
 		for n, operand := range s.smallest.program.steps[i].operands {
 			for _, simpler := range simplerOperands(operand) {
 				kept := s.try(func(sc *scenario) {

@@ -21,14 +21,30 @@ type totals struct {
 	intruded, storedIntruded     int
 	exceptions, refusals, faults map[string]int
 	reported                     int
+	atPlaces                     map[placeKind]*placeTotals
 }
 
+// placeTotals counts the calls in which steps met one kind of place.
+type placeTotals struct {
+	byOwner, byOther, byBoth callsAndHits
+	// spared counts the hits that did not make what the tool alone keeps for itself.
+	spared int
+}
+
+type callsAndHits struct{ calls, hits int }
+
+func (n callsAndHits) String() string { return fmt.Sprintf("%d/%d", n.hits, n.calls) }
+
 func newTotals() *totals {
-	return &totals{exceptions: map[string]int{}, refusals: map[string]int{}, faults: map[string]int{}}
+	all := &totals{exceptions: map[string]int{}, refusals: map[string]int{}, faults: map[string]int{}, atPlaces: map[placeKind]*placeTotals{}}
+	for _, pl := range places {
+		all.atPlaces[pl.kind] = new(placeTotals)
+	}
+	return all
 }
 
 // add counts the last of a scenario's calls. It reports whether that has a fault which is to be shrunk and shown.
-func (all *totals) add(calls []*call) bool {
+func (all *totals) add(sc *scenario, calls []*call) bool {
 	all.lock.Lock()
 	defer all.lock.Unlock()
 	c := calls[len(calls)-1]
@@ -38,6 +54,9 @@ func (all *totals) add(calls []*call) bool {
 	}
 	if c.hit() {
 		all.addHit(c, calls)
+	}
+	if sc.place != nil {
+		all.atPlaces[sc.place.kind].add(c, sc.reachIn(c.stdout))
 	}
 	if c.wasIntruded {
 		all.intruded++
@@ -80,12 +99,43 @@ func (all *totals) addHit(hit *call, calls []*call) {
 	}
 }
 
+func (at *placeTotals) add(c *call, r reach) {
+	var count *callsAndHits
+	switch {
+	case r.byOwner && r.byOther:
+		count = &at.byBoth
+	case r.byOwner:
+		count = &at.byOwner
+	case r.byOther:
+		count = &at.byOther
+	default:
+		return
+	}
+	count.calls++
+	if c.hit() {
+		count.hits++
+	}
+	if c.sparedTool {
+		at.spared++
+	}
+}
+
+func (all *totals) tableOfPlaces() string {
+	const row = "\n%18v %12v %12v %12v %8v"
+	text := "\nhits/calls at tools' places, by the name that the steps ran under:" + fmt.Sprintf(row, "", "the tool's", "another", "both", "spared")
+	for _, kind := range slices.Sorted(maps.Keys(all.atPlaces)) {
+		at := all.atPlaces[kind]
+		text += fmt.Sprintf(row, kind, at.byOwner, at.byOther, at.byBoth, at.spared)
+	}
+	return text
+}
+
 func (all *totals) String() string {
 	text := fmt.Sprintf("%d calls, %d stored, %d hits, %d wrong\n", all.calls, all.stored, all.hits, all.wrong)
 	text += fmt.Sprintf("%d calls were compared with the program alone; %d hits came after a change, and %d in another copy",
 		all.compared, all.hitsAfterChange, all.hitsInOtherCopy)
 	text += fmt.Sprintf("\nanother process changed the tree during %d runs, of which %d were stored", all.intruded, all.storedIntruded)
-	return text + table("forgiven", all.exceptions) + table("not stored", all.refusals) + table("FAULTS", all.faults)
+	return text + all.tableOfPlaces() + table("forgiven", all.exceptions) + table("not stored", all.refusals) + table("FAULTS", all.faults)
 }
 
 func table(title string, counts map[string]int) string {
@@ -109,6 +159,7 @@ func (all *totals) judge(t *testing.T) {
 	if all.calls < enoughToTell {
 		return
 	}
+	all.judgePlaces(t)
 	for _, floor := range []struct {
 		what               string
 		count, perThousand int
@@ -122,5 +173,24 @@ func (all *totals) judge(t *testing.T) {
 		if floor.count*1000 < floor.perThousand*all.calls {
 			t.Errorf("only %d of %d calls %s; at least %d in 1,000 should", floor.count, all.calls, floor.what, floor.perThousand)
 		}
+	}
+}
+
+// judgePlaces fails a run that is right about the table of tools only because no row ever held.
+func (all *totals) judgePlaces(t *testing.T) {
+	const enoughForEachKind = 10_000
+	var byOwner, byOther, spared int
+	for kind, at := range all.atPlaces {
+		byOwner += at.byOwner.hits + at.byBoth.hits
+		byOther += at.byOther.hits + at.byBoth.hits
+		spared += at.spared
+		keepsFiles := slices.ContainsFunc(places, func(pl *place) bool { return pl.kind == kind && pl.folder != "" })
+		if all.calls >= enoughForEachKind && (at.byOwner.hits == 0 || keepsFiles && at.spared == 0) {
+			t.Errorf("no hit relied on a row's %q", kind)
+		}
+	}
+	if byOwner == 0 || byOther == 0 || spared == 0 {
+		t.Errorf("at tools' places, %d calls hit under a tool's name and %d under another, and %d spared a tool's files; none should be 0",
+			byOwner, byOther, spared)
 	}
 }

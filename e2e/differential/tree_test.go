@@ -126,6 +126,15 @@ func (t tree) remove(top string) {
 	maps.DeleteFunc(t, func(p string, _ node) bool { return within(p, top) })
 }
 
+// without returns a copy that lacks some paths, though not what they hold.
+func (t tree) without(paths []string) tree {
+	t = maps.Clone(t)
+	for _, p := range paths {
+		delete(t, p)
+	}
+	return t
+}
+
 // copyFolder replaces a folder by a copy of another, as cp -a would make it.
 func (t tree) copyFolder(from, to string) {
 	t.remove(to)

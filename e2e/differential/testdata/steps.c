@@ -6,6 +6,9 @@
 // A path may start with $NAME, or with $top, the directory where the program began.
 // "@0" and "@1" are the descriptors that open fills. "@0/a" is a path for an *at call, and so is
 // "@c/a", with AT_FDCWD. A plain path goes to the older form of a call, where there is one.
+//
+// The step "-spawn PROGRAM ARGUMENT…" leaves its answer to another process. For such a process there are two more forms:
+// "steps [WORD] -one OPERATION OPERAND…" takes one step, and "steps -spawn PROGRAM ARGUMENT…" only starts a child.
 #define _GNU_SOURCE
 #include <dirent.h>
 #include <errno.h>
@@ -366,6 +369,83 @@ static int do_pause(struct operand *o) {
   return close(pipe);
 }
 
+// The operations of tools follow. As with a real tool, a file that cannot be kept is no failure.
+
+// The test tells a tool's work by this text and these modes.
+#define TOOL_TEXT "pinned"
+#define TOOL_FILE_MODE 0641
+#define TOOL_FOLDER_MODE 0751
+
+static void make_folder_of(const char *path) {
+  char *folder = strdup(path);
+  char *slash = strrchr(folder, '/');
+  if (!slash) return;
+  *slash = 0;
+  struct stat status;
+  if (stat(folder, &status) == 0 || errno != ENOENT) return;
+  make_folder_of(folder);
+  mkdir(folder, TOOL_FOLDER_MODE);
+}
+
+static void keep_entry(struct operand *o) {
+  umask(0);
+  make_folder_of(o->path);
+  unlink(o->path);
+  int fd = open(o->path, O_WRONLY | O_CREAT | O_EXCL, TOOL_FILE_MODE);
+  write(fd, TOOL_TEXT, strlen(TOOL_TEXT));
+  close(fd);
+}
+
+// "compile ENTRY SOURCE" answers by its source alone, and mends the entry of its cache.
+static int do_compile(struct operand *o) {
+  if (do_read(o) < 0 || strcmp(told, TOOL_TEXT) != 0) keep_entry(o);
+  told[0] = 0;
+  return do_read(&o[1]);
+}
+
+// do_fetch trusts a package that is there. It fetches one that is not, and then reads that.
+static int do_fetch(struct operand *o) {
+  if (do_read(o) >= 0) return 0;
+  keep_entry(o);
+  if (do_read(o) < 0) tell(TOOL_TEXT);
+  return 0;
+}
+
+// do_score prints the note of the last run, and writes a new one.
+static int do_score(struct operand *o) {
+  if (do_read(o) < 0) tell("none");
+  keep_entry(o);
+  return 0;
+}
+
+// "survey FOLDER NAME" lists a folder, but for the cache of that name.
+static int do_survey(struct operand *o) {
+  if (do_list(o) < 0) return -1;
+  char *names = strdup(told);
+  size_t length = strlen(o[1].word);
+  told[0] = 0;
+  for (char *name = strtok(names, " "); name; name = strtok(NULL, " "))
+    if (strcspn(name, "/@") != length || strncmp(name, o[1].word, length) != 0) tell("%s ", name);
+  return 0;
+}
+
+// do_emit makes way for its output, as a linker does.
+static int do_emit(struct operand *o) {
+  struct stat status;
+  if (lstat(o->path, &status) == 0 && unlink(o->path) < 0) return -1;
+  return do_write(o);
+}
+
+// do_staged prints the start of the first object id in git's index.
+static int do_staged(struct operand *o) {
+  const off_t object_at = 52;
+  unsigned char start;
+  int fd = open_path(o, O_RDONLY);
+  if (fd < 0 || pread(fd, &start, 1, object_at) < 1) return -1;
+  tell("%x", start);
+  return 0;
+}
+
 #define OPERATION(name) {#name, do_##name}
 static const struct {
   const char *name;
@@ -379,21 +459,28 @@ static const struct {
     OPERATION(rmdir),    OPERATION(mkdir),    OPERATION(mknod),     OPERATION(chmod),    OPERATION(truncate),
     OPERATION(touch),    OPERATION(backdate), OPERATION(chdir),     OPERATION(getcwd),   OPERATION(run),
     OPERATION(getenv),   OPERATION(getumask), OPERATION(umask),     OPERATION(warn),     OPERATION(exit),
-    OPERATION(pause),
+    OPERATION(pause),    OPERATION(compile),  OPERATION(fetch),     OPERATION(score),    OPERATION(survey),
+    OPERATION(emit),     OPERATION(staged),
 };
 
-// perform returns how the step came out: false if it failed, and otherwise one bit of what it learned.
-static int perform(const char *name, struct operand *o) {
+// answer prints what an operation tells, and returns false if it failed.
+static int answer(const char *name, struct operand *o) {
   size_t i = 0;
   while (strcmp(operations[i].name, name) != 0)
     if (++i == sizeof operations / sizeof *operations) abort();
-  dprintf(1, "step %d: ", step);
   told[0] = 0;
   if (operations[i].run(o) < 0) {
     dprintf(1, "%s, failed\n", strerror(errno));
     return 0;
   }
   dprintf(1, "%s, ok\n", told);
+  return 1;
+}
+
+// perform returns how the step came out: false if it failed, and otherwise one bit of what it learned.
+static int perform(const char *name, struct operand *o) {
+  dprintf(1, "step %d: ", step);
+  if (!answer(name, o)) return 0;
   int outcome = 1;
   if (!strstr(told, "/")) // an absolute path would make the branch depend on where the test runs
     for (char *c = told; *c; c++) outcome ^= *c & 1;
@@ -416,7 +503,38 @@ static void identify(struct operand *o) {
   dprintf(2, "identity %s %s %lu %lu %d %d\n", o[0].word, o[1].word, inode_of(path, O_NOFOLLOW), inode_of(path, 0), write_only, appends);
 }
 
+// spawn reports whether a command has succeeded.
+static int spawn(char **command) {
+  if (fork() == 0) {
+    execv(command[0], command);
+    abort();
+  }
+  int status;
+  if (wait(&status) < 0) abort();
+  return status == 0;
+}
+
+// perform_elsewhere takes its command from the words that strtok has left.
+static int perform_elsewhere(void) {
+  char *command[16];
+  size_t count = 0;
+  while ((command[count] = strtok(NULL, " "))) count++;
+  dprintf(1, "step %d: ", step);
+  return spawn(command);
+}
+
+static int answer_one(char **words) {
+  struct operand operands[3];
+  for (int n = 0; n < 3 && words[n + 1]; n++) operands[n] = parse(words[n + 1]);
+  return answer(words[0], operands);
+}
+
 int main(int argc, char **argv) {
+  for (int i = 1; i < argc; i++) {
+    if (strcmp(argv[i], "-spawn") == 0) return !spawn(&argv[i + 1]);
+    if (strcmp(argv[i], "-one") == 0) return !answer_one(&argv[i + 1]);
+  }
+
   // Asking for the directory only when it is used keeps that call out of the other programs.
   for (int i = 1; i < argc; i++) {
     int needs_top = strstr(argv[i], "$top") || strstr(argv[i], "stamp");
@@ -432,6 +550,12 @@ int main(int argc, char **argv) {
     int is_step = strcmp(name, "identify") != 0;
     step += is_step;
     if ((if_true && !last) || (if_false && last)) continue;
+
+    if (strcmp(name, "-spawn") == 0) {
+      int outcome = perform_elsewhere();
+      if (!if_true && !if_false) last = outcome;
+      continue;
+    }
 
     struct operand operands[3];
     char *word;
