@@ -93,7 +93,7 @@ func (j *judge) namesPassedOver(s *subject) namePatterns {
 	case s.needsEveryName():
 		return ""
 	case !s.Told.Has(facts.List): // the names only stand for the mtime, which no cache is to spoil
-		caches, _ := j.places.CacheNames(s.spot, j.Tools.All())
+		caches, _ := j.cacheNames(s.spot, j.Tools.All())
 		return joinPatterns(caches)
 	}
 	var common []string
@@ -119,11 +119,23 @@ func (j *judge) namesPassedOver(s *subject) namePatterns {
 
 // overlookedBy returns the names in a folder that a program does not act on, and which of the program's rows say so.
 func (j *judge) overlookedBy(rows tools.Set, folder tools.Spot) (patterns []string, by tools.Set) {
-	patterns, by = j.places.CacheNames(folder, rows)
+	patterns, by = j.cacheNames(folder, rows)
 	for row := range j.Tools.Rows(rows) {
 		if len(row.Overlooks) > 0 {
 			patterns = append(patterns, row.Overlooks...)
 			by = by.With(row)
+		}
+	}
+	return patterns, by
+}
+
+// cacheNames returns the patterns of the caches that some rows have in a folder, and which of those rows have any.
+// Where a cache can only be a folder, a file of such a name is not passed over.
+func (j *judge) cacheNames(folder tools.Spot, rows tools.Set) (patterns []string, by tools.Set) {
+	patterns, by = j.places.CacheNames(folder, rows)
+	for i, pattern := range patterns {
+		if spot := j.places.Enter(folder, pattern); spot.IsTop && spot.Place.IsFolder { // a pattern matches itself
+			patterns[i] += onlyFolders
 		}
 	}
 	return patterns, by

@@ -20,9 +20,13 @@ func joinPatterns(patterns []string) namePatterns {
 	return namePatterns(strings.Join(slices.Compact(patterns), "/"))
 }
 
-func (p namePatterns) match(name string) bool {
+// onlyFolders ends a pattern that matches nothing but folders. No name can hold it.
+const onlyFolders = "\x00"
+
+func (p namePatterns) match(entry disk.Entry) bool {
 	for pattern := range strings.SplitSeq(string(p), "/") {
-		if tools.Match(pattern, name) {
+		pattern, needsFolder := strings.CutSuffix(pattern, onlyFolders)
+		if tools.Match(pattern, entry.Name) && (!needsFolder || entry.Kind == disk.Folder) {
 			return true
 		}
 	}
@@ -32,10 +36,10 @@ func (p namePatterns) match(name string) bool {
 // countsInListing is for an entry of a folder whose names are a condition.
 func (c *Checker) countsInListing(folder *view, in Input, entry disk.Entry) bool {
 	if !in.Condition.has(sameNames) {
-		return in.names.match(entry.Name)
+		return in.names.match(entry)
 	}
 	v := c.child(folder, entry.Name, entry.Kind)
-	return v.onTheWay || v.isInput() && !in.names.match(entry.Name)
+	return v.onTheWay || v.isInput() && !in.names.match(entry)
 }
 
 // checkNamesHeldStill looks for the names that came and went between a folder's listings, which a look after the run would miss.

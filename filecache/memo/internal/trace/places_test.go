@@ -96,6 +96,20 @@ func TestOtherFilesBesideANoteOfTheLastRunAreEffects(t *testing.T) {
 	}
 }
 
+func TestAListingPassesOverNoFileThatIsOnlyNamedLikeACache(t *testing.T) {
+	projectAndHome(t, "")
+	t.Setenv("TMPDIR", paths.Resolve("../h"))
+	result := resultOf(t, Rules{}, "jest", []step{{"../h", facts.List, ""}})
+	sh(t, "mkdir ../h/jest_0")
+	if !holds(t, Rules{}, result) {
+		t.Error("the cache makes a miss")
+	}
+	sh(t, "touch ../h/jest_results.json")
+	if holds(t, Rules{}, result) {
+		t.Error("the file is overlooked")
+	}
+}
+
 func TestALinkIntoAStoreThatTheRunFilledIsRefused(t *testing.T) {
 	projectAndHome(t, "mkdir -p "+uvStore)
 	steps := []step{write(uvStore + "/a"), {"a", facts.Exclusive, "ln -s " + uvStore + "/a a"}}

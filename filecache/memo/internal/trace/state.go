@@ -122,8 +122,7 @@ func (c *Checker) isClear(in Input, s *snapshot) bool {
 		if in.Condition.has(writable | keptMode) {
 			return false
 		}
-		isWanted := func(entry disk.Entry) bool { return in.names.match(entry.Name) }
-		return !in.Condition.has(sameUpwardNames) || !s.listing.Denied && !slices.ContainsFunc(s.listing.Entries, isWanted)
+		return !in.Condition.has(sameUpwardNames) || !s.listing.Denied && !slices.ContainsFunc(s.listing.Entries, in.names.match)
 	case disk.File:
 		hasOtherMode := in.Condition.has(keptMode) && s.Perm != in.createMode
 		mayBeWrittenOver := s.Perm&ownerReadWrite == ownerReadWrite && s.Links == 1 && s.Special == 0
