@@ -34,7 +34,9 @@ func (j *judge) conditionOf(s *subject) (c Condition, names namePatterns) {
 		return j.linkCondition(s, told, c&^onlyForFiles), ""
 	default:
 	}
-	if c != 0 && j.isNewFolderAbovePlaces(s) && !j.isTemp(s) {
+	// A command may open a folder to list it, and an absent or new folder does not stand for the names in an old one.
+	mayHaveListed := told.Has(facts.Permit|facts.Read) || s.Asked.Has(facts.List)
+	if c != 0 && !mayHaveListed && j.isNewFolderAbovePlaces(s) && !j.isTemp(s) {
 		return passable, ""
 	}
 	return c &^ onlyForFiles, ""

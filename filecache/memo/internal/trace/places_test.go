@@ -110,6 +110,19 @@ func TestAListingPassesOverNoFileThatIsOnlyNamedLikeACache(t *testing.T) {
 	}
 }
 
+func TestAFolderAbovePlacesCountsIfTheToolTriedToListIt(t *testing.T) {
+	for access, counts := range map[facts.Access]bool{facts.Look: false, facts.Permit: true, facts.Read: true} {
+		t.Run(fmt.Sprint(access), func(t *testing.T) {
+			projectAndHome(t, "")
+			result := resultOf(t, Rules{}, "go", []step{{"../h/.cache", access, ""}})
+			sh(t, "mkdir ../h/.cache; touch ../h/.cache/a")
+			if holds(t, Rules{}, result) == counts {
+				t.Errorf("the folder counts: %t", !counts)
+			}
+		})
+	}
+}
+
 func TestALinkIntoAStoreThatTheRunFilledIsRefused(t *testing.T) {
 	projectAndHome(t, "mkdir -p "+uvStore)
 	steps := []step{write(uvStore + "/a"), {"a", facts.Exclusive, "ln -s " + uvStore + "/a a"}}
