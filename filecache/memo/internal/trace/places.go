@@ -102,9 +102,6 @@ func (r *Recording) ownersAtWork(paths iter.Seq[*facts.Path], owners tools.Set, 
 
 func anyUse(facts.Use) bool { return true }
 
-// dependsOrChanges is false for a Use that only looked at what the command itself had put there.
-func dependsOrChanges(use facts.Use) bool { return use.Told != 0 || use.Tried != 0 }
-
 func only(p *facts.Path) iter.Seq[*facts.Path] { return slices.Values([]*facts.Path{p}) }
 
 // takeAsCache reports whether a path is the top of a tool's cache, and was used as nothing else.
@@ -181,7 +178,8 @@ func (j *judge) isFetched(p *facts.Path) bool {
 	if place == nil || place.Kind != tools.Packages && place.Kind != tools.Downloads || p.Total().Tried == 0 {
 		return false
 	}
-	owners, isOnlyOwners := j.ownersAtWork(p.All(), place.Owners, dependsOrChanges)
+	// Even a look at what the tool has just put there counts, since another program would find something else in a fuller store.
+	owners, isOnlyOwners := j.ownersAtWork(p.All(), place.Owners, anyUse)
 	// A run that only downloads has the downloads as its whole result.
 	if !isOnlyOwners || place.Kind == tools.Downloads && !j.tools.compiledDownloads && j.holdsDownload(p, owners) {
 		return false

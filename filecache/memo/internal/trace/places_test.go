@@ -41,6 +41,7 @@ func TestWhatAToolFetchesIsAnEffectOnlyAsItsWholeResult(t *testing.T) {
 	}{
 		"a filled store":                      {steps: []step{as("uv"), mkdir(uvStore), write(uvStore + "/a")}},
 		"a store that another program filled": {steps: []step{as("uv"), mkdir(uvStore), as("cp"), write(uvStore + "/a")}, isEffect: true},
+		"a store that another program listed": {steps: []step{as("uv"), mkdir(uvStore), as("ls"), {uvStore, facts.List, ""}}, isEffect: true},
 		"an empty folder":                     {steps: []step{mkdir(goModules)}},
 		"a module's version":                  {steps: []step{mkdir(goModules), write(goModules + "/v1.info")}},
 		"a module, compiled":                  {steps: []step{mkdir(goModules), write(goModules + "/a.go"), {goModules + "/a.go", facts.Read, ""}}},
