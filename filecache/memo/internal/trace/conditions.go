@@ -55,7 +55,7 @@ func (j *judge) conditionOfUse(s *subject) (c Condition) {
 	if s.TriedOnOld.Has(facts.Create|facts.Replace) || s.way.wasTried {
 		c |= writable
 	}
-	if s.Events.Has(facts.NeededOldFile) {
+	if s.Events.Has(facts.NeededOldFile) || j.isInNewFolderAbovePlaces(s) {
 		c |= sameKind
 	}
 	// A change in place shows under the file's other names too.

@@ -250,6 +250,13 @@ func (j *judge) isNewFolderAbovePlaces(s *subject) bool {
 	return s.Before.Kind == disk.Absent && after != disk.File && after != disk.Link && j.isAbovePlaces(s)
 }
 
+// isInNewFolderAbovePlaces reports whether a path was absent only because its folder was new.
+// A hit may find that folder there, so the path's absence does not follow from the folder's, as it does elsewhere.
+func (j *judge) isInNewFolderAbovePlaces(s *subject) bool {
+	folder := s.Parent
+	return folder != nil && folder.IsOwn() && j.isNewFolderAbovePlaces(&subject{Path: folder, scope: scopeOf(folder)})
+}
+
 // isSharedByTools reports whether a folder is one such as ~/.config, or lies above one.
 func (j *judge) isSharedByTools(s *subject) bool {
 	return !s.inProject && isAtOrAbove(s.Path, j.tools.sharedFolders)

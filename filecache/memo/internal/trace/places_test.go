@@ -124,6 +124,19 @@ func TestAFolderAbovePlacesCountsIfTheToolTriedToListIt(t *testing.T) {
 	}
 }
 
+func TestWhatWasAbsentInAFolderThatAToolMadeIsAnInput(t *testing.T) {
+	const cache, other = "../h/.cache/go-build", "../h/.cache/a"
+	projectAndHome(t, "")
+	result := resultOf(t, Rules{}, "go", []step{mkdir("../h/.cache"), mkdir(cache), as("cat"), {other, facts.Read, ""}})
+	if !holds(t, Rules{}, result) {
+		t.Error("the warm cache makes a miss")
+	}
+	sh(t, "touch "+other)
+	if holds(t, Rules{}, result) {
+		t.Error("the file is overlooked")
+	}
+}
+
 func TestALinkIntoAStoreThatTheRunFilledIsRefused(t *testing.T) {
 	projectAndHome(t, "mkdir -p "+uvStore)
 	steps := []step{write(uvStore + "/a"), {"a", facts.Exclusive, "ln -s " + uvStore + "/a a"}}
