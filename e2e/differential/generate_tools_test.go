@@ -65,6 +65,9 @@ func (g *generator) setUpPlace() {
 // drawStepsAtPlace returns steps of the tool, of others, or of both.
 func (g *generator) drawStepsAtPlace() (steps []step) {
 	owners := pick(g, 0, 1, 1, 1, 2)
+	if g.setup.place.kind == lastRunPlace { // a second run would tell whether the first could keep its note, which no real one does
+		owners = min(owners, 1)
+	}
 	others := pick(g, 0, 0, 1, 1, 2)
 	if owners == 0 {
 		others = max(others, 1)

@@ -29,8 +29,8 @@ var (
 	linker   = tool{name: "ld", onlyItself: true}
 	searcher = tool{name: "esbuild", onlyItself: true}
 	git      = tool{name: "git", onlyItself: true}
-	// These are in no row that a place of this test has.
-	strangers = []tool{{name: "reader"}, {name: "ccache"}}
+	// No row of these has a place in or below the folders of this test's places.
+	strangers = []tool{{name: "reader"}, {name: "tsx"}}
 )
 
 // toolsFile adds the row of ownTool to a project.

@@ -383,7 +383,7 @@ static void make_folder_of(const char *path) {
   *slash = 0;
   struct stat status;
   if (stat(folder, &status) == 0 || errno != ENOENT) return;
-  make_folder_of(folder);
+  if (path[0] == '/') make_folder_of(folder); // beside its sources, a tool makes only the cache itself
   mkdir(folder, TOOL_FOLDER_MODE);
 }
 
