@@ -195,7 +195,7 @@ func (j *judge) timeOfFolderCounts(s *subject) bool {
 	if s.onTheWay {
 		return s.inProject && j.tools.hasUntrackedCache // git's untracked cache does act on these
 	}
-	return !s.inGit && !j.isAbovePlaces(s) && !j.isSharedByTools(s)
+	return !s.inGit && !j.isAbovePlaces(s)
 }
 
 // wasChangedInside reports whether any of the command's tries to write in a folder has worked.

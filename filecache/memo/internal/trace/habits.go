@@ -92,6 +92,8 @@ func (j *judge) namesPassedOver(s *subject) namePatterns {
 	switch {
 	case s.needsEveryName():
 		return ""
+	case !s.Told.Has(facts.List) && !s.inProject: // the mtime counts here only for a program that has no cache below
+		return ""
 	case !s.Told.Has(facts.List): // the names only stand for the mtime, which no cache is to spoil
 		caches, _ := j.cacheNames(s.spot, j.Tools.All())
 		return joinPatterns(caches)

@@ -24,8 +24,8 @@ type toolUse struct {
 	hasUntrackedCache bool // it read a git index that has one
 
 	wayMakers, gits, upwardSearchers tools.Set // the table's rows of each sort
-	// commonFolders are there on every machine. sharedFolders are where any tool may keep its files.
-	commonFolders, sharedFolders []string
+	// commonFolders are there on every machine.
+	commonFolders []string
 }
 
 func (j *judge) gatherToolUse() {
@@ -34,7 +34,6 @@ func (j *judge) gatherToolUse() {
 		gits:            j.Tools.WithCheck(tools.GitIndex),
 		upwardSearchers: j.Tools.Where(func(row *tools.Row) bool { return len(row.SearchesUpwards) > 0 }),
 		commonFolders:   []string{tools.Home(), j.Temp, path.Dir(j.CacheDir)},
-		sharedFolders:   tools.SharedFolders(),
 	}
 	mayHaveResult := slices.Collect(j.Tools.Rows(j.Tools.Where(func(row *tools.Row) bool { return len(row.ResultIfMet) > 0 })))
 	for p := range j.run.Root.All() {
@@ -255,11 +254,6 @@ func (j *judge) isNewFolderAbovePlaces(s *subject) bool {
 func (j *judge) isInNewFolderAbovePlaces(s *subject) bool {
 	folder := s.Parent
 	return folder != nil && folder.IsOwn() && j.isNewFolderAbovePlaces(&subject{Path: folder, scope: scopeOf(folder)})
-}
-
-// isSharedByTools reports whether a folder is one such as ~/.config, or lies above one.
-func (j *judge) isSharedByTools(s *subject) bool {
-	return !s.inProject && isAtOrAbove(s.Path, j.tools.sharedFolders)
 }
 
 func isAtOrAbove(p *facts.Path, folders []string) bool {

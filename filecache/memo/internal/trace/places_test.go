@@ -137,6 +137,21 @@ func TestWhatWasAbsentInAFolderThatAToolMadeIsAnInput(t *testing.T) {
 	}
 }
 
+func TestTheMtimeOfAFolderAbovePlacesCountsForOtherPrograms(t *testing.T) {
+	for program, counts := range map[string]bool{"go": false, "stat": true} {
+		for _, rules := range []Rules{{}, {Portable: true}} {
+			t.Run(program, func(t *testing.T) {
+				projectAndHome(t, "mkdir ../h/.cache; "+backdate+"../h/.cache")
+				result := resultOf(t, rules, program, []step{{"../h/.cache", facts.Look, ""}})
+				sh(t, "mkdir ../h/.cache/go-build")
+				if holds(t, rules, result) == counts {
+					t.Errorf("with %+v, the mtime counts: %t", rules, !counts)
+				}
+			})
+		}
+	}
+}
+
 func TestALinkIntoAStoreThatTheRunFilledIsRefused(t *testing.T) {
 	projectAndHome(t, "mkdir -p "+uvStore)
 	steps := []step{write(uvStore + "/a"), {"a", facts.Exclusive, "ln -s " + uvStore + "/a a"}}
