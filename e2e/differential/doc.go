@@ -7,6 +7,9 @@
 //
 // In some calls another process changes the tree while the program runs: see intruder_test.go.
 //
+// Half of the scenarios meet a row of the table of tools, under its tool's name and
+// under others: see tools_test.go. With -places, all of them do.
+//
 // exceptions_test.go has every difference that a hit is forgiven, and refusals_test.go
 // every reason for which a run may go unstored. A failure is shrunk, and printed as
 // a shell script.
