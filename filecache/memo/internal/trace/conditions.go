@@ -37,7 +37,9 @@ func (j *judge) conditionOf(s *subject) (c Condition, names namePatterns) {
 		return j.linkCondition(s, told, c&^onlyForFiles), ""
 	default:
 	}
-	if c != 0 && j.isNewFolderAbovePlaces(s) && !j.isTemp(s) {
+	// A command may open a folder to list it, and an absent or new folder does not stand for the names in an old one.
+	mayHaveListed := told.Has(facts.Permit|facts.Read) || s.Asked.Has(facts.List)
+	if c != 0 && !mayHaveListed && j.isNewFolderAbovePlaces(s) && !j.isTemp(s) {
 		return passable, ""
 	}
 	return c &^ onlyForFiles, ""
@@ -56,7 +58,7 @@ func (j *judge) conditionOfUse(s *subject) (c Condition) {
 	if s.TriedOnOld.Has(facts.Create|facts.Replace) || s.way.wasTried {
 		c |= writable
 	}
-	if s.Events.Has(facts.NeededOldFile) {
+	if s.Events.Has(facts.NeededOldFile) || j.isInNewFolderAbovePlaces(s) {
 		c |= sameKind
 	}
 	// A change in place shows under the file's other names too.
@@ -199,7 +201,7 @@ func (j *judge) timeOfFolderCounts(s *subject) bool {
 	if s.onTheWay {
 		return s.inProject && j.tools.hasUntrackedCache // git's untracked cache does act on these
 	}
-	return !s.inGit && !j.isAbovePlaces(s) && !j.isSharedByTools(s)
+	return !s.inGit && !j.isAbovePlaces(s)
 }
 
 // wasChangedInside reports whether any of the command's tries to write in a folder has worked.

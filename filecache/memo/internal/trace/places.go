@@ -25,8 +25,8 @@ type toolUse struct {
 	gitConfigs        []*facts.Path
 
 	wayMakers, gits, upwardSearchers tools.Set // the table's rows of each sort
-	// commonFolders are there on every machine. sharedFolders are where any tool may keep its files.
-	commonFolders, sharedFolders []string
+	// commonFolders are there on every machine.
+	commonFolders []string
 }
 
 func (j *judge) gatherToolUse() {
@@ -35,7 +35,6 @@ func (j *judge) gatherToolUse() {
 		gits:            j.Tools.WithCheck(tools.GitIndex),
 		upwardSearchers: j.Tools.Where(func(row *tools.Row) bool { return len(row.SearchesUpwards) > 0 }),
 		commonFolders:   []string{tools.Home(), j.Temp, path.Dir(j.CacheDir)},
-		sharedFolders:   tools.SharedFolders(),
 	}
 	mayHaveResult := slices.Collect(j.Tools.Rows(j.Tools.Where(func(row *tools.Row) bool { return len(row.ResultIfMet) > 0 })))
 	for p := range j.run.Root.All() {
@@ -105,9 +104,6 @@ func (r *Recording) ownersAtWork(paths iter.Seq[*facts.Path], owners tools.Set, 
 }
 
 func anyUse(facts.Use) bool { return true }
-
-// dependsOrChanges is false for a Use that only looked at what the command itself had put there.
-func dependsOrChanges(use facts.Use) bool { return use.Told != 0 || use.Tried != 0 }
 
 func only(p *facts.Path) iter.Seq[*facts.Path] { return slices.Values([]*facts.Path{p}) }
 
@@ -185,7 +181,8 @@ func (j *judge) isFetched(p *facts.Path) bool {
 	if place == nil || place.Kind != tools.Packages && place.Kind != tools.Downloads || p.Total().Tried == 0 {
 		return false
 	}
-	owners, isOnlyOwners := j.ownersAtWork(p.All(), place.Owners, dependsOrChanges)
+	// Even a look at what the tool has just put there counts, since another program would find something else in a fuller store.
+	owners, isOnlyOwners := j.ownersAtWork(p.All(), place.Owners, anyUse)
 	// A run that only downloads has the downloads as its whole result.
 	if !isOnlyOwners || place.Kind == tools.Downloads && !j.tools.compiledDownloads && j.holdsDownload(p, owners) {
 		return false
@@ -256,9 +253,11 @@ func (j *judge) isNewFolderAbovePlaces(s *subject) bool {
 	return s.Before.Kind == disk.Absent && after != disk.File && after != disk.Link && j.isAbovePlaces(s)
 }
 
-// isSharedByTools reports whether a folder is one such as ~/.config, or lies above one.
-func (j *judge) isSharedByTools(s *subject) bool {
-	return !s.inProject && isAtOrAbove(s.Path, j.tools.sharedFolders)
+// isInNewFolderAbovePlaces reports whether a path was absent only because its folder was new.
+// A hit may find that folder there, so the path's absence does not follow from the folder's, as it does elsewhere.
+func (j *judge) isInNewFolderAbovePlaces(s *subject) bool {
+	folder := s.Parent
+	return folder != nil && folder.IsOwn() && j.isNewFolderAbovePlaces(&subject{Path: folder, scope: scopeOf(folder)})
 }
 
 func isAtOrAbove(p *facts.Path, folders []string) bool {

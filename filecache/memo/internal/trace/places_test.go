@@ -41,6 +41,7 @@ func TestWhatAToolFetchesIsAnEffectOnlyAsItsWholeResult(t *testing.T) {
 	}{
 		"a filled store":                      {steps: []step{as("uv"), mkdir(uvStore), write(uvStore + "/a")}},
 		"a store that another program filled": {steps: []step{as("uv"), mkdir(uvStore), as("cp"), write(uvStore + "/a")}, isEffect: true},
+		"a store that another program listed": {steps: []step{as("uv"), mkdir(uvStore), as("ls"), {uvStore, facts.List, ""}}, isEffect: true},
 		"an empty folder":                     {steps: []step{mkdir(goModules)}},
 		"a module's version":                  {steps: []step{mkdir(goModules), write(goModules + "/v1.info")}},
 		"a module, compiled":                  {steps: []step{mkdir(goModules), write(goModules + "/a.go"), {goModules + "/a.go", facts.Read, ""}}},
@@ -93,6 +94,61 @@ func TestOtherFilesBesideANoteOfTheLastRunAreEffects(t *testing.T) {
 	result := resultOf(t, Rules{Auto: true}, "pylint", []step{write("../h/app_1.stats"), write("../h/report")})
 	if effects := describeEffects(result); effects != "../h/report" {
 		t.Errorf("the effects are %q", effects)
+	}
+}
+
+func TestAListingPassesOverNoFileThatIsOnlyNamedLikeACache(t *testing.T) {
+	projectAndHome(t, "")
+	t.Setenv("TMPDIR", paths.Resolve("../h"))
+	result := resultOf(t, Rules{}, "jest", []step{{"../h", facts.List, ""}})
+	sh(t, "mkdir ../h/jest_0")
+	if !holds(t, Rules{}, result) {
+		t.Error("the cache makes a miss")
+	}
+	sh(t, "touch ../h/jest_results.json")
+	if holds(t, Rules{}, result) {
+		t.Error("the file is overlooked")
+	}
+}
+
+func TestAFolderAbovePlacesCountsIfTheToolTriedToListIt(t *testing.T) {
+	for access, counts := range map[facts.Access]bool{facts.Look: false, facts.Permit: true, facts.Read: true} {
+		t.Run(fmt.Sprint(access), func(t *testing.T) {
+			projectAndHome(t, "")
+			result := resultOf(t, Rules{}, "go", []step{{"../h/.cache", access, ""}})
+			sh(t, "mkdir ../h/.cache; touch ../h/.cache/a")
+			if holds(t, Rules{}, result) == counts {
+				t.Errorf("the folder counts: %t", !counts)
+			}
+		})
+	}
+}
+
+func TestWhatWasAbsentInAFolderThatAToolMadeIsAnInput(t *testing.T) {
+	const cache, other = "../h/.cache/go-build", "../h/.cache/a"
+	projectAndHome(t, "")
+	result := resultOf(t, Rules{}, "go", []step{mkdir("../h/.cache"), mkdir(cache), as("cat"), {other, facts.Read, ""}})
+	if !holds(t, Rules{}, result) {
+		t.Error("the warm cache makes a miss")
+	}
+	sh(t, "touch "+other)
+	if holds(t, Rules{}, result) {
+		t.Error("the file is overlooked")
+	}
+}
+
+func TestTheMtimeOfAFolderAbovePlacesCountsForOtherPrograms(t *testing.T) {
+	for program, counts := range map[string]bool{"go": false, "stat": true} {
+		for _, rules := range []Rules{{}, {Portable: true}} {
+			t.Run(program, func(t *testing.T) {
+				projectAndHome(t, "mkdir ../h/.cache; "+backdate+"../h/.cache")
+				result := resultOf(t, rules, program, []step{{"../h/.cache", facts.Look, ""}})
+				sh(t, "mkdir ../h/.cache/go-build")
+				if holds(t, rules, result) == counts {
+					t.Errorf("with %+v, the mtime counts: %t", rules, !counts)
+				}
+			})
+		}
 	}
 }
 
