@@ -52,6 +52,14 @@ func (b *Buffer) Add(event Event) {
 	}
 }
 
+// AddStep takes in a call that has ended. It starts no timer, since that would cost
+// every hit some system calls, and its caller is about to close the cache.
+func (b *Buffer) AddStep(call *Step) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.pending = call.Append(b.pending)
+}
+
 // Attach has each flush drain a Source. detach drains the Source a last time, and removes it.
 func (b *Buffer) Attach(source Source) (detach func()) {
 	b.flushing.Lock()

@@ -11,6 +11,9 @@
 // The State has the statistics, and a [Table] with one [Row] for each entry.
 // Eviction ranks the rows by a [Policy].
 //
+// A call of a command also becomes a [Step], which takes the same way, so that it costs
+// no write of its own. The State adds those up for all time, and for each job.
+//
 // A shard is the set of entries whose IDs hash alike. A large cache keeps each
 // shard's Table in files of its own, so that an eviction reads only one shard.
 //

@@ -55,19 +55,25 @@ func (e *Event) Append(log []byte) []byte {
 }
 
 // Events yields a log's events. It steps over bytes that are no event, as a torn write leaves them.
-func Events(log []byte) iter.Seq[Event] {
+func Events(log []byte) iter.Seq[Event] { return eventsAndSteps(log, func(Step) {}) }
+
+// eventsAndSteps is Events, and hands the steps that it meets to takeStep.
+func eventsAndSteps(log []byte, takeStep func(Step)) iter.Seq[Event] {
 	return func(yield func(Event) bool) {
 		rest := log
 		for len(rest) > 0 {
-			event, length := readEvent(rest)
-			if length == 0 {
-				rest = rest[1:]
+			if event, length := readEvent(rest); length > 0 {
+				if !yield(event) {
+					return
+				}
+				rest = rest[length:]
 				continue
 			}
-			if !yield(event) {
-				return
+			step, length := readStep(rest)
+			if length > 0 {
+				takeStep(step)
 			}
-			rest = rest[length:]
+			rest = rest[max(length, 1):]
 		}
 	}
 }

@@ -63,7 +63,7 @@ func (j Journal) Update(change func(*State)) error {
 	})
 }
 
-// ResetCounters sets the statistics to zero, and leaves the rows alone.
+// ResetCounters sets the statistics to zero, forgets the steps, and leaves the rows alone.
 func (j Journal) ResetCounters() error {
 	release, err := j.acquireLock()
 	if err != nil {
@@ -72,6 +72,7 @@ func (j Journal) ResetCounters() error {
 	defer release()
 	return j.rewrite(func(root *State) error {
 		root.Counters = Counters{}
+		root.steps = stepHistory{}
 		return nil
 	})
 }

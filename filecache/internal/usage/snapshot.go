@@ -17,6 +17,7 @@ import (
 //		the table's header, and its extension
 //		one row for each entry
 //		for each policy's memory: its header, and one row for each note
+//	the steps, of which the releases before them read nothing
 //
 // Version 1, of the first release, has no extensions and no memories.
 const snapshotVersion = 2
@@ -63,7 +64,7 @@ func (s *State) Encode() []byte {
 	for i := range s.trial.shadows {
 		data = appendTable(data, &s.trial.shadows[i])
 	}
-	return data
+	return s.steps.appendTo(data)
 }
 
 func appendTable(data []byte, t *shadow) []byte {
@@ -160,6 +161,9 @@ func Decode(data []byte) *State {
 	}
 	if d.failed {
 		return new(State)
+	}
+	if len(d.rest) > 0 { // an empty slice would keep the whole snapshot in memory
+		s.steps.encoded = d.rest
 	}
 	return s
 }

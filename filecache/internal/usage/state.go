@@ -26,7 +26,7 @@ func (c *Counters) count(e Event) {
 // State is all that is known of a cache's use.
 //
 // A sharded cache has a State for each shard, which holds that shard's rows, and
-// a root State, which holds the Counters and the trial.
+// a root State, which holds the Counters, the steps and the trial.
 type State struct {
 	Counters
 	Table
@@ -38,6 +38,7 @@ type State struct {
 	shardEvents map[int][]byte
 	clock       int64 // the time given to the latest event
 	trial       trial
+	steps       stepHistory
 }
 
 func (s *State) sharded() bool { return s.Shards > 1 }
@@ -47,7 +48,7 @@ func (s *State) Fold(log []byte, rules Rules) {
 	if rules.needTrial() && !s.trial.ranUnder(rules) {
 		s.trial = newTrial(rules)
 	}
-	for e := range Events(log) {
+	for e := range eventsAndSteps(log, s.steps.add) {
 		// Each event is later than the last, even when the real clock stands still or jumps back.
 		s.clock = max(s.clock+1, e.At)
 		s.count(e)
