@@ -69,6 +69,8 @@ type invocation struct {
 	refusals  []string // those of the remote that have been shown
 	saidPause bool     // --verbose has said that the remote is being skipped
 
+	step stepNotes // of a call of run
+
 	// stdinRedirected is set if a shell function made this call, and its stdin is not the one that its shell began with.
 	stdinRedirected bool
 }

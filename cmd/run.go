@@ -8,6 +8,7 @@ import (
 	"os/signal"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -66,6 +67,7 @@ func run(c *cli.Context) error {
 
 // prepareCall opens the cache and works out the key. The caller must close the Call.
 func prepareCall(c *cli.Context) (*memo.Call, error) {
+	invocationOf(c).step.began = time.Now()
 	given := givenRunFlags(c)
 	spec, err := runSpec(c, given)
 	if err != nil {
@@ -85,9 +87,7 @@ func prepareCall(c *cli.Context) (*memo.Call, error) {
 	}
 	spec.OnStale = func() { refreshInBackground(c, call) }
 	spec.OnWait = func() { sayWaiting(c) }
-	if c.Bool("verbose") {
-		spec.OnMiss = func() { sayDifferences(c, call) }
-	}
+	spec.OnMiss = func() { noteMiss(c, call, &spec) }
 
 	if err := openCacheForRun(c, opts); err != nil {
 		return nil, err
@@ -144,6 +144,7 @@ func replayOrRun(c *cli.Context, call *memo.Call) error {
 	}
 	sayPauseIfVerbose(c)
 	result, err := call.Run(c.Context)
+	countStep(c, call, result, err)
 	sayPauseIfVerbose(c) // a pause may have begun during the run
 	switch {
 	case err == nil:

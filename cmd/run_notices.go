@@ -146,12 +146,6 @@ func sayWaiting(c *cli.Context) {
 	}
 }
 
-// sayDifferences tells --verbose how a call that has missed differs from the nearest recorded run.
-func sayDifferences(c *cli.Context, call *memo.Call) {
-	sayIfVerbose(c, call.Changes().String())
-	sayRemarks(c, call)
-}
-
 func sayRemarks(c *cli.Context, call *memo.Call) {
 	for _, remark := range call.Remarks() {
 		sayIfVerbose(c, remark)

@@ -33,7 +33,7 @@ var settings = [...]setting{
 	{"buffer", "FCACHE_BUFFER", "10%", "when a limit is passed, evict until the cache is `PERCENT` below it *"},
 	{"sync", "FCACHE_SYNC", "true", "wait until each write is on the disk; --sync=false is faster, but not safe from a power loss *"},
 	{"naming", "FCACHE_NAMING", "base64url", "name the entries' files by `SCHEME`: base64url, or cache2file to share a directory with that npm package; under cache2file, similar keys can displace each other *"},
-	{"job", "FCACHE_JOB", "", "remember which keys the job `NAME` uses, for remove-all --untouched and --key-cached"},
+	{"job", "FCACHE_JOB", "", "remember the keys and steps of the job `NAME`, for remove-all --untouched and --key-cached, and for stats --steps"},
 	{"shared", "FCACHE_SHARED", "false", "trust a directory that others can write, and make new files group-writable"},
 	{"remote", "FCACHE_REMOTE", "", "also share entries through the server at `URL`: redis://HOST, s3://BUCKET or https://HOST/PATH"},
 	{"remote-prefix", "FCACHE_REMOTE_PREFIX", "fcache:", "start each key on the remote with `P`"},

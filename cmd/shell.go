@@ -146,6 +146,7 @@ func replayLocally(c *cli.Context, request *coprocess.Request) error {
 	if c.Bool("verbose") && call.FailedRefresh() != "" {
 		return coprocess.ErrDeclined // a plain call reports the failure
 	}
+	countStep(c, call, result, nil)
 	sayPauseIfVerbose(c)
 	return finish(c, call, result)
 }

@@ -19,24 +19,37 @@ func statsCommand() *cli.Command {
 		Name:  "stats",
 		Usage: "show how full the cache is, and how much time it has saved",
 		UsageText: "fcache stats\n" +
-			"fcache stats --json | jq .seconds_saved",
-		Description: "The counts of entries and bytes include expired entries that are still on disk.",
+			"fcache stats --json | jq .seconds_saved\n" +
+			"fcache stats --steps",
+		Description: "The counts of entries and bytes include expired entries that are still on disk. " +
+			"A step is one command line of fcache run, in one folder of its project. " +
+			"--steps and --markdown cover the job that --job or FCACHE_JOB names, or else all time. " +
+			"A step's time saved is less the time that its hits took, and its time spent is what its misses took.",
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "json", Usage: "print a JSON object with entries, expired, bytes, hits, misses, evictions, seconds_saved, policy and active_policy; the policy auto adds hit_rates"},
-			&cli.BoolFlag{Name: "reset", Usage: "set hits, misses, evictions and time saved to zero"},
+			&cli.BoolFlag{Name: "steps", Usage: "show each step's hits, misses, time saved and spent, and why it last missed; with --json, print job and steps, each with command, folder, hits, misses, seconds_saved, seconds_spent and last_reason"},
+			&cli.BoolFlag{Name: "markdown", Usage: "append the steps as a Markdown table to the file that GITHUB_STEP_SUMMARY names, or else print that table"},
+			&cli.BoolFlag{Name: "reset", Usage: "set hits, misses, evictions and time saved to zero, and forget the steps"},
 		},
 		Action: withProgress("counting", withCache(showStats)),
 	}
 }
 
 func showStats(c *cli.Context, cache *filecache.Cache) error {
+	if err := refuseTogether(c, "markdown", "json"); err != nil {
+		return err
+	}
+	wantsSteps := c.Bool("steps") || c.Bool("markdown")
 	if c.Bool("reset") {
 		if err := cache.ResetStats(); err != nil {
 			return err
 		}
-		if !c.Bool("json") {
+		if !c.Bool("json") && !wantsSteps {
 			return nil
 		}
+	}
+	if wantsSteps {
+		return showSteps(c, cache)
 	}
 	stats, err := cache.Stats()
 	if err != nil {
