@@ -173,6 +173,8 @@ func TestTheCIFilesHitInTheNextPipeline(t *testing.T) {
 		"GitLab": "export FCACHE_SCOPE=$MATRIX FCACHE_JOB=$GITHUB_RUN_ID; unset MATRIX\n" + fcacheSteps(files[1]),
 	} {
 		b := newBox(t).with("RUNNER_OS=Linux", "RUNNER_ARCH=X64", "GITHUB_ENV=./env", "GITHUB_JOB=build", "GITHUB_RUN_ATTEMPT=1")
+		summary := filepath.Join(t.TempDir(), "summary")
+		b = b.with("GITHUB_STEP_SUMMARY=" + summary)
 		pipeline := func(number int, matrix string) string {
 			runner := b.with("RUNNER_TEMP="+b.cacheDir, "MATRIX="+matrix, "GITHUB_RUN_ID="+strconv.Itoa(number))
 			return runner.sh(inNewClone + script + "ls").output()
@@ -180,6 +182,9 @@ func TestTheCIFilesHitInTheNextPipeline(t *testing.T) {
 		first, second, otherLeg := pipeline(1, "a"), pipeline(2, "a"), pipeline(3, "b")
 		if !strings.HasSuffix(first, "made-by-ci\nmade-by-run\nmade-by-test\n") || second != first || otherLeg == first {
 			t.Errorf("%s: the first pipeline printed\n%s\nthe second\n%s\nand another leg\n%s", service, first, second, otherLeg)
+		}
+		if tables, _ := os.ReadFile(summary); service == "GitHub" && strings.Count(string(tables), "| `npm test` | 1 | 0 |") != 1 {
+			t.Errorf("the summaries do not show one hit of the last step:\n%s", tables)
 		}
 	}
 }
