@@ -28,7 +28,7 @@ const summaryVariable = "GITHUB_STEP_SUMMARY"
 // stepReport is the steps of one job, or of all time if job is empty.
 type stepReport struct {
 	job   string
-	steps []memo.Step
+	steps []filecache.Step
 }
 
 func showSteps(c *cli.Context, cache *filecache.Cache) error {
@@ -38,8 +38,8 @@ func showSteps(c *cli.Context, cache *filecache.Cache) error {
 	}
 	report := stepReport{job: cache.Options().Job, steps: steps}
 	if report.job == "" { // a job reads best in its own order, and all time by what matters most
-		weight := func(step memo.Step) time.Duration { return step.Saved.Abs() + step.Spent }
-		slices.SortStableFunc(report.steps, func(a, b memo.Step) int { return cmp.Compare(weight(b), weight(a)) })
+		weight := func(step filecache.Step) time.Duration { return step.Saved.Abs() + step.Spent }
+		slices.SortStableFunc(report.steps, func(a, b filecache.Step) int { return cmp.Compare(weight(b), weight(a)) })
 	}
 	summaryFile := os.Getenv(summaryVariable)
 	switch {
@@ -75,7 +75,7 @@ func (r stepReport) headline(literal func(string) string) string {
 	if len(r.steps) == 0 {
 		return span + ": no steps are recorded. Each command of fcache run is a step."
 	}
-	var total memo.Step
+	var total filecache.Step
 	for _, step := range r.steps {
 		total.Hits += step.Hits
 		total.Misses += step.Misses
@@ -98,7 +98,7 @@ func signedTime(d time.Duration) string {
 // stepAmounts is a step's hits, misses, time saved and time spent.
 type stepAmounts [4]string
 
-func amountsOf(step memo.Step) stepAmounts {
+func amountsOf(step filecache.Step) stepAmounts {
 	return stepAmounts{humanize.Comma(step.Hits), humanize.Comma(step.Misses), signedTime(step.Saved), signedTime(step.Spent)}
 }
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"fcache/filecache/memo"
+	"fcache/filecache"
 	"fcache/internal/quote"
 )
 
@@ -28,7 +28,7 @@ func TestACellOfMarkdownStaysText(t *testing.T) {
 
 func TestNoTextOfAStepDrivesATerminalOrBreaksALine(t *testing.T) {
 	const hostile = "a\n\r\x1b[2J\u009b\u202e\xff"
-	report := stepReport{job: hostile, steps: []memo.Step{{Command: hostile, Folder: hostile, LastReason: hostile}}}
+	report := stepReport{job: hostile, steps: []filecache.Step{{Command: hostile, Folder: hostile, LastReason: hostile}}}
 	for lines, text := range map[int]string{4: report.text(), 7: report.markdown(), 1: report.json()} {
 		if strings.Count(text, "\n") != lines || !quote.IsHarmless(strings.ReplaceAll(text, "\n", "")) {
 			t.Errorf("want %d harmless lines: %q", lines, text)
@@ -42,7 +42,7 @@ func TestNoTextOfAStepDrivesATerminalOrBreaksALine(t *testing.T) {
 func TestASummaryFitsGitHubsLimit(t *testing.T) {
 	var report stepReport
 	for range 1000 {
-		report.steps = append(report.steps, memo.Step{Command: strings.Repeat("|", 1000)})
+		report.steps = append(report.steps, filecache.Step{Command: strings.Repeat("|", 1000)})
 	}
 	if text := report.markdown(); len(text) > 1<<20 || !strings.HasSuffix(text, " more steps.\n") {
 		t.Errorf("the summary has %d bytes, and ends in %q", len(text), text[len(text)-40:])

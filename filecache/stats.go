@@ -3,9 +3,6 @@ package filecache
 import (
 	"sync"
 	"time"
-
-	"fcache/filecache/internal/hash64"
-	"fcache/filecache/internal/usage"
 )
 
 // Stats is a cache's state now, and its use since the last ResetStats.
@@ -92,40 +89,6 @@ func (s *Stats) addUsage(tracker *usageTracker) {
 	for i, rate := range hitRates {
 		s.Candidates = append(s.Candidates, Candidate{Policy: candidates[i].Name, HitRate: rate})
 	}
-}
-
-// CountStep counts one call of a command, as made now and in this Cache's job.
-//
-// It is exported for package memo; other callers have no use for it.
-func (c *Cache) CountStep(call usage.Step) {
-	if c.dir.Trust() != nil { // a command line must not go where a record would not
-		return
-	}
-	call.Job = c.jobID()
-	call.First = c.now()
-	call.Last = call.First
-	if call.Misses > 0 {
-		call.LastMiss = call.Last
-	}
-	c.usage.pending.AddStep(&call)
-}
-
-// CountedSteps returns the totals of CountStep for this Cache's job, or else for all time.
-//
-// It is exported for package memo; other callers want memo.Steps.
-func (c *Cache) CountedSteps() ([]usage.Step, error) {
-	if err := c.dir.Trust(); err != nil {
-		return nil, unlessAbsent(err)
-	}
-	c.usage.flush()
-	return c.usage.journal().Summary().Steps(c.jobID()), nil
-}
-
-func (c *Cache) jobID() uint64 {
-	if c.opts.Job == "" {
-		return usage.AllTime
-	}
-	return hash64.Of(c.opts.Job)
 }
 
 // ResetStats sets hits, misses, evictions and time saved to zero, and forgets the

@@ -5,30 +5,16 @@ package memo
 
 import (
 	"cmp"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
 
 	"fcache/filecache"
-	"fcache/filecache/internal/usage"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/internal/quote"
 )
-
-// Step adds up the counted calls of one command line in one folder of its project.
-type Step struct {
-	Command      string // as in filecache.Record
-	Folder       string // from the project's top, which is "."
-	Hits, Misses int64
-	// Saved is what the hits' commands took to run, less what the hits took. It may be negative.
-	Saved      time.Duration
-	Spent      time.Duration // what the calls that missed took
-	LastReason string        // of the latest miss
-}
 
 const maxReasonSize = 1 << 10
 
@@ -44,7 +30,7 @@ func (c *Call) CountStep(result Result, took time.Duration, whyMissed string) {
 		return
 	}
 	// To find the project takes more system calls than an untraced hit can afford, so that is left to Steps.
-	step := usage.Step{StepKey: usage.StepKey{Folder: dir}}
+	step := filecache.Step{Folder: dir}
 	if p.Trace || !result.Hit {
 		step.Folder = folderInProject(dir)
 	}
@@ -57,7 +43,7 @@ func (c *Call) CountStep(result Result, took time.Duration, whyMissed string) {
 		step.Command = p.label()
 		step.Misses = 1
 		step.Spent = took
-		step.Reason = quote.Shorten(whyMissed, maxReasonSize)
+		step.LastReason = quote.Shorten(whyMissed, maxReasonSize)
 	}
 	p.cache.CountStep(step)
 }
@@ -70,50 +56,19 @@ func folderInProject(dir string) string {
 
 // Steps returns the steps of the cache's Options.Job, or of all time if it has
 // no job, in the order of their first calls. Cache.ResetStats clears them.
-func Steps(cache *filecache.Cache) ([]Step, error) {
-	counted, err := cache.CountedSteps()
-	if err != nil {
-		return nil, err
-	}
-	totals := usage.StepTotals{}
-	for _, step := range counted {
-		if filepath.IsAbs(step.Folder) {
-			step.Folder = folderOfHits(step.StepKey, counted)
-		}
-		totals.Add(step)
-	}
-	var steps []Step
-	for _, total := range slices.SortedFunc(maps.Values(totals), compareFirstCalls) {
-		steps = append(steps, Step{
-			Command:    total.Command,
-			Folder:     total.Folder,
-			Hits:       total.Hits,
-			Misses:     total.Misses,
-			Saved:      total.Saved,
-			Spent:      total.Spent,
-			LastReason: total.Reason,
-		})
-	}
-	return steps, nil
-}
-
-func compareFirstCalls(a, b usage.Step) int {
-	return cmp.Or(cmp.Compare(a.First, b.First), cmp.Compare(a.Command, b.Command), cmp.Compare(a.Folder, b.Folder))
-}
+func Steps(cache *filecache.Cache) ([]filecache.Step, error) { return cache.CountedSteps(folderOfHits) }
 
 // folderOfHits places hits that were counted under their working directory. If their clone
-// has been removed since, they go to the same command's longest folder with which that directory ends.
-func folderOfHits(hits usage.StepKey, counted []usage.Step) string {
-	folder := folderInProject(hits.Folder)
-	if _, err := os.Lstat(hits.Folder); err == nil || folder != "." {
+// has been removed since, they go to the longest of the command's known folders with which that directory ends.
+func folderOfHits(dir string, known []string) string {
+	folder := folderInProject(dir)
+	if _, err := os.Lstat(dir); err == nil || folder != "." {
 		return folder
 	}
-	dir := filepath.ToSlash(hits.Folder)
 	longest := ""
-	for _, other := range counted {
-		fits := other.Command == hits.Command && strings.HasSuffix(dir, "/"+other.Folder)
-		if fits && len(other.Folder) > len(longest) {
-			longest = other.Folder
+	for _, other := range known {
+		if strings.HasSuffix(filepath.ToSlash(dir), "/"+other) && len(other) > len(longest) {
+			longest = other
 		}
 	}
 	return cmp.Or(longest, folder)
