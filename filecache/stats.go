@@ -91,8 +91,8 @@ func (s *Stats) addUsage(tracker *usageTracker) {
 	}
 }
 
-// ResetStats sets hits, misses, evictions and time saved to zero. It keeps the
-// usage that eviction goes by.
+// ResetStats sets hits, misses, evictions and time saved to zero, and forgets the
+// steps of every job. It keeps the usage that eviction goes by.
 func (c *Cache) ResetStats() error {
 	c.usage.flush()
 	return unlessAbsent(c.usage.journal().ResetCounters())
