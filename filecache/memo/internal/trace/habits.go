@@ -122,21 +122,20 @@ func (j *judge) namesWantedUpwards(s *subject) namePatterns {
 }
 
 // namesPassedOver returns the names that do not count in a folder: those that each program which listed it overlooks.
+// If none listed it, the names stand for its mtime, and those that looked at it decide.
 func (j *judge) namesPassedOver(s *subject) namePatterns {
-	switch {
-	case s.needsEveryName():
+	if s.needsEveryName() {
 		return ""
-	case !s.Told.Has(facts.List) && !s.inProject: // the mtime counts here only for a program that has no cache below
-		return ""
-	case !s.Told.Has(facts.List): // the names only stand for the mtime, which no cache is to spoil
-		caches, _ := j.cacheNames(s.spot, j.Tools.All())
-		return joinPatterns(caches)
+	}
+	sawNames := hasListed
+	if !s.Told.Has(facts.List) {
+		sawNames = func(use facts.Use) bool { return use.Told.Has(facts.Look) }
 	}
 	var common []string
 	var rows tools.Set
 	isFirst := true
 	for _, use := range s.Uses {
-		if !hasListed(use) {
+		if !sawNames(use) {
 			continue
 		}
 		overlooked, by := j.overlookedBy(j.rowsOfActor[use.Actor], s.spot)
