@@ -159,6 +159,7 @@ func (l *Log) visitTree(p *Path, now State, actor Actor, visit func(p *Path, now
 	}
 }
 
+// takeFootprint notes how a change has left a path. Of several changes at once, the last to return takes it.
 func (l *Log) takeFootprint(p *Path, now State) {
 	if p.footprint == nil {
 		p.footprint = new(footprint)
@@ -166,7 +167,7 @@ func (l *Log) takeFootprint(p *Path, now State) {
 	if p.footprint.unreturned > 0 {
 		return
 	}
-	if now.Kind == disk.Folder { // current may have given only the kind
+	if now.Kind == disk.Folder { // Log.current may return only a folder's Kind
 		now = StateOf(p.String())
 	}
 	p.footprint.kind = now.Kind

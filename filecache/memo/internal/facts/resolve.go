@@ -126,16 +126,16 @@ func (w *walk) step() bool {
 	return true
 }
 
-// noteKernelFile is for a walk that has come to /proc or /sys.
+// noteKernelFile notes the use of a file below /proc or /sys, unless that is a single process's file, or the top folder itself.
 func (w *walk) noteKernelFile(top string) {
 	first, _, _ := strings.Cut(w.rest, "/")
-	isOfOneProcess := first == "self" || first == "thread-self" || strings.Trim(first, "0123456789") == ""
-	if isOfOneProcess {
+	isLeftOut := first == "self" || first == "thread-self" || strings.Trim(first, "0123456789") == ""
+	if isLeftOut {
 		return
 	}
 	file := path.Join(top, w.rest)
 	if _, isKnown := w.run.KernelFiles[file]; !isKnown {
-		w.paths++
+		w.paths++ // it counts towards MostPaths
 	}
 	w.run.KernelFiles[file] |= w.access
 }

@@ -20,7 +20,7 @@ func (c *Checker) IdleExcludes() (idle []IdleExclude) {
 				alternatives = append(alternatives, each)
 			}
 		}
-		holdsDir := slices.ContainsFunc(alternatives, c.matchesTheWay)
+		holdsDir := slices.ContainsFunc(alternatives, c.matchesDirOrAncestor)
 		if holdsDir && !strings.Contains(pattern, "*") {
 			idle = append(idle, IdleExclude{Pattern: pattern, CoversWorkingDir: true})
 		} else if slices.Contains(suspects, pattern) && !mayMatchSomething(pattern) {
@@ -37,10 +37,11 @@ type IdleExclude struct {
 	CoversWorkingDir bool
 }
 
-func (c *Checker) matchesTheWay(pattern *glob.Path) bool {
+func (c *Checker) matchesDirOrAncestor(pattern *glob.Path) bool {
+	const isFolder = true
 	cursor := glob.Start(pattern)
 	for _, name := range c.way {
-		if cursor.Match(name, true) != nil {
+		if cursor.Match(name, isFolder) != nil {
 			return true
 		}
 		cursor = cursor.EnterFolder(name)

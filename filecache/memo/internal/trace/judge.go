@@ -86,7 +86,11 @@ func (j *judge) visit(p *facts.Path) (holdsOutput bool) {
 	}
 	j.refuseUnfollowable(s)
 	j.noteOtherProcesses(s)
-	j.addInput(s)
+	j.addCandidate(s)
+	gainedHardLink := p.Before.Kind == disk.File && s.Tried.Has(facts.Link) && !s.isChanged
+	if gainedHardLink {
+		j.result.LinkTargets = append(j.result.LinkTargets, p.String())
+	}
 	effectAt := len(j.result.Effects)
 	isEffect := s.isChanged && !j.isNewFolderAbovePlaces(s) && !j.isNoteOfLastRun(p)
 	if isEffect {
@@ -118,26 +122,22 @@ func (j *judge) noteOtherProcesses(s *subject) {
 	}
 }
 
-// addInput makes a subject a candidate, if the command's result depends on how the subject stood.
-func (j *judge) addInput(s *subject) {
+// addCandidate lists a subject as a scratch path, or as a candidate if the command's result depends on how the subject stood.
+// It refuses the run if no Condition can cover that.
+func (j *judge) addCandidate(s *subject) {
 	if s.cameAndWent() {
 		j.scratch = append(j.scratch, candidate{subject: s, condition: sameKind})
 		return
 	}
 	in := candidate{subject: s}
 	in.condition, in.names = j.conditionOf(s)
-	if in.condition == 0 {
+	if isNoInput := in.condition == 0; isNoInput {
 		return
 	}
 	in.before = snapshot{State: s.Before, content: j.oldDigest(s.Path, in.condition), listing: s.Listing}
 	j.inputs = append(j.inputs, in)
-
 	j.checkNamesHeldStill(in)
 	j.refuseWeakCondition(in)
-	isLinkTarget := s.Before.Kind == disk.File && s.Tried.Has(facts.Link) && !s.isChanged
-	if isLinkTarget {
-		j.result.LinkTargets = append(j.result.LinkTargets, s.String())
-	}
 }
 
 // cameAndWent reports whether the command made a path in an old folder, and removed it again.

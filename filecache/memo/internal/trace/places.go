@@ -122,17 +122,20 @@ func (j *judge) takeAsCache(top *facts.Path) bool {
 	found, err := j.audit.Cache(j.auditFile(top), owners)
 	if err != nil {
 		j.refuse("%w", err)
+		return true
 	}
 	if found.IsOrdinary {
 		return false
 	}
 	j.rely(owners)
 	for _, p := range found.Inputs {
-		j.addInput(j.subjectOf(p))
+		j.addCandidate(j.subjectOf(p))
 	}
+	// The tool ran these sources without reading them, so they have not been searched for names of variables.
+	const isInput = true
 	for _, source := range found.StandsFor {
 		if source.Total().Tried == 0 {
-			j.search(source, source.Before, true, j.rowsOfAll(source, anyUse))
+			j.search(source, source.Before, isInput, j.rowsOfAll(source, anyUse))
 		}
 	}
 	return true

@@ -13,7 +13,7 @@ import (
 
 // These are the runs that are not stored, since no condition can cover them or no hit can make their effects.
 
-// refuseOpenedCaches is for a command that used fcache itself. What a cache gives depends on the clock, on a remote,
+// refuseOpenedCaches refuses a command that used fcache itself. What a cache gives depends on the clock, on a remote,
 // and on the variables that a record's key covers, and a trace sees none of that. Nor would a hit repeat a write.
 func (j *judge) refuseOpenedCaches() {
 	for _, dir := range j.run.OpenedCaches {
@@ -24,7 +24,7 @@ func (j *judge) refuseOpenedCaches() {
 	}
 }
 
-// refuseKernelSettings is for a write such as sysctl makes, which is an effect outside the project.
+// refuseKernelSettings refuses a write such as sysctl makes, which is an effect outside the project.
 func (j *judge) refuseKernelSettings() {
 	for _, file := range slices.Sorted(maps.Keys(j.run.KernelFiles)) {
 		isLog := strings.HasSuffix(file, "/tracing/trace_marker")
@@ -35,11 +35,11 @@ func (j *judge) refuseKernelSettings() {
 	}
 }
 
-// refuseUnfollowable is for what a trace cannot see through.
+// refuseUnfollowable refuses a run that used an old pipe or device, changed whether a folder may be searched, or moved an old folder.
 func (j *judge) refuseUnfollowable(s *subject) {
 	isPipeOrDevice := s.Before.Kind == disk.Other
 	switch {
-	case isPipeOrDevice && s.Told.Has(facts.Read) && s.Asked.Has(opening):
+	case isPipeOrDevice && s.Told.Has(facts.Read) && s.Asked.Has(opening): // a rename tells Read too, but opens nothing
 		j.refuse("the command read %s, which is a pipe or device", j.show(s.Path))
 	case isPipeOrDevice && s.TriedOnOld.Has(facts.Alter|facts.Truncate):
 		j.refuse("the command wrote to %s, which is a pipe or device", j.show(s.Path))
@@ -63,7 +63,7 @@ func (j *judge) refuseMovedFolder(folder *subject) {
 	}
 }
 
-// refuseWeakCondition is for an input of which the command depends on more than its Condition can say.
+// refuseWeakCondition refuses a run that depends on more of an input than its Condition can say.
 func (j *judge) refuseWeakCondition(in candidate) {
 	// Only an empty folder goes, and no condition can say whether this one was empty.
 	if in.TriedOnOld.Has(facts.Remove|facts.Replace) && in.Listing != nil && in.Listing.Denied {
@@ -83,7 +83,7 @@ func (j *judge) refuseWeakCondition(in candidate) {
 	}
 }
 
-// refuseUnrestorable is for a path that the command left changed.
+// refuseUnrestorable refuses a run that left a path as no hit could.
 func (j *judge) refuseUnrestorable(s *subject) {
 	after := s.After()
 	if after.Denied {

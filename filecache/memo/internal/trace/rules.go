@@ -41,7 +41,7 @@ type Checker struct {
 	Tools *tools.Table
 
 	hasGit       bool
-	way          []string // the names in Dir
+	way          []string // the names that make up the path Dir
 	projectDepth int
 	root, here   view // of / and of Dir
 	// excludedNames match at any depth, and excludedAnywhere below any folder off the way to Dir.
@@ -183,12 +183,13 @@ func (c *Checker) enter(in, folder *view, name string) *cursors {
 	return &inner
 }
 
-// viewOf returns the view of a folder, given its path from the root or from Dir.
+// viewOf returns how --output and --exclude classify a folder, given its path from the root or from Dir.
 func (c *Checker) viewOf(folder string) view {
 	folder = c.absolute(folder)
 	names := glob.Names(folder)
 	if paths.Under(folder, c.Dir) {
-		return c.descend(c.here, names[len(c.way):])
+		dirDepth := len(c.way)
+		return c.descend(c.here, names[dirDepth:])
 	}
 	return c.descend(c.root, names)
 }

@@ -10,7 +10,7 @@ import (
 
 const opening = facts.Read | facts.Execute
 
-// searchOld is for a file that is still as it was before the run.
+// searchOld shows the Searcher a file that the command has read. The file must still be as it was before the run.
 func (r *Recording) searchOld(file *facts.Path) {
 	s := scopeOf(file)
 	// A source that was only moved or linked may have been read under its new name.
@@ -32,7 +32,8 @@ func (r *Recording) readersOf(file *facts.Path) tools.Set {
 	return r.rowsOfAll(file, func(use facts.Use) bool { return use.Asked.Has(opening) })
 }
 
-// searchIfRead is for after the run. BeforeChange has seen to the old content of a file that the command has changed since.
+// searchIfRead shows the Searcher a file that the command read, once the run has ended.
+// BeforeChange has seen to the old content of a file that the command has changed since.
 func (r *Recording) searchIfRead(p *facts.Path) {
 	after := p.After()
 	kept := r.kept[p]
@@ -46,7 +47,7 @@ func (r *Recording) searchIfRead(p *facts.Path) {
 	}
 }
 
-// searchTree is for a folder that is no input, though what the command read there may have told it to use a variable.
+// searchTree searches what the command read in a folder that is no input. That may still have told it to use a variable.
 func (r *Recording) searchTree(top *facts.Path) {
 	for p := range top.All() {
 		r.searchIfRead(p)

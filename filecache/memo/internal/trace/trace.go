@@ -13,4 +13,16 @@
 //
 // A Set is the paths that the run depended on, each with a Condition. A Reading is how a Set's paths
 // stand at one time. Two Readings with the same Digest mean that the command would do the same.
+//
+// Some everyday words are terms here:
+//
+//	the way    the working directory and each folder above it
+//	view       how the call's --output and --exclude classify a path
+//	scope      a view, and which of the tools' places the path is in
+//	subject    a path, with the sum of what the command did with it
+//	candidate  a subject that has a Condition
+//	own        made by the command, or removed by it: nothing of the old path is left
+//	told       what a program found out about a path as that was before the run
+//	asked      what a program asked about a path at any time
+//	search     to scan a file's content for names of variables, and for the project's path
 package trace
