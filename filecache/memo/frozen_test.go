@@ -3,8 +3,10 @@
 package memo
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
+	"slices"
 	"testing"
 
 	"fcache/filecache"
@@ -50,4 +52,32 @@ func importFrozen(t *testing.T, format string) *filecache.Cache {
 	_, err = cache.Import(export, filecache.ImportOptions{})
 	check(t, err)
 	return cache
+}
+
+func TestAFrozenManifestAndRosterOpenWhole(t *testing.T) {
+	cache := importFrozen(t, "format-4")
+	p := &plan{cache: cache}
+	roster, err := open(cache, "")
+	check(t, err)
+	defer roster.close()
+	m := readManifest(p, decodeRoster(roster)[0].name, filecache.LocalOnly())
+	if m == nil || len(m.runs) != 2 || !slices.Equal(m.encode(), fieldsOf(t, cache, decodeRoster(roster)[0].name)) {
+		t.Fatalf("the manifest came back as %+v", m)
+	}
+	r, err := open(cache, "listing")
+	check(t, err)
+	defer r.close()
+	appended, _ := decodeAppend(r.Appends[0])
+	got := fmt.Sprintf("%v %q %q %+v", m.runs[0].proof == r.Trace, m.runs[0].rows, m.runs[0].use.Appended, appended)
+	if want := `true ["step"] ["GITHUB_OUTPUT"] {Variable:GITHUB_OUTPUT Text:v=1 NeedsFile:false NeedsSize:-1}`; got != want {
+		t.Errorf("got %s", got)
+	}
+}
+
+func fieldsOf(t *testing.T, cache *filecache.Cache, key string) []string {
+	t.Helper()
+	entry, err := open(cache, key)
+	check(t, err)
+	defer entry.close()
+	return entry.ReadSets()
 }
