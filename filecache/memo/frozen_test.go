@@ -57,7 +57,7 @@ func importFrozen(t *testing.T, format string) *filecache.Cache {
 func TestAFrozenManifestAndRosterOpenWhole(t *testing.T) {
 	cache := importFrozen(t, "format-4")
 	p := &plan{cache: cache}
-	roster, err := open(cache, "")
+	roster, err := open(cache, "trace:dc34922275920f35366ffef8a51ee5ac6d9840d282670b13af3c572d4e4bae9c")
 	check(t, err)
 	defer roster.close()
 	m := readManifest(p, decodeRoster(roster)[0].name, filecache.LocalOnly())
