@@ -18,6 +18,7 @@ import (
 )
 
 // serveRegistry serves a package called greet, for npm and for pip, and returns the server's URL.
+// The package has a second program, stamp, which prints the commit. Installing that is not running it.
 func serveRegistry(t *testing.T) string {
 	const (
 		tarballPath = "/greet/-/greet-1.0.0.tgz"
@@ -37,7 +38,7 @@ func serveRegistry(t *testing.T) string {
 	sum := sha512.Sum512(tarball)
 	serve(tarballPath, "application/octet-stream", tarball)
 	serve("/greet", "application/json", fmt.Appendf(nil, `{"name": "greet", "dist-tags": {"latest": "1.0.0"}, "versions": {"1.0.0":
-		{"name": "greet", "version": "1.0.0", "bin": {"greet": "cli.js"}, "dist": {"tarball": %q, "integrity": "sha512-%s"}}}}`,
+		{"name": "greet", "version": "1.0.0", "bin": {"greet": "cli.js", "stamp": "stamp.js"}, "dist": {"tarball": %q, "integrity": "sha512-%s"}}}}`,
 		server.URL+tarballPath, base64.StdEncoding.EncodeToString(sum[:])))
 	serve(wheelPath, "application/octet-stream", wheel(t))
 	serve("/simple/greet/", "text/html", fmt.Appendf(nil, `<!DOCTYPE html><a href=%q>%s</a>`, wheelPath, wheelPath[1:]))
@@ -52,7 +53,8 @@ func npmPackage(t *testing.T) []byte {
 	archive := tar.NewWriter(compressor)
 	check(t, archive.AddFS(fstest.MapFS{
 		"package":              {Mode: 0o755 | fs.ModeDir},
-		"package/package.json": file(`{"name": "greet", "version": "1.0.0", "bin": {"greet": "cli.js"}}`),
+		"package/package.json": file(`{"name": "greet", "version": "1.0.0", "bin": {"greet": "cli.js", "stamp": "stamp.js"}}`),
+		"package/stamp.js":     file("#!/usr/bin/env node\n" + `console.log("built from", process.env.GITHUB_SHA)`),
 		"package/index.js":     file(`module.exports = name => (process.env.GREETING || "hello") + " " + name`),
 		"package/cli.js":       file("#!/usr/bin/env node\n" + `console.log(require(".")(require("fs").readFileSync("name.txt")))`),
 	}))
@@ -66,9 +68,10 @@ func wheel(t *testing.T) []byte {
 	archive := zip.NewWriter(&packed)
 	check(t, archive.AddFS(fstest.MapFS{
 		"greet.py":                     file("WORD = 'hello'\n"),
+		"stamp.py":                     file("import os\nprint('built from', os.environ['GITHUB_SHA'])\n"),
 		"greet-1.0.dist-info/METADATA": file("Metadata-Version: 2.1\nName: greet\nVersion: 1.0\n"),
 		"greet-1.0.dist-info/WHEEL":    file("Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"),
-		"greet-1.0.dist-info/RECORD":   file("greet.py,,\n"),
+		"greet-1.0.dist-info/RECORD":   file("greet.py,,\nstamp.py,,\n"),
 	}))
 	check(t, archive.Close())
 	return packed.Bytes()

@@ -89,7 +89,7 @@ func newRunner(t *testing.T, s setup) *runner {
 	registry := serveRegistry(t)
 	r.env = slices.Concat([]string{
 		"PATH=" + r.searchPath(), "HOME=" + root + "/home", "LANG=C.UTF-8",
-		"CI=true", "GITHUB_ACTIONS=true", "FCACHE_DIR=" + root + "/cache",
+		"CI=true", "GITHUB_ACTIONS=true", "GITLAB_CI=true", "JENKINS_URL=" + registry, "FCACHE_DIR=" + root + "/cache",
 		"npm_config_registry=" + registry, "YARN_REGISTRY=" + registry, "YARN_DISABLE_SELF_UPDATE_CHECK=true",
 		"XDG_CACHE_HOME=" + root + "/home/.cache", // Without this, yarn keeps root's cache under /usr.
 		"PIP_INDEX_URL=" + registry + "/simple", "UV_DEFAULT_INDEX=" + registry + "/simple", "UV_PYTHON_DOWNLOADS=never",
@@ -155,17 +155,45 @@ func (r *runner) newJob(place string) *job {
 	if !r.keepsTempPath {
 		temp += "/" + number
 	}
-	j.own = []string{
-		"GITHUB_RUN_ID=" + number, "GITHUB_RUN_NUMBER=" + number, "GITHUB_SHA=c0ffee" + number, "GITHUB_REF=refs/pull/" + number + "/merge",
-		"GITHUB_TOKEN=token" + number, "GITHUB_OUTPUT=" + r.root + "/output" + number, "GITHUB_WORKSPACE=" + j.dir,
-		"RUNNER_NAME=runner" + number, "HOSTNAME=host" + number, "TMPDIR=" + temp,
-	}
+	j.own = append(changeVariables(r.jobs),
+		"GITHUB_RUN_ID="+number, "GITHUB_RUN_NUMBER="+number,
+		"GITHUB_TOKEN=token"+number, "GITHUB_OUTPUT="+r.root+"/output"+number, "GITHUB_WORKSPACE="+j.dir,
+		"RUNNER_NAME=runner"+number, "HOSTNAME=host"+number, "TMPDIR="+temp,
+	)
 	check(r.t, os.Mkdir(j.dir, 0o755))
 	j.must("mkdir -p \"$TMPDIR\" ../neighbour" + number + "; git clone -q '" + r.root + "/origin' .")
 	if r.modules != "" {
 		j.must("cp -R '" + filepath.Join(toolsDir, r.modules, "node_modules") + "' .")
 	}
 	return j
+}
+
+// changeVariables describes what a job tests, as GitHub, GitLab and Jenkins do.
+// A runner's first job is for a push to main, and each later one is for a pull request of its own.
+func changeVariables(job int) []string {
+	number := fmt.Sprint(job)
+	commit, branch, title, author := "c0ffee"+number, "topic"+number, "Change "+number, "author"+number
+	always := []string{
+		"GITHUB_SHA=" + commit, "GITHUB_WORKFLOW_SHA=" + commit, "GITHUB_ACTOR=" + author,
+		"CI_COMMIT_SHA=" + commit, "CI_COMMIT_SHORT_SHA=" + commit, "CI_COMMIT_TITLE=" + title, "CI_COMMIT_MESSAGE=" + title,
+		"CI_COMMIT_TIMESTAMP=" + number, "GITLAB_USER_ID=" + number, "GITLAB_USER_LOGIN=" + author,
+		"GIT_COMMIT=" + commit, "TAG_NAME=v" + number, "TAG_DATE=" + number,
+	}
+	if job == 1 {
+		return append(always,
+			"GITHUB_EVENT_NAME=push", "GITHUB_REF=refs/heads/main", "GITHUB_REF_NAME=main", "GITHUB_WORKFLOW_REF=ci.yml@refs/heads/main",
+			"CI_PIPELINE_SOURCE=push", "CI_COMMIT_BRANCH=main", "CI_COMMIT_REF_NAME=main", "CI_COMMIT_REF_PROTECTED=true",
+			"BRANCH_NAME=main", "GIT_BRANCH=main",
+		)
+	}
+	ref := "refs/pull/" + number + "/merge"
+	return append(always,
+		"GITHUB_EVENT_NAME=pull_request", "GITHUB_REF="+ref, "GITHUB_REF_NAME="+number+"/merge", "GITHUB_WORKFLOW_REF=ci.yml@"+ref,
+		"GITHUB_HEAD_REF="+branch, "GITHUB_BASE_REF=main",
+		"CI_PIPELINE_SOURCE=merge_request_event", "CI_COMMIT_REF_NAME="+branch, "CI_COMMIT_REF_PROTECTED=false",
+		"CI_MERGE_REQUEST_ID="+number, "CI_MERGE_REQUEST_IID="+number, "CI_MERGE_REQUEST_TITLE="+title, "CI_MERGE_REQUEST_SOURCE_BRANCH_NAME="+branch,
+		"BRANCH_NAME=PR-"+number, "GIT_BRANCH="+branch, "CHANGE_ID="+number, "CHANGE_TITLE="+title, "CHANGE_BRANCH="+branch,
+	)
 }
 
 // sh runs a script in the clone. The outcome has no files.
