@@ -40,6 +40,8 @@ type Recording struct {
 	dependencies, nativeArguments []string
 
 	rowsOfActor []tools.Set // indexed by facts.Actor
+	// rowsOfProgram has, by an executable's real path, the rows that held each time that it ran.
+	rowsOfProgram map[string]tools.Set
 	// asksForProcessor is set once a program has been given one of the nativeArguments.
 	asksForProcessor bool
 
@@ -63,6 +65,7 @@ func (c *Checker) Record(searcher Searcher) *Recording {
 		dependencies:    c.Tools.Gather(c.Tools.All(), func(row *tools.Row) []string { return row.Dependencies }),
 		nativeArguments: c.Tools.NativeArguments(),
 		rowsOfActor:     []tools.Set{""},
+		rowsOfProgram:   map[string]tools.Set{},
 		index:           digests.Open(c.digests, facts.MostPaths),
 		kept:            map[*facts.Path]*keptFile{},
 	}
@@ -75,6 +78,11 @@ func (c *Checker) Record(searcher Searcher) *Recording {
 func (r *Recording) ActorOf(program facts.Program, parent facts.Actor) facts.Actor {
 	r.asksForProcessor = r.asksForProcessor || slices.ContainsFunc(program.Args, r.holdsNativeArgument)
 	rows := r.Tools.RowsFor(program, r.rowsOfActor[parent])
+	always := rows
+	if earlier, hasRun := r.rowsOfProgram[program.File]; hasRun {
+		always = earlier.Intersection(rows)
+	}
+	r.rowsOfProgram[program.File] = always
 	if known := slices.Index(r.rowsOfActor, rows); known >= 0 {
 		return facts.Actor(known)
 	}

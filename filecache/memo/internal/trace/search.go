@@ -1,6 +1,8 @@
 package trace
 
 import (
+	"os"
+
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/tools"
@@ -28,8 +30,32 @@ func (r *Recording) search(file *facts.Path, state facts.State, isInput bool, re
 }
 
 // readersOf returns the rows that hold for every program that opened a file to read or run it.
+// An exec is the parent's call, but an executable's reader is itself, and a script's is its interpreter.
 func (r *Recording) readersOf(file *facts.Path) tools.Set {
-	return r.rowsOfAll(file, func(use facts.Use) bool { return use.Asked.Has(opening) })
+	rowsThat := func(a facts.Access) tools.Set {
+		return r.rowsOfAll(file, func(use facts.Use) bool { return use.Asked.Has(a) })
+	}
+	asked := file.Total().Asked
+	switch own, hasRun := r.rowsOfProgram[file.String()]; {
+	case hasRun && asked.Has(facts.Read):
+		return own.Intersection(rowsThat(facts.Read))
+	case hasRun:
+		return own
+	case asked.Has(facts.Execute) && isScript(file.String()):
+		return rowsThat(facts.Read)
+	}
+	return rowsThat(opening)
+}
+
+func isScript(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	var start [len("#!")]byte
+	_, _ = file.ReadAt(start[:], 0)
+	return string(start[:]) == "#!"
 }
 
 // searchIfRead is for after the run. BeforeChange has seen to the old content of a file that the command has changed since.
