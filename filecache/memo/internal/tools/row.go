@@ -22,7 +22,7 @@ type Row struct {
 	Places       []PlaceText
 	Compiles     []string // the downloads whose reading shows that a run did more than download
 	NotDownloads []string // the notes that a tool leaves among its downloads
-	ResultIfMet  []string // files whose use shows that the tool's caches in the project are the run's result
+	ResultIfMet  []string // files whose use shows that the tool's packages, and its caches in the project, are the run's result
 	Checks       []Check
 
 	// These say what the tool does not act on, though it sees it.

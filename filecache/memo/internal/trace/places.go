@@ -17,7 +17,7 @@ import (
 
 // toolUse is what a whole run has shown of how it uses tools. One path can decide how another is judged, so this is gathered first.
 type toolUse struct {
-	// cachesAreResult has the rows whose caches in the project are what the run was for.
+	// cachesAreResult has the rows whose packages, and caches in the project, are what the run was for.
 	cachesAreResult   tools.Set
 	compiledDownloads bool // the run went on to use something that it had downloaded
 	changedPackages   bool
@@ -39,7 +39,7 @@ func (j *judge) gatherToolUse() {
 	mayHaveResult := slices.Collect(j.Tools.Rows(j.Tools.Where(func(row *tools.Row) bool { return len(row.ResultIfMet) > 0 })))
 	for p := range j.run.Root.All() {
 		for _, row := range mayHaveResult {
-			if p.Before.Kind == disk.File && tools.MatchAny(row.ResultIfMet, p.Name) {
+			if tools.MatchAny(row.ResultIfMet, p.Name) && (p.Before.Kind == disk.File || p.After().Kind == disk.File) {
 				j.tools.cachesAreResult = j.tools.cachesAreResult.With(row)
 			}
 		}
@@ -179,6 +179,9 @@ func (j *judge) auditInputs() {
 func (j *judge) isFetched(p *facts.Path) bool {
 	place := scopeOf(p).spot.Place
 	if place == nil || place.Kind != tools.Packages && place.Kind != tools.Downloads || p.Total().Tried == 0 {
+		return false
+	}
+	if place.Owners.Meets(j.tools.cachesAreResult) {
 		return false
 	}
 	owners, isOnlyOwners := j.ownersAtWork(p.All(), place.Owners, dependsOrChanges)
