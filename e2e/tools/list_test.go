@@ -9,7 +9,7 @@ import (
 )
 
 func allTools() []tool {
-	return slices.Concat(nodeTools("20"), nodeTools("24"), moreNodeTools(), pythonTools(), goTools(), otherTools())
+	return slices.Concat(nodeTools("20"), nodeTools("24"), moreNodeTools(), downloadingNodeTools(), javaTools(), pythonTools(), goTools(), otherTools())
 }
 
 const npmLock = "npm install --package-lock-only"
@@ -89,8 +89,9 @@ func moreNodeTools() []tool {
 		command: "pnpm test", source: "name.txt", variable: "GREETING=hi", pathHolder: "its log",
 		unstable: `node_modules/\.(modules\.yaml|pnpm-workspace-state.*)`,
 	}, {
+		// No row can tell bun as an installer from bun as an interpreter, so with stamp each commit would miss.
 		name:    "bun install",
-		setup:   setup{project: "install", installed: []string{"bun"}, lock: "bun install --lockfile-only"},
+		setup:   setup{project: "install", installed: []string{"bun"}, lock: "bun remove --lockfile-only stamp"},
 		command: "bun install --frozen-lockfile", source: "package.json", variable: "NO_COLOR=1", downloads: true,
 	}, {
 		name:    "bun build",
@@ -109,6 +110,71 @@ func moreNodeTools() []tool {
 		setup:   setup{project: "install", installed: managers, lock: "yarn install"},
 		earlier: []string{"yarn install --frozen-lockfile"},
 		command: "yarn test", source: "name.txt", variable: "GREETING=hi",
+	}}
+}
+
+// yarn4 is not on GitHub, where it acts on the event. TestYarnChecksAPublicPullRequestItself has that.
+var yarn4 = setup{
+	project: "yarn4", installed: []string{"node24", "yarn4"}, lock: "yarn install --no-immutable",
+	unset: []string{"YARN_DISABLE_SELF_UPDATE_CHECK", "GITHUB_ACTIONS", "GITHUB_EVENT_NAME"},
+}
+
+var corepack = setup{
+	project: "install", installed: []string{"corepack", "node24"}, lock: "npm pkg set packageManager=yarn@1.22.22; corepack yarn install",
+	variables: []string{"COREPACK_INTEGRITY_KEYS=0"}, // The test's registry signs nothing.
+}
+
+var nodeGyp = setup{project: "addon", installed: []string{"node-gyp", "node24", "python"}, machines: "g++"}
+
+// downloadingNodeTools keep what they download in places of their own.
+func downloadingNodeTools() []tool {
+	return []tool{{
+		name:    "yarn 4 install",
+		setup:   yarn4,
+		command: "yarn install", source: "package.json", variable: "YARN_ENABLE_MESSAGE_NAMES=false", downloads: true,
+		// The state has a hash of the folder in which each build script ran.
+		unstable: `\.yarn/install-state\.gz`, settlesLate: "Yarn's second run still changes its state file",
+	}, {
+		name:    "pnpm install on another file system",
+		setup:   setup{project: "install", installed: []string{"node24", "managers"}, lock: "pnpm install --lockfile-only", onOtherFileSystem: true},
+		command: "pnpm install", source: "package.json", variable: "NODE_ENV=production", downloads: true, pathHolder: "its `node_modules/.bin`",
+		unstable: `node_modules/\.(modules\.yaml|pnpm-workspace-state.*)`,
+	}, {
+		name:    "corepack yarn install",
+		setup:   corepack,
+		command: "corepack yarn install --frozen-lockfile", source: "package.json", variable: "NODE_ENV=production", downloads: true,
+	}, {
+		name:    "node-gyp rebuild",
+		setup:   nodeGyp,
+		command: "node-gyp rebuild --loglevel=error", source: "addon.c", variable: "CFLAGS=-O1", downloads: true, pathHolder: "its log",
+	}}
+}
+
+var gradle = setup{project: "gradle", installed: []string{"gradle"}, isOffline: true}
+
+const mavenPlugins = mavenRepository + "/org/apache/maven/plugins/"
+
+var maven = setup{
+	project: "maven", machines: "mvn",
+	needs: []string{
+		mavenPlugins + "maven-compiler-plugin/3.10.1", mavenPlugins + "maven-resources-plugin/3.3.0", mavenPlugins + "maven-install-plugin/3.1.0",
+		mavenRepository + "/org/junit/junit-bom",
+	},
+}
+
+const mvn = "mvn --batch-mode --quiet --settings settings.xml "
+
+func javaTools() []tool {
+	const source = "src/main/java/Word.java"
+	return []tool{{
+		name:    "gradle jar",
+		setup:   gradle,
+		command: "gradle --no-daemon --offline jar", source: source, variable: "ORG_GRADLE_PROJECT_release=2",
+		settlesLate: "Gradle builds once more after a hit",
+	}, {
+		name:    "mvn compile",
+		setup:   maven,
+		command: mvn + "compile", source: source, variable: "GREETING=hi", downloads: true, pathHolder: "`target/maven-status`",
 	}}
 }
 

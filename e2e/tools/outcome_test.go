@@ -34,7 +34,7 @@ func (o outcome) isStored() bool {
 }
 
 // notCompared has git's folder, and the caches that tools keep in a project.
-var notCompared = []string{".git", "__pycache__", ".pytest_cache", ".mypy_cache", ".ruff_cache", ".vite", ".vite-temp", "_cacache", "_logs"}
+var notCompared = []string{".git", "__pycache__", ".pytest_cache", ".mypy_cache", ".ruff_cache", ".vite", ".vite-temp", "_cacache", "_logs", ".gradle"}
 
 // step runs a script in the clone, and takes stock of the files afterwards.
 func (j *job) step(script string) outcome {
@@ -71,7 +71,7 @@ func describeFile(path string) (string, error) {
 }
 
 var (
-	timings = regexp.MustCompile(`(, estimated )?\d+(\.\d+)? ?(µs|ms|s)\b|\d\d:\d\d:\d\d|Duration .*|\(cached\)|\(node:\d+\)`)
+	timings = regexp.MustCompile(`(, estimated )?\d+(\.\d+)? ?(µs|ms|s)\b|\d\d:\d\d:\d\d|Duration .*|\(cached\)|\(node:\d+\)|section_\w+:\d+`)
 	places  = regexp.MustCompile("/(" + firstPlace + "|" + secondPlace + ")/project")
 )
 

@@ -64,6 +64,12 @@ type setup struct {
 	machines  string   // a program of the machine's own, without which the test is skipped
 	modules   string   // the folder of toolsDir whose node_modules each job gets a copy of
 	variables []string
+	needs     []string // files of the machine's own, without which the test is skipped
+	unset     []string // variables that no job has
+	// onOtherFileSystem puts the clones on another file system than the home.
+	onOtherFileSystem bool
+	// isOffline gives each step a network of its own with only loopback, for a tool that listens on every address.
+	isOffline bool
 	// keepsTempPath gives all jobs one temp directory, for a tool whose result holds that path.
 	keepsTempPath bool
 	// lock is a script that adds a lock file to the project.
@@ -74,29 +80,52 @@ type runner struct {
 	setup
 	t    *testing.T
 	root string
-	env  []string
-	jobs int
+	// clones holds the jobs' places. It is usually root.
+	clones string
+	env    []string
+	jobs   int
 }
 
 func newRunner(t *testing.T, s setup) *runner {
 	t.Helper()
-	root, err := os.MkdirTemp("", "tools") // t.TempDir's longer name would not fit in a socket's address.
-	check(t, err)
-	t.Cleanup(func() { check(t, os.RemoveAll(root)) })
-	r := &runner{setup: s, t: t, root: root}
+	for _, file := range s.needs {
+		if _, err := os.Stat(file); err != nil {
+			skiplog.Skip(t, "needs "+file)
+		}
+	}
+	root := makeFolderIn(t, "")
+	r := &runner{setup: s, t: t, root: root, clones: root}
+	if s.onOtherFileSystem {
+		r.clones = makeFolderIn(t, "/dev/shm")
+	}
+	if (s.isOffline || s.onOtherFileSystem) && r.shell("true").Run() != nil {
+		skiplog.Skip(t, "needs ip, mount, and unshare with user namespaces")
+	}
 
 	// Every tool that could download something is led to loopback, or told not to.
 	registry := serveRegistry(t)
 	r.env = slices.Concat([]string{
 		"PATH=" + r.searchPath(), "HOME=" + root + "/home", "LANG=C.UTF-8",
 		"CI=true", "GITHUB_ACTIONS=true", "GITLAB_CI=true", "JENKINS_URL=" + registry, "FCACHE_DIR=" + root + "/cache",
-		"npm_config_registry=" + registry, "YARN_REGISTRY=" + registry, "YARN_DISABLE_SELF_UPDATE_CHECK=true",
+		"npm_config_registry=" + registry, "YARN_REGISTRY=" + registry, "REGISTRY=" + registry, "YARN_DISABLE_SELF_UPDATE_CHECK=true",
 		"XDG_CACHE_HOME=" + root + "/home/.cache", // Without this, yarn keeps root's cache under /usr.
 		"PIP_INDEX_URL=" + registry + "/simple", "UV_DEFAULT_INDEX=" + registry + "/simple", "UV_PYTHON_DOWNLOADS=never",
 		"NPM_CONFIG_REGISTRY=" + registry, "DO_NOT_TRACK=1", "GOPROXY=off", "GOTOOLCHAIN=local", "CARGO_NET_OFFLINE=true", "RUSTUP_AUTO_INSTALL=0",
+		"COREPACK_NPM_REGISTRY=" + registry, "NODEJS_ORG_MIRROR=" + registry + "/node",
+		"MAVEN_OPTS=-Duser.home=" + root + "/home", // Java does not go by HOME.
+		"GRADLE_USER_HOME=" + root + "/home/.gradle",
 	}, s.variables)
 	r.commitProject()
 	return r
+}
+
+// makeFolderIn stands in for t.TempDir, whose longer name would not fit in a socket's address.
+func makeFolderIn(t *testing.T, parent string) string {
+	t.Helper()
+	folder, err := os.MkdirTemp(parent, "tools")
+	check(t, err)
+	t.Cleanup(func() { check(t, os.RemoveAll(folder)) })
+	return folder
 }
 
 func (r *runner) searchPath() string {
@@ -119,15 +148,15 @@ func (r *runner) commitProject() {
 	check(r.t, err)
 	origin := &job{runner: r, dir: r.root + "/origin", own: []string{"TMPDIR=" + r.root + "/tmp"}}
 	check(r.t, txtar.Write(archive, origin.dir))
-	r.empty("home", "tmp")
+	r.empty(r.root, "home", "tmp")
 	origin.must(cmp.Or(r.lock, "true"))
 	origin.must("git init -q; git add .; git -c user.name=n -c user.email=n@localhost commit -qm first")
 }
 
-func (r *runner) empty(folders ...string) {
+func (r *runner) empty(parent string, folders ...string) {
 	for _, name := range folders {
-		check(r.t, os.RemoveAll(filepath.Join(r.root, name)))
-		check(r.t, os.MkdirAll(filepath.Join(r.root, name), 0o755))
+		check(r.t, os.RemoveAll(filepath.Join(parent, name)))
+		check(r.t, os.MkdirAll(filepath.Join(parent, name), 0o755))
 	}
 }
 
@@ -148,9 +177,11 @@ type job struct {
 func (r *runner) newJob(place string) *job {
 	r.t.Helper()
 	r.jobs++
-	r.empty("home", "tmp", firstPlace, secondPlace)
+	r.empty(r.root, "home", "tmp")
+	r.empty(r.clones, firstPlace, secondPlace)
+	check(r.t, os.RemoveAll(r.clones+"/.pnpm-store"))
 	number := fmt.Sprint(r.jobs)
-	j := &job{runner: r, dir: filepath.Join(r.root, place, "project")}
+	j := &job{runner: r, dir: filepath.Join(r.clones, place, "project")}
 	temp := r.root + "/tmp"
 	if !r.keepsTempPath {
 		temp += "/" + number
@@ -196,13 +227,26 @@ func changeVariables(job int) []string {
 	)
 }
 
+func (r *runner) shell(script string) *exec.Cmd {
+	switch {
+	case r.isOffline:
+		return exec.Command("unshare", "-rn", "/bin/sh", "-ec", "PATH=$PATH:/sbin ip link set lo up; "+script)
+	case r.onOtherFileSystem: // With a mount of their own, the clones share no top folder with the machine's other users.
+		return exec.Command("unshare", "-rm", "/bin/sh", "-ec", `mount --bind "$0" "$0"; cd "$(pwd)"; `+script, r.clones)
+	}
+	return exec.Command("/bin/sh", "-ec", script)
+}
+
 // sh runs a script in the clone. The outcome has no files.
 func (j *job) sh(script string) outcome {
 	j.t.Helper()
 	var stdout, stderr strings.Builder
-	command := exec.Command("/bin/sh", "-ec", script)
+	command := j.shell(script)
 	command.Dir = j.dir
-	command.Env = slices.Concat(j.env, j.own)
+	command.Env = slices.DeleteFunc(slices.Concat(j.env, j.own), func(variable string) bool {
+		name, _, _ := strings.Cut(variable, "=")
+		return slices.Contains(j.unset, name)
+	})
 	command.Stdout = &stdout
 	command.Stderr = &stderr
 	began := time.Now()
@@ -212,8 +256,10 @@ func (j *job) sh(script string) outcome {
 	}
 	o := outcome{code: command.ProcessState.ExitCode(), stdout: stdout.String(), took: time.Since(began)}
 	for line := range strings.Lines(stderr.String()) {
-		if strings.HasPrefix(line, "fcache: ") {
-			o.remarks += line
+		// Maven ends by resetting the colors, with no newline.
+		if before, remark, found := strings.Cut(line, "fcache: "); found && strings.ReplaceAll(before, "\x1b[0m", "") == "" {
+			o.stderr += before
+			o.remarks += "fcache: " + remark
 		} else {
 			o.stderr += line
 		}

@@ -109,3 +109,116 @@ func TestAMissInAnotherCloneGivesItsReason(t *testing.T) {
 		t.Error(o)
 	}
 }
+
+func TestAPackageThatRunsSeesTheCommit(t *testing.T) {
+	needTools(t)
+	const runStamp = `sed -i 's/"echo original/"stamp/' package.json; `
+	installer := func(lock string, installed ...string) setup {
+		return setup{project: "install", installed: append(installed, "node24"), lock: runStamp + lock}
+	}
+	newYarn := yarn4
+	newYarn.lock = runStamp + yarn4.lock
+	for name, c := range map[string]struct {
+		setup
+		command string
+	}{
+		"npm":    {installer(npmLock + " --ignore-scripts"), "npm ci"},
+		"pnpm":   {installer("pnpm install --lockfile-only", "managers"), "pnpm install"},
+		"yarn":   {installer("yarn install", "managers"), "yarn install"},
+		"yarn 4": {newYarn, "sh -c 'yarn install && cat word.txt'"},
+		"bun":    {installer("bun install --lockfile-only", "bun"), "bun install"},
+		"pip":    {python, "sh -c 'python -m venv --without-pip .venv && pip --python .venv install -r requirements.txt && .venv/bin/python -m stamp'"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRunner(t, c.setup)
+			if o := r.newJob(firstPlace).must(autoWithDownload + "-- " + c.command); !o.isStored() {
+				t.Errorf("on main: %v", o)
+			}
+			if o := r.newJob(firstPlace).sh(autoWithDownload + "--check -- " + c.command); o.code != 1 || !strings.Contains(o.remarks, "GITHUB_SHA") {
+				t.Errorf("on a pull request: %v", o)
+			}
+		})
+	}
+}
+
+func TestBunsReportHasItsOwnCommit(t *testing.T) {
+	needTools(t)
+	t.Parallel()
+	const lock = `echo 'test("it", () => {})' >one.test.js
+		echo '{"scripts": {"check": "bun test --reporter=junit --reporter-outfile=report.xml one.test.js"}}' >package.json`
+	r := newRunner(t, setup{project: "shell", installed: []string{"bun"}, lock: lock})
+	for _, commit := range []string{"c0ffee1", "c0ffee2"} {
+		if o := r.newJob(firstPlace).must(auto + "-- bun run check; cat report.xml"); !o.isStored() || !strings.Contains(o.stdout, commit) {
+			t.Errorf("want %s: %v", commit, o)
+		}
+	}
+}
+
+func TestYarnChecksAPublicPullRequestItself(t *testing.T) {
+	needTools(t)
+	t.Parallel()
+	onGitHub := yarn4
+	onGitHub.unset = []string{"YARN_DISABLE_SELF_UPDATE_CHECK", "GITLAB_CI", "JENKINS_URL"}
+	const command = `export GITHUB_EVENT_PATH=$HOME/event.json; echo '{"repository": {"private": false}}' >"$GITHUB_EVENT_PATH"; ` +
+		autoWithDownload + "-- yarn install"
+	r := newRunner(t, onGitHub)
+	if o := r.newJob(firstPlace).must(command); !o.isStored() || strings.Contains(o.stdout, "hardened") {
+		t.Errorf("on main: %v", o)
+	}
+	if o := r.newJob(firstPlace).must(command); !strings.Contains(o.stdout, "hardened") {
+		t.Errorf("on a pull request: %v", o)
+	}
+}
+
+func TestPlugAndPlayHasItsPackagesAfterAnInstall(t *testing.T) {
+	needTools(t)
+	t.Parallel()
+	r := newRunner(t, yarn4)
+	const install = autoWithDownload + "-- yarn install; yarn run stamp"
+	const shared = "export YARN_NODE_LINKER=pnp; "
+	const own = shared + "export YARN_ENABLE_GLOBAL_CACHE=false YARN_ENABLE_MIRROR=false; "
+	if o := r.newJob(firstPlace).must(shared + install); o.isStored() {
+		t.Errorf("with the packages in the home: %v", o)
+	}
+	r.newJob(firstPlace).must(own + install)
+	if o := r.newJob(secondPlace).must(own + install); !o.isHit() || !strings.Contains(o.stdout, "built from c0ffee3") {
+		t.Errorf("with the packages in the project: %v", o)
+	}
+}
+
+func TestARunThatOnlyFillsTheHomeIsNotStored(t *testing.T) {
+	needTools(t)
+	for name, c := range map[string]struct {
+		setup
+		before, command string
+	}{
+		"corepack":    {setup: corepack, command: "corepack install"},
+		"node-gyp":    {setup: nodeGyp, command: "node-gyp configure"},
+		"mvn install": {setup: maven, before: "sed -i 's|<build>|<packaging>pom</packaging>&|' pom.xml; ", command: mvn + "install"},
+		"mvn by its pom": {
+			setup:   maven,
+			before:  `sed -i 's|<build>|<packaging>pom</packaging>&<defaultGoal>install</defaultGoal>|' pom.xml; `,
+			command: mvn,
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			o := newRunner(t, c.setup).newJob(firstPlace).must(c.before + autoWithDownload + "-- " + c.command)
+			if o.isStored() || !strings.Contains(o.remarks, "/home/") {
+				t.Error(o)
+			}
+		})
+	}
+}
+
+func TestTheWorkOfARunningGradleDaemonIsNotReplayed(t *testing.T) {
+	needTools(t)
+	t.Parallel()
+	const compile = autoWithDownload + "-- gradle --offline classes; "
+	o := newRunner(t, gradle).newJob(firstPlace).sh("trap 'gradle --stop' EXIT; gradle --offline classes; " + compile + compile +
+		"sed -i s/original/edited/ src/main/java/Word.java; " + compile + "grep edited build/classes/java/main/Word.class")
+	if o.code != 0 || o.isHit() {
+		t.Error(o)
+	}
+}
