@@ -71,7 +71,7 @@ func describeFile(path string) (string, error) {
 }
 
 var (
-	timings = regexp.MustCompile(`(, estimated )?\d+(\.\d+)? ?(µs|ms|s)\b|\d\d:\d\d:\d\d|Duration .*|\(cached\)|\(node:\d+\)|section_\w+:\d+`)
+	timings = regexp.MustCompile(`(, estimated )?\d+(\.\d+)? ?(µs|ms|s)\b|\d\d:\d\d:\d\d|Duration .*|\(cached\)|\(node:\d+\)|section_\w+:\d+|Progress: .*added \d+\n`)
 	places  = regexp.MustCompile("/(" + firstPlace + "|" + secondPlace + ")/project")
 )
 
