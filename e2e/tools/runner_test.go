@@ -64,6 +64,12 @@ type setup struct {
 	machines  string   // a program of the machine's own, without which the test is skipped
 	modules   string   // the folder of toolsDir whose node_modules each job gets a copy of
 	variables []string
+	needs     []string // files of the machine's own, without which the test is skipped
+	unset     []string // variables that no job has
+	// onOtherFileSystem puts the clones on another file system than the home.
+	onOtherFileSystem bool
+	// isOffline gives each step a network of its own with only loopback, for a tool that listens on every address.
+	isOffline bool
 	// keepsTempPath gives all jobs one temp directory, for a tool whose result holds that path.
 	keepsTempPath bool
 	// lock is a script that adds a lock file to the project.
@@ -74,29 +80,52 @@ type runner struct {
 	setup
 	t    *testing.T
 	root string
-	env  []string
-	jobs int
+	// clones holds the jobs' places. It is usually root.
+	clones string
+	env    []string
+	jobs   int
 }
 
 func newRunner(t *testing.T, s setup) *runner {
 	t.Helper()
-	root, err := os.MkdirTemp("", "tools") // t.TempDir's longer name would not fit in a socket's address.
-	check(t, err)
-	t.Cleanup(func() { check(t, os.RemoveAll(root)) })
-	r := &runner{setup: s, t: t, root: root}
+	for _, file := range s.needs {
+		if _, err := os.Stat(file); err != nil {
+			skiplog.Skip(t, "needs "+file)
+		}
+	}
+	root := makeFolderIn(t, "")
+	r := &runner{setup: s, t: t, root: root, clones: root}
+	if s.onOtherFileSystem {
+		r.clones = makeFolderIn(t, "/dev/shm")
+	}
+	if (s.isOffline || s.onOtherFileSystem) && r.shell("true").Run() != nil {
+		skiplog.Skip(t, "needs ip, mount, and unshare with user namespaces")
+	}
 
 	// Every tool that could download something is led to loopback, or told not to.
 	registry := serveRegistry(t)
 	r.env = slices.Concat([]string{
 		"PATH=" + r.searchPath(), "HOME=" + root + "/home", "LANG=C.UTF-8",
-		"CI=true", "GITHUB_ACTIONS=true", "FCACHE_DIR=" + root + "/cache",
-		"npm_config_registry=" + registry, "YARN_REGISTRY=" + registry, "YARN_DISABLE_SELF_UPDATE_CHECK=true",
+		"CI=true", "GITHUB_ACTIONS=true", "GITLAB_CI=true", "JENKINS_URL=" + registry, "FCACHE_DIR=" + root + "/cache",
+		"npm_config_registry=" + registry, "YARN_REGISTRY=" + registry, "REGISTRY=" + registry, "YARN_DISABLE_SELF_UPDATE_CHECK=true",
 		"XDG_CACHE_HOME=" + root + "/home/.cache", // Without this, yarn keeps root's cache under /usr.
 		"PIP_INDEX_URL=" + registry + "/simple", "UV_DEFAULT_INDEX=" + registry + "/simple", "UV_PYTHON_DOWNLOADS=never",
 		"NPM_CONFIG_REGISTRY=" + registry, "DO_NOT_TRACK=1", "GOPROXY=off", "GOTOOLCHAIN=local", "CARGO_NET_OFFLINE=true", "RUSTUP_AUTO_INSTALL=0",
+		"COREPACK_NPM_REGISTRY=" + registry, "NODEJS_ORG_MIRROR=" + registry + "/node",
+		"MAVEN_OPTS=-Duser.home=" + root + "/home", // Java does not go by HOME.
+		"GRADLE_USER_HOME=" + root + "/home/.gradle",
 	}, s.variables)
 	r.commitProject()
 	return r
+}
+
+// makeFolderIn stands in for t.TempDir, whose longer name would not fit in a socket's address.
+func makeFolderIn(t *testing.T, parent string) string {
+	t.Helper()
+	folder, err := os.MkdirTemp(parent, "tools")
+	check(t, err)
+	t.Cleanup(func() { check(t, os.RemoveAll(folder)) })
+	return folder
 }
 
 func (r *runner) searchPath() string {
@@ -119,15 +148,15 @@ func (r *runner) commitProject() {
 	check(r.t, err)
 	origin := &job{runner: r, dir: r.root + "/origin", own: []string{"TMPDIR=" + r.root + "/tmp"}}
 	check(r.t, txtar.Write(archive, origin.dir))
-	r.empty("home", "tmp")
+	r.empty(r.root, "home", "tmp")
 	origin.must(cmp.Or(r.lock, "true"))
 	origin.must("git init -q; git add .; git -c user.name=n -c user.email=n@localhost commit -qm first")
 }
 
-func (r *runner) empty(folders ...string) {
+func (r *runner) empty(parent string, folders ...string) {
 	for _, name := range folders {
-		check(r.t, os.RemoveAll(filepath.Join(r.root, name)))
-		check(r.t, os.MkdirAll(filepath.Join(r.root, name), 0o755))
+		check(r.t, os.RemoveAll(filepath.Join(parent, name)))
+		check(r.t, os.MkdirAll(filepath.Join(parent, name), 0o755))
 	}
 }
 
@@ -148,18 +177,20 @@ type job struct {
 func (r *runner) newJob(place string) *job {
 	r.t.Helper()
 	r.jobs++
-	r.empty("home", "tmp", firstPlace, secondPlace)
+	r.empty(r.root, "home", "tmp")
+	r.empty(r.clones, firstPlace, secondPlace)
+	check(r.t, os.RemoveAll(r.clones+"/.pnpm-store"))
 	number := fmt.Sprint(r.jobs)
-	j := &job{runner: r, dir: filepath.Join(r.root, place, "project")}
+	j := &job{runner: r, dir: filepath.Join(r.clones, place, "project")}
 	temp := r.root + "/tmp"
 	if !r.keepsTempPath {
 		temp += "/" + number
 	}
-	j.own = []string{
-		"GITHUB_RUN_ID=" + number, "GITHUB_RUN_NUMBER=" + number, "GITHUB_SHA=c0ffee" + number, "GITHUB_REF=refs/pull/" + number + "/merge",
-		"GITHUB_TOKEN=token" + number, "GITHUB_OUTPUT=" + r.root + "/output" + number, "GITHUB_WORKSPACE=" + j.dir,
-		"RUNNER_NAME=runner" + number, "HOSTNAME=host" + number, "TMPDIR=" + temp,
-	}
+	j.own = append(changeVariables(r.jobs),
+		"GITHUB_RUN_ID="+number, "GITHUB_RUN_NUMBER="+number,
+		"GITHUB_TOKEN=token"+number, "GITHUB_OUTPUT="+r.root+"/output"+number, "GITHUB_WORKSPACE="+j.dir,
+		"RUNNER_NAME=runner"+number, "HOSTNAME=host"+number, "TMPDIR="+temp,
+	)
 	check(r.t, os.Mkdir(j.dir, 0o755))
 	j.must("mkdir -p \"$TMPDIR\" ../neighbour" + number + "; git clone -q '" + r.root + "/origin' .")
 	if r.modules != "" {
@@ -168,13 +199,54 @@ func (r *runner) newJob(place string) *job {
 	return j
 }
 
+// changeVariables describes what a job tests, as GitHub, GitLab and Jenkins do.
+// A runner's first job is for a push to main, and each later one is for a pull request of its own.
+func changeVariables(job int) []string {
+	number := fmt.Sprint(job)
+	commit, branch, title, author := "c0ffee"+number, "topic"+number, "Change "+number, "author"+number
+	always := []string{
+		"GITHUB_SHA=" + commit, "GITHUB_WORKFLOW_SHA=" + commit, "GITHUB_ACTOR=" + author,
+		"CI_COMMIT_SHA=" + commit, "CI_COMMIT_SHORT_SHA=" + commit, "CI_COMMIT_TITLE=" + title, "CI_COMMIT_MESSAGE=" + title,
+		"CI_COMMIT_TIMESTAMP=" + number, "GITLAB_USER_ID=" + number, "GITLAB_USER_LOGIN=" + author,
+		"GIT_COMMIT=" + commit, "TAG_NAME=v" + number, "TAG_DATE=" + number,
+	}
+	if job == 1 {
+		return append(always,
+			"GITHUB_EVENT_NAME=push", "GITHUB_REF=refs/heads/main", "GITHUB_REF_NAME=main", "GITHUB_WORKFLOW_REF=ci.yml@refs/heads/main",
+			"CI_PIPELINE_SOURCE=push", "CI_COMMIT_BRANCH=main", "CI_COMMIT_REF_NAME=main", "CI_COMMIT_REF_PROTECTED=true",
+			"BRANCH_NAME=main", "GIT_BRANCH=main",
+		)
+	}
+	ref := "refs/pull/" + number + "/merge"
+	return append(always,
+		"GITHUB_EVENT_NAME=pull_request", "GITHUB_REF="+ref, "GITHUB_REF_NAME="+number+"/merge", "GITHUB_WORKFLOW_REF=ci.yml@"+ref,
+		"GITHUB_HEAD_REF="+branch, "GITHUB_BASE_REF=main",
+		"CI_PIPELINE_SOURCE=merge_request_event", "CI_COMMIT_REF_NAME="+branch, "CI_COMMIT_REF_PROTECTED=false",
+		"CI_MERGE_REQUEST_ID="+number, "CI_MERGE_REQUEST_IID="+number, "CI_MERGE_REQUEST_TITLE="+title, "CI_MERGE_REQUEST_SOURCE_BRANCH_NAME="+branch,
+		"BRANCH_NAME=PR-"+number, "GIT_BRANCH="+branch, "CHANGE_ID="+number, "CHANGE_TITLE="+title, "CHANGE_BRANCH="+branch,
+	)
+}
+
+func (r *runner) shell(script string) *exec.Cmd {
+	switch {
+	case r.isOffline:
+		return exec.Command("unshare", "-rn", "/bin/sh", "-ec", "PATH=$PATH:/sbin ip link set lo up; "+script)
+	case r.onOtherFileSystem: // With a mount of their own, the clones share no top folder with the machine's other users.
+		return exec.Command("unshare", "-rm", "/bin/sh", "-ec", `mount --bind "$0" "$0"; cd "$(pwd)"; `+script, r.clones)
+	}
+	return exec.Command("/bin/sh", "-ec", script)
+}
+
 // sh runs a script in the clone. The outcome has no files.
 func (j *job) sh(script string) outcome {
 	j.t.Helper()
 	var stdout, stderr strings.Builder
-	command := exec.Command("/bin/sh", "-ec", script)
+	command := j.shell(script)
 	command.Dir = j.dir
-	command.Env = slices.Concat(j.env, j.own)
+	command.Env = slices.DeleteFunc(slices.Concat(j.env, j.own), func(variable string) bool {
+		name, _, _ := strings.Cut(variable, "=")
+		return slices.Contains(j.unset, name)
+	})
 	command.Stdout = &stdout
 	command.Stderr = &stderr
 	began := time.Now()
@@ -184,8 +256,10 @@ func (j *job) sh(script string) outcome {
 	}
 	o := outcome{code: command.ProcessState.ExitCode(), stdout: stdout.String(), took: time.Since(began)}
 	for line := range strings.Lines(stderr.String()) {
-		if strings.HasPrefix(line, "fcache: ") {
-			o.remarks += line
+		// Maven ends by resetting the colors, with no newline.
+		if before, remark, found := strings.Cut(line, "fcache: "); found && strings.ReplaceAll(before, "\x1b[0m", "") == "" {
+			o.stderr += before
+			o.remarks += "fcache: " + remark
 		} else {
 			o.stderr += line
 		}
