@@ -98,7 +98,8 @@ func newRunner(t *testing.T, s setup) *runner {
 	if s.onOtherFileSystem {
 		r.clones = makeFolderIn(t, "/dev/shm")
 	}
-	if (s.isOffline || s.onOtherFileSystem) && r.shell("true").Run() != nil {
+	r.writeHosts()
+	if r.shell("true").Run() != nil {
 		skiplog.Skip(t, "needs ip, mount, and unshare with user namespaces")
 	}
 
@@ -148,7 +149,7 @@ func (r *runner) commitProject() {
 	check(r.t, err)
 	origin := &job{runner: r, dir: r.root + "/origin", own: []string{"TMPDIR=" + r.root + "/tmp"}}
 	check(r.t, txtar.Write(archive, origin.dir))
-	r.empty(r.root, "home", "tmp")
+	r.empty(r.root, "home", "tmp", runnerTemp)
 	origin.must(cmp.Or(r.lock, "true"))
 	origin.must("git init -q; git add .; git -c user.name=n -c user.email=n@localhost commit -qm first")
 }
@@ -177,7 +178,7 @@ type job struct {
 func (r *runner) newJob(place string) *job {
 	r.t.Helper()
 	r.jobs++
-	r.empty(r.root, "home", "tmp")
+	r.empty(r.root, "home", "tmp", runnerTemp)
 	r.empty(r.clones, firstPlace, secondPlace)
 	check(r.t, os.RemoveAll(r.clones+"/.pnpm-store"))
 	number := fmt.Sprint(r.jobs)
@@ -188,11 +189,14 @@ func (r *runner) newJob(place string) *job {
 	}
 	j.own = append(changeVariables(r.jobs),
 		"GITHUB_RUN_ID="+number, "GITHUB_RUN_NUMBER="+number,
-		"GITHUB_TOKEN=token"+number, "GITHUB_OUTPUT="+r.root+"/output"+number, "GITHUB_WORKSPACE="+j.dir,
+		"GITHUB_TOKEN=token"+number, "GITHUB_WORKSPACE="+j.dir,
 		"RUNNER_NAME=runner"+number, "HOSTNAME=host"+number, "TMPDIR="+temp,
 	)
+	j.own = append(j.own, j.runnerVariables()...)
+	r.writeHosts()
 	check(r.t, os.Mkdir(j.dir, 0o755))
 	j.must("mkdir -p \"$TMPDIR\" ../neighbour" + number + "; git clone -q '" + r.root + "/origin' .")
+	j.must(leaveCredentials)
 	if r.modules != "" {
 		j.must("cp -R '" + filepath.Join(toolsDir, r.modules, "node_modules") + "' .")
 	}
@@ -227,23 +231,28 @@ func changeVariables(job int) []string {
 	)
 }
 
+// shell gives a script mounts of its own, so that it can have the job's /etc/hosts.
 func (r *runner) shell(script string) *exec.Cmd {
-	switch {
-	case r.isOffline:
-		return exec.Command("unshare", "-rn", "/bin/sh", "-ec", "PATH=$PATH:/sbin ip link set lo up; "+script)
-	case r.onOtherFileSystem: // With a mount of their own, the clones share no top folder with the machine's other users.
-		return exec.Command("unshare", "-rm", "/bin/sh", "-ec", `mount --bind "$0" "$0"; cd "$(pwd)"; `+script, r.clones)
+	namespaces := "-rm"
+	setUp := `mount --bind "$0/hosts" /etc/hosts; `
+	if r.isOffline {
+		namespaces += "n"
+		setUp += "PATH=$PATH:/sbin ip link set lo up; "
 	}
-	return exec.Command("/bin/sh", "-ec", script)
+	if r.onOtherFileSystem { // With a mount of their own, the clones share no top folder with the machine's other users.
+		setUp += `mount --bind "$1" "$1"; cd "$(pwd)"; `
+	}
+	return exec.Command("unshare", namespaces, "/bin/sh", "-ec", setUp+script, r.root, r.clones)
 }
 
 // sh runs a script in the clone. The outcome has no files.
 func (j *job) sh(script string) outcome {
 	j.t.Helper()
 	var stdout, stderr strings.Builder
+	stepFiles := j.newStepFiles()
 	command := j.shell(script)
 	command.Dir = j.dir
-	command.Env = slices.DeleteFunc(slices.Concat(j.env, j.own), func(variable string) bool {
+	command.Env = slices.DeleteFunc(slices.Concat(j.env, j.own, stepFiles.variables()), func(variable string) bool {
 		name, _, _ := strings.Cut(variable, "=")
 		return slices.Contains(j.unset, name)
 	})
@@ -255,6 +264,7 @@ func (j *job) sh(script string) outcome {
 		j.t.Fatal(err)
 	}
 	o := outcome{code: command.ProcessState.ExitCode(), stdout: stdout.String(), took: time.Since(began)}
+	o.stdout += stepFiles.contents(j.t)
 	for line := range strings.Lines(stderr.String()) {
 		// Maven ends by resetting the colors, with no newline.
 		if before, remark, found := strings.Cut(line, "fcache: "); found && strings.ReplaceAll(before, "\x1b[0m", "") == "" {
