@@ -17,16 +17,17 @@ import (
 )
 
 // Access is what a system call does with a path.
-type Access uint16
+type Access uint32
 
 // What a system call tells the command. Each of these includes Exists.
 const (
-	Exists  Access = 1 << iota // the path's kind, and a symlink's text
-	Permit                     // whether its mode allows something, as access and chdir do
-	Look                       // its mode, size and mtime
-	Read                       // a file's content
-	List                       // a folder's names
-	Execute                    // a file's content, and that of its interpreter
+	Exists     Access = 1 << iota // the path's kind, and a symlink's text
+	Permit                        // whether its mode allows something, as access and chdir do
+	Look                          // its mode, size and mtime
+	Read                          // a file's content
+	List                          // a folder's names
+	OpenFolder                    // with Permit: nothing more yet, but a List may follow
+	Execute                       // a file's content, and that of its interpreter
 )
 
 // What a system call tries to change.
@@ -44,7 +45,7 @@ const (
 )
 
 const (
-	telling = Exists | Permit | Look | Read | List | Execute
+	telling = Exists | Permit | Look | Read | List | OpenFolder | Execute
 	// Changing is every Access that tries to change something.
 	Changing = ^telling
 	// naming is the changes that may add or remove a name in the path's folder.

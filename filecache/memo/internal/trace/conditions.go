@@ -38,7 +38,7 @@ func (j *judge) conditionOf(s *subject) (c Condition, names namePatterns) {
 	default:
 	}
 	// A command may open a folder to list it, and an absent or new folder does not stand for the names in an old one.
-	mayHaveListed := told.Has(facts.Permit|facts.Read) || s.Asked.Has(facts.List)
+	mayHaveListed := told.Has(facts.OpenFolder|facts.Read) || s.Asked.Has(facts.List)
 	if c != 0 && !mayHaveListed && j.isNewFolderAbovePlaces(s) && !j.isTemp(s) {
 		return passable, ""
 	}

@@ -112,7 +112,7 @@ func TestAListingPassesOverNoFileThatIsOnlyNamedLikeACache(t *testing.T) {
 }
 
 func TestAFolderAbovePlacesCountsIfTheToolTriedToListIt(t *testing.T) {
-	for access, counts := range map[facts.Access]bool{facts.Look: false, facts.Permit: true, facts.Read: true} {
+	for access, counts := range map[facts.Access]bool{facts.Look: false, facts.Permit: false, facts.Permit | facts.OpenFolder: true, facts.Read: true} {
 		t.Run(fmt.Sprint(access), func(t *testing.T) {
 			projectAndHome(t, "")
 			result := resultOf(t, Rules{}, "go", []step{{"../h/.cache", access, ""}})

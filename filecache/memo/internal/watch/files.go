@@ -72,7 +72,7 @@ func openAccess(flags uint64) (access facts.Access, follow bool) {
 	case flags&unix.O_PATH != 0: // the descriptor is good for fstat, and for little else
 		return facts.Look, follow
 	case flags&unix.O_DIRECTORY != 0: // O_TMPFILE has this bit too
-		return facts.Permit, follow
+		return facts.Permit | facts.OpenFolder, follow
 	case flags&exclusive == exclusive:
 		return facts.Exclusive, false
 	case flags&unix.O_TRUNC != 0:

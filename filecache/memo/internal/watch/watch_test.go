@@ -72,7 +72,7 @@ func TestWhatAnOpenDoes(t *testing.T) {
 		unix.O_WRONLY: facts.Alter | facts.Overlay,
 		unix.O_RDWR | unix.O_CREAT | unix.O_TRUNC: facts.Truncate | facts.Create,
 		unix.O_RDWR | unix.O_CREAT | unix.O_EXCL:  facts.Exclusive,
-		unix.O_RDWR | unix.O_TMPFILE:              facts.Permit,
+		unix.O_RDWR | unix.O_TMPFILE:              facts.Permit | facts.OpenFolder,
 	} {
 		if got, _ := openAccess(flags); got != want {
 			t.Errorf("%#x: %b, want %b", flags, got, want)
