@@ -42,7 +42,7 @@ func BenchmarkHit(t *testing.B) {
 	compare("The same after the programs have been dropped from the page cache, as by a reboot", 501, contenders...)
 }
 
-// BenchmarkHitAgainstRelease is the measure for new features: a hit may take 1.07 times as long as lastRelease's.
+// BenchmarkHitAgainstRelease is the measure for new features: a hit may take 1.05 times as long as lastRelease's.
 // Where system calls are cheap, zstd's start-up alone exceeds that budget; docs/performance.md says why.
 func BenchmarkHitAgainstRelease(t *testing.B) {
 	b := newBox(t)

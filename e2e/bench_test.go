@@ -96,7 +96,7 @@ func (b *box) buildBaseline(name string) string {
 }
 
 // lastRelease is the commit that the benchmarks named AgainstRelease compare with.
-const lastRelease = "afdbf31"
+const lastRelease = "42d424b"
 
 // buildLastRelease builds lastRelease with that commit's own script, and returns the path of its fcache.
 func (b *box) buildLastRelease() string {
