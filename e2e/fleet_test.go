@@ -132,7 +132,7 @@ func TestRunnersOnOneCommitRunOnceAndShardsDoNotWait(t *testing.T) {
 }
 
 func TestForgetTakesATracedCommandsRecords(t *testing.T) {
-	eachFleet(t, func(t *testing.T, runners fleet) {
+	eachFleet(t, func(_ *testing.T, runners fleet) {
 		const states = `for MODE in a b; do for v in 1 2; do echo $v >f; MODE=$MODE step cat f; done; done | xargs`
 		runners().sh(fleetFunctions+"clone a; "+states).want(0, "1 ran 2 ran 1 ran 2 ran\n")
 		b := runners()

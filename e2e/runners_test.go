@@ -39,6 +39,7 @@ func TestWhatAStepAppendsIsPartOfItsResult(t *testing.T) {
 			job; step; job; step; step`, "ran title hit title ran title", nil},
 		{"a step that reads one", `for v in v1 v2; do job; echo $v >$GITHUB_ENV; portable -- sh -c 'cat $GITHUB_ENV'; done`, "v1 ran v2 ran", nil},
 		{"a step that prints its name", `for i in 1 2; do job; portable -- sh -c 'basename $GITHUB_ENV >name'; cmp name <(basename $GITHUB_ENV); rm name; done`, "ran ran", nil},
+		{"a declared output", `export GITHUB_OUTPUT=$PWD/out; for i in 1 2; do rm -f out; portable --output out -- sh -c 'echo v >>$GITHUB_OUTPUT'; cat out; done`, "ran v hit v", nil},
 		{"a step that empties one", `job; portable -- sh -c 'echo v >$GITHUB_OUTPUT'`, "ran", []string{"do nothing with $GITHUB_OUTPUT but append to it"}},
 		{"the project's path", `for clone in a b; do git init -q $clone; job; (cd $clone; portable -- sh -c 'echo $(pwd)/bin >>$GITHUB_PATH'); grep -o '/./bin' $GITHUB_PATH; done`,
 			"ran /a/bin ran /b/bin", nil},

@@ -110,7 +110,8 @@ func (t *tracing) name(effects []trace.Effect) string {
 		isNamed := len(outermost) > 0 && paths.Under(effect.Path, outermost[len(outermost)-1])
 		isAboveNext := i+1 < len(effects) && paths.Under(effects[i+1].Path, effect.Path)
 		isShared := func(folder string) bool { return paths.Under(folder, effect.Path) }
-		if !isNamed && !(isAboveNext && slices.ContainsFunc(tools.SharedFolders(), isShared)) {
+		saysLittle := isAboveNext && slices.ContainsFunc(tools.SharedFolders(), isShared)
+		if !isNamed && !saysLittle {
 			outermost = append(outermost, effect.Path)
 		}
 	}

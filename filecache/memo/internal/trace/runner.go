@@ -86,7 +86,7 @@ func (j *judge) isNoInputOnARunner(p *facts.Path) bool {
 func (j *judge) takeAsStepFile(p *facts.Path) bool {
 	const appending, checking = facts.Alter | facts.Create, facts.Exists | facts.Permit | facts.Look
 	variable, isStepFile := j.runner.stepFiles[p]
-	if !isStepFile {
+	if !isStepFile || scopeOf(p).class != ordinary { // one that is a declared output is restored as that
 		return false
 	}
 	use := p.Total()
