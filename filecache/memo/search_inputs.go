@@ -91,7 +91,8 @@ func (s *inputSearch) searchesFor(file trace.ReadFile) (searches []fileSearch) {
 func (s *inputSearch) searchForPackage(file trace.ReadFile, name string) fileSearch {
 	search := newFinder(name)
 	return fileSearch{search, func() {
-		if search.endText(); search.found {
+		search.endText()
+		if search.found {
 			s.mentions.AddPackage(file.Path, name)
 		}
 	}}
