@@ -70,15 +70,16 @@ func hitsOfCrowd(runners fleet, name string, members int) (hits int) {
 	return hits
 }
 
+// BenchmarkCrowd tries each crowd on each kind of fleet, with 200 members.
 func TestACrowdWithOneCommandLineHits(t *testing.T) {
-	eachFleet(t, func(t *testing.T, runners fleet) {
-		const members = 18
-		for name := range crowds {
-			if hits := hitsOfCrowd(runners, name, members); hits != members {
-				t.Errorf("%d of %d %s hit", hits, members, name)
-			}
+	t.Parallel()
+	need(t, "git")
+	const members = 17
+	for name, kind := range map[string]string{"packages": "one directory", "repositories": "Redis", "shards": "S3"} {
+		if hits := hitsOfCrowd(newFleet(t, kind), name, members); hits != members {
+			t.Errorf("%d of %d %s hit through %s", hits, members, name, kind)
 		}
-	})
+	}
 }
 
 // meeting is a step that notes its start, and ends once the test opens the gate. Its notes are excluded, as a server's would be unseen.

@@ -15,11 +15,17 @@ git init -q; mkdir ~/tmp ~/bin; export TMPDIR=~/tmp PATH=~/bin:$PATH
 printf '#!/bin/sh\nmkdir -p ~/.mytool; cp f ~/.mytool/copy; cat f; "$@"\n' >~/bin/mytool; chmod +x ~/bin/mytool
 `
 
+// runWithTools runs each case once, since none depends on its user.
 func runWithTools(t *testing.T, cases []scriptCase) {
-	for i := range cases {
-		cases[i].script = toolFunctions + cases[i].script
+	t.Parallel()
+	need(t, "git", "python3", "cc")
+	for _, c := range cases {
+		c.script = autoFunctions + toolFunctions + c.script
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			c.runTraced(t, newUnprivilegedBox(t))
+		})
 	}
-	runAutoAsEachUser(t, cases)
 }
 
 func TestARowHoldsOnlyForItsTool(t *testing.T) {
@@ -51,7 +57,7 @@ func TestAVariableThatDescribesTheChangeCountsWhereverItIsSpelled(t *testing.T) 
 	const (
 		tags    = `; for tag in v1-rc v1-rc v1; do CI_COMMIT_TAG=$tag step; done`
 		stamped = "v1-rc ran v1-rc hit v1 ran"
-		ciInfo  = `mkdir -p node_modules/ci-info; echo 'env.GITHUB_EVENT_NAME' >node_modules/ci-info/index.js; echo 'cat package.json node_modules/ci-info/* >/dev/null' >~/jest
+		ciInfo  = `mkdir -p node_modules/ci-info; echo 'env.GITHUB_EVENT_NAME' >node_modules/ci-info/index.js; echo ': <package.json; : <node_modules/ci-info/index.js' >~/jest
 			events() { for event in push pull_request; do GITHUB_EVENT_NAME=$event portable -- "$@"; done; }; echo {} >package.json; `
 	)
 	runWithTools(t, []scriptCase{
