@@ -151,3 +151,10 @@ func TestAFreshRunnerIsToldWhichVariableDiffers(t *testing.T) {
 		runners().with("MODE=b").sh(fleetFunctions+"clone b; "+call).want(0, "variables differ: MODE\n")
 	})
 }
+
+func TestAJobThatOnlyHitsKeepsWhatExplainsAMiss(t *testing.T) {
+	t.Parallel()
+	need(t, "git")
+	newBox(t).sh(fleetFunctions+`clone a; for job in 1 2; do export FCACHE_JOB=$job; MODE=a step true; fcache remove-all --untouched; done
+		MODE=b fcache run --auto --portable -v -- true 2>&1 | grep -o 'variables differ: MODE'`).want(0, "ran\nhit\nvariables differ: MODE\n")
+}

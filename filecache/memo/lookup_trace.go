@@ -51,6 +51,7 @@ func lookUpTraced(p *plan, k *key, q query) lookup {
 	l := newTracedLookup(p, k, q)
 	defer l.reader.Close()
 	local := readManifest(p, k.manifestName(), filecache.LocalOnly())
+	keepRosterForJob(p, k)
 	l.search(local)
 	if l.isOver() || !p.hasRemote() || q.localOnly {
 		return l.lookup
