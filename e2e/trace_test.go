@@ -76,6 +76,7 @@ func TestTraceFindsInputs(t *testing.T) {
 		{"absence", `step() { traced -- sh -c 'cat etc/rc 2>/dev/null || echo default'; }; step; mkdir etc; step; echo mine >etc/rc; step`, "default ran default hit mine ran", nil},
 		{"a listing", `mkdir d; touch d/a; traced -- ls d; echo edit >d/a; traced -- ls d; touch d/b; traced -- ls d`, "a ran a hit a b ran", nil},
 		{"going back", `for v in 1 2 1; do echo $v >f; traced -- cat f; done; rm f; traced -- cat f; echo 2 >f; traced -- cat f`, "1 ran 2 ran 1 hit exit 1 ran 2 hit", nil},
+		{"going back to a free scratch name", `step() { traced -- sh -c 'mkdir ../s 2>/dev/null && rmdir ../s; :'; }; step; touch ../s; step; rm ../s; step`, "ran ran hit", nil},
 		{"going back to other paths", `echo A >a; echo B >b; for v in a b a b; do echo $v >f; traced -- sh -c 'cat $(cat f)'; done`, "A ran B ran A hit B hit", nil},
 		{"a shim", `mkdir bin; printf '#!/bin/sh\nexec "$HOME/python$(cat .python-version)"\n' >bin/python3
 			for v in v1 v2; do printf '#!/bin/sh\necho %s\n' $v >~/python$v; done; chmod +x bin/* ~/python*

@@ -32,6 +32,7 @@ type lookup struct {
 	nearest        *attempt  // the one that found the record, or else differs least; nil with no manifest
 	manifest       *manifest // the last that was searched
 	tried          []string  // the proofs of the runs that were of the call's very state
+	outlived       []string  // those of tried whose records are gone or have expired
 	hasAskedRoster bool
 }
 

@@ -143,6 +143,9 @@ func (l *tracedLookup) try(a *attempt) {
 	l.tried = append(l.tried, a.proof)
 	name := recordName(l.plan, l.key, a.proof)
 	r, err := openTraced(l.plan, l.key, l.query, a, l.reader)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, filecache.ErrExpired) {
+		l.outlived = append(l.outlived, a.proof)
+	}
 	if !errors.Is(err, fs.ErrNotExist) {
 		l.record, l.err, l.name, l.nearest = r, err, name, a
 	}

@@ -132,7 +132,7 @@ func commitTraced(p *plan, k *key, missed lookup, r *run, traced *verdict, ttl t
 		return err
 	}
 	// The manifest must outlive the record, which may stand in after it has expired.
-	return putFirst(p, k, listed, missed.tried, ttl+min(p.StaleIfError, filecache.Never-ttl))
+	return putFirst(p, k, listed, missed.outlived, ttl+min(p.StaleIfError, filecache.Never-ttl))
 }
 
 // projectPathHints is for a portable call that is not traced. Its record answers in every clone, whatever paths it holds.
