@@ -52,6 +52,8 @@ func TestARecordHoldsOnlyWhatTheCommandDid(t *testing.T) {
 			"ran", []string{"another process changed f"}},
 		{"a file in a declared output", meanwhileFunction + `mkdir out; meanwhile 'echo mine >out/notes' traced --output out --exclude meet -- sh -c "echo a >out/f; $pause"; stored`,
 			"ran 0", []string{"another process changed out/notes"}},
+		{"a folder in a declared output", meanwhileFunction + `mkdir out; meanwhile 'mkdir out/notes' traced --output out --exclude meet -- sh -c "echo a >out/f; $pause"; stored`,
+			"ran 0", []string{"another process changed out/notes"}},
 		{"a name that comes and goes between listings", meanwhileFunction + `meanwhile "touch x; $twice rm x" auto --exclude meet -- sh -c "echo *; $pause; echo *; $again"; stored`,
 			"* x ran 0", []string{"x changed"}},
 		{"a file that the command has nothing to do with", meanwhileFunction + `meanwhile 'echo mine >notes' auto --exclude meet -- sh -c "echo a >f; $pause"; stored`, "ran 1", nil},

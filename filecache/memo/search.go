@@ -183,7 +183,9 @@ func writtenOutputs(r *run) (files []resultFile) {
 		return nil
 	}
 	for path, kind := range r.outputs.Written {
-		files = append(files, resultFile{path, kind})
+		if kind != disk.Folder {
+			files = append(files, resultFile{path, kind})
+		}
 	}
 	return files
 }

@@ -95,7 +95,8 @@ func (v *verdict) checkOutputsAreOwn(t *tracing, r *run) error {
 	for file := range r.outputs.Written {
 		left, wasWritten := v.inOutputs[file]
 		now, _ := disk.Lstat(file)
-		if wasWritten && now != left || !wasWritten && t.checker.WatchesOutput(file) {
+		isAsLeft := now == left || now.Kind == disk.Folder && left.Kind == disk.Folder && now.Perm == left.Perm // what a folder holds is checked by itself
+		if wasWritten && !isAsLeft || !wasWritten && t.checker.WatchesOutput(file) {
 			othersWork = append(othersWork, file)
 		}
 	}

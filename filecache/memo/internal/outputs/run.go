@@ -74,14 +74,14 @@ func (r *Run) WereWritten(realPaths []string) {
 	}
 }
 
-// Written yields the real path of each file and symlink that the command wrote. It must come after Check.
+// Written yields the real path of each file, symlink and folder that the command made or changed. It must come after Check.
 func (r *Run) Written(yield func(path string, kind disk.Kind) bool) {
 	if r.after == nil { // the scan failed
 		return
 	}
 	for i := range r.after.files {
 		file := &r.after.files[i]
-		if r.written[i] && file.Kind != disk.Folder && !yield(file.path(), file.Kind) {
+		if r.written[i] && !yield(file.path(), file.Kind) {
 			return
 		}
 	}
