@@ -50,6 +50,8 @@ func TestARecordHoldsOnlyWhatTheCommandDid(t *testing.T) {
 		{"a command that makes no more calls", `mkfifo ../go; (until [ -s f ]; do sleep 0.01; done; sleep 0.5; echo mine >>f; echo >../go) &
 			auto --exclude go -- python3 -Sc 'import os, select; go = os.open("../go", os.O_RDWR); open("f", "w").write("a"); select.select([go], [], [])'`,
 			"ran", []string{"another process changed f"}},
+		{"the mode of a file that cannot be read", meanwhileFunction + `touch c; chmod 200 c; meanwhile 'chmod 740 c' auto --exclude meet -- sh -c "rmdir c 2>/dev/null; $pause"; stored`,
+			"ran 0", []string{"another process changed c"}},
 		{"a file in a declared output", meanwhileFunction + `mkdir out; meanwhile 'echo mine >out/notes' traced --output out --exclude meet -- sh -c "echo a >out/f; $pause"; stored`,
 			"ran 0", []string{"another process changed out/notes"}},
 		{"a folder in a declared output", meanwhileFunction + `mkdir out; meanwhile 'mkdir out/notes' traced --output out --exclude meet -- sh -c "echo a >out/f; $pause"; stored`,

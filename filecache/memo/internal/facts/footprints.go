@@ -31,6 +31,8 @@ type contentFootprint struct {
 	id   fileID
 	at   *Path // the name under which the file was last changed
 	stat contentStat
+	// perm is set even while stat is not taken.
+	perm uint16
 
 	unreturned int32
 	isTaken    bool // stat is set
@@ -183,6 +185,7 @@ func (l *Log) takeFootprint(p *Path, now State) {
 		l.footprints.contents[content.id] = content
 	}
 	content.at = p
+	content.perm = now.Perm
 	content.isTaken = false
 	if isDone := content.tryToTake(); !isDone {
 		l.queueContent(content)
@@ -269,5 +272,14 @@ func (l *Log) matchesFootprint(left *footprint, now State) bool {
 		return now.Perm == left.perm
 	}
 	content := l.footprints.contents[left.file]
-	return content == nil || !content.isTaken || content.stat == contentStatOf(now.Stat)
+	switch {
+	case content == nil || content.unreturned > 0:
+		return true
+	case content.isTaken:
+		return content.stat == contentStatOf(now.Stat)
+	}
+	// The Log never learns that a file which it may not open has been closed, so the mode is all that it can compare.
+	// Any other file may still be open, and get its mode from an ACL, of which the Log does not hear.
+	const ownerRead = 0o400
+	return content.perm&ownerRead != 0 || content.perm == now.Perm
 }
