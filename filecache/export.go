@@ -67,6 +67,9 @@ func (c *Cache) exportEntry(info Info, write func(*Reader) error) error {
 // after which every exported key would count as touched.
 func (c *Cache) openListed(info Info) (*Reader, error) {
 	onlyOnRemote := info.Path == ""
+	if _, isPiece := ownerOf(info.Key); isPiece && onlyOnRemote {
+		c.fetchListedPiece(info)
+	}
 	if onlyOnRemote {
 		return c.Open(info.Key, Peek())
 	}

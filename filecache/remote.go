@@ -20,6 +20,9 @@ var ErrNotOffered = sharing.ErrNotOffered
 // give up after a short silence, and be safe for concurrent use.
 //
 // A Remote may also have the method ReadOnly() bool. If that returns true, New sets Options.RemoteReadOnly.
+//
+// A Remote that expires entries by itself should have the method Prolong(keys []string, ttl time.Duration) error,
+// which gives those of the entries that it has a new TTL. Without that, a saved folder's use does not renew it there.
 type Remote interface {
 	// Address tells this remote from others, and a changed password from the
 	// old one. The Cache stores 16 bits of its hash, to remember a failure.

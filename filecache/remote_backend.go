@@ -32,7 +32,14 @@ func (c *Cache) newRemoteClient() *sharing.Client {
 		config.CheckConditions = objects.CheckConditions
 		config.Tidy = objects.Tidy
 	}
+	if expiring, ok := c.opts.Remote.(prolonger); ok {
+		config.Prolong = expiring.Prolong
+	}
 	return sharing.New(backend{c.opts.Remote}, config)
+}
+
+type prolonger interface {
+	Prolong(keys []string, ttl time.Duration) error
 }
 
 func isReadOnly(remote Remote) bool {

@@ -1,8 +1,11 @@
 package filecache
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
+	"slices"
+	"strings"
 	"sync"
 
 	"fcache/filecache/internal/cachedir"
@@ -10,6 +13,7 @@ import (
 	"fcache/filecache/internal/hash64"
 	"fcache/filecache/internal/osfs"
 	"fcache/filecache/internal/parallel"
+	"fcache/filecache/internal/sharing"
 )
 
 const (
@@ -158,6 +162,10 @@ func (c *Cache) scanRemote(visit func(*scannedEntry, Info)) error {
 		return errNoRemote
 	}
 	heads, remoteErr := c.remote.Heads()
+	if err := c.dateByOwners(heads); err != nil { // without their owners' dates, pieces would pass for expired
+		remoteErr = cmp.Or(remoteErr, err)
+		heads = slices.DeleteFunc(heads, func(head sharing.Head) bool { return strings.HasPrefix(head.Key, piecePrefix) })
+	}
 	for _, head := range heads {
 		loc, err := c.locate(head.Key)
 		if err != nil {

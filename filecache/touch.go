@@ -43,7 +43,7 @@ func (rn *renewal) run() error {
 	defer unlock()
 	if c.writesRemoteNow() {
 		// This machine's value may be older than the remote's, or removed there, and must not be sent in its place.
-		old, err := c.updateRemote(rn.loc, c.remote.Update, rn.copyWithNewDate)
+		old, _, err := c.updateRemote(rn.loc, c.remote.Update, rn.copyWithNewDate)
 		old.closeIfOpen()
 		switch {
 		case errors.Is(err, ErrRemote):

@@ -33,7 +33,8 @@ func (c *Cache) lockAndUpdate(loc location, decide decision) (old *Reader, err e
 	}
 	defer unlock()
 	if c.remote != nil {
-		return c.updateRemote(loc, c.remote.Update, decide)
+		old, _, err = c.updateRemote(loc, c.remote.Update, decide)
+		return old, err
 	}
 	return c.updateLocal(loc, decide)
 }
@@ -64,14 +65,14 @@ func (c *Cache) updateLocal(loc location, decide decision) (old *Reader, err err
 	return old, c.install(w)
 }
 
-// A remoteSwap is the Update or the Overwrite of a sharing.Client.
+// A remoteSwap is the Update, the Overwrite or the OfferChange of a sharing.Client.
 type remoteSwap func(key string, decide sharing.Decision) (stored bool, err error)
 
 // updateRemote is updateLocal, but decides on the remote's entry. Once the remote has
 // taken the new entry, it stores that entry here too.
-func (c *Cache) updateRemote(loc location, swap remoteSwap, decide decision) (old *Reader, err error) {
+func (c *Cache) updateRemote(loc location, swap remoteSwap, decide decision) (old *Reader, stored bool, err error) {
 	var w *Writer
-	stored, err := swap(loc.key, func(current sharing.Download) (sharing.Upload, error) {
+	stored, err = swap(loc.key, func(current sharing.Download) (sharing.Upload, error) {
 		old.closeIfOpen() // from an earlier try, which another machine beat
 		var err error
 		old, err = c.openDownload(loc, current)
@@ -85,9 +86,10 @@ func (c *Cache) updateRemote(loc location, swap remoteSwap, decide decision) (ol
 		return w.upload(), nil
 	})
 	if stored {
+		w.isOnRemote = true
 		c.installOrRemove(w)
 	}
-	return old, err
+	return old, stored, err
 }
 
 // installOrRemove stores here an entry that the remote has taken. The change is made by then, so a
@@ -140,10 +142,10 @@ func (c *Cache) ExchangeFrom(key string, value io.Reader, options ...WriteOption
 
 // Amend replaces a key's entry with one that is made out of the current one, which is nil if there is no fresh one.
 // With a Remote that is the Remote's entry, and next is called again whenever another machine gets in between.
-// If the Remote fails, only this machine's entry is amended. Amend closes the Readers and the Writers.
+// If the Remote fails, or with the option LocalOnly, only this machine's entry is amended. Amend closes the Readers and the Writers.
 //
 // It is exported for package memo, whose machines add to one list of traced runs.
-func (c *Cache) Amend(key string, next func(current *Reader) (*Writer, error)) error {
+func (c *Cache) Amend(key string, next func(current *Reader) (*Writer, error), options ...ReadOption) error {
 	if c.opts.Disable {
 		return checkKey(key)
 	}
@@ -154,7 +156,7 @@ func (c *Cache) Amend(key string, next func(current *Reader) (*Writer, error)) e
 	defer c.tidy()
 	var w *Writer
 	defer func() { w.closeIfOpen() }()
-	err = c.lockAndAmend(loc, func(current *Reader) (*Writer, error) {
+	err = c.lockAndAmend(loc, applyOptions(options), func(current *Reader) (*Writer, error) {
 		w.closeIfOpen() // from an earlier try
 		var err error
 		w, err = next(current)
@@ -164,18 +166,14 @@ func (c *Cache) Amend(key string, next func(current *Reader) (*Writer, error)) e
 	return err
 }
 
-func (c *Cache) lockAndAmend(loc location, decide decision) error {
+func (c *Cache) lockAndAmend(loc location, opts readOptions, decide decision) error {
 	unlock, err := c.lockEntry(loc)
 	if err != nil {
 		return err
 	}
 	defer unlock()
-	if c.writesRemoteNow() {
-		var stored bool
-		old, err := c.updateRemote(loc, func(key string, decide sharing.Decision) (_ bool, err error) {
-			stored, err = c.remote.OfferChange(key, decide)
-			return stored, err
-		}, decide)
+	if c.writesRemoteNow() && !opts.localOnly {
+		old, stored, err := c.updateRemote(loc, c.remote.OfferChange, decide)
 		old.closeIfOpen()
 		if errors.Is(err, ErrRemote) { // the remote's entry broke off
 			c.remote.GoOnWithout(err, "the entry stays on this machine")

@@ -81,10 +81,15 @@ func (w *Writer) Commit() error {
 		return c.installUnlessOvertaken(w)
 	}
 	if c.remote != nil {
-		c.remote.Offer(w.upload()) // first, since install closes the file
+		w.isOnRemote = c.remote.Offer(w.upload()) // first, since install closes the file
 	}
 	return c.install(w)
 }
+
+// IsOnRemote reports whether Commit or Amend has put the entry on the Remote.
+//
+// It is exported for package memo, which sends a saved folder's index only after all its pieces.
+func (w *Writer) IsOnRemote() bool { return w.isOnRemote }
 
 // installIfAbsent returns ErrExists if the key has a fresh entry.
 func (c *Cache) installIfAbsent(w *Writer) error {

@@ -37,6 +37,7 @@ type Writer struct {
 	inAttachment bool // whether Attach has ended the value
 	hasHeader    bool // whether the file will have the header; settled just before the file is made
 	sealed       bool
+	isOnRemote   bool
 	buffer       []byte     // the bytes that are not in the file yet
 	file         *temp.File // nil until the buffer overflows, or the Writer is sealed
 	offset       int64      // where in the file the next bytes go

@@ -54,6 +54,7 @@ type driver interface {
 	Heads(visit func(head []byte)) error
 	Lease(key string) (filecache.Lease, error)
 	Release(key string, finished bool)
+	Prolong(keys []string, ttl time.Duration) error
 	CheckConditions() error
 	Tidy() error
 	String() string
@@ -155,6 +156,9 @@ func (w wholeOnly) Read(p []byte) (int, error) {
 
 // Delete implements filecache.Remote.
 func (r *Redis) Delete(key string) error { return r.driver.Delete(key) }
+
+// Prolong gives some entries a new lifetime on a server that expires them by itself. See filecache.Remote.
+func (r *Redis) Prolong(keys []string, ttl time.Duration) error { return r.driver.Prolong(keys, ttl) }
 
 // Heads implements filecache.Remote.
 func (r *Redis) Heads(visit func(head []byte)) error { return r.driver.Heads(visit) }

@@ -281,6 +281,17 @@ func (c *Client) Delete(key string) error {
 	return err
 }
 
+// Prolong is the optional method of a filecache.Remote.
+func (c *Client) Prolong(keys []string, ttl time.Duration) error {
+	const keysPerRequest = 500 // so that a request fits a frame, and the server answers in time
+	for some := range slices.Chunk(keys, keysPerRequest) {
+		if _, err := c.call(request{Op: opProlong, Keys: some, TTL: ttl}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // Heads implements filecache.Remote.
 func (c *Client) Heads(visit func(head []byte)) error {
 	result, err := c.call(request{Op: opHeads})

@@ -126,8 +126,9 @@ func (*memoryBackend) CheckConditions() error {
 	return fmt.Errorf("no conditions: %w", filecache.ErrNotOffered)
 }
 
-func (*memoryBackend) Tidy() error     { return errors.New("the server is down") }
-func (*memoryBackend) Address() string { return "memory://" }
+func (*memoryBackend) Tidy() error                           { return errors.New("the server is down") }
+func (*memoryBackend) Prolong([]string, time.Duration) error { return nil }
+func (*memoryBackend) Address() string                       { return "memory://" }
 
 func (b *memoryBackend) Close() error {
 	b.closed = true

@@ -13,6 +13,7 @@ import (
 // Backend is the driver whose methods Serve calls.
 type Backend interface {
 	filecache.ObjectRemote
+	Prolong(keys []string, ttl time.Duration) error
 	// String says where the remote is, and shows no secret.
 	String() string
 	io.Closer
@@ -95,6 +96,8 @@ func (s *server) answer(req request) error {
 	case opRelease:
 		s.backend.Release(key, req.Finished)
 		return s.reply(reply{}, nil)
+	case opProlong:
+		return s.reply(reply{}, s.backend.Prolong(req.Keys, req.TTL))
 	case opConditions:
 		return s.reply(reply{}, s.backend.CheckConditions())
 	case opTidy:

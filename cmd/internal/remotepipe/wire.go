@@ -48,6 +48,7 @@ const (
 	opHeads      op = "heads" // each reply that has More set brings one head
 	opLease      op = "lease"
 	opRelease    op = "release"
+	opProlong    op = "prolong"
 	opConditions op = "conditions"
 	opTidy       op = "tidy"
 )
@@ -70,6 +71,9 @@ type request struct {
 	TTL       time.Duration `json:",omitempty"`
 	Size      int64         `json:",omitempty"`
 	IfVersion *string       `json:",omitempty"`
+
+	// For opProlong, with TTL.
+	Keys []string `json:",omitempty"` // those of pieces, which are ASCII
 
 	// For opRelease.
 	Finished bool `json:",omitempty"`

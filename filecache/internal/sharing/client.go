@@ -5,7 +5,7 @@
 //
 // A refusal of one request is no such failure. It matches ErrNotOffered, and starts no pause.
 //
-// An optional operation is one that a cache can do without: Offer, OfferUnless, Forget and
+// An optional operation is one that a cache can do without: each Offer, Prolong, Forget and
 // a Lease. It is skipped during a pause, and its failure is only a warning. All other
 // operations are essential. They are tried even during a pause, and they fail with
 // ErrFailed. Any success ends the pause.
@@ -66,6 +66,8 @@ type Config struct {
 	Lost error
 	// CheckConditions and Tidy are the methods of a filecache.ObjectRemote, or nil.
 	CheckConditions, Tidy func() error
+	// Prolong is nil for a Backend that has no such method.
+	Prolong func(keys []string, ttl time.Duration) error
 }
 
 // Client is a remote in use. It is safe for concurrent use.
@@ -162,4 +164,11 @@ func (c *Client) Tidy() error {
 		return nil
 	}
 	return c.updatePause(c.config.Tidy())
+}
+
+// Prolong gives some entries a new ttl on a server that expires them by itself. Their heads stay as they are.
+func (c *Client) Prolong(keys []string, ttl time.Duration) {
+	if c.config.Prolong != nil && !c.config.ReadOnly {
+		_ = c.runOptional("a saved folder may expire there though it is in use", func() error { return c.config.Prolong(keys, ttl) })
+	}
 }

@@ -15,14 +15,15 @@ func (c *Client) store(key string, upload Upload, ifVersion *string) (stored boo
 }
 
 // Offer stores an entry over whatever its key has, if the remote can take it.
-func (c *Client) Offer(upload Upload) {
+func (c *Client) Offer(upload Upload) (stored bool) {
 	if c.config.ReadOnly {
-		return
+		return false
 	}
-	_ = c.runOptional(entryStaysLocal, func() error {
-		_, err := c.store(upload.Head.Key, upload, nil)
+	_ = c.runOptional(entryStaysLocal, func() (err error) {
+		stored, err = c.store(upload.Head.Key, upload, nil)
 		return err
 	})
+	return stored
 }
 
 // OfferUnless is Offer, but leaves the remote's entry alone if isNewer says so, and reports

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"fcache/filecache"
 )
@@ -82,6 +83,9 @@ func (s *Store) Close() error {
 func (s *Store) Delete(key string) error {
 	return s.noteResult(s.bucket.Delete(s.nameOf(key, entrySuffix)))
 }
+
+// Prolong has nothing to do, since the server expires no object.
+func (*Store) Prolong([]string, time.Duration) error { return nil }
 
 // Fetch implements filecache.Remote.
 func (s *Store) Fetch(key string) (filecache.RemoteEntry, error) {
