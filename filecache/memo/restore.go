@@ -5,7 +5,7 @@ import (
 	"errors"
 	"syscall"
 
-	"fcache/filecache/memo/internal/child"
+	"fcache/internal/signals"
 )
 
 // restore puts the record's files in place. The after comes first, since it may remove what is in an output's way.
@@ -36,7 +36,7 @@ func restoreUnlessSignalled(ctx context.Context, p *plan, r *openRecord) (syscal
 	if !p.ForwardSignals || !r.hasFilesToRestore() { // catching signals would slow down a hit that only prints
 		return 0, r.restore(ctx)
 	}
-	ctx, stop := child.UntilSignalled(ctx)
+	ctx, stop := signals.Until(ctx)
 	err := r.restore(ctx)
 	return stop(), err
 }

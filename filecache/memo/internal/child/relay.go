@@ -1,10 +1,11 @@
 package child
 
 import (
-	"context"
 	"os"
 	"os/signal"
 	"syscall"
+
+	"fcache/internal/signals"
 )
 
 // relay catches the signals that are meant for the command. The zero relay catches none.
@@ -17,7 +18,7 @@ type relay struct {
 func (r *relay) listen() {
 	const backlog = 8
 	r.signals = make(chan os.Signal, backlog)
-	notifyOfForwarded(r.signals)
+	signals.Notify(r.signals)
 	// A SIGPIPE that is caught becomes a write error. So this process lives on to end the command first.
 	r.sigpipe = make(chan os.Signal, 1)
 	signal.Notify(r.sigpipe, syscall.SIGPIPE)
@@ -32,31 +33,4 @@ func (r *relay) stop() (missedSignal bool) {
 	signal.Stop(r.sigpipe)
 	r.dismissWitness()
 	return len(r.signals) > 0
-}
-
-// UntilSignalled returns a context that ends when this process gets a signal which would have gone to the command.
-// stop gives the signals their usual effects back, and returns the one that came, or 0.
-func UntilSignalled(parent context.Context) (ctx context.Context, stop func() syscall.Signal) {
-	signals := make(chan os.Signal, 1)
-	notifyOfForwarded(signals)
-	ctx, cancel := context.WithCancel(parent)
-	first := make(chan syscall.Signal)
-	go func() {
-		received, _ := (<-signals).(syscall.Signal)
-		cancel()
-		first <- received
-	}()
-	return ctx, func() syscall.Signal {
-		signal.Stop(signals)
-		close(signals)
-		return <-first
-	}
-}
-
-func notifyOfForwarded(signals chan<- os.Signal) {
-	for _, s := range forwardedSignals {
-		if !signal.Ignored(s) { // under nohup, the command must ignore SIGHUP too
-			signal.Notify(signals, s)
-		}
-	}
 }

@@ -11,10 +11,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-var forwardedSignals = [...]syscall.Signal{
-	syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGUSR1, syscall.SIGUSR2,
-}
-
 func sendSignal(child *os.Process, s syscall.Signal) { _ = child.Signal(s) }
 
 // A witness tells Ctrl-C from kill -INT.

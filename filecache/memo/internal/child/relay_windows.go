@@ -5,8 +5,6 @@ import (
 	"syscall"
 )
 
-var forwardedSignals = [...]syscall.Signal{syscall.SIGINT, syscall.SIGTERM}
-
 // sendSignal ends the process, which is all that Windows can do to another.
 func sendSignal(child *os.Process, _ syscall.Signal) { _ = child.Kill() }
 

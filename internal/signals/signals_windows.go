@@ -1,0 +1,5 @@
+package signals
+
+import "syscall"
+
+var all = [...]syscall.Signal{syscall.SIGINT, syscall.SIGTERM}
