@@ -99,17 +99,34 @@ func statFrom(status osfs.Status) Stat {
 }
 
 // SetTime sets the mtime and atime of a name itself.
-func (d Dir) SetTime(name string, unixNano int64) error {
-	at := unix.NsecToTimespec(unixNano)
-	err := unix.UtimesNanoAt(d.fd, d.relativePath(name), []unix.Timespec{at, at}, unix.AT_SYMLINK_NOFOLLOW)
+func (d Dir) SetTime(name string, unixNano int64) error { return d.SetTimes(name, unixNano, unixNano) }
+
+// SetTimes is SetTime with an atime of its own.
+func (d Dir) SetTimes(name string, accessTime, modTime int64) error {
+	times := []unix.Timespec{unix.NsecToTimespec(accessTime), unix.NsecToTimespec(modTime)}
+	err := unix.UtimesNanoAt(d.fd, d.relativePath(name), times, unix.AT_SYMLINK_NOFOLLOW)
 	if err != nil {
 		return &fs.PathError{Op: "set time of", Path: d.prefix + name, Err: err}
 	}
 	return nil
 }
 
+// AccessTime returns the atime of a name itself, or 0 if that is not known.
+func (d Dir) AccessTime(name string) int64 {
+	var raw unix.Stat_t
+	if unix.Fstatat(d.fd, d.relativePath(name), &raw, unix.AT_SYMLINK_NOFOLLOW) != nil {
+		return 0
+	}
+	return raw.Atim.Nano()
+}
+
 // Open opens a file to read. A named pipe in the file's place does not make it wait.
 func (d Dir) Open(name string) (Handle, error) { return d.open(name, unix.O_RDONLY|osfs.NoWait, 0) }
+
+// OpenToWrite opens a file that Create has made.
+func (d Dir) OpenToWrite(name string) (Handle, error) {
+	return d.open(name, unix.O_WRONLY|unix.O_NOFOLLOW, 0)
+}
 
 // Create makes a file that must be new. The umask applies.
 func (d Dir) Create(name string, perm uint16) (Handle, error) {

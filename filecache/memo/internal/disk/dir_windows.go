@@ -60,8 +60,17 @@ func (d Dir) SetTime(name string, unixNano int64) error {
 	return osfs.SetModTime(d.prefix+name, unixNano)
 }
 
+// SetTimes is SetTime. Windows notes reads up to an hour late, so an atime is of no use there.
+func (d Dir) SetTimes(name string, _, modTime int64) error { return d.SetTime(name, modTime) }
+
+// AccessTime is never known.
+func (Dir) AccessTime(string) int64 { return 0 }
+
 // Open opens a file to read.
 func (d Dir) Open(name string) (Handle, error) { return d.open(name, os.O_RDONLY, 0) }
+
+// OpenToWrite opens a file that Create has made.
+func (d Dir) OpenToWrite(name string) (Handle, error) { return d.open(name, os.O_WRONLY, 0) }
 
 // Create makes a file that must be new.
 func (d Dir) Create(name string, perm uint16) (Handle, error) {

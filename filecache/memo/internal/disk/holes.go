@@ -32,17 +32,26 @@ func NewSparseWriter(file Handle, size int64) (*SparseWriter, error) {
 }
 
 func (w *SparseWriter) Write(piece []byte) (int, error) {
-	for rest := piece; len(rest) > 0; {
-		run, isHole := firstRun(rest)
+	if err := WriteLeavingHoles(w.file, piece, w.offset); err != nil {
+		return 0, err
+	}
+	w.offset += int64(len(piece))
+	return len(piece), nil
+}
+
+// WriteLeavingHoles writes all of a piece but its blocks of zeros, to a new file that has its whole size already.
+func WriteLeavingHoles(file Handle, piece []byte, offset int64) error {
+	for len(piece) > 0 {
+		run, isHole := firstRun(piece)
 		if !isHole {
-			if _, err := w.file.WriteAt(run, w.offset); err != nil {
-				return 0, err
+			if _, err := file.WriteAt(run, offset); err != nil {
+				return err
 			}
 		}
-		w.offset += int64(len(run))
-		rest = rest[len(run):]
+		offset += int64(len(run))
+		piece = piece[len(run):]
 	}
-	return len(piece), nil
+	return nil
 }
 
 // firstRun returns the blocks at the start of a piece that are all zeros, or else those that are not.
