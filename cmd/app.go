@@ -33,6 +33,8 @@ func builders() []builder {
 		{"touch", touchCommand},
 		{"incr", incrCommand},
 		{"exchange", exchangeCommand},
+		{"save", saveCommand},
+		{"restore", restoreCommand},
 		{"list", listCommand},
 		{"path", pathCommand},
 		{"remove-all", removeAllCommand},

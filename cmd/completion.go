@@ -185,7 +185,7 @@ func (l *commandLine) completeArgument(typed string) (completionKind, []candidat
 		return completeCommands, nil
 	case placeholder == "ARG" && l.hasDashes:
 		return completeWrapped, nil
-	case placeholder == "ARG" || placeholder == "FILE":
+	case placeholder == "ARG" || placeholder == "FILE" || placeholder == "FOLDER":
 		return completeFiles, nil
 	case placeholder == "KEY":
 		return completeCandidates, l.freshKeys(typed)

@@ -28,7 +28,7 @@ type progress struct {
 
 // showProgress turns the line on, if stderr is a terminal. Call it before the cache is opened.
 func (inv *invocation) showProgress(verb string) {
-	if isTerminal(inv.stderr) {
+	if isTerminal(inv.stderr) && !inv.quiet {
 		inv.progress = &progress{out: inv.stderr, verb: verb, nextDraw: time.Now().Add(progressDelay)}
 	}
 }
@@ -45,6 +45,9 @@ func withProgress(verb string, action cli.ActionFunc) cli.ActionFunc {
 func (p *progress) update(done, total int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if isNewWork := done == 0 && !p.onScreen; isNewWork {
+		p.nextDraw = time.Now().Add(progressDelay)
+	}
 	if time.Now().Before(p.nextDraw) {
 		return
 	}

@@ -73,6 +73,9 @@ func prepareCall(c *cli.Context) (*memo.Call, error) {
 	if err != nil {
 		return nil, err
 	}
+	if spec.Carry {
+		invocationOf(c).showProgress("carrying MiB")
+	}
 	opts, err := cacheOptions(c)
 	if err != nil {
 		return nil, err

@@ -80,6 +80,10 @@ var runFlags = [...]runFlag{
 		inCoprocess: true,
 	},
 	{
+		group: mostUsedGroup, name: "carry", kind: switchKind, variable: carryVariable,
+		usage: "with --auto or --trace: on a miss, first restore the tools' own caches from the last run, and save them afterwards",
+	},
+	{
 		group: mostUsedGroup, name: "ttl", kind: durationKind,
 		usage:       "keep the record for `D`, and replay no record older than that (default: the --timeout setting)",
 		inCoprocess: true,

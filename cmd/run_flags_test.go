@@ -72,7 +72,7 @@ func TestEachRunFlagSetsItsOwnFieldOfTheSpec(t *testing.T) {
 		"portable": "Portable", "key": "Key", "expires-from": "ExpiresFrom", "stale": "Stale", "stale-if-error": "StaleIfError",
 		"cache-exit": "CacheExit", "output": "Outputs", "clean": "Clean", "force": "Force", "warm": "Force", "no-run": "NoRun",
 		"lock-timeout": "LockTimeout", "tty": "Columns", "drain": "Drain", "ignore-env": "IgnoreEnv",
-		"auto": "Auto", "allow-network": "AllowNetwork", "recheck": "Recheck",
+		"auto": "Auto", "carry": "Carry OnCarry", "allow-network": "AllowNetwork", "recheck": "Recheck",
 		// Package cmd carries these out by itself.
 		"verbose": "", "quiet": "", "check": "", "forget": "", "explain": "",
 	}
@@ -175,7 +175,7 @@ func TestTheCoprocessLeavesTheseFlagsToAPlainCall(t *testing.T) {
 			}
 		})
 	}
-	const want = "--file=/dev/fd/3 --modtime=/proc/self/cwd --auto --trace --stdin --output=1 --clean --allow-network --recheck --warm --check --forget --explain --tty"
+	const want = "--file=/dev/fd/3 --modtime=/proc/self/cwd --auto --carry --trace --stdin --output=1 --clean --allow-network --recheck --warm --check --forget --explain --tty"
 	if got := strings.Join(declined, " "); got != want {
 		t.Errorf("declined %s", got)
 	}

@@ -24,6 +24,7 @@ const (
 	scopeVariable     = "FCACHE_SCOPE"
 	ignoreEnvVariable = "FCACHE_IGNORE_ENV"
 	recheckVariable   = "FCACHE_RECHECK"
+	carryVariable     = "FCACHE_CARRY"
 )
 
 // runSpec checks run's flags and returns what they ask for. It reads and writes nothing of the cache.
@@ -74,8 +75,18 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		return memo.Spec{}, errors.New("--stale must be shorter than --ttl, or the record expires before it is stale")
 	}
 	var err error
-	if spec.Recheck, err = wantsRecheck(c); err != nil {
+	if spec.Recheck, err = switchOrVariable(c, "recheck", recheckVariable); err != nil {
 		return memo.Spec{}, err
+	}
+	spec.Carry = c.Bool("carry")
+	if spec.Trace || spec.Auto { // any other call ignores the variable
+		if spec.Carry, err = switchOrVariable(c, "carry", carryVariable); err != nil {
+			return memo.Spec{}, err
+		}
+	}
+	if spec.Carry {
+		spec.Project = os.Getenv(projectVariable)
+		spec.OnCarry = func(t memo.Transfer) { sayTransfer(c, t) }
 	}
 	if c.IsSet("cache-exit") {
 		codes, err := parseExitCodes(strings.Join(c.StringSlice("cache-exit"), ","))
@@ -96,15 +107,15 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 	return spec, nil
 }
 
-// wantsRecheck lets the flag, even as --recheck=false, override the variable.
-func wantsRecheck(c *cli.Context) (bool, error) {
-	value := os.Getenv(recheckVariable)
-	if c.IsSet("recheck") || value == "" {
-		return c.Bool("recheck"), nil
+// switchOrVariable lets a flag, even as --name=false, override its variable.
+func switchOrVariable(c *cli.Context, name, variable string) (bool, error) {
+	value := os.Getenv(variable)
+	if c.IsSet(name) || value == "" {
+		return c.Bool(name), nil
 	}
 	wanted, err := units.ParseBool(value)
 	if err != nil {
-		return false, fmt.Errorf("%s: %w", recheckVariable, err)
+		return false, fmt.Errorf("%s: %w", variable, err)
 	}
 	return wanted, nil
 }

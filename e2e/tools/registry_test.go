@@ -11,11 +11,15 @@ import (
 	"crypto/sha512"
 	"encoding/base64"
 	"fmt"
+	"io"
 	"io/fs"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/fstest"
@@ -24,14 +28,18 @@ import (
 // serveRegistry serves a package called greet, for npm and for pip, and returns the server's URL.
 // A second package for npm, and a second module for pip, is stamp, which prints the commit. Installing that is not running it.
 // The server also has Yarn for corepack, Node's headers for node-gyp, and Maven's plugins.
-func serveRegistry(t *testing.T) string {
+// Go and cargo get a greet too. Each package that is sent goes into a log.
+func serveRegistry(t *testing.T, log *downloadLog) string {
 	const wheelPath = "/greet-1.0-py3-none-any.whl"
 	mux := http.NewServeMux()
-	server := httptest.NewServer(mux)
+	server := httptest.NewServer(log.around(mux))
 	t.Cleanup(server.Close)
 	serve := func(path, contentType string, body []byte) {
 		mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Type", contentType)
+			if isPackage(path) {
+				w.Header().Set("Cache-Control", "max-age=31536000, immutable")
+			}
 			_, _ = w.Write(body)
 		})
 	}
@@ -61,8 +69,51 @@ func serveRegistry(t *testing.T) string {
 			_, _ = w.Write(headers())
 		}
 	})
+	const goMod = "module example.com/greet\n"
+	serve("/go/example.com/greet/@v/v1.0.0.info", "application/json", []byte(`{"Version": "v1.0.0"}`))
+	serve("/go/example.com/greet/@v/v1.0.0.mod", "text/plain", []byte(goMod))
+	serve("/go/example.com/greet/@v/v1.0.0.zip", "application/zip", zipOf(t, "example.com/greet@v1.0.0/",
+		map[string]string{"go.mod": goMod, "greet.go": "package greet\n\nconst Hello = `hello`\n"}))
+
+	crate := tarballOf(t, "greet-1.0.0", map[string]string{
+		"Cargo.toml": "[package]\nname = 'greet'\nversion = '1.0.0'\n", "src/lib.rs": `pub const HELLO: &str = "hello";`,
+	})
+	serve("/cargo/config.json", "application/json", fmt.Appendf(nil, `{"dl": "%s/cargo/{crate}-{version}.crate"}`, server.URL))
+	serve("/cargo/gr/ee/greet", "text/plain", fmt.Appendf(nil, `{"name": "greet", "vers": "1.0.0", "deps": [], "features": {}, "cksum": "%x"}`, sha256.Sum256(crate)))
+	serve("/cargo/greet-1.0.0.crate", "application/gzip", crate)
+
 	mux.Handle("/maven/", http.StripPrefix("/maven", http.FileServer(http.Dir(mavenRepository))))
 	return server.URL
+}
+
+// downloadLog has the path of each package that a registry has been asked for.
+type downloadLog struct {
+	mu    sync.Mutex
+	paths []string
+}
+
+func isPackage(urlPath string) bool {
+	return slices.Contains([]string{".tgz", ".whl", ".zip", ".crate", ".jar", ".pom"}, filepath.Ext(urlPath))
+}
+
+func (l *downloadLog) around(registry http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if isPackage(request.URL.Path) {
+			l.mu.Lock()
+			l.paths = append(l.paths, request.URL.Path+"\n")
+			l.mu.Unlock()
+		}
+		registry.ServeHTTP(w, request)
+	})
+}
+
+// take empties the log, and returns its lines in order.
+func (l *downloadLog) take() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	lines := slices.Compact(slices.Sorted(slices.Values(l.paths)))
+	l.paths = nil
+	return strings.Join(lines, "")
 }
 
 // mavenRepository is where Debian's packages put Maven's plugins.
@@ -89,9 +140,15 @@ var npmPackages = map[string]map[string]string{
 }
 
 func packForNpm(t *testing.T, manifest string, files map[string]string) []byte {
-	tree := fstest.MapFS{"package": {Mode: 0o755 | fs.ModeDir}, "package/package.json": file(manifest)}
+	files = maps.Clone(files)
+	files["package.json"] = manifest
+	return tarballOf(t, "package", files)
+}
+
+func tarballOf(t *testing.T, top string, files map[string]string) []byte {
+	tree := fstest.MapFS{top: {Mode: 0o755 | fs.ModeDir}}
 	for name, content := range files {
-		tree["package/"+name] = file(content)
+		tree[top+"/"+name] = file(content)
 	}
 	var packed bytes.Buffer
 	compressor := gzip.NewWriter(&packed)
@@ -112,6 +169,20 @@ func wheel(t *testing.T) []byte {
 		"greet-1.0.dist-info/WHEEL":    file("Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"),
 		"greet-1.0.dist-info/RECORD":   file("greet.py,,\nstamp.py,,\n"),
 	}))
+	check(t, archive.Close())
+	return packed.Bytes()
+}
+
+// zipOf makes no entries for folders, which Go does not allow.
+func zipOf(t *testing.T, prefix string, files map[string]string) []byte {
+	var packed bytes.Buffer
+	archive := zip.NewWriter(&packed)
+	for name, content := range files {
+		member, err := archive.Create(prefix + name)
+		check(t, err)
+		_, err = io.WriteString(member, content)
+		check(t, err)
+	}
 	check(t, archive.Close())
 	return packed.Bytes()
 }

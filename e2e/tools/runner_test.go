@@ -84,6 +84,8 @@ type runner struct {
 	clones string
 	env    []string
 	jobs   int
+	// downloads has what the tools have fetched.
+	downloads downloadLog
 }
 
 func newRunner(t *testing.T, s setup) *runner {
@@ -104,7 +106,7 @@ func newRunner(t *testing.T, s setup) *runner {
 	}
 
 	// Every tool that could download something is led to loopback, or told not to.
-	registry := serveRegistry(t)
+	registry := serveRegistry(t, &r.downloads)
 	r.env = slices.Concat([]string{
 		"PATH=" + r.searchPath(), "HOME=" + root + "/home", "LANG=C.UTF-8",
 		"CI=true", "GITHUB_ACTIONS=true", "GITLAB_CI=true", "JENKINS_URL=" + registry, "FCACHE_DIR=" + root + "/cache",

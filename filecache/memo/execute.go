@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"syscall"
 	"time"
 
+	"fcache/filecache"
 	"fcache/filecache/memo/internal/child"
 	"fcache/filecache/memo/internal/facts"
 	"fcache/filecache/memo/internal/inputs"
@@ -57,6 +59,16 @@ type runOptions struct {
 // An error means that the command has not started, and could only run without being recorded.
 func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, error) {
 	r := &run{runOptions: opts}
+	var told observers
+	var recording *trace.Recording
+	if p.Trace {
+		r.search = newInputSearch(p, k.tracing)
+		recording = k.tracing.checker.Record(r.search)
+		recording.Runner = trace.Runner{PathLinks: k.tracing.environment.PathLinks(), StepFiles: k.tracing.environment.StepFiles()}
+		told.traceLog = recording.Log
+	}
+	carried := newCarrying(p, k, filecache.RemoteFirst())
+	carried.restoreFolders(ctx, recording, &r.execution)
 	if p.outputs != nil {
 		var err error
 		if r.outputs, err = p.outputs.Before(wouldBeInput(k)); err != nil {
@@ -66,13 +78,9 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 	r.inputsBefore = snapshotInputs(p, k)
 	r.began = p.now()
 	r.output = newRecorder(p, k, r.began, opts)
-	told := observers{output: r.output.pass}
-	var recording *trace.Recording
-	if p.Trace {
-		r.search = newInputSearch(p, k.tracing)
-		recording = k.tracing.checker.Record(r.search)
-		recording.Runner = trace.Runner{PathLinks: k.tracing.environment.PathLinks(), StepFiles: k.tracing.environment.StepFiles()}
-		told.traceLog = recording.Log
+	told.output = r.output.pass
+	if r.Interrupted {
+		return r, nil
 	}
 	r.execution = execute(ctx, p, k, told)
 
@@ -82,10 +90,16 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 		r.output.close()
 		return nil, r.err
 	}
+	// The folders are saved before the record, so that whoever hits that record finds them for the next step.
+	saves := carried.planSaves(recording, &r.execution)
+	var judging sync.WaitGroup
 	// The trace of a run that will be neither stored nor compared is not worth the hashing of its inputs.
 	if p.Trace && (whyFailed(p, r) == nil || opts.expected != nil) {
-		r.trace, r.traceErr = recording.Result()
+		judging.Go(func() { r.trace, r.traceErr = recording.Result() })
 	}
+	carried.saveFolders(ctx, saves, &r.execution)
+	judging.Wait()
+	r.traceErr = cmp.Or(r.traceErr, saves.whyNotStore)
 	return r, nil
 }
 
@@ -155,6 +169,13 @@ func execute(ctx context.Context, p *plan, k *key, told observers) execution {
 		survivors: watcher.Survivors,
 		signalled: watcher.Signalled,
 		err:       cmp.Or(runErr, stdinErr),
+	}
+}
+
+// endBy notes a signal that came while this process was busy with something else than the command.
+func (e *execution) endBy(signal syscall.Signal) {
+	if signal != 0 {
+		e.Signal, e.Code, e.Interrupted = signal, 128+int(signal), true
 	}
 }
 

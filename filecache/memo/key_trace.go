@@ -54,6 +54,7 @@ func makeTracing(p *plan) (*tracing, error) {
 		Outputs:  p.outputPatterns(),
 		Clean:    p.Clean,
 		Auto:     p.Auto,
+		Carry:    p.Carry,
 		Portable: p.Portable,
 		Anchored: !p.Portable && !p.NoCwd && p.Key == "",
 	}
@@ -102,6 +103,9 @@ func settingsPart(p *plan, checker *trace.Checker) part {
 	settings := []string{format, checker.Tools.Digest(), program, record.Join(sorted(p.Excludes)...), strings.Join(p.outputNames(), "\x00")}
 	for _, flag := range [...]bool{p.Portable, checker.Anchored, p.Clean, p.Auto, p.Auto && p.AllowNetwork} {
 		settings = append(settings, strconv.FormatBool(flag))
+	}
+	if p.Carry {
+		settings = append(settings, "carry")
 	}
 	detail := "from " + program
 	if p.Auto {

@@ -19,6 +19,7 @@ import (
 	"fcache/filecache/memo/internal/outputs"
 	"fcache/filecache/memo/internal/paths"
 	"fcache/filecache/memo/internal/record"
+	"fcache/filecache/memo/internal/saved"
 	"fcache/filecache/memo/internal/spool"
 	"fcache/filecache/memo/internal/stdin"
 	"fcache/internal/oserr"
@@ -34,6 +35,8 @@ type plan struct {
 	program  child.Program    // zero for a Function
 	outputs  *outputs.Set     // nil if none are declared
 	excludes *inputs.Excludes
+	// folderTTL is for the folders that the call carries. It is zero unless the call asks for more than their usual life.
+	folderTTL time.Duration
 	// realCacheDir gives "" if the call has no cache, and is not told where one would be.
 	realCacheDir func() string
 
@@ -49,6 +52,9 @@ func makePlan(cache *filecache.Cache, spec Spec) (*plan, error) {
 	}
 	p := &plan{Spec: withDefaults(spec, cache)}
 	p.realCacheDir = sync.OnceValue(p.resolveCacheDir)
+	if spec.TTL > saved.DefaultTTL {
+		p.folderTTL = spec.TTL
+	}
 	if cache != nil && !cache.Options().Disable {
 		p.cache = cache
 	}

@@ -89,6 +89,7 @@ func (c *Call) hit(ctx context.Context, found lookup) (Result, error) {
 		return c.runUncached(ctx, fmt.Errorf("cannot restore the outputs: %w", err))
 	}
 	countHit(c.plan, found)
+	keepCarried(c.plan, c.key)
 	if found.manifest != nil && found.manifest.isAboutToDrop(found.nearest.listedRun) {
 		_ = putFirst(c.plan, c.key, found.nearest.listedRun, nil, timeLeft(c.plan, found.record)) // the hit does not depend on that
 	}
@@ -229,7 +230,13 @@ func (c *Call) runUncached(ctx context.Context, why error) (Result, error) {
 		return Result{}, err
 	}
 	c.warnOnce(fmt.Errorf("running without the cache: %w", why))
-	ended := execute(ctx, p, c.key, observers{})
+	var ended execution
+	carried := newCarrying(p, c.key, filecache.RemoteFirst())
+	carried.restoreFolders(ctx, nil, &ended)
+	if !ended.Interrupted {
+		ended = execute(ctx, p, c.key, observers{})
+	}
+	carried.saveFolders(ctx, carried.planSaves(nil, &ended), &ended)
 	result := ended.result()
 	result.NotStored = why
 	return result, ended.err

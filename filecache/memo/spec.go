@@ -64,9 +64,15 @@ type Spec struct {
 	Auto bool
 	// AllowNetwork lets Auto store a run that talked to a server. The TTL must then cover what the server gave.
 	AllowNetwork bool
-	NoCwd        bool
-	Portable     bool   // drops the directory and the program
-	Key          string // replaces all of that, though a record must still have the call's scopes and stdin
+	// Carry goes with Trace and Auto. A miss first restores the folders that the command's tools keep their
+	// caches and downloads in, and saves them afterwards; see Save. A hit keeps those folders from expiring.
+	Carry bool
+	// Project is for Carry, and is as in Folders.
+	Project string
+
+	NoCwd    bool
+	Portable bool   // drops the directory and the program
+	Key      string // replaces all of that, though a record must still have the call's scopes and stdin
 
 	// Outputs are files, trees or globs that the command makes. A hit restores
 	// what it wrote there, and needs what it left alone to be the same.
@@ -108,6 +114,9 @@ type Spec struct {
 	// OnMiss is called before the command is run for want of a record.
 	OnMiss func()
 
+	// OnCarry is told of each folder that Carry has restored or saved, or has passed over.
+	OnCarry func(Transfer)
+
 	// ForwardSignals passes this process's signals on while the command runs.
 	// During a hit, such a signal has the restoring of files undone, and is then the Result's Signal.
 	ForwardSignals bool
@@ -136,6 +145,8 @@ func (s *Spec) check() error {
 		return errors.New("a path is empty")
 	case !isPossibleWidth(s.Columns):
 		return errors.New("there can be no such terminal here")
+	case s.Carry && !s.Trace && !s.Auto:
+		return errors.New("--carry needs a trace to tell which folders to carry; add --auto or --trace, or use fcache restore and fcache save")
 	case s.Clean && len(s.Outputs) == 0:
 		return errors.New("--clean removes the outputs, and no --output is given")
 	case len(s.Key) > entry.MaxKey:

@@ -76,7 +76,10 @@ func (a *Audit) Inputs(files []File) error {
 // oldFilesRead returns the files below a folder that were there before the run, and that the run read.
 func oldFilesRead(folder *facts.Path) (files []*facts.Path) {
 	for _, p := range folder.Children() {
-		if p.Before.Kind == disk.File && p.Total().Told.Has(facts.Read) {
+		// In a folder that a restore has made for the command, nothing was there before, as far as the facts go.
+		use := p.Total()
+		wasRestored := p.IsOwn() && use.Tried == 0 && use.Asked.Has(facts.Read) && p.After().Kind == disk.File
+		if p.Before.Kind == disk.File && use.Told.Has(facts.Read) || wasRestored {
 			files = append(files, p)
 		}
 		files = append(files, oldFilesRead(p)...)

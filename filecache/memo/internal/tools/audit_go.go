@@ -22,22 +22,29 @@ type goOutput struct {
 	written int64 // in Unix nanoseconds
 }
 
-func (a *Audit) earlierGoOutputs(cache *facts.Path) (outputs []goOutput) {
+// readGoEntry returns the result that an entry of Go's cache names. That result's file is given from the cache's top.
+func readGoEntry(file string) (output goOutput, isEntry bool) {
 	const entrySize = 256
+	if !strings.HasSuffix(file, "-a") {
+		return goOutput{}, false
+	}
+	// An entry is "v1 ACTION OUTPUT SIZE TIME".
+	fields := strings.Fields(string(readAt(file, 0, entrySize)))
+	if len(fields) != 5 || len(fields[2]) < 2 {
+		return goOutput{}, false
+	}
+	id := fields[2]
+	output.file = id[:2] + "/" + id + "-d"
+	output.size, _ = strconv.ParseInt(fields[3], 10, 64)
+	output.written, _ = strconv.ParseInt(fields[4], 10, 64)
+	return output, true
+}
+
+func (a *Audit) earlierGoOutputs(cache *facts.Path) (outputs []goOutput) {
 	for _, entry := range oldFilesRead(cache) {
-		if !strings.HasSuffix(entry.Name, "-a") {
-			continue
-		}
-		// An entry is "v1 ACTION OUTPUT SIZE TIME".
-		fields := strings.Fields(string(readAt(entry.String(), 0, entrySize)))
-		if len(fields) != 5 || len(fields[2]) < 2 {
-			continue
-		}
-		id := fields[2]
-		output := goOutput{file: cache.String() + "/" + id[:2] + "/" + id + "-d"}
-		output.size, _ = strconv.ParseInt(fields[3], 10, 64)
-		output.written, _ = strconv.ParseInt(fields[4], 10, 64)
-		if output.written < a.began.UnixNano() {
+		output, isEntry := readGoEntry(entry.String())
+		if isEntry && output.written < a.began.UnixNano() {
+			output.file = cache.String() + "/" + output.file
 			outputs = append(outputs, output)
 		}
 	}

@@ -57,7 +57,7 @@ func describeLeftOut(row *Row) string {
 			parts = append(parts, key+": "+asCode(values))
 		}
 	}
-	for _, key := range []string{"cache", "packages", "downloads", "last-run", "ignores"} {
+	for _, key := range []string{"cache", "packages", "downloads", "last-run", "ignores", "builds", "carries", "content-addressed"} {
 		kind, _ := kindOfKey(key)
 		var places []string
 		for _, place := range row.Places {

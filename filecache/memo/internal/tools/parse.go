@@ -125,6 +125,8 @@ func (r *Row) set(key, value string) (err error) {
 		r.OnlyItself, err = units.ParseBool(value)
 	case "interpreter":
 		r.IsInterpreter, err = units.ParseBool(value)
+	case "reads-what-it-uses":
+		r.ReadsWhatItUses, err = units.ParseBool(value)
 	case "makes-way":
 		r.MakesWay, err = units.ParseBool(value)
 	case "check":
@@ -156,6 +158,12 @@ func (r *Row) listOf(key string) *[]string {
 		return &r.UnlessArguments
 	case "options-with-value":
 		return &r.OptionsWithValue
+	case "whole":
+		return &r.Whole
+	case "not-carried":
+		return &r.NotCarried
+	case "unchecked":
+		return &r.Unchecked
 	case "compiles":
 		return &r.Compiles
 	case "not-downloads":

@@ -29,6 +29,11 @@ const (
 	LastRun
 	// Ignored is what a tool comes across and has no use for. What other programs find out there still counts.
 	Ignored
+	// Build is a folder of products, of which the tool remakes whatever is missing. It is a Cache in a call that carries, and otherwise no Place.
+	Build
+	// CarriedWhole and ContentAddressed are no Places to a trace. They name the folders that a call carries; see Carried.
+	CarriedWhole
+	ContentAddressed
 )
 
 func kindOfKey(key string) (kind Kind, isPlace bool) {
@@ -41,6 +46,12 @@ func kindOfKey(key string) (kind Kind, isPlace bool) {
 		return Downloads, true
 	case "ignores":
 		return Ignored, true
+	case "builds":
+		return Build, true
+	case "carries":
+		return CarriedWhole, true
+	case "content-addressed":
+		return ContentAddressed, true
 	case "last-run":
 		return LastRun, true
 	}
@@ -51,6 +62,8 @@ func kindOfKey(key string) (kind Kind, isPlace bool) {
 type PlaceText struct {
 	Kind Kind
 	Text string
+	// isProjects is set for a place that the project's own file names.
+	isProjects bool
 }
 
 func (r *Row) addPlaces(kind Kind, value string) error {
@@ -181,19 +194,26 @@ func variable(name string) string {
 	if value := os.Getenv(name); path.IsAbs(value) {
 		return value
 	}
+	if name == "HOME" {
+		return "/nonexistent"
+	}
+	return defaultOf(name, variable("HOME"))
+}
+
+func defaultOf(name, home string) string {
 	switch name {
 	case "HOME":
-		return "/nonexistent"
+		return home
 	case "TMPDIR":
 		return "/tmp"
 	case "XDG_CACHE_HOME":
-		return variable("HOME") + "/.cache"
+		return home + "/.cache"
 	case "XDG_CONFIG_HOME":
-		return variable("HOME") + "/.config"
+		return home + "/.config"
 	case "XDG_DATA_HOME":
-		return variable("HOME") + "/.local/share"
+		return home + "/.local/share"
 	case "XDG_STATE_HOME":
-		return variable("HOME") + "/.local/state"
+		return home + "/.local/state"
 	}
 	return ""
 }

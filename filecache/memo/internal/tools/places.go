@@ -38,10 +38,16 @@ func (p position) nextName() string { return p.place.names[p.matched] }
 func (p position) isAtLastName() bool { return p.matched == len(p.place.names)-1 }
 
 // Places finds each row's places, by this process's variables. project is real.
-func (t *Table) Places(project string) *Places {
+func (t *Table) Places(project string, isCarrying bool) *Places {
 	all := new(Places)
 	for _, row := range t.rows() {
 		for _, text := range row.Places {
+			if text.Kind == Build && isCarrying {
+				text.Kind = Cache
+			}
+			if text.Kind >= Build {
+				continue
+			}
 			if place := locate(text, project); place != nil {
 				all.add(place, row)
 			}

@@ -26,6 +26,11 @@ type Row struct {
 	ResultIfMet  []string // files whose use shows that the tool's packages, and its caches in the project, are the run's result
 	Checks       []Check
 
+	// These say how the tool's folders are carried from job to job.
+	Whole, NotCarried []string // paths in those folders
+	Unchecked         []string // names of files, and variables with a "$", that the tool does not check its cache against
+	ReadsWhatItUses   bool
+
 	// These say what the tool does not act on, though it sees it.
 	Overlooks []string // names in the folders that it lists
 	// GlancesAt are the names of sources whose size and mtime it has no use for, apart from ExceptGlancesAt.

@@ -50,12 +50,27 @@ func Load(project string) (*Table, error) {
 		t.rows = sync.OnceValue(builtInRows)
 		return t, nil
 	}
-	rows, err := addSettings(builtInRows(), own)
+	rows, err := addOwnSettings(own)
 	if err != nil {
 		return nil, fmt.Errorf("%s:%w", quote.Printable(file), err)
 	}
 	t.rows = func() []*Row { return rows }
 	return t, nil
+}
+
+func addOwnSettings(own []setting) ([]*Row, error) {
+	rows := builtInRows()
+	builtInPlaces := map[*Row]int{}
+	for _, row := range rows {
+		builtInPlaces[row] = len(row.Places)
+	}
+	rows, err := addSettings(rows, own)
+	for _, row := range rows {
+		for i := builtInPlaces[row]; i < len(row.Places); i++ {
+			row.Places[i].isProjects = true
+		}
+	}
+	return rows, err
 }
 
 func builtInRows() []*Row {

@@ -38,7 +38,7 @@ func mustLoad(t *testing.T, content string) *Table {
 func TestARowIsReadAsPeopleTypeIt(t *testing.T) {
 	const plain = "[mytool]\nprograms = mytool other\ncache = ~/.mytool, ~/My Files/x\n"
 	inUTF16, _ := binary.Append([]byte{0xff, 0xfe}, binary.LittleEndian, utf16.Encode([]rune(plain)))
-	want := []PlaceText{{Cache, "~/.mytool"}, {Cache, "~/My Files/x"}}
+	want := []PlaceText{{Cache, "~/.mytool", true}, {Cache, "~/My Files/x", true}}
 	for name, content := range map[string]string{
 		"plain":                          plain,
 		"from Windows":                   "\ufeff" + strings.ReplaceAll(plain, "\n", "\r\n"),
@@ -139,7 +139,7 @@ func TestWhereAPlaceIs(t *testing.T) {
 		"out/t":                {"/p/out/t", "/p/deep/out/t"},
 		"**/out/t":             {"/p/deep/out/t", "/p/t"},
 	} {
-		places := mustLoad(t, "[t]\nprograms = t\ncache = "+text).Places("/p")
+		places := mustLoad(t, "[t]\nprograms = t\ncache = "+text).Places("/p", false)
 		if places.At(c.holds).Place == nil || places.At(c.lacks).Place != nil {
 			t.Errorf("%s must hold %s, and not %s", text, c.holds, c.lacks)
 		}
@@ -165,7 +165,7 @@ func FuzzTable(f *testing.F) {
 		if err != nil && !strings.Contains(err.Error(), FileName) {
 			t.Errorf("the error does not name the file: %v", err)
 		}
-		if err == nil && table.Places("/p").At("/").Place != nil {
+		if err == nil && table.Places("/p", false).At("/").Place != nil {
 			t.Error("the root is a place")
 		}
 	})

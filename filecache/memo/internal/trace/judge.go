@@ -13,10 +13,11 @@ import (
 // judge walks a run's facts once the command has ended, and sorts out its inputs and its effects.
 type judge struct {
 	*Recording
-	run    *facts.Run
-	audit  *tools.Audit
-	tools  toolUse
-	runner runnerUse
+	run     *facts.Run
+	audit   *tools.Audit
+	tools   toolUse
+	runner  runnerUse
+	carried carriedUse
 	// relied has the rows without which the verdict would have been another.
 	relied  tools.Set
 	tracked *gitindex.Paths // nil until it is needed
@@ -76,6 +77,8 @@ func (j *judge) visit(p *facts.Path) (holdsOutput bool) {
 	case where.class == ignored || j.isFetched(p):
 		j.searchTree(p)
 		return false
+	case j.takeAsCarried(p):
+		return j.visitChildren(p)
 	case j.takeAsCache(p) || j.takeAsStepFile(p) || j.isNoInputOnARunner(p):
 		return false
 	}

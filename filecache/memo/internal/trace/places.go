@@ -128,6 +128,7 @@ func (j *judge) takeAsCache(top *facts.Path) bool {
 		return false
 	}
 	j.rely(owners)
+	j.searchIfBuilds(top, owners)
 	for _, p := range found.Inputs {
 		j.addCandidate(j.subjectOf(p))
 	}
@@ -167,7 +168,7 @@ func (j *judge) auditInputs() {
 	if !j.audit.NeedsInputs() {
 		return
 	}
-	var files []tools.File
+	files := j.carried.filesRead
 	for _, in := range j.inputs {
 		if in.Before.Kind == disk.File {
 			files = append(files, j.auditFile(in.Path))
@@ -211,7 +212,7 @@ func (j *judge) holdsDownload(top *facts.Path, owners tools.Set) bool {
 
 // leadsIntoChangedPackages is for a symlink that the command left. After a hit, such a link could lead to nothing.
 func (j *judge) leadsIntoChangedPackages(link *subject) bool {
-	if !j.tools.changedPackages {
+	if !j.tools.changedPackages && !j.Carry {
 		return false
 	}
 	target := link.After().Target

@@ -15,11 +15,17 @@ import (
 
 const processorFile = "/proc/cpuinfo"
 
-// dependsOnProcessor looks at the variables too, since a tool with a warm cache starts no compiler to pass its flags to.
 func (j *judge) dependsOnProcessor() bool {
-	hasReadFile := j.run.KernelFiles[processorFile].Has(facts.Read)
-	return hasReadFile || j.asksForProcessor || slices.ContainsFunc(os.Environ(), j.holdsNativeArgument)
+	return j.run.KernelFiles[processorFile].Has(facts.Read) || j.AsksForProcessor()
 }
+
+// AsksForProcessor looks at the variables too, since a tool with a warm cache starts no compiler to pass its flags to.
+func (r *Recording) AsksForProcessor() bool {
+	return r.asksForProcessor || slices.ContainsFunc(os.Environ(), r.holdsNativeArgument)
+}
+
+// Processor returns a text that stands for this processor's features.
+func Processor() string { return observeProcessor().state }
 
 // DependOnProcessor makes the processor's features an input, unless they are one.
 func (r *Reading) DependOnProcessor() {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync"
 
 	"fcache/filecache/memo/internal/digests"
 	"fcache/filecache/memo/internal/disk"
@@ -35,6 +36,8 @@ type Recording struct {
 	Log *facts.Log
 	// Runner may be set at any time before Result.
 	Runner Runner
+	// Carried must be set before Result, if the Rules have Carry.
+	Carried Carried
 
 	searcher Searcher
 	places   *tools.Places
@@ -46,6 +49,9 @@ type Recording struct {
 	rowsOfProgram map[string]tools.Set
 	// asksForProcessor is set once a program has been given one of the nativeArguments.
 	asksForProcessor bool
+
+	// finish ends the Log.
+	finish func() (*facts.Run, error)
 
 	index     *digests.Index
 	inspector *inspector
@@ -63,7 +69,7 @@ func (c *Checker) Record(searcher Searcher) *Recording {
 	r := &Recording{
 		Checker:         c,
 		searcher:        searcher,
-		places:          c.Tools.Places(c.Project),
+		places:          c.Tools.Places(c.Project, c.Carry),
 		dependencies:    c.Tools.Gather(c.Tools.All(), func(row *tools.Row) []string { return row.Dependencies }),
 		nativeArguments: c.Tools.NativeArguments(),
 		rowsOfActor:     []tools.Set{""},
@@ -73,6 +79,7 @@ func (c *Checker) Record(searcher Searcher) *Recording {
 	}
 	r.inspector = newInspector(r.index)
 	r.Log = facts.NewLog(facts.Options{Dir: c.Dir, Top: c.Project, Umask: c.Umask, Guide: r})
+	r.finish = sync.OnceValues(r.Log.Finish)
 	return r
 }
 
@@ -85,6 +92,10 @@ func (r *Recording) ActorOf(program facts.Program, parent facts.Actor) facts.Act
 		always = earlier.Intersection(rows)
 	}
 	r.rowsOfProgram[program.File] = always
+	return r.actorWith(rows)
+}
+
+func (r *Recording) actorWith(rows tools.Set) facts.Actor {
 	if known := slices.Index(r.rowsOfActor, rows); known >= 0 {
 		return facts.Actor(known)
 	}

@@ -38,7 +38,7 @@ type Unaccounted struct {
 
 // Result is for when the command has ended. An error says why the run cannot be stored.
 func (r *Recording) Result() (*Result, error) {
-	run, err := r.Log.Finish()
+	run, err := r.finish()
 	if err != nil {
 		return nil, fmt.Errorf("the command could not be traced to the end: %w", err)
 	}
@@ -47,6 +47,7 @@ func (r *Recording) Result() (*Result, error) {
 	j.refuseKernelSettings()
 	j.gatherToolUse()
 	j.gatherRunnerUse()
+	j.gatherCarriedUse()
 	j.visit(run.Root)
 	j.auditInputs()
 	if j.refusal != nil {

@@ -25,6 +25,8 @@ type Rules struct {
 	Clean bool
 	// Auto says that a hit makes all that the command left in the project.
 	Auto bool
+	// Carry says that the tools' folders are restored before the command runs.
+	Carry bool
 	// Portable asks for conditions that can hold in another clone.
 	Portable bool
 	// Anchored is set if the call's key holds Dir.
