@@ -7,6 +7,8 @@ import (
 	"os"
 	"syscall"
 
+	"fcache/filecache/internal/osfs"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -33,7 +35,11 @@ func stateOf(stream *os.File) State {
 func stateOfDescriptor(fd int) State {
 	const noWait = 0
 	polled := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}
-	if _, err := unix.Poll(polled, noWait); err != nil {
+	err := osfs.IgnoringEINTR(func() error { // Go's own signals interrupt even a poll that does not wait
+		_, err := unix.Poll(polled, noWait)
+		return err
+	})
+	if err != nil {
 		return Flowing
 	}
 	waiting, err := unix.IoctlGetInt(fd, ioctlBytesWaiting)
