@@ -114,19 +114,23 @@ func settingsPart(p *plan, checker *trace.Checker) part {
 	return part{name: "trace", value: record.Join(settings...), detail: detail}
 }
 
+func traceKey(texts ...string) string {
+	return manifestPrefix + hex.EncodeToString([]byte(digest(record.Join(texts...))))
+}
+
 // rosterName is for a traced call. A portable call's key holds no directory, so each package of a monorepo gets its folder in the project here.
 func (k *key) rosterName() string {
-	return manifestPrefix + hex.EncodeToString([]byte(digest(record.Join(k.name, k.tracing.settings.value, k.tracing.folder))))
+	return traceKey(k.name, k.tracing.settings.value, k.tracing.folder)
 }
 
 // manifestName is for a traced call.
 func (k *key) manifestName() string {
-	return manifestPrefix + hex.EncodeToString([]byte(digest(record.Join(k.rosterName(), k.tracing.variablesDigest()))))
+	return traceKey(k.rosterName(), k.tracing.variablesDigest())
 }
 
 // proofOf returns the digest of all that a traced record depends on. The record holds it too, since Spec.Key may fix its name.
 func proofOf(k *key, s *setting, reading *trace.Reading) string {
-	umask := strconv.Itoa(int(k.tracing.checker.Umask))
+	umask := strconv.Itoa(int(k.tracing.checker.Umask)) // the call's own; the setting has the recorded run's
 	return digest(record.Join(k.manifestName(), reading.Digest(), k.tracing.environment.Digest(s.use), s.encode(), umask))
 }
 
@@ -143,10 +147,10 @@ func (k *key) claimName() string {
 	if k.tracing == nil {
 		return k.name
 	}
-	return manifestPrefix + hex.EncodeToString([]byte(digest(record.Join(k.manifestName(), k.tracing.checkout()))))
+	return traceKey(k.manifestName(), k.tracing.checkout())
 }
 
-// describeCheckout returns a text that is the same in each clone of one commit. The index stands in for a commit that cannot be found.
+// describeCheckout returns a text that is the same in each clone of one commit. It holds the index too, since HEAD may name no commit yet.
 func describeCheckout(project string) string {
 	repository, isFound := gitindex.Find(project)
 	if !isFound {

@@ -130,7 +130,7 @@ func searchResult(p *plan, t *tracing, r *run, files []resultFile) (holdsProject
 			values[name] = newFinder(value)
 		}
 		for name := range t.environment.StepFiles() {
-			values[name] = newFinder(telling(os.Getenv(name)))
+			values[name] = newFinder(tellingPart(os.Getenv(name)))
 		}
 	}
 	if len(values) > 0 {
@@ -144,8 +144,8 @@ func searchResult(p *plan, t *tracing, r *run, files []resultFile) (holdsProject
 	return project.found, stamped
 }
 
-// telling returns a file's name if that is long enough to be in no result by chance, and otherwise the file's whole path.
-func telling(file string) string {
+// tellingPart returns a file's name if that is long enough to be in no result by chance, and otherwise the file's whole path.
+func tellingPart(file string) string {
 	const longName = 16
 	if name := filepath.Base(file); len(name) >= longName {
 		return name
