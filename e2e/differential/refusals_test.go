@@ -63,11 +63,11 @@ var refusals = []struct {
 		return !r.hasRoot && mustBeRead && !isReadable(r.after[p])
 	}},
 	{"it changed, moved or linked a file that its user could not read", func(r unstoredRun, p string) bool {
-		return !r.hasRoot && r.before[p].kind == file && !isReadable(r.before[p]) && r.did(alters|moves, p)
+		return !r.hasRoot && r.before[p].kind == file && !isReadable(r.before[p]) && (r.did(alters|moves, p) || r.triedUnidentified(moves, p))
 	}},
 	{"it changed the mode of a folder, or tried to remove one, that its user cannot search", func(r unstoredRun, p string) bool {
 		isClosedFolder := !r.hasRoot && r.before[p].kind == folder && !isReadable(r.before[p])
-		return isClosedFolder && (r.did(alters|makes, p) || r.triedToRemoveUnidentified(p))
+		return isClosedFolder && (r.did(alters|makes, p) || r.triedUnidentified(makes, p))
 	}},
 	{"it made the project's top read-only", func(r unstoredRun, p string) bool {
 		return !r.hasRoot && p == r.project(r.state.work) && r.changed(p) && r.after[p].mode&0o300 != 0o300
@@ -87,12 +87,12 @@ func (r unstoredRun) timesMoved(p string) (count int) {
 	return count
 }
 
-// triedToRemoveUnidentified reports whether a step tried to remove a folder by a path that the audit could not
+// triedUnidentified reports whether a step tried to use a file by a path that the audit could not
 // follow, such as d/../d where d may not be searched. fcache follows such a path, since the command may have more rights.
-func (r unstoredRun) triedToRemoveUnidentified(p string) bool {
+func (r unstoredRun) triedUnidentified(u use, p string) bool {
 	for at, f := range r.named {
 		s := r.program.steps[at.step]
-		if f.inode != 0 || s.use(at.operand)&makes == 0 {
+		if f.inode != 0 || s.use(at.operand)&u == 0 {
 			continue
 		}
 		if r.before.resolve(r.state.work+"/"+s.operands[at.operand], r.world) == p {

@@ -19,14 +19,14 @@ func TestASignalDoesNotMakeASilentPipeFlow(t *testing.T) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	thread := unix.Gettid()
-	var signals atomic.Int32
-	const enough = 20_000
+	var isOver atomic.Bool
+	defer isOver.Store(true)
 	go func() {
-		for signals.Add(1) < enough {
+		for !isOver.Load() {
 			_ = unix.Tgkill(os.Getpid(), thread, unix.SIGURG)
 		}
 	}()
-	for signals.Load() < enough {
+	for range 200_000 {
 		if state := stateOf(readEnd); state != Silent {
 			t.Fatalf("the state is %d", state)
 		}
