@@ -23,8 +23,7 @@ func MaxAge(d time.Duration) ReadOption {
 }
 
 // AcceptExpired serves an entry until d past its expiry. Info.Expired tells whether the entry has expired.
-//
-// It is exported for package memo, which may replay an old record if a command fails.
+// With Never, it serves any entry that is still there.
 func AcceptExpired(d time.Duration) ReadOption {
 	return func(o readOptions) readOptions {
 		o.grace = max(d, 0)
@@ -62,16 +61,43 @@ func RemoteFirst() ReadOption {
 type WriteOption func(writeOptions) writeOptions
 
 type writeOptions struct {
-	ttl      time.Duration
-	ifAbsent bool
-	record   *Record
-	began    time.Time
+	ttl          time.Duration
+	until        time.Time
+	ifAbsent     bool
+	notEmpty     bool
+	allowExpired bool
+	record       *Record
+	began        time.Time
 }
 
 // TTL gives the entry its own lifetime, in place of the cache's Timeout. Zero gives it none.
 func TTL(d time.Duration) WriteOption {
 	return func(o writeOptions) writeOptions {
 		o.ttl = d
+		return o
+	}
+}
+
+// Until makes the entry expire at a time, in place of the cache's Timeout. With a TTL too, the earlier end counts. It is for Set, SetFrom and Create.
+func Until(t time.Time) WriteOption {
+	return func(o writeOptions) writeOptions {
+		o.until = t
+		return o
+	}
+}
+
+// NotEmpty makes Set, SetFrom or Commit fail with ErrEmpty if the value is empty. The old value then stays.
+func NotEmpty() WriteOption {
+	return func(o writeOptions) writeOptions {
+		o.notEmpty = true
+		return o
+	}
+}
+
+// AllowExpired lets Touch renew an expired entry that is still there.
+func AllowExpired() WriteOption {
+	return func(o writeOptions) writeOptions {
+		o.allowExpired = true
 		return o
 	}
 }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"time"
 
+	"fcache/filecache/internal/cachedir"
 	"fcache/filecache/internal/lock"
+	"fcache/filecache/internal/osfs"
 	"fcache/filecache/internal/sharing"
 )
 
@@ -69,6 +71,7 @@ func (c *Cache) Claim(ctx context.Context, key string) (*Claim, error) {
 		claim.Abandon() // so that the other goroutines do not wait behind a Claim that holds nothing
 		return claim, nil
 	}
+	claim.locks.NoteHolder(claim.loc.id, c.now())
 	if c.writesRemoteNow() {
 		claim.lease = c.remote.Lease(key)
 		poll(ctx, leasePollInterval, claim.lease.Try)
@@ -151,6 +154,36 @@ func (cl *Claim) releaseLocally(finished bool) {
 		_ = cl.locks.Close()
 	}
 	cl.turn.End(finished)
+}
+
+// Claimant is who has a key's Claim.
+type Claimant struct {
+	// Process is the ID that the process has on its own machine. It is zero if it is not known, and then so is Since.
+	Process int
+	Since   time.Time
+}
+
+// Claimant returns who has a key's Claim among the users of this directory. It reports false if nobody has.
+//
+// It is exported for package memo, whose callers say for whom they wait.
+func (c *Cache) Claimant(key string) (who Claimant, isClaimed bool) {
+	loc, err := c.locate(key)
+	if _, absent := osfs.Lstat(c.dir.MetaPath(cachedir.LockFile)); err != nil || absent != nil {
+		return Claimant{}, false
+	}
+	locks, err := lock.Open(c.dir)
+	if err != nil {
+		return Claimant{}, false
+	}
+	defer locks.Close()
+	// The lock is shared, so that two who ask do not take each other for the Claimant.
+	if free, err := locks.Lock(lock.Offset(lock.Compute, loc.id), osfs.TryShared); free || err != nil {
+		return Claimant{}, false
+	}
+	if holder := locks.Holder(loc.id); holder.Process != 0 {
+		who = Claimant{Process: holder.Process, Since: time.Unix(0, holder.Since)}
+	}
+	return who, true
 }
 
 // RefreshDue reports whether to compute a key ahead of its expiry: nobody on this

@@ -26,6 +26,8 @@ var (
 	// ErrExists is for a write with IfAbsent that found a fresh entry, and for a
 	// write with Began that found the entry of a run that began later.
 	ErrExists = errors.New("a fresh entry exists")
+	// ErrEmpty is for a write with NotEmpty.
+	ErrEmpty = errors.New("the value is empty")
 	// ErrTooLarge is for an entry that alone would pass MaxSize.
 	ErrTooLarge = errors.New("value is larger than max-size")
 	// ErrOverflow is for an Incr whose result does not fit 64 bits.

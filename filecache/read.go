@@ -62,6 +62,15 @@ func (c *Cache) Open(key string, options ...ReadOption) (*Reader, error) {
 	return r, err
 }
 
+// OpenAnyAge is Open, but failing a fresh entry it opens the newest expired one that is still there.
+func (c *Cache) OpenAnyAge(key string, options ...ReadOption) (*Reader, error) {
+	options = append(slices.Clip(options), AcceptExpired(Never))
+	if isFresh, _ := c.Has(key, LocalOnly()); !isFresh {
+		options = append(options, RemoteFirst())
+	}
+	return c.Open(key, options...)
+}
+
 // openLocalOrRemote opens this machine's entry. It asks the remote if that is a miss,
 // or if the options put the remote first.
 func (c *Cache) openLocalOrRemote(loc location, opts readOptions) (*Reader, error) {

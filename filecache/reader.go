@@ -63,6 +63,11 @@ func (r *Reader) CopyN(w io.Writer, n int64) (int64, error) {
 	return n, err
 }
 
+// Value reads the value from its start, whatever Read has taken.
+func (r *Reader) Value() *io.SectionReader {
+	return io.NewSectionReader(&r.file, 0, r.file.Header.ValueSize)
+}
+
 // Attachment returns what a record holds beside its value. A plain value's attachment is empty.
 //
 // It is exported for package memo, which defines what the bytes mean.

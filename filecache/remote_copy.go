@@ -131,8 +131,8 @@ func (c *Cache) copyDownload(w *Writer, download sharing.Download) error {
 	return w.seal()
 }
 
-// openDownload opens the remote's entry without storing it here. It returns a miss unless the entry is fresh.
-func (c *Cache) openDownload(loc location, download sharing.Download) (*Reader, error) {
+// openDownload opens the remote's entry without storing it here. It returns a miss unless the options accept the entry.
+func (c *Cache) openDownload(loc location, download sharing.Download, accepted readOptions) (*Reader, error) {
 	head := download.Head
 	if head == nil {
 		return nil, miss(fs.ErrNotExist)
@@ -142,7 +142,7 @@ func (c *Cache) openDownload(loc location, download sharing.Download) (*Reader, 
 	if head.Lifetime() != c.opts.Timeout && c.opts.Naming != keyhash.Cache2File {
 		head.TTL = head.Lifetime()
 	}
-	w, r, err := c.receive(loc, download, readOptions{})
+	w, r, err := c.receive(loc, download, accepted)
 	w.closeIfOpen() // r keeps the removed temp file open
 	return r, err
 }

@@ -8,6 +8,7 @@ import (
 
 	"fcache/filecache/internal/entry"
 	"fcache/filecache/internal/jobs"
+	"fcache/filecache/internal/usage"
 	"fcache/internal/quote"
 )
 
@@ -29,6 +30,9 @@ type Filter struct {
 	// Record.Scope does, and then any one of them will do.
 	Scope     string
 	OlderThan time.Duration
+	// UnusedFor chooses the entries that have been neither read nor written for so long. A read with Peek does not count.
+	// Only the reads of this directory are known, so it does not go with AlsoRemote.
+	UnusedFor time.Duration
 	Command   string // the first words of a record's command, as a shell would split them
 }
 
@@ -54,8 +58,17 @@ type Report struct {
 // Each entry is tested and removed under its lock. So a value that is written
 // meanwhile is removed only if that new value passes the filter.
 func (c *Cache) RemoveAll(filter Filter, opts RemoveOptions) (Report, error) {
-	if filter.OlderThan < 0 {
+	switch {
+	case filter.OlderThan < 0:
 		return Report{}, errors.New("OlderThan is negative")
+	case filter.UnusedFor < 0:
+		return Report{}, errors.New("UnusedFor is negative")
+	case filter.UnusedFor > 0 && opts.AlsoRemote:
+		return Report{}, errors.New("nothing removed: a remote does not tell when its entries were last used; drop --also-remote, or go by --older-than")
+	}
+	var uses *usage.State
+	if filter.UnusedFor > 0 {
+		uses = c.usage.read()
 	}
 	var touched jobs.Set
 	if filter.KeyCached || filter.Untouched {
@@ -66,7 +79,7 @@ func (c *Cache) RemoveAll(filter Filter, opts RemoveOptions) (Report, error) {
 		}
 	}
 	choose := func(found *scannedEntry, key func() string) (bool, error) {
-		if !filter.passesByKey(found.id, key, touched) {
+		if !filter.passesByKey(found.id, key, touched) || filter.wasUsedLately(found, uses) {
 			return false, nil
 		}
 		return filter.passesByHeader(found)
@@ -95,10 +108,20 @@ func (f *Filter) passesByKey(id uint64, key func() string, touched jobs.Set) boo
 	return f.Prefix == "" || strings.HasPrefix(key(), f.Prefix)
 }
 
+// wasUsedLately goes by the usage, which is nil unless the filter has UnusedFor.
+func (f *Filter) wasUsedLately(found *scannedEntry, uses *usage.State) bool {
+	if uses == nil {
+		return false
+	}
+	row := uses.Find(found.id)
+	return row != nil && addDuration(row.LastUse, f.UnusedFor) > found.now
+}
+
 // passesByHeader tests the fields of the filter that need an entry's header. If none
 // of them is set, even a file that cannot be read passes.
 func (f *Filter) passesByHeader(found *scannedEntry) (bool, error) {
-	asksAboutAge := f.Expired || f.OlderThan != 0
+	leastAge := max(f.OlderThan, f.UnusedFor)
+	asksAboutAge := f.Expired || leastAge != 0
 	asksAboutRecord := f.Scope != "" || f.Command != ""
 	switch {
 	case !asksAboutAge && !asksAboutRecord:
@@ -107,7 +130,7 @@ func (f *Filter) passesByHeader(found *scannedEntry) (bool, error) {
 		return false, found.readErr
 	case f.Expired && !found.life.isOver(found.now):
 		return false, nil
-	case f.OlderThan != 0 && !found.life.hasReachedAge(f.OlderThan, found.now):
+	case leastAge != 0 && !found.life.hasReachedAge(leastAge, found.now):
 		return false, nil
 	}
 	return matchesRecord(&found.file.Header, f.Scope, f.Command), nil

@@ -11,26 +11,32 @@ import (
 )
 
 // Touch restarts a fresh entry's life, with a new TTL if one is given. Without
-// a fresh entry it returns a miss.
+// a fresh entry it returns a miss, unless AllowExpired finds an expired one.
 func (c *Cache) Touch(key string, options ...WriteOption) error {
+	opts := applyOptions(options)
+	var accepted readOptions
+	if opts.allowExpired {
+		accepted.grace = Never
+	}
 	// Open also fetches an entry that only the remote has.
-	r, err := c.Open(key, Peek())
+	r, err := c.Open(key, Peek(), AcceptExpired(accepted.grace))
 	if err != nil {
 		return err
 	}
 	_ = r.Close()
 	defer c.tidy()
-	rn := renewal{c: c, loc: r.loc, newTTL: applyOptions(options).ttl}
+	rn := renewal{c: c, loc: r.loc, accepted: accepted, newTTL: opts.ttl}
 	defer rn.close()
 	return rn.run()
 }
 
 // renewal is one call of Touch.
 type renewal struct {
-	c      *Cache
-	loc    location
-	newTTL time.Duration // zero to keep the entry's own
-	w      *Writer       // the latest copy of the entry, if one was made
+	c        *Cache
+	loc      location
+	accepted readOptions
+	newTTL   time.Duration // zero to keep the entry's own
+	w        *Writer       // the latest copy of the entry, if one was made
 }
 
 // run renews the entry under its lock: the remote's if possible, or else this machine's.
@@ -43,7 +49,7 @@ func (rn *renewal) run() error {
 	defer unlock()
 	if c.writesRemoteNow() {
 		// This machine's value may be older than the remote's, or removed there, and must not be sent in its place.
-		old, _, err := c.updateRemote(rn.loc, c.remote.Update, rn.copyWithNewDate)
+		old, _, err := c.updateRemote(rn.loc, rn.accepted, c.remote.Update, rn.copyWithNewDate)
 		old.closeIfOpen()
 		switch {
 		case errors.Is(err, ErrRemote):
@@ -56,7 +62,7 @@ func (rn *renewal) run() error {
 	if rn.newTTL == 0 && rn.redateBareEntry() {
 		return nil
 	}
-	old, err := c.updateLocal(rn.loc, rn.copyWithNewDate)
+	old, err := c.updateLocal(rn.loc, rn.accepted, rn.copyWithNewDate)
 	old.closeIfOpen()
 	return err
 }
@@ -81,7 +87,7 @@ func (rn *renewal) copyWithNewDate(old *Reader) (*Writer, error) {
 // redateBareEntry renews a fresh bare entry by setting its mtime, which needs no copy. It reports whether it could.
 func (rn *renewal) redateBareEntry() bool {
 	c := rn.c
-	r, err := c.openLocal(rn.loc, readOptions{})
+	r, err := c.openLocal(rn.loc, rn.accepted)
 	if err != nil {
 		return false
 	}

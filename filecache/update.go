@@ -33,10 +33,10 @@ func (c *Cache) lockAndUpdate(loc location, decide decision) (old *Reader, err e
 	}
 	defer unlock()
 	if c.remote != nil {
-		old, _, err = c.updateRemote(loc, c.remote.Update, decide)
+		old, _, err = c.updateRemote(loc, readOptions{}, c.remote.Update, decide)
 		return old, err
 	}
-	return c.updateLocal(loc, decide)
+	return c.updateLocal(loc, readOptions{}, decide)
 }
 
 // sealedEntry asks for a decision, and seals the Writer that comes of it.
@@ -50,11 +50,11 @@ func (decide decision) sealedEntry(old *Reader) (*Writer, error) {
 
 // updateLocal decides on this machine's entry. The caller holds the entry's lock,
 // and must close old if it is not nil, even after an error.
-func (c *Cache) updateLocal(loc location, decide decision) (old *Reader, err error) {
+func (c *Cache) updateLocal(loc location, accepted readOptions, decide decision) (old *Reader, err error) {
 	if err := c.requireSharedLocks(); err != nil {
 		return nil, err
 	}
-	old, err = c.openLocal(loc, readOptions{})
+	old, err = c.openLocal(loc, accepted)
 	if unlessMiss(err) != nil {
 		return nil, err
 	}
@@ -70,12 +70,12 @@ type remoteSwap func(key string, decide sharing.Decision) (stored bool, err erro
 
 // updateRemote is updateLocal, but decides on the remote's entry. Once the remote has
 // taken the new entry, it stores that entry here too.
-func (c *Cache) updateRemote(loc location, swap remoteSwap, decide decision) (old *Reader, stored bool, err error) {
+func (c *Cache) updateRemote(loc location, accepted readOptions, swap remoteSwap, decide decision) (old *Reader, stored bool, err error) {
 	var w *Writer
 	stored, err = swap(loc.key, func(current sharing.Download) (sharing.Upload, error) {
 		old.closeIfOpen() // from an earlier try, which another machine beat
 		var err error
-		old, err = c.openDownload(loc, current)
+		old, err = c.openDownload(loc, current, accepted)
 		if unlessMiss(err) != nil {
 			return sharing.Upload{}, err
 		}
@@ -173,7 +173,7 @@ func (c *Cache) lockAndAmend(loc location, opts readOptions, decide decision) er
 	}
 	defer unlock()
 	if c.writesRemoteNow() && !opts.localOnly {
-		old, stored, err := c.updateRemote(loc, c.remote.OfferChange, decide)
+		old, stored, err := c.updateRemote(loc, readOptions{}, c.remote.OfferChange, decide)
 		old.closeIfOpen()
 		if errors.Is(err, ErrRemote) { // the remote's entry broke off
 			c.remote.GoOnWithout(err, "the entry stays on this machine")

@@ -1,6 +1,7 @@
 package filecache
 
 import (
+	"cmp"
 	"io"
 
 	"fcache/filecache/internal/entry"
@@ -41,6 +42,9 @@ func (c *Cache) SetFrom(key string, r io.Reader, options ...WriteOption) error {
 func (c *Cache) Create(key string, options ...WriteOption) (*Writer, error) {
 	opts := applyOptions(options)
 	header := entry.Header{TTL: opts.ttl}
+	if !opts.until.IsZero() {
+		header.TTL = cmp.Or(header.TTL, Never) // sealing shortens it
+	}
 	kind := plainValue
 	if record := opts.record; record != nil {
 		kind = commandRecord
@@ -54,7 +58,9 @@ func (c *Cache) Create(key string, options ...WriteOption) (*Writer, error) {
 		return w, err
 	}
 	w.ifAbsent = opts.ifAbsent
+	w.notEmpty = opts.notEmpty
 	w.began = opts.began
+	w.until = opts.until
 	return w, nil
 }
 
@@ -62,6 +68,9 @@ func (c *Cache) Create(key string, options ...WriteOption) (*Writer, error) {
 func (w *Writer) Commit() error {
 	defer w.Close()
 	c := w.c
+	if w.notEmpty && w.err == nil && w.header.ValueSize == 0 {
+		return ErrEmpty
+	}
 	if c.opts.Disable {
 		return w.err
 	}

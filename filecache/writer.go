@@ -30,7 +30,9 @@ type Writer struct {
 	loc      location
 	kind     entryKind
 	ifAbsent bool      // see IfAbsent
+	notEmpty bool      // see NotEmpty
 	began    time.Time // see Began; zero without it
+	until    time.Time // see Until; zero without it
 	// The header's sizes and checksum grow with each Write. Its Written stays zero until seal, unless the entry is backdated.
 	header entry.Header
 
@@ -81,13 +83,13 @@ func (w *Writer) Write(p []byte) (int, error) {
 	if w.err != nil {
 		return 0, w.err
 	}
-	if w.c.opts.Disable {
-		return len(p), nil
-	}
 	if w.inAttachment {
 		w.header.AttachmentSize += int64(len(p))
 	} else {
 		w.header.ValueSize += int64(len(p))
+	}
+	if w.c.opts.Disable {
+		return len(p), nil
 	}
 	w.header.BodySum = entry.Sum(w.header.BodySum, p)
 	w.err = w.bufferOrWrite(p)
@@ -250,6 +252,10 @@ func (w *Writer) completeFile() error {
 	mustSetModTime := backdated || w.c.opts.Now != nil || w.file != nil
 	if !backdated {
 		w.header.Written = w.c.now()
+	}
+	if !w.until.IsZero() {
+		left := w.until.Sub(time.Unix(0, w.header.Written))
+		w.header.TTL = min(w.header.TTL, max(left, shortestTTL))
 	}
 	if w.file == nil {
 		if err := w.createFile(); err != nil {
