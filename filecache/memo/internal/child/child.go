@@ -47,7 +47,14 @@ type Command struct {
 	Columns int
 	// ForwardSignals passes the signals that this process gets on to the command.
 	ForwardSignals bool
+	// TimeLimit, if set, is when to end the command and all that it has started.
+	TimeLimit time.Duration
+	// Mark goes with TimeLimit. It is a text in Env that no other command's environment has, by which orphans are found.
+	Mark string
 }
+
+// TimedOutCode is the exit code of a command that has reached its TimeLimit, as with timeout(1).
+const TimedOutCode = 124
 
 // Exit is how a command ended.
 type Exit struct {
@@ -61,6 +68,7 @@ type Outcome struct {
 	Took        time.Duration
 	Started     bool
 	Interrupted bool // by a signal, ctx, or a reader that left
+	TimedOut    bool
 	LeftOpen    bool // a process that outlives the command holds its output
 	Abandoned   bool // the caller is not taking output any more
 }
@@ -90,6 +98,9 @@ func (c *Command) Run(ctx context.Context) (outcome Outcome, err error) {
 		signals.watchTerminal()
 	}
 	s := supervisor{process: p, relay: signals, isProgram: isProgram, exited: p.exited, outputEnded: output}
+	if c.TimeLimit > 0 {
+		s.timeIsUp = time.After(c.TimeLimit)
+	}
 	s.wait(ctx)
 	outcome, err = s.result(ctx)
 	outcome.Started = true

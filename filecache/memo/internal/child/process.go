@@ -14,7 +14,9 @@ import (
 // process is a running Program or Function.
 type process struct {
 	signal func(syscall.Signal)
-	exited chan struct{}
+	// endFamily ends the process and all that it has started. It is for a time limit.
+	endFamily func()
+	exited    chan struct{}
 	// These are set once exited is closed.
 	exit Exit
 	err  error
@@ -34,6 +36,9 @@ func (c *Command) start(ctx context.Context, stdout, stderr *os.File, releaseOut
 		return nil, err
 	}
 	p := &process{exited: make(chan struct{}), signal: func(s syscall.Signal) { sendSignal(child, s) }}
+	if c.TimeLimit > 0 {
+		p.endFamily = followFamily(child, c.Mark)
+	}
 	go func() {
 		defer close(p.exited)
 		p.exit, p.err = c.awaitExit(child)
@@ -122,6 +127,7 @@ func (c *Command) startFunction(ctx context.Context, stdout, stderr *os.File, re
 	// The end of the caller's ctx reaches the function only through the supervisor, as a signal.
 	ctx, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
 	p := &process{exited: make(chan struct{}), signal: func(s syscall.Signal) { cancel(signalError{s}) }}
+	p.endFamily = func() { p.signal(syscall.SIGTERM) }
 	go func() {
 		defer close(p.exited)
 		defer releaseOutput()

@@ -23,6 +23,7 @@ type supervisor struct {
 	exited      <-chan struct{}
 	outputEnded <-chan outputEnd
 	graceOver   <-chan time.Time
+	timeIsUp    <-chan time.Time
 
 	harderSignals []syscall.Signal // still to be sent, one for each grace period
 	lastReceived  syscall.Signal
@@ -45,11 +46,15 @@ func (s *supervisor) wait(ctx context.Context) {
 			s.terminate(syscall.SIGTERM, syscall.SIGKILL)
 		case received := <-s.relay.signals:
 			s.onSignal(received.(syscall.Signal))
+		case <-s.timeIsUp:
+			s.timeIsUp = nil
+			s.outcome.TimedOut = true
+			s.process.endFamily()
 		case <-s.graceOver:
 			s.onGraceOver()
 		}
 		// After an interruption, output that is stuck must not hold Run up for ever.
-		if s.hasExited() && s.outcome.Interrupted && s.graceOver == nil {
+		if s.hasExited() && (s.outcome.Interrupted || s.outcome.TimedOut) && s.graceOver == nil {
 			s.graceOver = time.After(gracePeriod)
 		}
 	}
@@ -60,6 +65,7 @@ func (s *supervisor) hasExited() bool { return s.exited == nil }
 func (s *supervisor) onExit() {
 	s.exited = nil
 	s.exitedAt = time.Now()
+	s.timeIsUp = nil
 	s.harderSignals = nil
 }
 
@@ -118,6 +124,9 @@ func (s *supervisor) result(ctx context.Context) (Outcome, error) {
 	signalCostOutput := outcome.Abandoned && s.lastReceived != 0
 	if signalCostOutput && outcome.Signal == 0 { // the command's own exit code could pass for a success
 		outcome.Exit = killedBy(s.lastReceived)
+	}
+	if outcome.TimedOut && !outcome.Interrupted {
+		outcome.Exit = Exit{Code: TimedOutCode}
 	}
 	var ctxErr error
 	if outcome.Interrupted {
