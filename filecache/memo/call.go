@@ -68,6 +68,9 @@ func (c *Call) Input() (*os.File, error) {
 	if keyed.overflow != nil {
 		return nil, keyed.overflow
 	}
+	if keyed.file != nil {
+		return keyed.file.File, nil
+	}
 	return keyed.spool.File()
 }
 
@@ -78,6 +81,9 @@ func (c *Call) HasInput() bool { return c.plan.hasUnkeyedStdin() }
 func (c *Call) Forget() error {
 	if c.uncached != nil {
 		return c.uncached
+	}
+	if err := removeFailure(c.plan, c.key); err != nil {
+		return err
 	}
 	if c.plan.Trace {
 		return forgetTraced(c.plan, c.key)

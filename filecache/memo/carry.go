@@ -164,7 +164,7 @@ type savePlan struct {
 // planSaves takes all that the saves need from a recording, which may be nil.
 func (c *carrying) planSaves(recording *trace.Recording, e *execution) (todo savePlan) {
 	// A tool that a signal has ended may have left half a file, and whoever sent the signal is waiting.
-	if c == nil || !e.Started || e.Signal != 0 || e.Interrupted {
+	if c == nil || !e.Started || e.Signal != 0 || e.Interrupted || e.TimedOut {
 		return savePlan{}
 	}
 	todo.isDue = true

@@ -55,16 +55,27 @@ func heldMarker(keyName string) string {
 	return envnames.Held + "=" + os.Getenv(envnames.Held) + heldMark(keyName)
 }
 
-// commandEnvironment returns the caller's environment. If the call has a key, the
-// environment is marked with it, so that the command does not wait for itself.
-func commandEnvironment(k *key, isTraced bool) []string {
-	if k == nil {
+// commandEnvironment returns the caller's environment, with one more mark, which may be empty. If the
+// call has a key, the environment is marked with that too, so that the command does not wait for itself.
+func commandEnvironment(k *key, isTraced bool, mark string) []string {
+	if k != nil {
+		mark += heldMark(k.name)
+	}
+	if isTraced {
+		mark += envnames.TracedMark
+	}
+	if mark == "" {
 		return os.Environ()
 	}
-	marker := heldMarker(k.name)
-	if isTraced {
-		marker += envnames.TracedMark
-	}
 	isHeld := func(variable string) bool { return strings.HasPrefix(variable, envnames.Held+"=") }
-	return append(slices.DeleteFunc(os.Environ(), isHeld), marker)
+	return append(slices.DeleteFunc(os.Environ(), isHeld), envnames.Held+"="+os.Getenv(envnames.Held)+mark)
+}
+
+// UnderWay returns who is running the command among the users of the cache directory. It reports false if nobody is.
+// While this call waits, that may be the call itself, which then waits for another machine.
+func (c *Call) UnderWay() (who filecache.Claimant, isRunning bool) {
+	if c.uncached != nil {
+		return filecache.Claimant{}, false
+	}
+	return c.plan.cache.Claimant(c.key.claimName())
 }

@@ -5,8 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
+	"strconv"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -18,6 +21,7 @@ import (
 	"fcache/filecache/memo/internal/stdin"
 	"fcache/filecache/memo/internal/trace"
 	"fcache/filecache/memo/internal/watch"
+	"fcache/internal/units"
 )
 
 // execution is how a command ended, recorded or not.
@@ -28,7 +32,9 @@ type execution struct {
 	servers, survivors []string
 	// signalled are the other processes that a traced command sent a signal.
 	signalled []string
-	err       error // the command could not start, or its streams failed
+	// isEmpty is set if the call has NotEmpty, and the command would have succeeded with no stdout.
+	isEmpty bool
+	err     error // the command could not start, or its streams failed
 }
 
 // run is what a recorded run did.
@@ -38,7 +44,9 @@ type run struct {
 	began        time.Time
 	output       *recorder        // stdout and stderr; it must be closed
 	inputsBefore *inputs.Snapshot // taken just before the command began
-	outputs      *outputs.Run     // nil if none are declared
+	// argumentFiles is how the files that the arguments name stood then.
+	argumentFiles []argumentFile
+	outputs       *outputs.Run // nil if none are declared
 
 	// The run of a traced call has a search. Unless the run has failed, it also has one of trace and traceErr.
 	search   *inputSearch
@@ -76,6 +84,7 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 		}
 	}
 	r.inputsBefore = snapshotInputs(p, k)
+	r.argumentFiles = findArgumentFiles(p)
 	r.began = p.now()
 	r.output = newRecorder(p, k, r.began, opts)
 	told.output = r.output.pass
@@ -94,7 +103,7 @@ func recordRun(ctx context.Context, p *plan, k *key, opts runOptions) (*run, err
 	saves := carried.planSaves(recording, &r.execution)
 	var judging sync.WaitGroup
 	// The trace of a run that will be neither stored nor compared is not worth the hashing of its inputs.
-	if p.Trace && (whyFailed(p, r) == nil || opts.expected != nil) {
+	if p.Trace && (whyFailed(p, r) == nil || opts.expected != nil || p.RetryAfter > 0) {
 		judging.Go(func() { r.trace, r.traceErr = recording.Result() })
 	}
 	carried.saveFolders(ctx, saves, &r.execution)
@@ -132,16 +141,32 @@ func execute(ctx context.Context, p *plan, k *key, told observers) execution {
 	if err != nil {
 		return execution{err: err}
 	}
+	mark := ""
+	if p.TimeLimit > 0 {
+		mark = "limit-" + strconv.FormatUint(rand.Uint64(), 16) + ";"
+	}
 	command := child.Command{
 		Program:        p.program,
 		Args:           p.Args,
-		Env:            commandEnvironment(k, told.traceLog != nil),
+		Env:            commandEnvironment(k, told.traceLog != nil, mark),
 		Stdin:          input.file,
 		Stdout:         p.Stdout,
 		Stderr:         p.Stderr,
 		Tap:            told.output,
 		Columns:        p.Columns,
 		ForwardSignals: p.ForwardSignals,
+		TimeLimit:      p.TimeLimit,
+		Mark:           mark,
+	}
+	var hasPrinted atomic.Bool
+	if p.NotEmpty {
+		command.Tap = func(from child.Stream, data []byte) error {
+			hasPrinted.CompareAndSwap(false, from == child.Stdout && len(data) > 0)
+			if told.output == nil {
+				return p.write(from, data)
+			}
+			return told.output(from, data)
+		}
 	}
 	if p.Function != nil {
 		command.Function = p.Function.Run
@@ -162,7 +187,13 @@ func execute(ctx context.Context, p *plan, k *key, told observers) execution {
 	if ranToItsEnd {
 		p.hintIfStdinWithheld()
 	}
+	wouldSucceed := ranToItsEnd && !outcome.TimedOut && p.CacheExit(outcome.Code)
+	isEmpty := p.NotEmpty && wouldSucceed && !hasPrinted.Load()
+	if isEmpty {
+		outcome.Code = max(outcome.Code, 1)
+	}
 	return execution{
+		isEmpty:   isEmpty,
 		Outcome:   outcome,
 		stdinUse:  stdinUse,
 		servers:   watcher.Servers,
@@ -170,6 +201,17 @@ func execute(ctx context.Context, p *plan, k *key, told observers) execution {
 		signalled: watcher.Signalled,
 		err:       cmp.Or(runErr, stdinErr),
 	}
+}
+
+// failureByFlag returns why the call's own flags have made a run a failure, or nil. The command has said nothing of that.
+func (e *execution) failureByFlag(p *plan) error {
+	switch {
+	case e.TimedOut && !e.Interrupted:
+		return fmt.Errorf("the command was ended at its time limit of %s", units.FormatDuration(p.TimeLimit))
+	case e.isEmpty:
+		return errors.New("the command printed nothing")
+	}
+	return nil
 }
 
 // endBy notes a signal that came while this process was busy with something else than the command.

@@ -1,6 +1,8 @@
 package memo
 
 import (
+	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -17,13 +19,12 @@ import (
 const mostJSON = 16 << 20
 
 // lifetimeFrom returns how long a token may be served from now on. The token was asked
-// for at began, and a field of its JSON says when it expires. The errors quote none
-// of the JSON, which is a secret.
+// for at began, and a field of it says when it expires. The errors quote none
+// of the output, which is a secret.
 func lifetimeFrom(stdout io.Reader, field string, began, now time.Time) (time.Duration, error) {
-	var document json.RawMessage
-	decoder := json.NewDecoder(textin.NewReader(io.LimitReader(stdout, mostJSON)))
-	if err := decoder.Decode(&document); err != nil {
-		return 0, fmt.Errorf("the output is no JSON, so it has no field %s", quote.Word(field))
+	document := documentOf(stdout)
+	if document == nil {
+		return 0, fmt.Errorf("the output is no JSON, JWT or lines of name=value, so it has no field %s", quote.Word(field))
 	}
 	value := fieldAt(document, strings.TrimPrefix(field, "."))
 	if value == nil || string(value) == "null" {
@@ -42,9 +43,10 @@ func lifetimeFrom(stdout io.Reader, field string, began, now time.Time) (time.Du
 	return left - margin, nil
 }
 
-// parseExpiry tells the kinds of number apart by their size: no token lasts three years, or expired before 1973.
+// The kinds of number are told apart by their size: no token lasts three years, or expired before 1973.
+const mostSeconds, mostUnixSeconds, mostUnixMillis = 1e8, 1e11, 1e13
+
 func parseExpiry(value json.RawMessage, began time.Time) (time.Time, error) {
-	const mostSeconds, mostUnixSeconds, mostUnixMillis = 1e8, 1e11, 1e13
 	text := string(value)
 	_ = json.Unmarshal(value, &text) // this takes the quotes off a string, and leaves a number as it is
 	number, err := strconv.ParseFloat(text, 64)
@@ -78,11 +80,15 @@ func fieldAt(value json.RawMessage, path string) json.RawMessage {
 	return nil
 }
 
-// membersOf returns an object's members, or an array's items under their indexes.
+// membersOf returns an object's members, a JWT's claims, or an array's items under their indexes.
 func membersOf(value json.RawMessage) map[string]json.RawMessage {
 	var members map[string]json.RawMessage
 	if err := json.Unmarshal(value, &members); err == nil {
 		return members
+	}
+	var text string
+	if json.Unmarshal(value, &text) == nil {
+		return claimsOf(text)
 	}
 	var items []json.RawMessage
 	_ = json.Unmarshal(value, &items) // any other value has no members
@@ -91,4 +97,46 @@ func membersOf(value json.RawMessage) map[string]json.RawMessage {
 		members[strconv.Itoa(i)] = item
 	}
 	return members
+}
+
+// documentOf returns a command's output as JSON, or nil. A bare JWT becomes a string, and lines of name=value become an object.
+func documentOf(stdout io.Reader) (document json.RawMessage) {
+	text, _ := io.ReadAll(textin.NewReader(io.LimitReader(stdout, mostJSON)))
+	text = bytes.TrimSpace(text)
+	if bytes.IndexAny(text, `{["`) == 0 {
+		_ = json.NewDecoder(bytes.NewReader(text)).Decode(&document) // it stays nil
+		return document
+	}
+	if claimsOf(string(text)) != nil {
+		document, _ = json.Marshal(string(text))
+		return document
+	}
+	values := map[string]string{}
+	for line := range strings.Lines(string(text)) {
+		if name, value, isPair := strings.Cut(strings.TrimPrefix(line, "export "), "="); isPair {
+			values[strings.TrimSpace(name)] = strings.Trim(value, " \t\r\n\"'")
+		}
+	}
+	if len(values) > 0 {
+		document, _ = json.Marshal(values)
+	}
+	return document
+}
+
+// claimsOf returns nil for a text that is no JWT. The signature is not checked, since the token is the caller's own.
+func claimsOf(token string) (claims map[string]json.RawMessage) {
+	const sectionCount = 3
+	sections := strings.Split(token, ".")
+	if len(sections) != sectionCount {
+		return nil
+	}
+	payload, err := base64.RawURLEncoding.DecodeString(strings.TrimRight(sections[1], "="))
+	if err != nil || json.Unmarshal(payload, &claims) != nil {
+		return nil
+	}
+	// This claim is a Unix time, however small it is.
+	if seconds, err := strconv.ParseFloat(string(claims["exp"]), 64); err == nil && seconds < mostSeconds {
+		claims["exp"] = json.RawMessage(`"1970-01-01T00:00:00Z"`)
+	}
+	return claims
 }

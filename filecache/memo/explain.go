@@ -116,6 +116,9 @@ func (c *Call) Explain() Explanation {
 		if hint := accountHint(c.plan, found.record); hint != "" {
 			e.Reason += "; but " + hint
 		}
+		if hint := changedArgumentHint(c.plan, found.record); hint != "" {
+			e.Reason += "; but " + hint
+		}
 	case errors.Is(err, errNoCache):
 		e.Reason = "the cache is disabled"
 	case errors.Is(err, filecache.ErrExpired):

@@ -125,6 +125,9 @@ func whyUnsuitable(p *plan, r *openRecord) error {
 	if !p.CacheExit(r.ExitCode) {
 		return fmt.Errorf("the record has exit code %d, which this call does not replay", r.ExitCode)
 	}
+	if p.NotEmpty && r.info.Size == 0 {
+		return errors.New("the record has no output")
+	}
 	if !slices.Equal(r.Outputs, p.outputNames()) {
 		return errors.New("the record has other outputs than this call declares")
 	}

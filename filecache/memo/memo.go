@@ -42,6 +42,9 @@ type Result struct {
 	Stored bool
 	// NotStored is why the command ran and was not stored.
 	NotStored error
+	// RetryIn is set if the command did not run because of Spec.RetryAfter. It is how long that will last.
+	RetryIn time.Duration
+
 	// Rechecked is set if the command ran in place of a hit. Differs then says in
 	// words how the run differs from the record, and is empty if it does not.
 	Rechecked bool

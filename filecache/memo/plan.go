@@ -81,6 +81,9 @@ func makePlan(cache *filecache.Cache, spec Spec) (*plan, error) {
 		}
 	}
 	if p.KeyStdin && p.cache != nil {
+		p.keyedStdin = keyOnStdinFile(p)
+	}
+	if p.KeyStdin && p.cache != nil && p.keyedStdin == nil {
 		if p.keyedStdin, err = readStdin(p.Stdin, p.newSpool()); err != nil {
 			return nil, err
 		}
@@ -100,7 +103,7 @@ func withDefaults(spec Spec, cache *filecache.Cache) Spec {
 	if spec.CacheExit == nil {
 		spec.CacheExit = func(code int) bool { return code == 0 }
 	}
-	if spec.ExpiresFrom != "" {
+	if spec.ExpiresFrom != "" || spec.Until != nil {
 		spec.TTL = cmp.Or(spec.TTL, filecache.Never)
 	}
 	if cache != nil {
@@ -159,7 +162,7 @@ func declareOutputs(p *plan) (*outputs.Set, error) {
 
 func (p *plan) close() {
 	if p.keyedStdin != nil {
-		p.keyedStdin.spool.Close()
+		p.keyedStdin.close()
 	}
 }
 
@@ -182,6 +185,16 @@ func (p *plan) outputPatterns() []*glob.Path {
 		return nil
 	}
 	return p.outputs.Patterns()
+}
+
+// write gives the caller a piece of the command's output.
+func (p *plan) write(from child.Stream, data []byte) error {
+	to := p.Stderr
+	if from == child.Stdout {
+		to = p.Stdout
+	}
+	_, err := to.Write(data)
+	return err
 }
 
 func (p *plan) hint(text string) {

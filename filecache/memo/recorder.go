@@ -44,7 +44,7 @@ type recorder struct {
 
 func newRecorder(p *plan, k *key, began time.Time, opts runOptions) *recorder {
 	r := &recorder{plan: p, began: began, frames: p.newSpool()}
-	if p.Trace || p.ExpiresFrom != "" {
+	if p.Trace || p.ExpiresFrom != "" || p.Until != nil || p.RetryAfter > 0 {
 		r.stdout = p.newSpool()
 	} else {
 		r.entry, r.err = r.createEntry(k.name, p.TTL)
@@ -78,12 +78,7 @@ func (r *recorder) pass(from child.Stream, data []byte) error {
 			return err
 		}
 	}
-	to := r.plan.Stderr
-	if from == child.Stdout {
-		to = r.plan.Stdout
-	}
-	_, err := to.Write(data)
-	return err
+	return r.plan.write(from, data)
 }
 
 // keep records a piece of output, and reports whether the piece is held back from the caller.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"fcache/filecache/internal/statefile"
+	"fcache/filecache/memo/internal/child"
 	"fcache/filecache/memo/internal/stdin"
 	"fcache/internal/units"
 )
@@ -35,6 +36,9 @@ func (c *Call) Refresh(ctx context.Context) (Result, error) {
 	if !claim.Held() {
 		return Result{}, nil
 	}
+	if !p.Force && c.RetryIn() > 0 {
+		return Result{}, nil
+	}
 	if !p.Force {
 		young := c.lookUp(query{maxAge: p.Stale})
 		young.close()
@@ -57,7 +61,7 @@ func isStale(p *plan, r *openRecord) bool { return p.Stale > 0 && age(p, r) >= p
 
 // refreshIsDue reports whether a hit on a record should start a refresh.
 func refreshIsDue(p *plan, k *key, r *openRecord) bool {
-	return isStale(p, r) && p.cache.RefreshDue(k.claimName())
+	return isStale(p, r) && p.cache.RefreshDue(k.claimName()) && timeToRetry(p, k) == 0
 }
 
 // refreshFailureFile holds the time of a failed refresh, in timeSize bytes, and then how it failed.
@@ -75,7 +79,7 @@ func noteRefreshFailure(p *plan, k *key, result Result, err error) {
 	}
 	failure := fmt.Sprintf("failed with exit code %d", result.ExitCode)
 	exitCodeSaysAll := err == nil && !p.CacheExit(result.ExitCode)
-	if !exitCodeSaysAll {
+	if wasEnded := result.ExitCode == child.TimedOutCode && p.TimeLimit > 0; !exitCodeSaysAll || wasEnded {
 		failure += " (" + why.Error() + ")"
 	}
 	when := binary.LittleEndian.AppendUint64(nil, uint64(p.now().UnixNano()))

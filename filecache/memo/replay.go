@@ -19,18 +19,28 @@ func countHit(p *plan, found lookup) {
 // replay writes a record's stdout and stderr to the caller.
 func replay(p *plan, r *openRecord) (Result, error) {
 	result := Result{ExitCode: r.ExitCode, Hit: true, Age: age(p, r), Took: r.info.Record.Cost}
-	copyStdout := func(size int64) error {
-		_, err := r.entry.CopyN(p.Stdout, size)
-		return err
+	var err error
+	if !p.NoReplay {
+		err = r.writeOutput(p)
 	}
-	err := r.Replay(copyStdout, p.Stderr)
 	if err == nil && p.unkeyedStdin.Origin == stdin.Unknown {
 		p.hintIfStdinWithheld()
 	}
 	if hint := accountHint(p, r); hint != "" {
 		p.hint(hint)
 	}
+	if hint := changedArgumentHint(p, r); hint != "" {
+		p.hint(hint)
+	}
 	return afterWriting(result, err)
+}
+
+func (r *openRecord) writeOutput(p *plan) error {
+	copyStdout := func(size int64) error {
+		_, err := r.entry.CopyN(p.Stdout, size)
+		return err
+	}
+	return r.Replay(copyStdout, p.Stderr)
 }
 
 func age(p *plan, r *openRecord) time.Duration { return p.now().Sub(r.info.Written) }

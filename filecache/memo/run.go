@@ -68,6 +68,28 @@ func (c *Call) Replay() (Result, error) {
 	return replay(c.plan, found.record)
 }
 
+// RunIfQuick is Run for a call that needs neither the command nor the remote: a local hit, or a failure that is not yet
+// to be retried. Unlike Replay, it may call OnStale. Otherwise it does nothing, and returns an error that matches filecache.ErrMiss.
+func (c *Call) RunIfQuick(ctx context.Context) (Result, error) {
+	if c.uncached != nil || c.plan.Force || c.plan.Recheck {
+		return Result{}, filecache.ErrMiss
+	}
+	if found := c.lookUp(query{localOnly: true}); found.record != nil {
+		result, err := c.hit(ctx, found)
+		if !errors.Is(err, errUnrestorable) {
+			return result, err
+		}
+	}
+	// A stand-in, or by now a good record, may be on the remote.
+	if c.plan.hasRemote() {
+		return Result{}, filecache.ErrMiss
+	}
+	if failure := c.openFailure(c.plan.now()); failure != nil {
+		return c.serveFailure(ctx, failure)
+	}
+	return Result{}, filecache.ErrMiss
+}
+
 // errUnrestorable means that a record has turned out to be a miss, and is to be replaced.
 var errUnrestorable = errors.New("the record cannot be restored")
 
@@ -118,6 +140,10 @@ func (c *Call) miss(ctx context.Context, policy recordPolicy, opts runOptions) (
 		p.cache.CountMiss(c.key.name)
 		return Result{}, filecache.ErrMiss
 	}
+	arrived := p.now()
+	if failure := c.openFailure(arrived); failure != nil {
+		return c.serveFailure(ctx, failure)
+	}
 	if err := whyNotWatch(p, c.key); err != nil {
 		p.cache.CountMiss(c.key.name)
 		return c.runUncached(ctx, err)
@@ -136,6 +162,10 @@ func (c *Call) miss(ctx context.Context, policy recordPolicy, opts runOptions) (
 			}
 			return result, err
 		}
+	}
+	if failure := c.openFailure(arrived); failure != nil {
+		claim.Abandon() // this call may be slow to write its output
+		return c.serveFailure(ctx, failure)
 	}
 	p.cache.CountMiss(c.key.name)
 	for _, hint := range c.Hints() {
@@ -156,6 +186,7 @@ func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, opts run
 	// The stand-in is looked up again if it is needed, since it may run out meanwhile.
 	standIn := c.lookUpStandIn()
 	standIn.close()
+	standInWasGood := standIn.record != nil && standIn.record.ExitCode == 0
 	if err := c.makeWay(ctx); err != nil {
 		return Result{}, err
 	}
@@ -172,6 +203,10 @@ func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, opts run
 	result.Differs, result.Rechecked = c.judgeRecheck(r)
 	result.NotStored = c.storeOrWarn(r)
 	result.Stored = result.NotStored == nil
+	if result.Stored && r.Code != 0 && standInWasGood {
+		c.warn(fmt.Errorf("by --cache-exit, the exit code %d is a result, so it has replaced the last good output and --stale-if-error did nothing", r.Code))
+	}
+	noteOutcome(p, c.key, r)
 	if r.outputs != nil {
 		r.outputs.End()
 	}
@@ -182,17 +217,13 @@ func (c *Call) runAndStore(ctx context.Context, claim *filecache.Claim, opts run
 	}
 
 	if mayStandIn(p, r) {
-		if standIn := c.lookUpStandIn(); standIn.record != nil {
-			defer standIn.close()
-			signal, err := restoreUnlessSignalled(ctx, p, standIn.record)
-			if signal != 0 {
-				return interruptedHit(signal), nil
-			}
-			if err == nil {
-				return c.serveStandIn(standIn.record, result, r.err)
-			}
-			c.warn(fmt.Errorf("the last good output cannot be restored: %w", err))
+		failure := cmp.Or(r.err, r.failureByFlag(p), fmt.Errorf("the command failed with exit code %d", r.Code))
+		if served, isServed, err := c.standIn(ctx, result, failure); isServed {
+			return served, err
 		}
+	}
+	if err := r.failureByFlag(p); err != nil {
+		c.warn(err)
 	}
 	if r.err != nil || r.Abandoned {
 		return result, r.err
@@ -237,6 +268,9 @@ func (c *Call) runUncached(ctx context.Context, why error) (Result, error) {
 		ended = execute(ctx, p, c.key, observers{})
 	}
 	carried.saveFolders(ctx, carried.planSaves(nil, &ended), &ended)
+	if err := ended.failureByFlag(p); err != nil {
+		c.warn(err)
+	}
 	result := ended.result()
 	result.NotStored = why
 	return result, ended.err

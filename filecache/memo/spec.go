@@ -88,11 +88,24 @@ type Spec struct {
 	// TTL is the record's lifetime, and the oldest that this call accepts.
 	// Default: the cache's Timeout.
 	TTL time.Duration
-	// ExpiresFrom is a dotted path into the JSON on stdout, to seconds, a Unix
+	// Until gives the record's end, from the time at which its run began. It takes the place of the
+	// cache's Timeout, and is no limit on the age of the records that this call accepts. With a TTL too, the earlier end counts.
+	Until func(began time.Time) time.Time
+	// ExpiresFrom is a dotted path into stdout, which is JSON, a JWT or lines of name=value, to seconds, a Unix
 	// time or a date. The record expires a little before that moment. A TTL can shorten its life further.
 	ExpiresFrom string
 	// CacheExit says which exit codes to store and replay. Default: 0 alone.
 	CacheExit func(code int) bool
+	// NotEmpty makes a run that prints nothing to stdout a failure, with the exit code 1 in place of 0.
+	NotEmpty bool
+	// TimeLimit ends the command, and all that it has started, after so long. That is a failure, with the exit code 124.
+	TimeLimit time.Duration
+	// RetryAfter is how long after a failure the command is not run again on this machine, unless by Force.
+	// Calls in that time get the stand-in of StaleIfError, or else the failure's own output and exit code.
+	RetryAfter time.Duration
+	// NoReplay makes a hit, and a stand-in, write nothing to Stdout and Stderr.
+	NoReplay bool
+
 	// Force runs the command even if there is a record.
 	Force bool
 	// Recheck makes Run run the command where it would hit, and compare the exit code, the files and stdout
@@ -139,7 +152,7 @@ func (s *Spec) check() error {
 	switch {
 	case len(s.Args) == 0:
 		return errors.New("no command is given")
-	case min(s.TTL, s.Stale, s.StaleIfError, s.LockTimeout) < 0:
+	case min(s.TTL, s.Stale, s.StaleIfError, s.LockTimeout, s.TimeLimit, s.RetryAfter) < 0:
 		return errors.New("a duration is negative")
 	case slices.Contains(slices.Concat(s.Files, s.ModTimes, s.Excludes, s.Outputs), ""):
 		return errors.New("a path is empty")

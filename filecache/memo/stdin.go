@@ -21,7 +21,9 @@ var errStdin = errors.New("cannot read stdin")
 
 // keyedStdin is the caller's stdin, read ahead for the key.
 type keyedStdin struct {
+	// Exactly one of spool and file is set.
 	spool  *spool.Spool
+	file   *stdinFile
 	digest string
 	size   int64
 	// overflow is set if the spool ran out of room, and then there is no digest. The command
@@ -55,6 +57,21 @@ func readStdin(from io.Reader, to *spool.Spool) (*keyedStdin, error) {
 	}
 	in.digest = string(hash.Sum(nil))
 	return in, nil
+}
+
+func (in *keyedStdin) reader() io.Reader {
+	if in.file != nil {
+		return io.NewSectionReader(in.file, 0, in.size)
+	}
+	return in.spool.Reader()
+}
+
+func (in *keyedStdin) close() {
+	if in.file != nil {
+		_ = in.file.Close()
+		return
+	}
+	in.spool.Close()
 }
 
 func (p *plan) hasUnkeyedStdin() bool { return p.unkeyedStdin.State() != stdin.Ended }
@@ -98,7 +115,7 @@ func openStdin(p *plan) (commandStdin, error) {
 	case keyed == nil: // with no cache, nothing was read ahead
 		offer, err = stdin.Forward(nil, p.Stdin)
 	case keyed.overflow == nil:
-		offer, err = stdin.Forward(keyed.spool.Reader(), nil)
+		offer, err = stdin.Forward(keyed.reader(), nil)
 	default:
 		readAhead := io.MultiReader(keyed.spool.Reader(), bytes.NewReader(keyed.unspooled))
 		offer, err = stdin.Forward(readAhead, p.Stdin)

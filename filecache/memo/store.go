@@ -25,6 +25,8 @@ func whyFailed(p *plan, r *run) error {
 	switch {
 	case r.err != nil:
 		return r.err
+	case r.failureByFlag(p) != nil:
+		return r.failureByFlag(p)
 	case r.Abandoned && r.Signal == syscall.SIGPIPE:
 		return errors.New("its reader left; --drain would let it finish")
 	case r.Signal != 0:
@@ -101,6 +103,7 @@ func checkOutputs(k *key, r *run, traced *verdict) (hints []string, err error) {
 func commitUntraced(p *plan, k *key, r *run, ttl time.Duration) error {
 	head := recordHead(p, k, r)
 	head.Accounts = environ.Accounts(p.IgnoreEnv)
+	head.Arguments = encodeArgumentFiles(r.argumentFiles)
 	if err := commit(r, k.name, ttl, &head, nil); err != nil {
 		return err
 	}
@@ -166,11 +169,19 @@ func checkStreams(r *run) error {
 
 // lifetime returns the record's ttl.
 func lifetime(p *plan, r *run) (time.Duration, error) {
+	ttl := p.TTL
+	if p.Until != nil {
+		ended := r.began.Add(r.Took) // a record's age runs from then
+		ttl = min(ttl, p.Until(r.began).Sub(ended))
+	}
+	if ttl <= 0 {
+		return 0, errors.New("the time of --until came before the command had ended")
+	}
 	if p.ExpiresFrom == "" {
-		return p.TTL, nil
+		return ttl, nil
 	}
 	fromOutput, err := lifetimeFrom(r.output.stdout.Reader(), p.ExpiresFrom, r.began, p.now())
-	return min(p.TTL, fromOutput), err
+	return min(ttl, fromOutput), err
 }
 
 // recordHead returns what every record says of its run.
@@ -205,6 +216,9 @@ func recordHead(p *plan, k *key, r *run) record.Head {
 
 // checkKeyUnchanged reads the key's parts again, and reports the first that has changed.
 func checkKeyUnchanged(p *plan, k *key) error {
+	if in := p.keyedStdin; in != nil && in.file != nil && in.file.hasChanged(in.digest) {
+		return errors.New("the file on stdin changed while the command ran")
+	}
 	if p.Key != "" {
 		return nil
 	}

@@ -33,6 +33,8 @@ type Head struct {
 	Listing []byte
 	// Accounts tells apart the accounts that an untraced command ran under.
 	Accounts []byte
+	// Arguments says how the files stood that an untraced command's arguments name. This package does not look into it.
+	Arguments []byte
 	// Scratch is what a traced command's record says of its scratch files. This package does not look into it.
 	Scratch []byte
 	// Appends are what a traced command added to its step files. This package does not look into them.
@@ -62,6 +64,7 @@ const (
 	expiresFromField = 18
 	umaskField       = 20
 	accountsField    = 22
+	argumentsField   = 24
 )
 
 const (
@@ -105,6 +108,7 @@ func (h *Head) Encode() []byte {
 		field(setField, set)
 	}
 	field(accountsField, string(h.Accounts))
+	field(argumentsField, string(h.Arguments))
 	field(scratchField, string(h.Scratch))
 	for _, each := range h.Appends {
 		field(appendField, each)
@@ -188,6 +192,8 @@ func (r *Record) parseField(in *decoder, tag int64) (known bool) {
 		}
 	case accountsField:
 		r.Accounts = in.bytes()
+	case argumentsField:
+		r.Arguments = in.bytes()
 	case scratchField:
 		r.Scratch = in.bytes()
 	case appendField:
