@@ -148,13 +148,17 @@ func (l *commandLine) buildApp() (*cli.App, []string, error) {
 		return nil, nil, err
 	}
 	wantsHelp := slices.Contains(global.args, "--help=true")
+	helpApp := wholeApp
+	if !slices.ContainsFunc(l.flags, func(flag typedFlag) bool { return flag.name == "help" }) {
+		helpApp = shortHelpApp
+	}
 	switch {
 	case slices.Contains(global.args, "--version=true"):
 		return newApp(global.declared), []string{"fcache", "--version"}, nil
 	case wantsHelp && l.command == nil:
-		return wholeApp(), []string{"fcache", "--help"}, nil
+		return helpApp(), []string{"fcache", "--help"}, nil
 	case wantsHelp:
-		return wholeApp(), []string{"fcache", "--help", l.positional[0]}, nil
+		return helpApp(), []string{"fcache", "--help", l.positional[0]}, nil
 	case l.command == nil:
 		return newApp(nil), []string{"fcache"}, nil
 	}

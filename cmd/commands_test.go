@@ -46,3 +46,16 @@ func TestTheCommandsOnOneCache(t *testing.T) {
 func matchesAll(pattern, text string) bool {
 	return regexp.MustCompile(`\A(?:` + pattern + `)\z`).MatchString(text)
 }
+
+func TestShortHelpFitsAScreen(t *testing.T) {
+	for _, command := range append(commandNames(), "") {
+		var out strings.Builder
+		inv := &invocation{line: arrange(strings.Fields(command + " -h")), stdout: &out}
+		if err := inv.execute(); err != nil {
+			t.Fatal(err)
+		}
+		if lines := strings.Count(out.String(), "\n"); lines > 40 || !strings.Contains(out.String(), "Example:") {
+			t.Errorf("%s -h has %d lines:\n%s", command, lines, &out)
+		}
+	}
+}

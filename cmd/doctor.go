@@ -98,6 +98,7 @@ func runChecks(c *cli.Context) (findings []finding) {
 	if err != nil {
 		return []finding{failed("settings", err, "correct that setting; fcache --help describes each")}
 	}
+	findings = checkVariables()
 	if opts.Disable {
 		findings = append(findings, finding{
 			Name: "settings", Status: statusLimited,

@@ -77,3 +77,17 @@ func takesValue(flag cli.Flag) bool {
 
 // dashed returns "--name", or "-n" for a name of one letter.
 func dashed(name string) string { return cli.FlagNamePrefixer([]string{name}, "") }
+
+const untilChoices = "the next hour, midnight or time of day like 03:00, or a date like 2027-01-31, in local time"
+
+// until returns nil if the flag --until is not given.
+func until(c *cli.Context) (units.Until, error) {
+	if !c.IsSet("until") {
+		return nil, nil //nolint:nilnil // the flag is optional
+	}
+	end, err := units.ParseUntil(c.String("until"), time.Now())
+	if err != nil {
+		return nil, fmt.Errorf("--until: %w", err)
+	}
+	return end, nil
+}

@@ -3,6 +3,7 @@ package cmd
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/template"
 	"unicode/utf8"
@@ -47,6 +48,18 @@ Example:
 {{indent 2 .UsageText}}
 ` + descriptionSection + subcommandsSection + flagsSection
 
+// shortCommandHelp is for -h.
+const shortCommandHelp = `fcache {{.Name}}: {{.Usage}}
+
+Usage:
+  {{trim (print "fcache " .Name " " .ArgsUsage)}}
+
+Example:
+{{indent 2 .UsageText}}
+` + flagsSection + `
+See fcache {{.Name}} --help for all the rest.
+`
+
 const descriptionSection = `{{with .Description}}
 {{paragraph .}}{{end}}`
 
@@ -80,6 +93,20 @@ func installHelp(app *cli.App) {
 		command.CustomHelpTemplate = commandHelp
 	}
 	cli.HelpPrinter = printHelp
+}
+
+// shortHelpApp returns the app whose help -h prints. That has no descriptions, and of run's flags only the most used.
+func shortHelpApp() *cli.App {
+	app := wholeApp()
+	app.CustomAppHelpTemplate = briefHelp
+	for _, command := range app.Commands {
+		command.CustomHelpTemplate = shortCommandHelp
+		command.Flags = slices.DeleteFunc(command.Flags, func(flag cli.Flag) bool {
+			grouped, ok := flag.(cli.CategorizableFlag)
+			return ok && grouped.GetCategory() != "" && grouped.GetCategory() != mostUsedGroup
+		})
+	}
+	return app
 }
 
 // printHelp fills in a template for a topic, which is the app or one command.

@@ -9,10 +9,12 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"fcache/filecache"
+	"fcache/internal/units"
 )
 
 func ttlFlag() cli.Flag {
@@ -21,6 +23,10 @@ func ttlFlag() cli.Flag {
 
 func maxAgeFlag() cli.Flag {
 	return durationFlag("max-age", "miss if the entry is at least `D` old, even if it has not expired")
+}
+
+func allowExpiredFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "allow-expired", Usage: "also take an expired entry that is still on the disk"}
 }
 
 func setCommand() *cli.Command {
@@ -34,6 +40,8 @@ func setCommand() *cli.Command {
 			"A reader gets the whole old value or the whole new one.",
 		Flags: []cli.Flag{
 			ttlFlag(),
+			&cli.StringFlag{Name: "until", Usage: "make the entry expire at `WHEN`: " + untilChoices},
+			&cli.BoolFlag{Name: "not-empty", Usage: "if the value is empty, store nothing and exit 1"},
 			&cli.BoolFlag{Name: "if-absent", Usage: "if the key has a fresh entry, store nothing and exit 1"},
 		},
 		Action: withCache(set),
@@ -45,7 +53,32 @@ func set(c *cli.Context, cache *filecache.Cache) error {
 	if c.Bool("if-absent") {
 		options = append(options, filecache.IfAbsent())
 	}
+	if c.Bool("not-empty") {
+		options = append(options, filecache.NotEmpty())
+	}
+	end, err := until(c)
+	if err != nil {
+		return err
+	}
+	if end != nil {
+		options = append(options, filecache.Until(end(time.Now())))
+	}
+	hintAtTimeoutOfWrite(c, cache)
 	return cache.SetFrom(c.Args().First(), valueToStore(c), options...)
+}
+
+// hintAtTimeoutOfWrite is for a value that gets no ttl. Other calls go by their own timeout, and not by the one that was typed here.
+func hintAtTimeoutOfWrite(c *cli.Context, cache *filecache.Cache) {
+	if !c.IsSet("timeout") || c.IsSet("ttl") || c.IsSet("until") {
+		return
+	}
+	others := filecache.Options{Dir: cache.Options().Dir, Shared: cache.Options().Shared}
+	others.Timeout, _ = units.ParseDuration(os.Getenv("FCACHE_TIMEOUT"))
+	usual, err := filecache.New(others)
+	if typed := cache.Options().Timeout; err == nil && usual.Options().Timeout != typed {
+		invocationOf(c).hint(fmt.Sprintf("--timeout holds only for this call, so to the others this entry expires after %s; you may want --ttl %s",
+			units.FormatDuration(usual.Options().Timeout), units.FormatDuration(typed)))
+	}
 }
 
 func ttlOption(c *cli.Context) filecache.WriteOption { return filecache.TTL(duration(c, "ttl")) }
@@ -86,6 +119,7 @@ func getCommand() *cli.Command {
 			"The value of a command's record is that command's stdout.",
 		Flags: []cli.Flag{
 			maxAgeFlag(),
+			allowExpiredFlag(),
 			&cli.BoolFlag{Name: "peek", Usage: "do not count this read, for eviction or in the statistics"},
 			&cli.StringFlag{Name: "default", Usage: "on a miss, print `V` and exit 0"},
 		},
@@ -111,7 +145,14 @@ func get(c *cli.Context, cache *filecache.Cache) error {
 // uncounted, because the coprocess hands a miss on to a plain call, which counts it.
 func writeHit(c *cli.Context, cache *filecache.Cache, options ...filecache.ReadOption) error {
 	options = append(options, maxAgeOption(c), filecache.Peek())
-	value, err := cache.Open(c.Args().First(), options...)
+	open := cache.Open
+	if c.Bool("allow-expired") {
+		open = cache.OpenAnyAge
+	}
+	if c.Bool("allow-expired") && c.IsSet("max-age") {
+		return conflictError("allow-expired", "max-age")
+	}
+	value, err := open(c.Args().First(), options...)
 	if err != nil {
 		return err
 	}
@@ -159,14 +200,18 @@ func touchCommand() *cli.Command {
 		ArgsUsage:   "KEY",
 		Usage:       "start a fresh entry's lifetime again",
 		UsageText:   "fcache touch --ttl 1d greeting",
-		Description: "Exits 1 if the entry is absent or has expired.",
-		Flags:       []cli.Flag{durationFlag("ttl", "also change the entry's lifetime to `D`")},
+		Description: "Exits 1 if the entry is absent, or has expired and --allow-expired is not given.",
+		Flags:       []cli.Flag{durationFlag("ttl", "also change the entry's lifetime to `D`"), allowExpiredFlag()},
 		Action:      withCache(touch),
 	}
 }
 
 func touch(c *cli.Context, cache *filecache.Cache) error {
-	return cache.Touch(c.Args().First(), ttlOption(c))
+	options := []filecache.WriteOption{ttlOption(c)}
+	if c.Bool("allow-expired") {
+		options = append(options, filecache.AllowExpired())
+	}
+	return cache.Touch(c.Args().First(), options...)
 }
 
 func incrCommand() *cli.Command {
@@ -194,6 +239,7 @@ func incr(c *cli.Context, cache *filecache.Cache) (err error) {
 			return fmt.Errorf("cannot add %q; BY is a whole number that fits 64 bits", typed)
 		}
 	}
+	hintAtTimeoutOfWrite(c, cache)
 	total, err := cache.Incr(c.Args().First(), by, ttlOption(c))
 	if err != nil {
 		return err
@@ -215,6 +261,7 @@ func exchangeCommand() *cli.Command {
 }
 
 func exchange(c *cli.Context, cache *filecache.Cache) error {
+	hintAtTimeoutOfWrite(c, cache)
 	old, err := cache.ExchangeFrom(c.Args().First(), valueToStore(c), ttlOption(c))
 	if err != nil {
 		return err

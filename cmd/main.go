@@ -70,6 +70,8 @@ type invocation struct {
 	saidPause bool     // --verbose has said that the remote is being skipped
 
 	step stepNotes // of a call of run
+	// isAwaited is set in the process that a call with --wait has started.
+	isAwaited bool
 
 	// stdinRedirected is set if a shell function made this call, and its stdin is not the one that its shell began with.
 	stdinRedirected bool
@@ -115,7 +117,7 @@ func (inv *invocation) reportAndChooseExit(err error) exit {
 		return end
 	}
 	switch {
-	case errors.Is(err, filecache.ErrMiss), errors.Is(err, filecache.ErrExists):
+	case errors.Is(err, filecache.ErrMiss), errors.Is(err, filecache.ErrExists), errors.Is(err, filecache.ErrEmpty):
 		return exit{code: exitMiss}
 	case oserr.ReaderLeft(err):
 		return exit{code: exitSignalBase + int(syscall.SIGPIPE), signal: syscall.SIGPIPE}

@@ -49,6 +49,7 @@ func removeAllCommand() *cli.Command {
 			&cli.BoolFlag{Name: "key-cached", Usage: "only keys that this job has read, written or run"},
 			&cli.BoolFlag{Name: "untouched", Usage: "only keys that this job has not read, written or run"},
 			prefixFlag(),
+			durationFlag("unused-for", "only entries that nobody has read or written for `D`"),
 			durationFlag("older-than", "only entries that are at least `D` old"),
 		}, recordFlags(), removalFlags()),
 		Subcommands: []*cli.Command{
@@ -80,6 +81,7 @@ func removalFilter(c *cli.Context, job string) (filecache.Filter, error) {
 		Scope:     scopes(c),
 		Command:   c.String("command"),
 		OlderThan: duration(c, "older-than"),
+		UnusedFor: duration(c, "unused-for"),
 	}
 	// In "remove-all expired key-cached", the first filter is the subcommand and the second is its argument.
 	names := c.Args().Slice()

@@ -24,9 +24,9 @@ func runCommand() *cli.Command {
 		Name:      "run",
 		ArgsUsage: "[flags] -- COMMAND [ARG…]",
 		Usage:     "run a command, or replay its cached output",
-		UsageText: "fcache run --auto --portable --ttl 7d -- npm run build\n" +
-			"fcache run --ttl 1h -- du -sk /usr\n" +
-			"fcache run --ttl 7d --file go.mod --env GOFLAGS --env GOWORK -- go list -m all",
+		UsageText: "fcache run --ttl 1h -- du -sk /usr\n" +
+			"fcache run --ttl 7d --file go.mod --env GOFLAGS --env GOWORK -- go list -m all\n" +
+			"fcache run --auto --portable --carry --ttl 7d -- npm run build",
 		Description: "On a miss, fcache runs the command, shows its output as it comes, and stores a record of the run. " +
 			"On a hit, it replays the record's stdout, stderr and exit code. " +
 			"With --auto, fcache finds what the command uses and restores the files that it leaves. " +
@@ -42,7 +42,8 @@ func runCommand() *cli.Command {
 
 // run prepares the call, and then does what the flags ask of it.
 func run(c *cli.Context) error {
-	_, isRefresher := proc.TakeVariable(refresherVariable)
+	role, _ := proc.TakeVariable(refresherVariable)
+	invocationOf(c).isAwaited = role == awaitedRole
 	invocationOf(c).stdinRedirected = coprocess.StdinRedirected()
 	call, err := prepareCall(c)
 	if err != nil {
@@ -50,7 +51,7 @@ func run(c *cli.Context) error {
 	}
 	defer call.Close()
 	switch {
-	case isRefresher:
+	case role == refresherRole:
 		_, err := call.Refresh(c.Context)
 		return err
 	case c.Bool("check"):
@@ -61,6 +62,8 @@ func run(c *cli.Context) error {
 		return explain(c, call)
 	case c.Bool("warm"):
 		return warm(c, call)
+	case c.IsSet("wait") && role != awaitedRole:
+		return waitForResult(c, call)
 	}
 	return replayOrRun(c, call)
 }
@@ -89,7 +92,7 @@ func prepareCall(c *cli.Context) (*memo.Call, error) {
 		}
 	}
 	spec.OnStale = func() { refreshInBackground(c, call) }
-	spec.OnWait = func() { sayWaiting(c) }
+	spec.OnWait = func() { sayWaiting(c, call) }
 	spec.OnMiss = func() { noteMiss(c, call, &spec) }
 
 	if err := openCacheForRun(c, opts); err != nil {
@@ -101,9 +104,11 @@ func prepareCall(c *cli.Context) (*memo.Call, error) {
 		spec.CacheDir = cmp.Or(opts.Dir, defaultDir)
 	}
 
-	hintAtIdleFlags(c, given)
-	hintAtTypingSlips(c)
-	hintAtLifetimeSlips(c, &spec, cache)
+	if !invocationOf(c).isAwaited { // the call that awaits this one has given these hints
+		hintAtIdleFlags(c, given)
+		hintAtTypingSlips(c)
+		hintAtLifetimeSlips(c, &spec, cache)
+	}
 	call, err = memo.Prepare(cache, spec)
 	return call, err
 }
@@ -139,7 +144,7 @@ func isLeftToOuterTrace(c *cli.Context) bool {
 
 // replayOrRun is what run does unless a flag asks for something else.
 func replayOrRun(c *cli.Context, call *memo.Call) error {
-	if c.Bool("drain") { // once SIGPIPE is caught, a write to a closed pipe fails and no longer ends fcache
+	if c.Bool("drain") || invocationOf(c).isAwaited { // once SIGPIPE is caught, a write to a closed pipe fails and no longer ends fcache
 		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	}
 	if c.Bool("verbose") { // this comes before the run, because storing a record erases the report of the failure
@@ -166,6 +171,7 @@ func finish(c *cli.Context, call *memo.Call, result memo.Result) error {
 	if result.Hit {
 		hintAtWithheldPipe(c, call)
 	}
+	hintAtRunPastTimeout(c, result)
 	if c.Bool("verbose") {
 		if result.Hit {
 			sayRemarks(c, call)

@@ -53,6 +53,7 @@ const (
 	mostUsedGroup = "Most used"
 	keyGroup      = "Key"
 	lifetimeGroup = "Lifetime"
+	failuresGroup = "Failures"
 	outputsGroup  = "Outputs"
 	modesGroup    = "Modes"
 	terminalGroup = "Terminal"
@@ -71,19 +72,6 @@ const (
 // A row holds only constants, so the compiler lays the table out and no start of fcache builds it.
 var runFlags = [...]runFlag{
 	{
-		group: mostUsedGroup, name: "auto", kind: switchKind,
-		usage: "watch the command to find its inputs and the files that it leaves, and restore those files on a hit (Linux only)",
-	},
-	{
-		group: mostUsedGroup, name: "portable", kind: switchKind,
-		usage:       "leave the working directory and the program's file out of the key, so that other machines can hit",
-		inCoprocess: true,
-	},
-	{
-		group: mostUsedGroup, name: "carry", kind: switchKind, variable: carryVariable,
-		usage: "with --auto or --trace: on a miss, first restore the tools' own caches from the last run, and save them afterwards",
-	},
-	{
 		group: mostUsedGroup, name: "ttl", kind: durationKind,
 		usage:       "keep the record for `D`, and replay no record older than that (default: the --timeout setting)",
 		inCoprocess: true,
@@ -100,6 +88,26 @@ var runFlags = [...]runFlag{
 		usage:       "add the value of the environment variable `NAME` to the key; NAME may be a glob (repeatable)",
 		idleWithKey: true,
 		inCoprocess: true,
+	},
+	{
+		group: mostUsedGroup, name: "stale", kind: durationKind,
+		usage:          "once the record is older than `D`, still replay it, but refresh it in the background",
+		conflicts:      []string{"output"}, // a refresher would rewrite the files while the caller uses them
+		inCoprocess:    true,
+		functionCannot: runInBackground,
+	},
+	{
+		group: mostUsedGroup, name: "auto", kind: switchKind,
+		usage: "watch the command to find its inputs and the files that it leaves, and restore those files on a hit (Linux only)",
+	},
+	{
+		group: mostUsedGroup, name: "portable", kind: switchKind,
+		usage:       "leave the working directory and the program's file out of the key, so that other machines can hit",
+		inCoprocess: true,
+	},
+	{
+		group: mostUsedGroup, name: "carry", kind: switchKind, variable: carryVariable,
+		usage: "with --auto or --trace: on a miss, first restore the tools' own caches from the last run, and save them afterwards",
 	},
 	{
 		group: mostUsedGroup, name: "verbose", alias: "v", kind: switchKind,
@@ -165,24 +173,39 @@ var runFlags = [...]runFlag{
 	},
 
 	{
-		group: lifetimeGroup, name: "expires-from", kind: textKind,
-		usage:       "read an expiry time from `FIELD` of the JSON on stdout; the record expires a little before that time",
+		group: lifetimeGroup, name: "until", kind: textKind,
+		usage:       "keep the record until `WHEN`: " + untilChoices,
 		inCoprocess: true,
 	},
 	{
-		group: lifetimeGroup, name: "stale", kind: durationKind,
-		usage:          "once the record is older than `D`, still replay it, but refresh it in the background",
-		conflicts:      []string{"output"}, // a refresher would rewrite the files while the caller uses them
-		inCoprocess:    true,
-		functionCannot: runInBackground,
+		group: lifetimeGroup, name: "expires-from", kind: textKind,
+		usage:       "read an expiry time from `FIELD` of stdout, which is JSON, a JWT or lines of name=value; the record expires a little before that time",
+		inCoprocess: true,
 	},
+
 	{
-		group: lifetimeGroup, name: "stale-if-error", kind: durationKind,
+		group: failuresGroup, name: "stale-if-error", kind: durationKind,
 		usage:       "if the command fails, replay its last good record, unless that expired more than `D` ago",
 		inCoprocess: true,
 	},
 	{
-		group: lifetimeGroup, name: "cache-exit", kind: listKind,
+		group: failuresGroup, name: "retry-after", kind: durationKind,
+		usage:       "after a failure, do not run the command again for `D`; replay the last good record if --stale-if-error allows, or else the failure",
+		inCoprocess: true,
+	},
+	{
+		group: failuresGroup, name: "time-limit", kind: durationKind,
+		usage:          "end the command, and all that it started, after `D`; that is a failure, with the exit code 124",
+		inCoprocess:    true,
+		functionCannot: "be ended by fcache",
+	},
+	{
+		group: failuresGroup, name: "not-empty", kind: switchKind,
+		usage:       "take a run that prints nothing for a failure, with the exit code 1",
+		inCoprocess: true,
+	},
+	{
+		group: failuresGroup, name: "cache-exit", kind: listKind,
 		usage:       "store and replay runs whose exit code is in `LIST`, such as 0,1 or 1-5 or any (default: 0)",
 		inCoprocess: true,
 	},
@@ -218,6 +241,18 @@ var runFlags = [...]runFlag{
 		usage:          "return at once, and run the command in the background to store a new record",
 		conflicts:      []string{"check", "forget", "explain", "clean"},
 		functionCannot: runInBackground,
+	},
+	{
+		group: modesGroup, name: "wait", kind: durationKind,
+		usage:          "wait at most `D` for a result; then print nothing and exit 1, while the command goes on in the background",
+		conflicts:      []string{"output", "auto", "stdin", "warm", "no-run", "recheck"},
+		inCoprocess:    true,
+		functionCannot: runInBackground,
+	},
+	{
+		group: modesGroup, name: "no-replay", kind: switchKind,
+		usage:       "on a hit, print nothing; with --until midnight, that runs a job once a day",
+		inCoprocess: true,
 	},
 	{
 		group: modesGroup, name: "no-run", kind: switchKind,

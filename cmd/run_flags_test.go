@@ -29,6 +29,9 @@ func withRunFlags(t *testing.T, flags string, action func(c *cli.Context)) strin
 
 // exampleOf spells a flag with a value that it accepts.
 func exampleOf(flag *runFlag) string {
+	if flag.name == "until" {
+		return "--until=hour"
+	}
 	switch flag.kind {
 	case switchKind:
 		return "--" + flag.name
@@ -59,7 +62,7 @@ func TestTheTableOfRunFlagsIsConsistent(t *testing.T) {
 		}
 		groups = append(groups, flag.group)
 	}
-	want := []string{mostUsedGroup, keyGroup, lifetimeGroup, outputsGroup, modesGroup, terminalGroup}
+	want := []string{mostUsedGroup, keyGroup, lifetimeGroup, failuresGroup, outputsGroup, modesGroup, terminalGroup}
 	if got := slices.Compact(groups); !slices.Equal(got, want) {
 		t.Errorf("help would have the headings %q", got)
 	}
@@ -72,6 +75,7 @@ func TestEachRunFlagSetsItsOwnFieldOfTheSpec(t *testing.T) {
 		"portable": "Portable", "key": "Key", "expires-from": "ExpiresFrom", "stale": "Stale", "stale-if-error": "StaleIfError",
 		"cache-exit": "CacheExit", "output": "Outputs", "clean": "Clean", "force": "Force", "warm": "Force", "no-run": "NoRun",
 		"lock-timeout": "LockTimeout", "tty": "Columns", "drain": "Drain", "ignore-env": "IgnoreEnv",
+		"until": "Until", "retry-after": "RetryAfter", "time-limit": "TimeLimit", "not-empty": "NotEmpty", "no-replay": "NoReplay", "wait": "Stdin",
 		"auto": "Auto", "carry": "Carry OnCarry", "allow-network": "AllowNetwork", "recheck": "Recheck",
 		// Package cmd carries these out by itself.
 		"verbose": "", "quiet": "", "check": "", "forget": "", "explain": "",
@@ -122,7 +126,9 @@ func TestExactlyThesePairsOfRunFlagsAreRefused(t *testing.T) {
 		"--check and --explain", "--check and --forget", "--force and --check", "--force and --forget",
 		"--forget and --explain", "--no-run and --force", "--no-run and --warm", "--quiet and --verbose",
 		"--recheck and --force", "--recheck and --no-run", "--recheck and --warm",
-		"--stale and --output", "--stdin and --no-stdin", "--warm and --check", "--warm and --clean",
+		"--stale and --output", "--stdin and --no-stdin",
+		"--wait and --auto", "--wait and --no-run", "--wait and --output", "--wait and --recheck", "--wait and --stdin", "--wait and --warm",
+		"--warm and --check", "--warm and --clean",
 		"--warm and --explain", "--warm and --forget",
 	}
 	if !slices.Equal(got, want) {
@@ -182,11 +188,13 @@ func TestTheCoprocessLeavesTheseFlagsToAPlainCall(t *testing.T) {
 }
 
 func TestAShellFunctionCannotTakeEveryFlag(t *testing.T) {
-	const background = "a shell function cannot be run in the background; drop --stale or --warm, or make it a script"
+	const background = "a shell function cannot be run in the background; drop --stale or --warm or --wait, or make it a script"
 	for flags, want := range map[string]string{
-		"--stale 1m": background,
-		"--warm":     background,
-		"--tty":      "a shell function cannot be given a terminal; drop --tty, or make it a script",
+		"--stale 1m":      background,
+		"--warm":          background,
+		"--wait 1s":       background,
+		"--time-limit 1s": "a shell function cannot be ended by fcache; drop --time-limit, or make it a script",
+		"--tty":           "a shell function cannot be given a terminal; drop --tty, or make it a script",
 	} {
 		withRunFlags(t, flags, func(c *cli.Context) {
 			err := useFunction(new(memo.Spec), new(memo.Function), givenRunFlags(c))

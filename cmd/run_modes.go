@@ -11,6 +11,7 @@ import (
 
 	"fcache/filecache/memo"
 	"fcache/internal/quote"
+	"fcache/internal/units"
 )
 
 func check(c *cli.Context, call *memo.Call) error {
@@ -72,6 +73,12 @@ func explain(c *cli.Context, call *memo.Call) error {
 	writeRow("result", verdict(explanation))
 	if changes := explanation.Changes.String(); changes != "" {
 		writeRow("files", changes)
+	}
+	if who, isUnderWay := call.UnderWay(); isUnderWay {
+		writeRow("under way", "another caller is running the command"+describeClaimant(who))
+	}
+	if left := call.RetryIn(); left > 0 {
+		writeRow("retry", "the command has failed, and is not run again for "+units.Roughly(left))
 	}
 	if failure := call.FailedRefresh(); failure != "" {
 		writeRow("refresh", failure)

@@ -2,9 +2,12 @@ package cmd
 
 import (
 	"errors"
+	"fmt"
+	"math"
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -93,15 +96,46 @@ func hintAtTypingSlips(c *cli.Context) {
 // hintAtLifetimeSlips looks for values that make another flag about the record's lifetime pointless.
 func hintAtLifetimeSlips(c *cli.Context, spec *memo.Spec, cache *filecache.Cache) {
 	inv := invocationOf(c)
-	if spec.TTL != 0 && c.IsSet("timeout") {
-		inv.hint("--ttl is given, so --timeout does nothing: it is the default lifetime, and no limit on the command's time")
+	if (spec.TTL != 0 || spec.Until != nil) && c.IsSet("timeout") {
+		inv.hint(lifetimeFlag(spec) + " is given, so --timeout does nothing: it is the default lifetime, and no limit on the command's time; that is --time-limit")
 	}
-	livesForTimeout := cache != nil && spec.TTL == 0 && spec.ExpiresFrom == ""
+	livesForTimeout := cache != nil && spec.TTL == 0 && spec.ExpiresFrom == "" && spec.Until == nil
 	if livesForTimeout && spec.Stale >= cache.Options().Timeout {
 		inv.hint("the record expires before it is --stale; add a longer --ttl")
 	}
+	if spec.RetryAfter != 0 && storesUsualFailures(spec) && spec.TimeLimit == 0 && !spec.NotEmpty {
+		inv.hint("with this --cache-exit a failure is stored as a result, so --retry-after does nothing")
+	}
 	if spec.StaleIfError != 0 && storesUsualFailures(spec) {
 		inv.hint("with this --cache-exit a failure is stored as a result, so --stale-if-error does nothing")
+	} else if code := firstStoredError(spec); spec.StaleIfError != 0 && code != 0 {
+		inv.hint(fmt.Sprintf("with this --cache-exit the exit code %d is stored as a result, so it replaces the last good output, and --stale-if-error does nothing for it", code))
+	}
+}
+
+func lifetimeFlag(spec *memo.Spec) string {
+	if spec.TTL != 0 {
+		return "--ttl"
+	}
+	return "--until"
+}
+
+// firstStoredError returns the first exit code above 1 that --cache-exit lists, or 0. To grep, diff and test, 1 is an answer.
+func firstStoredError(spec *memo.Spec) int {
+	for code := 2; code <= math.MaxUint8 && spec.CacheExit != nil; code++ {
+		if spec.CacheExit(code) {
+			return code
+		}
+	}
+	return 0
+}
+
+// hintAtRunPastTimeout is for a command that has run for longer than the --timeout which was typed for it.
+func hintAtRunPastTimeout(c *cli.Context, result memo.Result) {
+	cache := invocationOf(c).cache
+	hasOwnLifetime := c.IsSet("ttl") || c.IsSet("until") || c.IsSet("time-limit")
+	if !result.Hit && cache != nil && c.IsSet("timeout") && !hasOwnLifetime && result.Took > cache.Options().Timeout {
+		invocationOf(c).hint("--timeout is the record's lifetime, and no limit on the command's time; that is --time-limit")
 	}
 }
 
@@ -140,10 +174,24 @@ func wantsStatus(c *cli.Context) bool {
 	return isTerminal(c.App.ErrWriter) && !c.Bool("quiet")
 }
 
-func sayWaiting(c *cli.Context) {
-	if wantsStatus(c) {
-		say(c, "waiting for another caller that is running this command")
+func sayWaiting(c *cli.Context, call *memo.Call) {
+	if !wantsStatus(c) {
+		return
 	}
+	who, _ := call.UnderWay()
+	if who.Process == os.Getpid() {
+		say(c, "waiting for a caller on another machine that is running this command")
+		return
+	}
+	say(c, "waiting for another caller that is running this command"+describeClaimant(who))
+}
+
+// describeClaimant ends a sentence.
+func describeClaimant(who filecache.Claimant) string {
+	if who.Process == 0 {
+		return ""
+	}
+	return fmt.Sprintf(": process %d, for %s so far", who.Process, units.Roughly(time.Since(who.Since)))
 }
 
 func sayRemarks(c *cli.Context, call *memo.Call) {
@@ -163,6 +211,8 @@ func summarize(call *memo.Call, result memo.Result, warning error) string {
 		summary = "rechecked in " + took + ", differs in " + result.Differs
 	}
 	switch {
+	case result.RetryIn > 0:
+		summary = "not run: " + result.NotStored.Error()
 	case result.Hit:
 		summary = "hit, age " + units.Roughly(result.Age) + ", saved " + took
 	case result.Stored:

@@ -11,16 +11,24 @@ import (
 
 	"fcache/cmd/internal/proc"
 	"fcache/filecache/memo"
+	"fcache/internal/units"
 )
 
 // The environment variables that a refresher is given.
 const (
-	// refresherVariable tells the process that it is a refresher.
+	// refresherVariable tells the process its role.
 	refresherVariable = "FCACHE_REFRESHER"
 	// refresherRemote stands for --remote, whose password a list of processes would show.
 	refresherRemote = "FCACHE_REFRESHER_REMOTE"
 	// refresherWidth is the width for --tty, because a refresher has no terminal to measure.
 	refresherWidth = "FCACHE_REFRESHER_WIDTH"
+)
+
+// The roles.
+const (
+	refresherRole = "1"
+	// awaitedRole is for --wait. The process is an ordinary call, but goes on if the caller has left.
+	awaitedRole = "awaited"
 )
 
 // refreshInBackground is what a hit does when its record is older than --stale.
@@ -43,6 +51,10 @@ func warm(c *cli.Context, call *memo.Call) error {
 	for _, hint := range call.Hints() {
 		inv.hint(hint)
 	}
+	if left := call.RetryIn(); left > 0 && !c.Bool("force") {
+		sayIfVerbose(c, "not warming: the command has failed, and is not run again for "+units.Roughly(left))
+		return nil
+	}
 	_, err := call.Check()
 	if err == nil {
 		err = startRefresher(c, call)
@@ -63,11 +75,17 @@ func startRefresher(c *cli.Context, call *memo.Call) error {
 	if err != nil {
 		return err
 	}
-	env := []string{refresherVariable + "=1"}
+	args, env := sameCall(c, refresherRole)
+	return proc.Background(args, env, stdin)
+}
+
+// sameCall returns the arguments and the further variables with which another process makes this call.
+func sameCall(c *cli.Context, role string) (args, env []string) {
+	env = []string{refresherVariable + "=" + role}
 	if c.Bool("tty") {
 		env = append(env, refresherWidth+"="+strconv.Itoa(callersWidth()))
 	}
-	args := []string{"run"}
+	args = []string{"run"}
 	for _, flag := range invocationOf(c).line.flags {
 		if flag.name == "remote" {
 			env = append(env, refresherRemote+"="+flag.value)
@@ -76,6 +94,5 @@ func startRefresher(c *cli.Context, call *memo.Call) error {
 		}
 	}
 	args = append(args, "--")
-	args = append(args, c.Args().Slice()...)
-	return proc.Background(args, env, stdin)
+	return append(args, c.Args().Slice()...), env
 }

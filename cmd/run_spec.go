@@ -39,7 +39,7 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		KeyStdin: c.Bool("stdin"),
 		Stdout:   c.App.Writer,
 		Stderr:   c.App.ErrWriter,
-		Drain:    c.Bool("drain"),
+		Drain:    c.Bool("drain") || invocationOf(c).isAwaited,
 
 		Env:       c.StringSlice("env"),
 		IgnoreEnv: slices.Concat(c.StringSlice("ignore-env"), splitNames(os.Getenv(ignoreEnvVariable))),
@@ -63,6 +63,10 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		ExpiresFrom:  c.String("expires-from"),
 		Stale:        duration(c, "stale"),
 		StaleIfError: duration(c, "stale-if-error"),
+		RetryAfter:   duration(c, "retry-after"),
+		TimeLimit:    duration(c, "time-limit"),
+		NotEmpty:     c.Bool("not-empty"),
+		NoReplay:     c.Bool("no-replay"),
 		Force:        c.Bool("force") || c.Bool("warm"),
 		NoRun:        c.Bool("no-run"),
 		LockTimeout:  duration(c, "lock-timeout"),
@@ -75,6 +79,9 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 		return memo.Spec{}, errors.New("--stale must be shorter than --ttl, or the record expires before it is stale")
 	}
 	var err error
+	if spec.Until, err = until(c); err != nil {
+		return memo.Spec{}, err
+	}
 	if spec.Recheck, err = switchOrVariable(c, "recheck", recheckVariable); err != nil {
 		return memo.Spec{}, err
 	}
@@ -98,7 +105,7 @@ func runSpec(c *cli.Context, given runFlagSet) (memo.Spec, error) {
 	if c.Bool("tty") {
 		spec.Columns = callersWidth()
 	}
-	if c.Bool("no-stdin") && !readsTerminal(c) {
+	if c.Bool("no-stdin") && !readsTerminal(c) || c.IsSet("wait") {
 		spec.Stdin = nil
 	}
 	if spec.KeyStdin {

@@ -55,6 +55,8 @@ func countStep(c *cli.Context, call *memo.Call, result memo.Result, err error) {
 	case err != nil:
 		return
 	case result.Hit:
+	case result.RetryIn > 0:
+		reason = "not run, because of --retry-after"
 	case result.Rechecked && result.Differs != "":
 		reason = "rechecked, differs in " + result.Differs
 	case result.NotStored != nil:

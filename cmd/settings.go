@@ -52,7 +52,7 @@ func globalFlags() (flags []cli.Flag) {
 		}
 	}
 	return append(flags,
-		&cli.BoolFlag{Name: "help", Aliases: []string{"h"}, Usage: "show help"},
+		&cli.BoolFlag{Name: "help", Aliases: []string{"h"}, Usage: "show help; -h shows only what most people need"},
 		&cli.BoolFlag{Name: "version", Usage: "show the version"})
 }
 

@@ -115,6 +115,9 @@ func getLocally(c *cli.Context, cache *filecache.Cache) error {
 	if cache.Options().Remote == nil {
 		return get(c, cache)
 	}
+	if c.Bool("allow-expired") { // the remote may have a fresh entry
+		return coprocess.ErrDeclined
+	}
 	err := writeHit(c, cache, filecache.LocalOnly())
 	if errors.Is(err, filecache.ErrMiss) {
 		return coprocess.ErrDeclined

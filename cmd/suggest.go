@@ -29,7 +29,40 @@ func (l *commandLine) flagNames() (names []string) {
 	return names
 }
 
+// otherCommands has fcache's own spelling of what other caches call so.
+var otherCommands = [...]struct{ names, ours string }{
+	{"del delete unset forget evict invalidate", "remove"},
+	{"keys ls", "list"},
+	{"version", "--version"},
+	{"put add write", "set"},
+	{"cat read show", "get"},
+	{"exists contains test", "has"},
+	{"flush flushall clean reset", "remove-all"},
+	{"prune gc", "purge"},
+	{"info status", "stats"},
+	{"exec", "run"},
+}
+
+// otherRunFlags has advice for the flags of bkt and deja.
+var otherRunFlags = [...]struct{ names, advice string }{
+	{"cache-dir cache", "fcache's is --dir"},
+	{"cwd use-working-dir", "the working directory is in the key already; --no-cwd leaves it out"},
+	{"exclude-pwd", "fcache's is --no-cwd"},
+	{"discard-failures", "failures are not stored anyway, unless --cache-exit lists them"},
+	{"record-exit-codes", "fcache's is --cache-exit"},
+	{"time-to-live cache-for look-back", "fcache's is --ttl"},
+	{"use-environment watch-env", "fcache's is --env"},
+	{"use-file-modtime", "fcache's is --modtime"},
+	{"watch-path", "fcache's is --file"},
+	{"watch-scope", "fcache's is --scope"},
+}
+
 func unknownCommand(name string) error {
+	for _, other := range otherCommands {
+		if slices.Contains(strings.Fields(other.names), strings.ToLower(name)) {
+			return fmt.Errorf("unknown command %q; did you mean %s?", name, other.ours)
+		}
+	}
 	if meant, found := nearMiss(name, commandNames()); found {
 		return fmt.Errorf("unknown command %q; did you mean %s?", name, meant)
 	}
@@ -40,6 +73,11 @@ func (l *commandLine) unknownFlag(name string) error {
 	meantForRun := runFlagNamed(name) != nil && l.lacksRun()
 	if meantForRun && len(l.positional) > 0 {
 		return l.suggestRun()
+	}
+	for _, other := range otherRunFlags {
+		if slices.Contains(strings.Fields(other.names), name) && (l.command == nil || l.isCommand("run") || name == "cache-dir") {
+			return fmt.Errorf("there is no flag %s; %s", dashed(name), other.advice)
+		}
 	}
 	if l.command == nil {
 		return fmt.Errorf("unknown flag %s; see fcache --help", dashed(name))

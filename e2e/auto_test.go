@@ -125,9 +125,9 @@ func TestRecheck(t *testing.T) {
 	const step = `step() { echo $1 >../hidden; shift; fcache run -v "$@" 2>~/said || echo "exit $?"; tail -n 1 ~/said | sed 's/^fcache: //; s/ in [0-9.]*[µm]*s//; s/, age.*//'; grep warning ~/said >&2 || :; }
 		`
 	runAutoAsEachUser(t, []scriptCase{
-		{"the same", step + `for i in 1 2; do step 1 --recheck -- cat ../hidden; done; step 2 -- cat ../hidden`, "1 miss, ran, stored 1 rechecked, the same, stored 1 hit", nil},
+		{"the same", step + `for i in 1 2; do step 1 --recheck -- cat ../hidden; done; step 2 -- cat ../hidden`, "1 miss, ran, stored 1 rechecked, the same, stored 1 hit", []string{"add --file ../hidden"}},
 		{"stdout", step + `step 1 -- cat ../hidden; FCACHE_RECHECK=true step 2 -- cat ../hidden; step 3 -- cat ../hidden`,
-			"1 miss, ran, stored 2 rechecked, differs in stdout, stored 2 hit", []string{"differs from the record in stdout, so the old record is removed"}},
+			"1 miss, ran, stored 2 rechecked, differs in stdout, stored 2 hit", []string{"differs from the record in stdout, so the old record is removed", "add --file ../hidden"}},
 		{"a failure", step + `code='exit $(cat ../hidden)'; step 0 -- sh -c "$code"; step 3 --recheck -- sh -c "$code" >/dev/null; fcache list`,
 			"miss, ran, stored", []string{"the exit code (3, was 0)"}},
 		{"declared outputs", step + `for v in 1 2; do step $v --recheck --output d --clean -- sh -c 'mkdir d; echo >d/same; cat ../hidden >d/f; echo >d/$(cat ../hidden)'; done`,

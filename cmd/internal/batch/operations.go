@@ -6,9 +6,11 @@ import (
 	"io"
 	"strconv"
 	"strings"
+	"time"
 
 	"fcache/filecache"
 	"fcache/internal/jsontext"
+	"fcache/internal/units"
 )
 
 // An operation carries out a request, and appends the fields of its result to the answer.
@@ -46,9 +48,16 @@ func parseGet(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	if fields.Bool("peek") {
 		options = append(options, filecache.Peek())
 	}
+	open := cache.Open
+	if fields.Bool("allow_expired") {
+		open = cache.OpenAnyAge
+		if fields.Duration("max_age") != 0 {
+			fields.Fail("allow_expired", errors.New(`does not go with "max_age"`))
+		}
+	}
 	defaultValue, hasDefault := fields.Bytes("default", jsontext.Value)
 	return func(answer []byte) ([]byte, error) {
-		value, err := cache.Open(key, options...)
+		value, err := open(key, options...)
 		if hasDefault && errors.Is(err, filecache.ErrMiss) {
 			answer = append(answer, `,"hit":false,`...)
 			return jsontext.AppendField(answer, "value", []byte(defaultValue)), nil
@@ -63,14 +72,29 @@ func parseGet(cache *filecache.Cache, fields *jsontext.Fields) operation {
 func parseSet(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	key := fields.Required("key", jsontext.Text)
 	value := fields.Required("value", jsontext.Value)
-	ttl := filecache.TTL(fields.Duration("ttl"))
-	ifAbsent := fields.Bool("if_absent")
-	return func(answer []byte) ([]byte, error) {
-		if !ifAbsent {
-			return answer, cache.Set(key, []byte(value), ttl)
+	options := []filecache.WriteOption{filecache.TTL(fields.Duration("ttl"))}
+	ifAbsent, notEmpty := fields.Bool("if_absent"), fields.Bool("not_empty")
+	if ifAbsent {
+		options = append(options, filecache.IfAbsent())
+	}
+	if notEmpty {
+		options = append(options, filecache.NotEmpty())
+	}
+	if text, given := fields.Text("until"); given {
+		now := time.Now()
+		if end, err := units.ParseUntil(text, now); err != nil {
+			fields.Fail("until", fmt.Errorf("is wrong: %w", err))
+		} else {
+			options = append(options, filecache.Until(end(now)))
 		}
-		err := cache.Set(key, []byte(value), ttl, filecache.IfAbsent())
-		if errors.Is(err, filecache.ErrExists) {
+	}
+
+	return func(answer []byte) ([]byte, error) {
+		err := cache.Set(key, []byte(value), options...)
+		if !ifAbsent && !notEmpty {
+			return answer, err
+		}
+		if errors.Is(err, filecache.ErrExists) || errors.Is(err, filecache.ErrEmpty) {
 			return append(answer, `,"stored":false`...), nil
 		}
 		return append(answer, `,"stored":true`...), err
@@ -93,8 +117,11 @@ func parseRemove(cache *filecache.Cache, fields *jsontext.Fields) operation {
 
 func parseTouch(cache *filecache.Cache, fields *jsontext.Fields) operation {
 	key := fields.Required("key", jsontext.Text)
-	ttl := filecache.TTL(fields.Duration("ttl"))
-	return func(answer []byte) ([]byte, error) { return appendHitOrMiss(answer, cache.Touch(key, ttl)) }
+	options := []filecache.WriteOption{filecache.TTL(fields.Duration("ttl"))}
+	if fields.Bool("allow_expired") {
+		options = append(options, filecache.AllowExpired())
+	}
+	return func(answer []byte) ([]byte, error) { return appendHitOrMiss(answer, cache.Touch(key, options...)) }
 }
 
 func parseIncr(cache *filecache.Cache, fields *jsontext.Fields) operation {
@@ -136,8 +163,10 @@ func parseRemoveAll(cache *filecache.Cache, fields *jsontext.Fields) operation {
 		}
 		return text
 	}
-	if fields.IsNull("older_than") {
-		fields.Fail("older_than", errors.New("is null, which does not mean everything"))
+	for _, name := range [...]string{"older_than", "unused_for"} {
+		if fields.IsNull(name) {
+			fields.Fail(name, errors.New("is null, which does not mean everything"))
+		}
 	}
 	filter := filecache.Filter{
 		Expired:   fields.Bool("expired"),
@@ -147,6 +176,7 @@ func parseRemoveAll(cache *filecache.Cache, fields *jsontext.Fields) operation {
 		Scope:     nonEmptyText("scope"),
 		Command:   nonEmptyText("command"),
 		OlderThan: fields.Duration("older_than"),
+		UnusedFor: fields.Duration("unused_for"),
 	}
 	opts := filecache.RemoveOptions{DryRun: fields.Bool("dry_run"), AlsoRemote: fields.Bool("also_remote")}
 	return func(answer []byte) ([]byte, error) {

@@ -10,14 +10,10 @@ import (
 // Background starts this program again with args, and does not wait for it. The child has
 // env added to its environment, and no terminal. Its only open file is stdin, which may be nil.
 func Background(args, env []string, stdin *os.File) error {
-	self, err := os.Executable()
+	child, err := Self(args, env)
 	if err != nil {
 		return err
 	}
-	withholdDescriptors()
-	child := exec.Command(self, args...)
-	child.Env = append(os.Environ(), env...)
-	child.SysProcAttr = Detached()
 	if stdin != nil {
 		child.Stdin = stdin
 	}
@@ -25,6 +21,19 @@ func Background(args, env []string, stdin *os.File) error {
 		return err
 	}
 	return child.Process.Release()
+}
+
+// Self prepares the process that Background starts, for a caller that wants its output.
+func Self(args, env []string) (*exec.Cmd, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	withholdDescriptors()
+	child := exec.Command(self, args...)
+	child.Env = append(os.Environ(), env...)
+	child.SysProcAttr = Detached()
+	return child, nil
 }
 
 // TakeVariable reads an environment variable and unsets it, so that this process's children do not inherit it.
