@@ -43,8 +43,8 @@ func TestRecipes(t *testing.T) {
 			cd /; fcache run --check --no-cwd --env TERM --env COLORTERM -- dircolors -b; echo "${LS_COLORS:+set}"`, "set\n"},
 		"prompt": {`git init -q; touch f
 			` + recipe("PROMPT_COMMAND") + `
-			update_changes; echo "[$changes]"
-			until [ "$changes" ]; do sleep 0.02; update_changes; done; echo "[$changes]"`, "[]\n[1]\n"},
+			until update_changes; [ "$changes" ]; do sleep 0.02; done; echo "[$changes]"
+			touch g; update_changes; echo "[$changes]"`, "[1]\n[1]\n"},
 		"OAuth": {installFakeTools + `export TOKEN_URL=u TOKEN_USER
 			for TOKEN_USER in a b a; do
 				` + recipe("expires_in") + `
