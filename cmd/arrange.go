@@ -29,9 +29,10 @@ type commandLine struct {
 
 // typedFlag is a flag as the user typed it. Its name may be an alias, or unknown.
 type typedFlag struct {
-	name, value string
-	lacksValue  bool // the flag takes a value, and none followed
-	detached    bool // the value was the next argument, and not joined by "="
+	name, value  string
+	lacksValue   bool // the flag takes a value, and none followed
+	afterCommand bool // it follows the command's name
+	detached     bool // the value was the next argument, and not joined by "="
 }
 
 // arrange sorts args into flags and arguments. It refuses nothing, because Tab completion gives it unfinished lines.
@@ -48,6 +49,7 @@ func arrange(args []string) commandLine {
 			if flag.detached {
 				rest = rest[1:]
 			}
+			flag.afterCommand = len(line.positional) > 0
 			line.flags = append(line.flags, flag)
 			line.flagAfterArgument = len(line.positional) > 1
 		default:

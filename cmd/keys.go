@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -69,7 +70,9 @@ func set(c *cli.Context, cache *filecache.Cache) error {
 
 // hintAtTimeoutOfWrite is for a value that gets no ttl. Other calls go by their own timeout, and not by the one that was typed here.
 func hintAtTimeoutOfWrite(c *cli.Context, cache *filecache.Cache) {
-	if !c.IsSet("timeout") || c.IsSet("ttl") || c.IsSet("until") {
+	// Before the command's name, the flag is likely a setting that a script gives to all its calls.
+	isTypedLikeTTL := func(flag typedFlag) bool { return flag.name == "timeout" && flag.afterCommand }
+	if !slices.ContainsFunc(invocationOf(c).line.flags, isTypedLikeTTL) || c.IsSet("ttl") || c.IsSet("until") {
 		return
 	}
 	others := filecache.Options{Dir: cache.Options().Dir, Shared: cache.Options().Shared}

@@ -100,7 +100,7 @@ func (w *killedWriter) recordKey() string  { return w.key + "-run" }
 func (w *killedWriter) step() {
 	w.version++
 	size := pick(w.random, 10, 5000, 300_000)
-	lifetimeFlag := pick(w.random, "--ttl=1h", "--timeout=1d") // Only --ttl gives the entry a header.
+	lifetimeFlag := pick(w.random, "--ttl=1h", "--disable=false") // Only --ttl gives the entry a header.
 	switch pick(w.random, "set", "incr", "run", "evict", "purge") {
 	case "set":
 		finished := w.runAndKill(w.plain, "set", checkedValue(w.key, w.version, size), "set", lifetimeFlag, w.key)

@@ -123,7 +123,7 @@ func TestRemoteNeverGoesBackToAnOlderValue(t *testing.T) {
 func TestMachinesWithDifferentTimeoutsAgree(t *testing.T) {
 	t.Parallel()
 	url := startRedis(t).url()
-	newMachine(t, url).sh("FCACHE_TIMEOUT=1m fcache set brief v; fcache set lock a; fcache incr n 100").want(0, "100\n")
+	newMachine(t, url).sh("fcache --timeout 1m set brief v; fcache set lock a; fcache incr n 100").want(0, "100\n")
 	brief := newMachine(t, url).with("FCACHE_TIMEOUT=1ns")
 	brief.fcache("get", "lock").want(1, "")
 	brief.fcache("set", "--if-absent", "lock", "b").want(1, "")

@@ -48,7 +48,7 @@ var scriptingCases = []scriptCase{
 	{"an empty output", `echo good >f; r() { try run --not-empty --ttl 1m "$@" -- sh -c 'cat <f'; }; r; age 2min; : >f; r; r --stale-if-error 1h
 		try run -- true; try run --not-empty -- true; FCACHE_DISABLE=1 r`, "[good] [] exit 1 [good] [] [] exit 1 [] exit 1",
 		[]string{"printed nothing", "printed nothing; serving", "printed nothing", "printed nothing"}},
-	{"an expired entry", `export FCACHE_TIMEOUT=1h; fcache set --ttl 1ms a 1; fcache --timeout 1ms set b 2 2>/dev/null; sleep 0.01; age 2hour
+	{"an expired entry", `export FCACHE_TIMEOUT=1h; fcache set --ttl 1ms a 1; fcache --timeout 1ms set b 2; sleep 0.01; age 2hour
 		for k in a b; do try get $k; try get --allow-expired $k; try touch $k; try touch --allow-expired --ttl 1h $k; try get $k; done; try get --allow-expired c`,
 		"[] exit 1 [1] [] exit 1 [] [1] [] exit 1 [2] [] exit 1 [] [2] [] exit 1", nil},
 	{"an expired token does not stand in", `r() { try run --expires-from expires_in --stale-if-error 1d -- sh -c '[ ! -e down ] && echo expires_in=600'; }
