@@ -65,8 +65,11 @@ func awaitInBackground(c *cli.Context, call *memo.Call, timeIsUp <-chan time.Tim
 	if err := child.Start(); err != nil {
 		return err
 	}
-	ended := make(chan error, 1)
-	go func() { ended <- child.Wait() }()
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		_ = child.Wait() // its ProcessState says how it ended
+	}()
 	select {
 	case <-timeIsUp:
 		return giveUpWaiting(c)

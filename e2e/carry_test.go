@@ -85,7 +85,7 @@ END
 }
 
 func TestAMissStartsWarmOnAnotherRunner(t *testing.T) {
-	eachFleet(t, func(t *testing.T, runners fleet) {
+	eachFleet(t, func(_ *testing.T, runners fleet) {
 		for _, job := range []struct{ b, want string }{{"b", "| a\nb\nran 2\n"}, {"b", "| a\nb\nhit\n"}, {"b2", "| a\nb2\nran 1\n"}} {
 			runners().sh(carryFunctions+"edit b "+job.b+"; job; carry mytool a b").want(0, job.want)
 		}

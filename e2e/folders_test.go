@@ -17,7 +17,7 @@ TOP=$PWD
 `
 
 func TestAFolderGoesFromJobToJob(t *testing.T) {
-	eachFleet(t, func(t *testing.T, runners fleet) {
+	eachFleet(t, func(_ *testing.T, runners fleet) {
 		runners().sh(folderFunctions+`runner a; fcache restore target ~/.tool; fill target/d 300; fill ~/.tool 2; fcache save target ~/.tool`).want(0, "")
 		runners().sh(folderFunctions+`runner b git@example.com:team/app.git; mkdir sub; cd sub; fcache restore ../target ~/.tool; cd ..
 			diff -r target ../../a/p/target; diff -r ~/.tool ../../a/home/.tool

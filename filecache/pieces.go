@@ -145,9 +145,12 @@ func (c *Cache) dateByOwners(heads []sharing.Head) error {
 func (c *Cache) fetchOwner(key string) (owner *sharing.Head, pieces []string, err error) {
 	const maxListSize = 16 << 20
 	download, err := c.remote.Fetch(key)
+	if err != nil {
+		return nil, nil, err
+	}
 	defer download.Close()
 	if download.Head == nil {
-		return nil, nil, err
+		return nil, nil, nil
 	}
 	list, err := io.ReadAll(io.LimitReader(download.Body, min(download.Head.ValueSize, maxListSize)))
 	if err != nil {
