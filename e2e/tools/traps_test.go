@@ -222,3 +222,18 @@ func TestTheWorkOfARunningGradleDaemonIsNotReplayed(t *testing.T) {
 		t.Error(o)
 	}
 }
+
+func TestAWorkspaceHitsWhateverItsSiblingsHaveBuilt(t *testing.T) {
+	needTools(t)
+	t.Parallel()
+	r := newRunner(t, setup{project: "workspaces", installed: []string{"node24"}})
+	const build = "cd packages/a; " + auto + "-- npm run build"
+	r.newJob(firstPlace).must(build)
+	j := r.newJob(firstPlace)
+	if o := j.must("touch packages/b/out; " + build); !o.isHit() {
+		t.Errorf("a sibling's output makes a miss: %v", o)
+	}
+	if o := j.must("touch packages/a/src/more; " + build + "; cat out"); !strings.Contains(o.stdout, "more") {
+		t.Errorf("a new source is not seen: %v", o)
+	}
+}

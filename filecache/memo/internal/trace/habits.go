@@ -2,6 +2,7 @@ package trace
 
 import (
 	"slices"
+	"strings"
 
 	"fcache/filecache/memo/internal/disk"
 	"fcache/filecache/memo/internal/facts"
@@ -14,7 +15,7 @@ import (
 func (j *judge) usesThatCount(s *subject) []facts.Use {
 	place := s.spot.Place
 	isIgnoredByOwners := place != nil && place.Kind == tools.Ignored
-	mayBeGlancedAt := s.isSource() && s.Before.Kind == disk.File
+	mayBeGlancedAt := s.isSource() && (s.Before.Kind == disk.File || s.Before.Kind == disk.Folder)
 	if s.Tried != 0 || !isIgnoredByOwners && !mayBeGlancedAt {
 		return s.Uses
 	}
@@ -26,17 +27,21 @@ func (j *judge) usesThatCount(s *subject) []facts.Use {
 		case isIgnoredByOwners && rows.Meets(place.Owners):
 			j.rely(rows.Intersection(place.Owners))
 			use.Told = 0
-		case mayBeGlancedAt && use.Told.Has(facts.Look) && !use.Told.Has(facts.Read) && j.glancesAt(rows, s.Name):
+		case mayBeGlancedAt && use.Told.Has(facts.Look) && !use.Told.Has(facts.Read|facts.List) && j.glancesAt(rows, s):
 			use.Told = use.Told&^facts.Look | facts.Permit
 		}
 	}
 	return uses
 }
 
-// glancesAt reports whether one of some rows has no use for the size and the mtime of a file.
-func (j *judge) glancesAt(rows tools.Set, name string) bool {
+// glancesAt reports whether one of some rows has no use for the size and the mtime of a file or folder.
+func (j *judge) glancesAt(rows tools.Set, s *subject) bool {
+	matches := func(pattern string) bool {
+		name, isOfFolder := strings.CutSuffix(pattern, "/")
+		return isOfFolder == (s.Before.Kind == disk.Folder) && tools.Match(name, s.Name)
+	}
 	for row := range j.Tools.Rows(rows) {
-		if tools.MatchAny(row.GlancesAt, name) && !tools.MatchAny(row.ExceptGlancesAt, name) {
+		if slices.ContainsFunc(row.GlancesAt, matches) && !slices.ContainsFunc(row.ExceptGlancesAt, matches) {
 			j.rely(tools.Set("").With(row))
 			return true
 		}
