@@ -237,3 +237,27 @@ func TestAWorkspaceHitsWhateverItsSiblingsHaveBuilt(t *testing.T) {
 		t.Errorf("a new source is not seen: %v", o)
 	}
 }
+
+func TestAWorkspaceHitsWhicheverOfItsDependenciesWasBuiltFirst(t *testing.T) {
+	needTools(t)
+	t.Parallel()
+	r := newRunner(t, setup{project: "workspaces", installed: []string{"node24"}})
+	const (
+		dependencies = "cd packages/a; echo 'export default 1' >one.mjs; echo 'export default 2' >two.mjs; "
+		oneIsOlder   = dependencies + "touch -d '1 minute' one.mjs; touch -d '2 minutes' two.mjs; "
+		twoIsOlder   = dependencies + "touch -d '1 minute' two.mjs; touch -d '2 minutes' one.mjs; "
+		load         = auto + "-- node sum.mjs"
+		compare      = auto + "-- sh -c 'node sum.mjs; ls -t one.mjs two.mjs'"
+	)
+	r.newJob(firstPlace).must(oneIsOlder + load + "; " + compare)
+	j := r.newJob(firstPlace)
+	if o := j.must(twoIsOlder + load); !o.isHit() {
+		t.Errorf("the order of two modules makes a miss: %v", o)
+	}
+	if o := j.must("cd packages/a; " + compare); o.stdout != "3\none.mjs\ntwo.mjs\n" {
+		t.Errorf("the order does not count for another program: %v", o)
+	}
+	if o := j.must("cd packages/a; echo 'export default 5' >two.mjs; " + load); o.stdout != "6\n" {
+		t.Errorf("a changed module is not seen: %v", o)
+	}
+}

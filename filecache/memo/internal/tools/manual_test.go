@@ -67,6 +67,7 @@ func describeLeftOut(row *Row) string {
 		}
 		add(key, places)
 	}
+	add("loads", row.Loads)
 	add("glances-at", row.GlancesAt)
 	add("except-glances-at", row.ExceptGlancesAt)
 	add("overlooks", row.Overlooks)

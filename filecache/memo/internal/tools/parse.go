@@ -150,6 +150,8 @@ func (r *Row) listOf(key string) *[]string {
 	switch key {
 	case "if-arguments":
 		return &r.IfArguments
+	case "loads":
+		return &r.Loads
 	case "glances-at":
 		return &r.GlancesAt
 	case "except-glances-at":

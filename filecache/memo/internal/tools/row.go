@@ -35,9 +35,11 @@ type Row struct {
 	Overlooks []string // names in the folders that it lists
 	// GlancesAt are the names of sources whose size and mtime it has no use for, apart from ExceptGlancesAt.
 	GlancesAt, ExceptGlancesAt []string
-	SearchesUpwards            []string // the only names that it wants of the folders above the project
-	MakesWay                   bool     // it looks at its output only to replace it
-	Harmless                   Exemption
+	// Loads are the names of products whose mtimes it does not compare with each other, if it reads them.
+	Loads           []string
+	SearchesUpwards []string // the only names that it wants of the folders above the project
+	MakesWay        bool     // it looks at its output only to replace it
+	Harmless        Exemption
 
 	// These hold in every run, since they describe files and arguments whoever uses them.
 	Dependencies []string // folders of installed packages

@@ -49,6 +49,28 @@ func (j *judge) glancesAt(rows tools.Set, s *subject) bool {
 	return false
 }
 
+// isOnlyLoaded reports whether each program that looked at a file did so on its way to read the file.
+func (j *judge) isOnlyLoaded(s *subject) bool {
+	var loaders tools.Set
+	for _, use := range s.Uses {
+		if !use.Told.Has(facts.Look) && use.Tried == 0 {
+			continue
+		}
+		var rows tools.Set
+		for row := range j.Tools.Rows(j.rowsOfActor[use.Actor]) {
+			if tools.MatchAny(row.Loads, s.Name) {
+				rows = rows.With(row)
+			}
+		}
+		if rows == "" || !use.Told.Has(facts.Read) || use.Tried != 0 {
+			return false
+		}
+		loaders = loaders.Union(rows)
+	}
+	j.rely(loaders)
+	return true
+}
+
 // wayMaking is what compilers and linkers did with a path that may be their output. They look at the
 // file that they are about to write, but only to remove it or to check that it is no input.
 type wayMaking struct {

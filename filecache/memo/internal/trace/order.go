@@ -8,6 +8,7 @@ package trace
 //   - A product is untracked, and the command left it alone. Its order against every other file counts.
 //   - A rewritten file is a product that the command changed. The order between two of those does
 //     not count: the last run left it to chance, and this run makes both anew whichever is the older.
+//     A product that a tool only loads, as the table says, is of this kind too.
 
 import (
 	"cmp"
@@ -55,7 +56,7 @@ func (j *judge) kindInOrder(in candidate) Condition {
 		return orderedRewritten
 	case !j.Portable || !j.isProduct(in.subject):
 		return orderedSource
-	case in.isChanged:
+	case in.isChanged || j.isOnlyLoaded(in.subject):
 		return orderedRewritten
 	}
 	return orderedProduct
