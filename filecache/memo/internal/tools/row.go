@@ -35,7 +35,7 @@ type Row struct {
 	Overlooks []string // names in the folders that it lists
 	// GlancesAt are the names of sources whose size and mtime it has no use for, apart from ExceptGlancesAt.
 	GlancesAt, ExceptGlancesAt []string
-	// Loads are the names of products whose mtimes it does not compare with each other, if it reads them.
+	// Loads are the names of products, and of folders, that it looks at only to find them.
 	Loads           []string
 	SearchesUpwards []string // the only names that it wants of the folders above the project
 	MakesWay        bool     // it looks at its output only to replace it

@@ -36,12 +36,8 @@ func (j *judge) usesThatCount(s *subject) []facts.Use {
 
 // glancesAt reports whether one of some rows has no use for the size and the mtime of a file or folder.
 func (j *judge) glancesAt(rows tools.Set, s *subject) bool {
-	matches := func(pattern string) bool {
-		name, isOfFolder := strings.CutSuffix(pattern, "/")
-		return isOfFolder == (s.Before.Kind == disk.Folder) && tools.Match(name, s.Name)
-	}
 	for row := range j.Tools.Rows(rows) {
-		if slices.ContainsFunc(row.GlancesAt, matches) && !slices.ContainsFunc(row.ExceptGlancesAt, matches) {
+		if s.fitsAny(row.GlancesAt) && !s.fitsAny(row.ExceptGlancesAt) {
 			j.rely(tools.Set("").With(row))
 			return true
 		}
@@ -49,7 +45,15 @@ func (j *judge) glancesAt(rows tools.Set, s *subject) bool {
 	return false
 }
 
-// isOnlyLoaded reports whether each program that looked at a file did so on its way to read the file.
+// fitsAny reports whether a path's name fits one of some patterns. A pattern that ends in a slash is for folders, and any other for files.
+func (s *subject) fitsAny(patterns []string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool {
+		name, isOfFolder := strings.CutSuffix(pattern, "/")
+		return isOfFolder == (s.Before.Kind == disk.Folder) && tools.Match(name, s.Name)
+	})
+}
+
+// isOnlyLoaded reports whether each program that looked at a path did so only to find a module.
 func (j *judge) isOnlyLoaded(s *subject) bool {
 	var loaders tools.Set
 	for _, use := range s.Uses {
@@ -58,11 +62,11 @@ func (j *judge) isOnlyLoaded(s *subject) bool {
 		}
 		var rows tools.Set
 		for row := range j.Tools.Rows(j.rowsOfActor[use.Actor]) {
-			if tools.MatchAny(row.Loads, s.Name) {
+			if s.fitsAny(row.Loads) {
 				rows = rows.With(row)
 			}
 		}
-		if rows == "" || !use.Told.Has(facts.Read) || use.Tried != 0 {
+		if rows == "" || use.Tried != 0 {
 			return false
 		}
 		loaders = loaders.Union(rows)

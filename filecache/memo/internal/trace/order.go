@@ -49,6 +49,9 @@ func (j *judge) kindInOrder(in candidate) Condition {
 	}
 	switch {
 	case in.Before.Kind == disk.Folder && !in.onTheWay && j.timeOfFolderCounts(in.subject) && !in.wasChangedInside():
+		if j.Portable && j.isOnlyLoaded(in.subject) {
+			return 0
+		}
 		return orderedSource
 	case in.Before.Kind != disk.File:
 		return 0
