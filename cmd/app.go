@@ -45,6 +45,7 @@ func builders() []builder {
 		{"import", importCommand},
 		{"config", configCommand},
 		{"doctor", doctorCommand},
+		{"keygen", keygenCommand},
 		{"batch", batchCommand},
 		{"shell", shellCommand},
 		{"completion", completionCommand},

@@ -7,11 +7,12 @@ import (
 
 	"fcache/cmd/internal/remotepipe"
 	"fcache/internal/envnames"
+	"fcache/internal/signkey"
 )
 
 // userVariables returns every FCACHE_ variable that a user may set.
 func userVariables() []string {
-	names := []string{projectVariable, remotepipe.TokenVariable}
+	names := []string{projectVariable, remotepipe.TokenVariable, signkey.SignVariable, signkey.TrustVariable}
 	for i := range settings {
 		names = append(names, settings[i].variable)
 	}

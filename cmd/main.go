@@ -56,6 +56,7 @@ type invocation struct {
 	line           commandLine
 	stdin          io.Reader
 	stdout, stderr io.Writer
+	signKey        string // from takeSignKey
 
 	// Each of these is nil until an action needs it.
 	cache    *filecache.Cache
@@ -88,7 +89,7 @@ func Main(args []string) int {
 	if url, isSet := proc.TakeVariable(refresherRemote); isSet {
 		args = append([]string{"--remote=" + url}, args...)
 	}
-	inv := &invocation{line: arrange(args), stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
+	inv := &invocation{line: arrange(args), stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr, signKey: takeSignKey()}
 	err := inv.execute()
 	inv.close()
 	end := inv.reportAndChooseExit(err)

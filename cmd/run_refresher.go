@@ -11,6 +11,7 @@ import (
 
 	"fcache/cmd/internal/proc"
 	"fcache/filecache/memo"
+	"fcache/internal/signkey"
 	"fcache/internal/units"
 )
 
@@ -82,6 +83,9 @@ func startRefresher(c *cli.Context, call *memo.Call) error {
 // sameCall returns the arguments and the further variables with which another process makes this call.
 func sameCall(c *cli.Context, role string) (args, env []string) {
 	env = []string{refresherVariable + "=" + role}
+	if key := invocationOf(c).signKey; key != "" {
+		env = append(env, signkey.SignVariable+"="+key)
+	}
 	if c.Bool("tty") {
 		env = append(env, refresherWidth+"="+strconv.Itoa(callersWidth()))
 	}

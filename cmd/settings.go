@@ -24,6 +24,9 @@ type setting struct {
 
 func (s *setting) isSwitch() bool { return s.defaultText == "true" || s.defaultText == "false" }
 
+// readPrefixSetting is the one setting that is a list.
+const readPrefixSetting = "remote-read-prefix"
+
 var settings = [...]setting{
 	{"dir", "FCACHE_DIR", "", "keep the cache in `DIR` (default: the folder fcache in your user's cache directory)"},
 	{"timeout", "FCACHE_TIMEOUT", "10m", "make an entry that has no ttl expire after `D` *"},
@@ -37,6 +40,7 @@ var settings = [...]setting{
 	{"shared", "FCACHE_SHARED", "false", "trust a directory that others can write, and make new files group-writable"},
 	{"remote", "FCACHE_REMOTE", "", "also share entries through the server at `URL`: redis://HOST, s3://BUCKET or https://HOST/PATH"},
 	{"remote-prefix", "FCACHE_REMOTE_PREFIX", "fcache:", "start each key on the remote with `P`"},
+	{readPrefixSetting, "FCACHE_REMOTE_READ_PREFIX", "", "if the remote lacks a key, also look under the prefix `P`, which is never written (repeatable; the variable takes commas)"},
 	{"remote-timeout", "FCACHE_REMOTE_TIMEOUT", "1.2s", "go on without the remote if it is silent for `D`"},
 	{"remote-read-only", "FCACHE_REMOTE_READ_ONLY", "false", "never write to the remote"},
 	{"disable", "FCACHE_DISABLE", "false", "turn caching off: reads miss, writes store nothing, and run only runs the command; removals still work"},
@@ -45,9 +49,12 @@ var settings = [...]setting{
 // globalFlags returns the flags of every command.
 func globalFlags() (flags []cli.Flag) {
 	for _, s := range settings {
-		if s.isSwitch() {
+		switch {
+		case s.isSwitch():
 			flags = append(flags, &cli.BoolFlag{Name: s.name, Usage: s.usage, DefaultText: s.defaultText})
-		} else {
+		case s.name == readPrefixSetting:
+			flags = append(flags, listFlag(s.name, s.usage))
+		default:
 			flags = append(flags, &cli.StringFlag{Name: s.name, Usage: s.usage, DefaultText: s.defaultText})
 		}
 	}
@@ -59,6 +66,9 @@ func globalFlags() (flags []cli.Flag) {
 // lookUp returns the setting's value from its flag, or else from its variable.
 // source names the flag or the variable, and is empty if neither gives a value.
 func (s *setting) lookUp(c *cli.Context) (value, source string) {
+	if c.IsSet(s.name) && s.name == readPrefixSetting {
+		return strings.Join(c.StringSlice(s.name), ","), dashed(s.name)
+	}
 	if c.IsSet(s.name) {
 		return c.String(s.name), dashed(s.name)
 	}
@@ -86,7 +96,13 @@ func cacheOptions(c *cli.Context) (filecache.Options, error) {
 			return opts, fmt.Errorf("%s: %w", source, err)
 		}
 	}
+	if c.IsSet(readPrefixSetting) { // in a flag, a comma is part of the prefix
+		remote.ReadPrefixes = c.StringSlice(readPrefixSetting)
+	}
 	if remote.URL != "" && !opts.Disable {
+		if err := readKeys(&remote.Settings, inv); err != nil {
+			return opts, err
+		}
 		inv.remote = &remote
 		opts.Remote = inv.remote
 	}
@@ -114,6 +130,12 @@ func applySetting(opts *filecache.Options, remote *remotepipe.Client, name, valu
 		opts.RemoteReadOnly, err = units.ParseBool(value)
 	case "remote-prefix":
 		remote.Prefix = value
+	case readPrefixSetting:
+		for prefix := range strings.SplitSeq(value, ",") {
+			if prefix = strings.TrimSpace(prefix); prefix != "" {
+				remote.ReadPrefixes = append(remote.ReadPrefixes, prefix)
+			}
+		}
 	case "remote-timeout":
 		remote.Timeout, err = units.ParseDuration(value)
 	case "remote":

@@ -11,6 +11,8 @@ type readOptions struct {
 	peek        bool
 	localOnly   bool
 	remoteFirst bool
+	// replacesUnverified is for a change that is not atomic, and so may take an unverified entry for an absent one.
+	replacesUnverified bool
 }
 
 // MaxAge makes an entry expire at age d, for this read, if that is sooner than

@@ -156,7 +156,7 @@ func (im *importer) store(header entry.Header, body io.Reader) error {
 	if !im.opts.AlsoRemote {
 		return c.installWithoutSync(w)
 	}
-	replaced, _, err := c.updateRemote(w.loc, readOptions{}, c.remote.Overwrite, func(old *Reader) (*Writer, error) {
+	replaced, _, err := c.updateRemote(w.loc, readOptions{replacesUnverified: true}, c.remote.Overwrite, func(old *Reader) (*Writer, error) {
 		if isNewer(old) {
 			return nil, ErrExists
 		}

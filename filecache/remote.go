@@ -14,12 +14,19 @@ var ErrRemote = sharing.ErrFailed
 // such as a conditional write. That is no outage, and the Remote stays in use.
 var ErrNotOffered = sharing.ErrNotOffered
 
+// ErrUnverified is for a Remote's entry that is not as a trusted key signed it. It matches ErrNotOffered.
+// A read takes such an entry for a miss, and an atomic change of it fails.
+var ErrUnverified = sharing.ErrUnverified
+
 // Remote is a store that many machines share. Package remote has one each for Redis, S3 and HTTP.
 //
 // It keeps entries as opaque bytes, which the Cache verifies. Every method must
 // give up after a short silence, and be safe for concurrent use.
 //
 // A Remote may also have the method ReadOnly() bool. If that returns true, New sets Options.RemoteReadOnly.
+//
+// A Remote that checks signatures should have the method Verifies() bool. Its Fetch returns ErrUnverified, and
+// the entry's Version, for a bad head. Reading a bad Body gives that error before the Body's last byte.
 //
 // A Remote that expires entries by itself should have the method Prolong(keys []string, ttl time.Duration) error,
 // which gives those of the entries that it has a new TTL. Without that, a saved folder's use does not renew it there.

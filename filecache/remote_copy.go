@@ -144,6 +144,9 @@ func (c *Cache) openDownload(loc location, download sharing.Download, accepted r
 	}
 	w, r, err := c.receive(loc, download, accepted)
 	w.closeIfOpen() // r keeps the removed temp file open
+	if accepted.replacesUnverified && errors.Is(err, ErrUnverified) {
+		return nil, miss(ErrDamaged)
+	}
 	return r, err
 }
 

@@ -3,6 +3,7 @@ package filecache
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 
@@ -34,6 +35,9 @@ func (c *Cache) lockAndUpdate(loc location, decide decision) (old *Reader, err e
 	defer unlock()
 	if c.remote != nil {
 		old, _, err = c.updateRemote(loc, readOptions{}, c.remote.Update, decide)
+		if errors.Is(err, ErrUnverified) {
+			err = fmt.Errorf("%w; to start again, remove the key or set it", err)
+		}
 		return old, err
 	}
 	return c.updateLocal(loc, readOptions{}, decide)
@@ -173,7 +177,7 @@ func (c *Cache) lockAndAmend(loc location, opts readOptions, decide decision) er
 	}
 	defer unlock()
 	if c.writesRemoteNow() && !opts.localOnly {
-		old, stored, err := c.updateRemote(loc, readOptions{}, c.remote.OfferChange, decide)
+		old, stored, err := c.updateRemote(loc, readOptions{replacesUnverified: true}, c.remote.OfferChange, decide)
 		old.closeIfOpen()
 		if errors.Is(err, ErrRemote) { // the remote's entry broke off
 			c.remote.GoOnWithout(err, "the entry stays on this machine")

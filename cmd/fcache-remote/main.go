@@ -8,13 +8,14 @@ import (
 	"os"
 	"os/signal"
 	"slices"
+	"strings"
 	"syscall"
-	"time"
 
 	"github.com/redis/go-redis/v9/logging"
 
 	"fcache/cmd/internal/remotepipe"
 	"fcache/filecache/remote"
+	"fcache/internal/signkey"
 	"fcache/internal/version"
 )
 
@@ -24,6 +25,9 @@ func main() {
 	switch args := os.Args[1:]; {
 	case slices.Equal(args, []string{"--version"}):
 		fmt.Println(remotepipe.Program, version.Number)
+	case slices.Equal(args, []string{remotepipe.KeygenFlag}):
+		signKey, trustKey := remote.NewKey()
+		fmt.Printf("%s=%s\n%s=%s\n", signkey.SignVariable, signKey, signkey.TrustVariable, trustKey)
 	case slices.Equal(args, []string{remotepipe.ServeFlag}):
 		if err := serve(); err != nil {
 			os.Exit(exitError)
@@ -45,6 +49,13 @@ func serve() error {
 	return remotepipe.Serve(remotepipe.TakeRequests(), os.Stdout, openRemote)
 }
 
-func openRemote(url, prefix string, timeout time.Duration) (remotepipe.Backend, error) {
-	return remote.OpenWith(url, remote.Options{Prefix: prefix, Timeout: timeout, Token: os.Getenv(remotepipe.TokenVariable)})
+func openRemote(settings remotepipe.Settings) (remotepipe.Backend, error) {
+	return remote.OpenWith(settings.URL, remote.Options{
+		Prefix:       settings.Prefix,
+		ReadPrefixes: settings.ReadPrefixes,
+		Timeout:      settings.Timeout,
+		Token:        os.Getenv(remotepipe.TokenVariable),
+		SignKey:      settings.SignKey,
+		TrustKeys:    strings.Fields(strings.ReplaceAll(settings.TrustKeys, ",", " ")),
+	})
 }

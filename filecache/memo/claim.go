@@ -13,6 +13,7 @@ import (
 	"fcache/filecache"
 	"fcache/filecache/internal/hash64"
 	"fcache/internal/envnames"
+	"fcache/internal/signkey"
 )
 
 // longWait is how long a caller waits before Spec.OnWait is called.
@@ -55,7 +56,7 @@ func heldMarker(keyName string) string {
 	return envnames.Held + "=" + os.Getenv(envnames.Held) + heldMark(keyName)
 }
 
-// commandEnvironment returns the caller's environment, with one more mark, which may be empty. If the
+// commandEnvironment returns the caller's environment without a signing key, and with one more mark, which may be empty. If the
 // call has a key, the environment is marked with that too, so that the command does not wait for itself.
 func commandEnvironment(k *key, isTraced bool, mark string) []string {
 	if k != nil {
@@ -64,11 +65,13 @@ func commandEnvironment(k *key, isTraced bool, mark string) []string {
 	if isTraced {
 		mark += envnames.TracedMark
 	}
+	isSignKey := func(variable string) bool { return strings.HasPrefix(variable, signkey.SignVariable+"=") }
+	environment := slices.DeleteFunc(os.Environ(), isSignKey)
 	if mark == "" {
-		return os.Environ()
+		return environment
 	}
 	isHeld := func(variable string) bool { return strings.HasPrefix(variable, envnames.Held+"=") }
-	return append(slices.DeleteFunc(os.Environ(), isHeld), envnames.Held+"="+os.Getenv(envnames.Held)+mark)
+	return append(slices.DeleteFunc(environment, isHeld), envnames.Held+"="+os.Getenv(envnames.Held)+mark)
 }
 
 // UnderWay returns who is running the command among the users of the cache directory. It reports false if nobody is.

@@ -10,6 +10,7 @@ import (
 	"fcache/filecache/memo/internal/glob"
 	"fcache/internal/envnames"
 	"fcache/internal/quote"
+	"fcache/internal/signkey"
 )
 
 // checkVariables refuses what can be neither a variable's name nor a pattern of names.
@@ -79,7 +80,7 @@ func patternPart(pattern string, matches int) part {
 func variableNames() (names []string) {
 	for _, variable := range os.Environ() {
 		name, _, _ := strings.Cut(variable, "=")
-		isOurs := name == envnames.Held || strings.HasPrefix(name, "_fcache_")
+		isOurs := name == envnames.Held || name == signkey.SignVariable || strings.HasPrefix(name, "_fcache_")
 		if name != "" && !isOurs {
 			names = append(names, name)
 		}

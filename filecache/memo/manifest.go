@@ -160,7 +160,10 @@ func (m *manifest) isAboutToDrop(run listedRun) bool {
 // putFirst makes a run the newest of the call's manifest. It leaves out the runs with some proofs, which that run supersedes.
 func putFirst(p *plan, k *key, run listedRun, superseded []string, recordTTL time.Duration) error {
 	// The remote's manifest will take the place of this machine's, which may have runs that never got there.
-	local := readManifest(p, k.manifestName(), filecache.LocalOnly())
+	var local *manifest
+	if !p.verifiesRemote() {
+		local = readManifest(p, k.manifestName(), filecache.LocalOnly())
+	}
 	var rosterTTL time.Duration
 	err := amendList(p, k, k.manifestName(), recordTTL, func(current *openRecord, ttl time.Duration) []string {
 		next := &manifest{runs: []listedRun{run}}
@@ -182,6 +185,13 @@ func putFirst(p *plan, k *key, run listedRun, superseded []string, recordTTL tim
 		return err
 	}
 	return addToRoster(p, k, rosterTTL)
+}
+
+// verifiesRemote reports whether what goes to the remote is signed. This machine's copy of a list is then not
+// merged into the remote's, since a call that had no keys may have fetched that copy.
+func (p *plan) verifiesRemote() bool {
+	remote, canTell := p.cache.Options().Remote.(interface{ Verifies() bool })
+	return canTell && remote.Verifies()
 }
 
 func (m *manifest) allRuns() []listedRun {

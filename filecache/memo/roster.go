@@ -53,7 +53,10 @@ func keepRosterForJob(p *plan, k *key) {
 
 func addToRoster(p *plan, k *key, ttl time.Duration) error {
 	own := listedManifest{name: k.manifestName(), variableFingerprints: string(k.tracing.environment.Fingerprints())}
-	local := readRoster(p, k, filecache.LocalOnly())
+	var local []listedManifest
+	if !p.verifiesRemote() {
+		local = readRoster(p, k, filecache.LocalOnly())
+	}
 	return amendList(p, k, k.rosterName(), ttl, func(current *openRecord, _ time.Duration) (fields []string) {
 		size := 0
 		for _, item := range slices.Concat([]listedManifest{own}, decodeRoster(current), local) {

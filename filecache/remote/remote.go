@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"fcache/filecache/remote/internal/object"
 	"fcache/filecache/remote/internal/redis"
 	"fcache/filecache/remote/internal/s3"
+	"fcache/filecache/remote/internal/signing"
 	"fcache/filecache/remote/internal/webdav"
 )
 
@@ -34,16 +36,27 @@ type Options struct {
 	Timeout time.Duration
 	// Token is sent to an HTTP server as a bearer token, unless the URL has a password.
 	Token string
+	// ReadPrefixes are looked at after Prefix, in order, and are never written.
+	ReadPrefixes []string
+	// SignKey, from NewKey, signs each entry that is stored. It is trusted too.
+	SignKey string
+	// TrustKeys are the only keys whose entries are fetched or listed. With them and no SignKey, the client is read-only.
+	TrustKeys []string
 }
+
+// NewKey returns a new key for Options.SignKey, which is a secret, and the one for Options.TrustKeys that checks it.
+func NewKey() (signKey, trustKey string) { return signing.NewKey() }
 
 // Client is a filecache.Remote of any kind.
 type Client = Redis
 
 // Redis is another name for Client. Despite the name, it may be a remote of any kind.
 type Redis struct {
-	address  string
-	driver   driver
-	readOnly bool
+	address          string
+	own              section
+	readOnlySections []section
+	keys             *signing.Keys // nil if the client neither signs nor verifies
+	readOnly         bool
 }
 
 // driver is what each kind of server implements: a filecache.ObjectRemote without its Address.
@@ -80,34 +93,55 @@ func OpenWith(url string, opts Options) (*Client, error) {
 	if opts.Timeout < 0 {
 		return nil, errors.New("the remote's timeout is negative")
 	}
-	timeout := min(cmp.Or(opts.Timeout, defaultTimeout), maxTimeout)
-	prefix := cmp.Or(opts.Prefix, DefaultPrefix)
+	opts.Timeout = min(cmp.Or(opts.Timeout, defaultTimeout), maxTimeout)
+	keys, err := signing.ParseKeys(opts.SignKey, strings.Join(opts.TrustKeys, ","))
+	if err != nil {
+		return nil, err
+	}
+	client := &Client{address: url, keys: keys, readOnly: keys != nil && !keys.CanSign()}
+	driverFor, err := client.openServer(url, opts)
+	if err != nil {
+		return nil, err
+	}
+	var sections []section
+	for _, prefix := range slices.Concat([]string{opts.Prefix}, opts.ReadPrefixes) {
+		next := section{prefix: cmp.Or(prefix, DefaultPrefix)}
+		if slices.ContainsFunc(sections, func(s section) bool { return s.prefix == next.prefix }) {
+			continue
+		}
+		if next.driver, err = driverFor(next.prefix); err != nil {
+			return nil, err
+		}
+		sections = append(sections, next)
+	}
+	client.own, client.readOnlySections = sections[0], sections[1:]
+	return client, nil
+}
+
+// openServer returns what makes the driver for each prefix.
+func (r *Redis) openServer(url string, opts Options) (driverFor func(prefix string) (driver, error), err error) {
 	scheme, _, _ := strings.Cut(strings.ToLower(url), "://")
-	switch {
-	case strings.HasPrefix(scheme, "redis"):
-		server, err := redis.Open(url, prefix, timeout)
-		if err != nil {
-			return nil, err
-		}
-		return &Client{address: url, driver: server}, nil
+	if strings.HasPrefix(scheme, "redis") {
+		return func(prefix string) (driver, error) { return redis.Open(url, prefix, opts.Timeout) }, nil
+	}
+	bucket, err := r.openBucket(scheme, url, opts)
+	return func(prefix string) (driver, error) { return objectDriver(bucket, prefix), nil }, err
+}
 
-	case scheme == "s3":
-		bucket, err := s3.Open(url, timeout)
+func (r *Redis) openBucket(scheme, url string, opts Options) (object.Bucket, error) {
+	switch scheme {
+	case "s3":
+		bucket, err := s3.Open(url, opts.Timeout)
 		if err != nil {
 			return nil, err
 		}
-		return &Client{address: url, driver: objectDriver(bucket, prefix), readOnly: bucket.IsAnonymous()}, nil
-
-	case scheme == "http" || scheme == "https":
-		folder, err := webdav.Open(url, opts.Token, timeout)
-		if err != nil {
-			return nil, err
-		}
-		address := url
+		r.readOnly = r.readOnly || bucket.IsAnonymous()
+		return bucket, nil
+	case "http", "https":
 		if opts.Token != "" { // a new token, like a new password, ends the pause after a failure
-			address += " " + opts.Token
+			r.address += " " + opts.Token
 		}
-		return &Client{address: address, driver: objectDriver(folder, prefix)}, nil
+		return webdav.Open(url, opts.Token, opts.Timeout)
 	}
 	return nil, errors.New("the remote's URL must start redis://, rediss://, s3://, http:// or https://")
 }
@@ -121,24 +155,40 @@ func objectDriver(bucket object.Bucket, prefix string) driver {
 }
 
 // Close gives up any leases, and disconnects.
-func (r *Redis) Close() error { return r.driver.Close() }
+func (r *Redis) Close() error {
+	err := r.own.Close()
+	for _, other := range r.readOnlySections {
+		err = errors.Join(err, other.Close())
+	}
+	return err
+}
 
 // Address implements filecache.Remote. The address includes any password or token.
 func (r *Redis) Address() string { return r.address }
 
 // String says where the remote is, and shows no secret. For S3 it names the endpoint in force.
-func (r *Redis) String() string { return r.driver.String() }
+func (r *Redis) String() string {
+	if r.keys == nil {
+		return r.own.String()
+	}
+	return r.own.String() + " (" + r.keys.String() + ")"
+}
 
-// ReadOnly reports whether the URL rules out every change, as anonymous=true does. See filecache.Remote.
+// ReadOnly reports whether every change is ruled out, by anonymous=true or by the lack of a signing key. See filecache.Remote.
 func (r *Redis) ReadOnly() bool { return r.readOnly }
 
-// Fetch implements filecache.Remote.
-func (r *Redis) Fetch(key string) (filecache.RemoteEntry, error) { return r.driver.Fetch(key) }
+// Verifies reports whether the client takes only signed entries. See filecache.Remote.
+func (r *Redis) Verifies() bool { return r.keys != nil }
 
-// Store implements filecache.Remote.
+// Store implements filecache.Remote. To be signed, the entry's Body must be an io.Seeker, as a Cache's is.
 func (r *Redis) Store(key string, e filecache.RemoteEntry, ifVersion *string) (stored bool, err error) {
+	if r.keys != nil {
+		if e, err = r.keys.Sign(r.own.prefix, key, e); err != nil {
+			return false, err
+		}
+	}
 	e.Body = wholeOnly{e.Body}
-	return r.driver.Store(key, e, ifVersion)
+	return r.own.Store(key, e, ifVersion)
 }
 
 // wholeOnly replaces a body's own io.ErrUnexpectedEOF with another error. The drivers read
@@ -155,22 +205,31 @@ func (w wholeOnly) Read(p []byte) (int, error) {
 }
 
 // Delete implements filecache.Remote.
-func (r *Redis) Delete(key string) error { return r.driver.Delete(key) }
+func (r *Redis) Delete(key string) error { return r.own.Delete(key) }
 
 // Prolong gives some entries a new lifetime on a server that expires them by itself. See filecache.Remote.
-func (r *Redis) Prolong(keys []string, ttl time.Duration) error { return r.driver.Prolong(keys, ttl) }
+func (r *Redis) Prolong(keys []string, ttl time.Duration) error { return r.own.Prolong(keys, ttl) }
 
-// Heads implements filecache.Remote.
-func (r *Redis) Heads(visit func(head []byte)) error { return r.driver.Heads(visit) }
+// Heads implements filecache.Remote. It leaves out the read prefixes, and what is not signed with a trusted key.
+func (r *Redis) Heads(visit func(head []byte)) error {
+	if r.keys == nil {
+		return r.own.Heads(visit)
+	}
+	return r.own.Heads(func(sealed []byte) {
+		if head := r.keys.VerifyHead(r.own.prefix, sealed); head != nil {
+			visit(head)
+		}
+	})
+}
 
 // Lease implements filecache.Remote.
-func (r *Redis) Lease(key string) (filecache.Lease, error) { return r.driver.Lease(key) }
+func (r *Redis) Lease(key string) (filecache.Lease, error) { return r.own.Lease(key) }
 
 // Release implements filecache.Remote.
-func (r *Redis) Release(key string, finished bool) { r.driver.Release(key, finished) }
+func (r *Redis) Release(key string, finished bool) { r.own.Release(key, finished) }
 
 // CheckConditions implements filecache.ObjectRemote.
-func (r *Redis) CheckConditions() error { return r.driver.CheckConditions() }
+func (r *Redis) CheckConditions() error { return r.own.CheckConditions() }
 
 // Tidy implements filecache.ObjectRemote.
-func (r *Redis) Tidy() error { return r.driver.Tidy() }
+func (r *Redis) Tidy() error { return r.own.Tidy() }

@@ -53,7 +53,7 @@ func (fullReader) Store(_ string, e filecache.RemoteEntry, _ *string) (bool, err
 }
 
 func TestABodyThatIsCutShortDoesNotPassForAShortOne(t *testing.T) {
-	client := &Client{driver: fullReader{}}
+	client := &Client{own: section{driver: fullReader{}}}
 	for end, want := range map[error]bool{io.EOF: true, io.ErrUnexpectedEOF: false} {
 		body := io.MultiReader(strings.NewReader("start"), iotest.ErrReader(end))
 		if stored, _ := client.Store("key", filecache.RemoteEntry{Body: body}, nil); stored != want {

@@ -28,12 +28,19 @@ const (
 	extraTimeForS3 = 10 * time.Minute
 )
 
+// Settings say which remote to use, and how. Package remote describes them.
+type Settings struct {
+	URL, Prefix        string
+	ReadPrefixes       []string
+	Timeout            time.Duration // how long the server may be silent; zero for the default
+	SignKey, TrustKeys string
+}
+
 // Client is a filecache.ObjectRemote that starts fcache-remote when it is first
 // used, and again after that process has failed. Only one goroutine may use a
 // Client. The body of a fetched entry can be read only until the next call.
 type Client struct {
-	URL, Prefix string
-	Timeout     time.Duration // how long the server may be silent; zero for the default
+	Settings
 
 	process           *exec.Cmd // nil while fcache-remote is not running
 	requests, replies *os.File  // the pipes to its stdin and from its stdout
@@ -113,9 +120,14 @@ func (c *Client) spawn(path string) error {
 	return nil
 }
 
-// greet sends the hello. The URL goes in it, and not in an argument, so that no other process can see its password.
+// greet sends the hello. The settings go in it, and not in arguments, so that no other process can see a password or a key.
 func (c *Client) greet(path string) error {
 	hello := request{Op: opHello, Version: version.Number, URL: []byte(c.URL), Prefix: []byte(c.Prefix), Timeout: c.Timeout}
+	hello.SignKey = c.SignKey
+	hello.TrustKeys = c.TrustKeys
+	for _, prefix := range c.ReadPrefixes {
+		hello.ReadPrefixes = append(hello.ReadPrefixes, []byte(prefix))
+	}
 	var greeting reply
 	err := sendMessage(c.wire, hello)
 	if err == nil {
@@ -202,6 +214,8 @@ func (c *Client) nextReply() (reply, error) {
 		return result, c.abort(err)
 	case result.Miss:
 		return result, filecache.ErrMiss
+	case result.Unverified:
+		return result, filecache.ErrUnverified
 	case result.NotOffered:
 		return result, notOfferedError(result.Error)
 	case result.Error != "":
@@ -227,7 +241,24 @@ func (c *Client) isS3() bool {
 // ReadOnly is as filecache.Remote describes it. It reads the URL itself, since a local hit must not start fcache-remote.
 func (c *Client) ReadOnly() bool {
 	_, options, _ := strings.Cut(c.URL, "?")
-	return c.isS3() && slices.Contains(strings.Split(options, "&"), "anonymous=true")
+	isAnonymous := c.isS3() && slices.Contains(strings.Split(options, "&"), "anonymous=true")
+	return isAnonymous || c.TrustKeys != "" && c.SignKey == ""
+}
+
+// Verifies is as filecache.Remote describes it.
+func (c *Client) Verifies() bool { return c.TrustKeys != "" || c.SignKey != "" }
+
+// NewKeys returns the lines that set a new signing key, and the key that checks it.
+func NewKeys() (string, error) {
+	path, err := findProgram()
+	if err != nil {
+		return "", err
+	}
+	lines, err := exec.Command(path, KeygenFlag).Output()
+	if err != nil {
+		return "", fmt.Errorf("%s does not answer as version %s does; install the two together", path, version.Number)
+	}
+	return string(lines), nil
 }
 
 // Fetch implements filecache.Remote.
@@ -259,7 +290,7 @@ func (c *Client) Store(key string, entry filecache.RemoteEntry, ifVersion *strin
 	defer func() { c.extraWait = 0 }()
 	buffer := make([]byte, pieceSize)
 	for err == nil && result.More {
-		if err := c.sendPiece(entry.Body, buffer); err != nil {
+		if err := c.sendPiece(entry.Body, result.Rewind, buffer); err != nil {
 			return false, c.abort(err)
 		}
 		result, err = c.nextReply()
@@ -267,7 +298,16 @@ func (c *Client) Store(key string, entry filecache.RemoteEntry, ifVersion *strin
 	return result.Stored, err
 }
 
-func (c *Client) sendPiece(body io.Reader, buffer []byte) error {
+func (c *Client) sendPiece(body io.Reader, fromStart bool, buffer []byte) error {
+	if fromStart {
+		seeker, canSeek := body.(io.Seeker)
+		if !canSeek {
+			return errors.New("the value cannot be read twice")
+		}
+		if _, err := seeker.Seek(0, io.SeekStart); err != nil {
+			return err
+		}
+	}
 	piece, err := readPiece(body, buffer)
 	if err != nil {
 		return err

@@ -41,7 +41,7 @@ func newClient(t *testing.T) *Client {
 	dir := t.TempDir()
 	check(t, os.Symlink(self, filepath.Join(dir, Program)))
 	t.Setenv("PATH", dir)
-	client := &Client{URL: "memory://", Prefix: "p\xff", Timeout: time.Hour}
+	client := &Client{Settings: Settings{URL: "memory://", Prefix: "p\xff", Timeout: time.Hour}}
 	t.Cleanup(client.Close)
 	return client
 }
@@ -75,11 +75,11 @@ var bodyErrors = map[string]error{
 	"cut short": io.ErrUnexpectedEOF,
 }
 
-func openMemoryBackend(url, prefix string, timeout time.Duration) (Backend, error) {
-	if url != "memory://" {
+func openMemoryBackend(s Settings) (Backend, error) {
+	if s.URL != "memory://" {
 		return nil, errors.New("the URL is bad")
 	}
-	return &memoryBackend{settings: fmt.Sprintf("%q %v", prefix, timeout), entries: map[string]memoryEntry{}}, nil
+	return &memoryBackend{settings: fmt.Sprintf("%q %v", s.Prefix, s.Timeout), entries: map[string]memoryEntry{}}, nil
 }
 
 func (b *memoryBackend) Fetch(key string) (filecache.RemoteEntry, error) {
@@ -264,7 +264,7 @@ func TestAnUploadThatFcacheAbandonsIsNotStoredAndTheBackendIsClosed(t *testing.T
 	check(t, sendMessage(fcache, request{Op: opStore, Key: []byte("k")}))
 	check(t, fcache.sendFrame([]byte("the start")))
 	backend := &memoryBackend{entries: map[string]memoryEntry{}}
-	check(t, Serve(&requests, io.Discard, func(string, string, time.Duration) (Backend, error) { return backend, nil }))
+	check(t, Serve(&requests, io.Discard, func(Settings) (Backend, error) { return backend, nil }))
 	if len(backend.entries) > 0 || !backend.closed {
 		t.Errorf("the backend is %+v", backend)
 	}
@@ -293,7 +293,7 @@ func TestOnlyAnAnonymousBucketIsReadOnly(t *testing.T) {
 		"s3://b/anonymous=true":               false,
 		"http://127.0.0.1/p?anonymous=true":   false,
 	} {
-		if got := (&Client{URL: url}).ReadOnly(); got != want {
+		if got := (&Client{Settings: Settings{URL: url}}).ReadOnly(); got != want {
 			t.Errorf("%s: %v", url, got)
 		}
 	}

@@ -21,14 +21,14 @@ type Backend interface {
 
 // Serve opens the backend that fcache's hello names, and answers requests until
 // fcache closes the pipe. It then closes the backend, which frees its leases.
-func Serve(in io.Reader, out io.Writer, open func(url, prefix string, timeout time.Duration) (Backend, error)) error {
+func Serve(in io.Reader, out io.Writer, open func(Settings) (Backend, error)) error {
 	s := &server{wire: newWire(in, out), fetchedBody: strings.NewReader("")}
 	hello, err := receiveMessage[request](s.wire)
 	if err != nil {
 		return err
 	}
 	greeting := reply{Version: version.Number}
-	s.backend, err = open(string(hello.URL), string(hello.Prefix), hello.Timeout)
+	s.backend, err = open(settingsOf(hello))
 	if err != nil {
 		return s.reply(greeting, err)
 	}
@@ -51,6 +51,16 @@ func Serve(in io.Reader, out io.Writer, open func(url, prefix string, timeout ti
 	}
 }
 
+func settingsOf(hello request) Settings {
+	settings := Settings{
+		URL: string(hello.URL), Prefix: string(hello.Prefix), Timeout: hello.Timeout, SignKey: hello.SignKey, TrustKeys: hello.TrustKeys,
+	}
+	for _, prefix := range hello.ReadPrefixes {
+		settings.ReadPrefixes = append(settings.ReadPrefixes, string(prefix))
+	}
+	return settings
+}
+
 // server is the side of fcache-remote. Its methods send the backend's errors to
 // fcache in replies, and return an error only if the pipe has failed.
 type server struct {
@@ -66,6 +76,7 @@ func (s *server) reply(result reply, backendErr error) error {
 		result.Error = backendErr.Error()
 		result.Miss = errors.Is(backendErr, filecache.ErrMiss)
 		result.NotOffered = errors.Is(backendErr, filecache.ErrNotOffered)
+		result.Unverified = errors.Is(backendErr, filecache.ErrUnverified)
 	}
 	return sendMessage(s.wire, result)
 }
@@ -82,8 +93,7 @@ func (s *server) answer(req request) error {
 	case opRead:
 		return s.sendPiece()
 	case opStore:
-		body := &pieceReader{nextPiece: s.askForPiece}
-		entry := filecache.RemoteEntry{Head: req.Head, Body: body, TTL: req.TTL, Size: req.Size}
+		entry := filecache.RemoteEntry{Head: req.Head, Body: s.newStoredBody(), TTL: req.TTL, Size: req.Size}
 		stored, err := s.backend.Store(key, entry, req.IfVersion)
 		return s.reply(reply{Stored: stored}, err)
 	case opDelete:
@@ -125,12 +135,35 @@ func (s *server) sendPiece() error {
 	return s.wire.sendFrame(piece)
 }
 
-// askForPiece gets the next piece of the body that is being stored.
-func (s *server) askForPiece() ([]byte, error) {
-	if err := s.reply(reply{More: true}, nil); err != nil {
+// storedBody is the body that is being stored. To be signed, it is read twice.
+type storedBody struct {
+	pieceReader
+	server    *server
+	isRewound bool // fcache has yet to be told
+}
+
+func (s *server) newStoredBody() *storedBody {
+	body := &storedBody{server: s}
+	body.nextPiece = body.askForPiece
+	return body
+}
+
+// Seek can only go back to the start.
+func (b *storedBody) Seek(offset int64, whence int) (int64, error) {
+	if offset != 0 || whence != io.SeekStart {
+		return 0, errors.ErrUnsupported
+	}
+	b.pieceReader = pieceReader{nextPiece: b.askForPiece}
+	b.isRewound = true
+	return 0, nil
+}
+
+func (b *storedBody) askForPiece() ([]byte, error) {
+	if err := b.server.reply(reply{More: true, Rewind: b.isRewound}, nil); err != nil {
 		return nil, err
 	}
-	piece, err := s.wire.receiveFrame()
+	b.isRewound = false
+	piece, err := b.server.wire.receiveFrame()
 	if err != nil {
 		return nil, errors.New("fcache hung up") // never io.EOF, which would pass for the body's end
 	}

@@ -27,6 +27,8 @@ const (
 	Program = "fcache-remote"
 	// ServeFlag is the argument with which fcache starts Program.
 	ServeFlag = "--serve"
+	// KeygenFlag has Program print a new pair of keys.
+	KeygenFlag = "--keygen"
 	// TokenVariable holds an HTTP server's bearer token. The token has no flag, because a list of processes would show it.
 	TokenVariable = "FCACHE_REMOTE_TOKEN"
 )
@@ -59,10 +61,13 @@ type request struct {
 	Op op
 
 	// For opHello.
-	Version string        `json:",omitempty"` // of fcache
-	URL     []byte        `json:",omitempty"`
-	Prefix  []byte        `json:",omitempty"`
-	Timeout time.Duration `json:",omitempty"`
+	Version      string        `json:",omitempty"` // of fcache
+	URL          []byte        `json:",omitempty"`
+	Prefix       []byte        `json:",omitempty"`
+	Timeout      time.Duration `json:",omitempty"`
+	ReadPrefixes [][]byte      `json:",omitempty"`
+	SignKey      string        `json:",omitempty"`
+	TrustKeys    string        `json:",omitempty"`
 
 	Key []byte `json:",omitempty"`
 
@@ -84,8 +89,10 @@ type reply struct {
 	Error      string `json:",omitempty"`
 	Miss       bool   `json:",omitempty"` // the error matches filecache.ErrMiss
 	NotOffered bool   `json:",omitempty"` // the error matches filecache.ErrNotOffered
+	Unverified bool   `json:",omitempty"` // the error is filecache.ErrUnverified
 
 	More    bool   `json:",omitempty"` // the op goes on, and another reply will follow
+	Rewind  bool   `json:",omitempty"` // with More, for opStore: the piece that is wanted is the body's first again
 	Version string `json:",omitempty"` // of fcache-remote for opHello, and of the entry for opFetch
 	Head    []byte `json:",omitempty"`
 	Stored  bool   `json:",omitempty"`

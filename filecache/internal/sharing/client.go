@@ -32,9 +32,19 @@ var (
 	ErrFailed = errors.New("remote cache")
 	// ErrNotOffered is for what the server cannot or will not do. It starts no pause.
 	ErrNotOffered = errors.New("not possible there")
+	// ErrUnverified is for an entry that is not as a trusted key signed it. It matches ErrNotOffered.
+	ErrUnverified error = unverifiedError{}
 	// ErrReadOnly is for a change that cannot be made without the remote.
 	ErrReadOnly = errors.New("the remote is read-only, and this change has to be made there")
 )
+
+type unverifiedError struct{}
+
+func (unverifiedError) Error() string {
+	return "an entry there is not signed with a trusted key, or has been changed since it was signed"
+}
+
+func (unverifiedError) Is(target error) bool { return target == ErrNotOffered }
 
 // Backend is the remote itself. filecache.Remote states its contract.
 type Backend interface {
@@ -76,6 +86,8 @@ type Client struct {
 	config  Config
 	// lastPause is the pause that this process started last, or nil.
 	lastPause atomic.Pointer[pause]
+
+	hasWarnedOfUnverified atomic.Bool
 }
 
 // New returns a Client for a backend. It does no I/O.

@@ -35,6 +35,12 @@ func parseHead(data []byte) (head Head, intact bool) {
 	return head, head.Written != 0 && head.Timeout > 0
 }
 
+// IsFresh reports whether an encoded head is intact, and within the lifetime that its writer gave it.
+func IsFresh(data []byte, now time.Time) bool {
+	head, intact := parseHead(data)
+	return intact && now.Sub(time.Unix(0, head.Written)) < head.Lifetime()
+}
+
 // Lifetime returns how long the entry's writer meant it to live.
 func (h *Head) Lifetime() time.Duration { return cmp.Or(h.TTL, h.Timeout) }
 

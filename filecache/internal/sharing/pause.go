@@ -61,6 +61,9 @@ func (c *Client) runOptional(ifRefused string, operation func() error) error {
 // GoOnWithout warns of a failure that the caller works around. After a refusal the
 // remote stays in use, so the warning ends with ifRefused, which says what is lost.
 func (c *Client) GoOnWithout(err error, ifRefused string) {
+	if errors.Is(err, ErrUnverified) && c.hasWarnedOfUnverified.Swap(true) {
+		return
+	}
 	if errors.Is(err, ErrNotOffered) {
 		c.config.Warn(fmt.Errorf("%w; %s", err, ifRefused))
 	} else {

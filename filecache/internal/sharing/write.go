@@ -64,12 +64,12 @@ func (c *Client) storeUnlessNewer(upload func() Upload, isNewer func(*Head) bool
 	return false, err
 }
 
-// fetchIfAllowed takes an entry that the server refuses to show for an absent one, which
-// it usually is. It is for a write that does no harm if it replaces an entry unseen.
+// fetchIfAllowed takes an entry that the server refuses to show for an absent one, which it usually
+// is. So too an unverified one. It is for a write that does no harm if it replaces an entry unseen.
 func (c *Client) fetchIfAllowed(key string) (Download, error) {
 	blob, err := c.backend.Fetch(key)
 	if errors.Is(err, ErrNotOffered) {
-		return Download{}, nil
+		return Download{version: blob.Version}, nil
 	}
 	if err != nil {
 		return Download{}, err
