@@ -179,7 +179,7 @@ func redactQuery(scheme, query string) string {
 	options := strings.Split(query, "&")
 	for i, option := range options {
 		name, _, _ := strings.Cut(option, "=")
-		isPublic := slices.Contains([]string{"endpoint", "region", "addressing", "anonymous"}, name)
+		isPublic := slices.Contains([]string{"endpoint", "region", "addressing", "anonymous", "profile"}, name)
 		isEncoded := strings.Contains(option, "%") // an endpoint could then hold "user:password@" unseen
 		if !isS3 || !isPublic || isEncoded {
 			options[i] = redacted

@@ -12,7 +12,7 @@ import (
 
 // userVariables returns every FCACHE_ variable that a user may set.
 func userVariables() []string {
-	names := []string{projectVariable, remotepipe.TokenVariable, signkey.SignVariable, signkey.TrustVariable}
+	names := []string{projectVariable, remotepipe.TokenVariable, remotepipe.HeadersVariable, signkey.SignVariable, signkey.TrustVariable}
 	for i := range settings {
 		names = append(names, settings[i].variable)
 	}

@@ -5,10 +5,8 @@ package e2e
 import (
 	"fmt"
 	"maps"
-	"net"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 )
 
@@ -51,47 +49,6 @@ func BenchmarkRoundTrips(t *testing.B) {
 	runners().sh("cd p; " + commits(1, 200)).wantSuccess()
 	count("a hit, after 200 commits", ":")
 	count("a miss, after 200 commits", "echo b >src/f1")
-}
-
-// countRoundTrips starts a proxy. It counts each time that a client speaks after the server has, or first.
-func countRoundTrips(t testing.TB, server string) (address string, roundTrips *atomic.Int64) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	t.Cleanup(func() { _ = listener.Close() })
-	roundTrips = new(atomic.Int64)
-	go func() {
-		for {
-			client, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			upstream, err := net.Dial("tcp", server)
-			if err != nil {
-				return
-			}
-			var isClientsTurn atomic.Bool
-			go relay(client, upstream, func() { isClientsTurn.Store(false) })
-			go relay(upstream, client, func() {
-				if !isClientsTurn.Swap(true) {
-					roundTrips.Add(1)
-				}
-			})
-		}
-	}()
-	return listener.Addr().String(), roundTrips
-}
-
-func relay(to, from net.Conn, beforeEachWrite func()) {
-	defer to.Close()
-	buffer := make([]byte, 64<<10)
-	for {
-		n, err := from.Read(buffer)
-		if err != nil {
-			return
-		}
-		beforeEachWrite()
-		_, _ = to.Write(buffer[:n])
-	}
 }
 
 func BenchmarkLongHistory(t *testing.B) {

@@ -55,6 +55,7 @@ func openRemote(settings remotepipe.Settings) (remotepipe.Backend, error) {
 		ReadPrefixes: settings.ReadPrefixes,
 		Timeout:      settings.Timeout,
 		Token:        os.Getenv(remotepipe.TokenVariable),
+		Headers:      strings.Split(os.Getenv(remotepipe.HeadersVariable), "\n"),
 		SignKey:      settings.SignKey,
 		TrustKeys:    strings.Fields(strings.ReplaceAll(settings.TrustKeys, ",", " ")),
 	})

@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"fcache/filecache/remote/internal/redis"
 	"fcache/filecache/remote/internal/s3"
 	"fcache/filecache/remote/internal/signing"
+	"fcache/filecache/remote/internal/web"
 	"fcache/filecache/remote/internal/webdav"
 )
 
@@ -36,6 +38,8 @@ type Options struct {
 	Timeout time.Duration
 	// Token is sent to an HTTP server as a bearer token, unless the URL has a password.
 	Token string
+	// Headers are more for each HTTP request, each as "Name: value". Redis has no use for them.
+	Headers []string
 	// ReadPrefixes are looked at after Prefix, in order, and are never written.
 	ReadPrefixes []string
 	// SignKey, from NewKey, signs each entry that is stored. It is trusted too.
@@ -81,7 +85,7 @@ var _ filecache.ObjectRemote = (*Client)(nil)
 //	redis://[USER:PASSWORD@]HOST[:PORT][/DB]
 //	redis+cluster://[USER:PASSWORD@]HOST[:PORT][,HOST[:PORT]…]
 //	redis+sentinel://[USER:PASSWORD@]HOST[:PORT][,…]/MASTER[/DB][?sentinel_username=…&sentinel_password=…]
-//	s3://BUCKET[/PREFIX][?endpoint=URL&region=R&addressing=virtual|path&anonymous=true]
+//	s3://BUCKET[/PREFIX][?endpoint=URL&region=R&addressing=virtual|path&anonymous=true&profile=NAME]
 //	http[s]://[USER:PASSWORD@]HOST[:PORT]/PATH
 //
 // rediss in place of redis is TLS. Over TLS, the options ca, cert and key name PEM
@@ -124,11 +128,26 @@ func (r *Redis) openServer(url string, opts Options) (driverFor func(prefix stri
 	if strings.HasPrefix(scheme, "redis") {
 		return func(prefix string) (driver, error) { return redis.Open(url, prefix, opts.Timeout) }, nil
 	}
+	header, err := web.ParseHeaders(opts.Headers)
+	if err != nil {
+		return nil, err
+	}
 	bucket, err := r.openBucket(scheme, url, opts)
-	return func(prefix string) (driver, error) { return objectDriver(bucket, prefix), nil }, err
+	if err != nil {
+		return nil, err
+	}
+	bucket.AddHeaders(header)
+	r.address += strings.Join(opts.Headers, "\n") // a header may hold a password too
+	return func(prefix string) (driver, error) { return objectDriver(bucket, prefix), nil }, nil
 }
 
-func (r *Redis) openBucket(scheme, url string, opts Options) (object.Bucket, error) {
+// webBucket is a Bucket that is reached through a web.Client, as all are.
+type webBucket interface {
+	object.Bucket
+	AddHeaders(header http.Header)
+}
+
+func (r *Redis) openBucket(scheme, url string, opts Options) (webBucket, error) {
 	switch scheme {
 	case "s3":
 		bucket, err := s3.Open(url, opts.Timeout)

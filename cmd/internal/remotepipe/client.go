@@ -22,9 +22,7 @@ const (
 	replyTimeout = time.Minute
 	// serverWaitsPerReply is how many times Client.Timeout is added to replyTimeout, since one op may ask the server many things.
 	serverWaitsPerReply = 20
-	// storeTimePerMiB is added while an entry is stored, since a server may be slow to join the pieces of a large one.
-	storeTimePerMiB = 100 * time.Millisecond
-	// extraTimeForS3 is for a credential_process that waits for a person, and for an upload that takes minutes to complete.
+	// extraTimeForS3 is for a credential_process that waits for a person.
 	extraTimeForS3 = 10 * time.Minute
 )
 
@@ -45,8 +43,7 @@ type Client struct {
 	process           *exec.Cmd // nil while fcache-remote is not running
 	requests, replies *os.File  // the pipes to its stdin and from its stdout
 	wire              *wire
-	location          string        // from the hello
-	extraWait         time.Duration // added to the wait for each reply of the op under way
+	location          string // from the hello
 }
 
 // setupError is a fault of the installation or of the URL. It matches
@@ -204,11 +201,14 @@ func (c *Client) call(req request) (reply, error) {
 // nextReply returns the backend's error, if the reply has one, as its own.
 func (c *Client) nextReply() (reply, error) {
 	serverWait := min(c.Timeout, 24*time.Hour) // a timeout of "never" would overflow
-	limit := replyTimeout + serverWaitsPerReply*serverWait + c.extraWait
+	limit := replyTimeout + serverWaitsPerReply*serverWait
 	if c.isS3() {
 		limit += extraTimeForS3
 	}
 	result, err := c.receiveWithin(limit)
+	for err == nil && result.Busy {
+		result, err = c.receiveWithin(limit)
+	}
 	switch {
 	case err != nil:
 		return result, c.abort(err)
@@ -225,7 +225,9 @@ func (c *Client) nextReply() (reply, error) {
 }
 
 // Address implements filecache.Remote.
-func (c *Client) Address() string { return c.URL + os.Getenv(TokenVariable) }
+func (c *Client) Address() string {
+	return c.URL + os.Getenv(TokenVariable) + os.Getenv(HeadersVariable)
+}
 
 // Locate starts fcache-remote, which checks the URL, and returns where the remote is. It makes no request, and shows no secret.
 func (c *Client) Locate() (string, error) {
@@ -285,9 +287,6 @@ func (c *Client) Store(key string, entry filecache.RemoteEntry, ifVersion *strin
 	result, err := c.call(request{
 		Op: opStore, Key: []byte(key), Head: entry.Head, TTL: entry.TTL, Size: entry.Size, IfVersion: ifVersion,
 	})
-	const mebibyte = 1 << 20
-	c.extraWait = time.Duration(entry.Size/mebibyte) * storeTimePerMiB
-	defer func() { c.extraWait = 0 }()
 	buffer := make([]byte, pieceSize)
 	for err == nil && result.More {
 		if err := c.sendPiece(entry.Body, result.Rewind, buffer); err != nil {

@@ -31,6 +31,7 @@ func TestMain(m *testing.M) {
 	if other := os.Getenv(versionVariable); other != "" {
 		version.Number = other
 	}
+	busyInterval = time.Microsecond // so that such replies come in between all the others
 	_ = Serve(os.Stdin, os.Stdout, openMemoryBackend)
 }
 

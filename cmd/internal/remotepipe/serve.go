@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"strings"
+	"sync"
 	"time"
 
 	"fcache/filecache"
@@ -68,6 +69,39 @@ type server struct {
 	backend     Backend
 	fetchedBody io.Reader // what opRead reads
 	pieceBuffer []byte
+	// ahead is the next piece of fetchedBody, or nil if that has not been read yet.
+	ahead *piece
+
+	sendMu sync.Mutex
+}
+
+type piece struct {
+	data []byte
+	err  error
+}
+
+// busyInterval is well below the time for which fcache waits for a reply.
+var busyInterval = replyTimeout / 6
+
+// sayBusy tells fcache now and then that it should go on waiting, until stop is called.
+// It is for transfers, which may take any time, and which the drivers end if they stall.
+func (s *server) sayBusy() (stop func()) {
+	stopping, stopped := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(stopped)
+		for {
+			select {
+			case <-stopping:
+				return
+			case <-time.After(busyInterval):
+				_ = s.reply(reply{Busy: true}, nil) // the next reply will fail too
+			}
+		}
+	}()
+	return func() {
+		close(stopping)
+		<-stopped
+	}
 }
 
 // reply sends result, with backendErr in it if that is not nil.
@@ -78,6 +112,8 @@ func (s *server) reply(result reply, backendErr error) error {
 		result.NotOffered = errors.Is(backendErr, filecache.ErrNotOffered)
 		result.Unverified = errors.Is(backendErr, filecache.ErrUnverified)
 	}
+	s.sendMu.Lock()
+	defer s.sendMu.Unlock()
 	return sendMessage(s.wire, result)
 }
 
@@ -88,13 +124,16 @@ func (s *server) answer(req request) error {
 		entry, err := s.backend.Fetch(key)
 		if entry.Body != nil {
 			s.fetchedBody = entry.Body
+			s.ahead = nil
 		}
 		return s.reply(reply{Head: entry.Head, Version: entry.Version}, err)
 	case opRead:
 		return s.sendPiece()
 	case opStore:
 		entry := filecache.RemoteEntry{Head: req.Head, Body: s.newStoredBody(), TTL: req.TTL, Size: req.Size}
+		stop := s.sayBusy()
 		stored, err := s.backend.Store(key, entry, req.IfVersion)
+		stop()
 		return s.reply(reply{Stored: stored}, err)
 	case opDelete:
 		return s.reply(reply{}, s.backend.Delete(key))
@@ -120,19 +159,30 @@ func (s *server) answer(req request) error {
 // sendHead ignores a failed pipe, on which the last reply of opHeads will fail too.
 func (s *server) sendHead(head []byte) { _ = s.reply(reply{More: true, Head: head}, nil) }
 
-// sendPiece answers opRead.
 func (s *server) sendPiece() error {
-	if s.pieceBuffer == nil {
-		s.pieceBuffer = make([]byte, pieceSize)
+	if s.ahead == nil {
+		s.readAhead()
 	}
-	piece, err := readPiece(s.fetchedBody, s.pieceBuffer)
-	if err != nil {
-		return s.reply(reply{}, err)
+	if s.ahead.err != nil {
+		return s.reply(reply{}, s.ahead.err)
 	}
 	if err := s.reply(reply{}, nil); err != nil {
 		return err
 	}
-	return s.wire.sendFrame(piece)
+	if err := s.wire.sendFrame(s.ahead.data); err != nil {
+		return err
+	}
+	s.readAhead() // while fcache stores the piece that it has
+	return nil
+}
+
+func (s *server) readAhead() {
+	defer s.sayBusy()()
+	if s.pieceBuffer == nil {
+		s.pieceBuffer = make([]byte, pieceSize)
+	}
+	data, err := readPiece(s.fetchedBody, s.pieceBuffer)
+	s.ahead = &piece{data: data, err: err}
 }
 
 // storedBody is the body that is being stored. To be signed, it is read twice.

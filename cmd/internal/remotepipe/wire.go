@@ -31,6 +31,8 @@ const (
 	KeygenFlag = "--keygen"
 	// TokenVariable holds an HTTP server's bearer token. The token has no flag, because a list of processes would show it.
 	TokenVariable = "FCACHE_REMOTE_TOKEN"
+	// HeadersVariable holds more HTTP headers, one on each line.
+	HeadersVariable = "FCACHE_REMOTE_HEADERS"
 )
 
 const (
@@ -90,6 +92,9 @@ type reply struct {
 	Miss       bool   `json:",omitempty"` // the error matches filecache.ErrMiss
 	NotOffered bool   `json:",omitempty"` // the error matches filecache.ErrNotOffered
 	Unverified bool   `json:",omitempty"` // the error is filecache.ErrUnverified
+
+	// Busy is set in a reply that says only that a transfer is still under way. It may come before any other reply.
+	Busy bool `json:",omitempty"`
 
 	More    bool   `json:",omitempty"` // the op goes on, and another reply will follow
 	Rewind  bool   `json:",omitempty"` // with More, for opStore: the piece that is wanted is the body's first again

@@ -10,14 +10,16 @@ import (
 	"time"
 
 	"github.com/klauspost/compress/zstd"
+	"github.com/redis/go-redis/v9"
 
 	"fcache/filecache"
 )
 
 const (
-	// chunkSize is far below Redis's limit of 512 MB for a string, so that one chunk
-	// crosses a slow link within the timeout, and never stalls the server.
+	// chunkSize is far below Redis's limit of 512 MB for a string, so that one chunk never stalls the server.
 	chunkSize = 512 << 10
+	// chunksPerTrip is how many chunks are sent or asked for together. They are all in memory at once.
+	chunksPerTrip = 64
 	// uncommittedTTL is how long the chunks of a writer that died stay.
 	uncommittedTTL = time.Hour
 	// maxChunks bounds how many keys a garbled count can make a client delete.
@@ -64,34 +66,56 @@ func (r *Redis) uploadChunks(chunks *chunkSet, body io.Reader) error {
 		return err
 	}
 	plain := make([]byte, chunkSize)
+	upload := chunkUpload{remote: r, chunks: chunks, renewed: time.Now()}
 	for {
 		n, err := io.ReadFull(body, plain)
-		if n == 0 && errors.Is(err, io.EOF) {
-			return nil
-		}
-		isShortLastChunk := errors.Is(err, io.ErrUnexpectedEOF)
-		if err != nil && !isShortLastChunk {
+		hasEnded := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+		if err != nil && !hasEnded {
 			r.discardChunks(*chunks)
 			return err
 		}
-		if err := r.appendChunk(chunks, compressor.EncodeAll(plain[:n], nil)); err != nil {
+		if n > 0 {
+			upload.waiting = append(upload.waiting, compressor.EncodeAll(plain[:n], nil))
+		}
+		if !hasEnded && len(upload.waiting) < chunksPerTrip {
+			continue
+		}
+		if err := upload.flush(); err != nil || hasEnded {
 			return err
 		}
 	}
 }
 
-// appendChunk stores one more chunk of a set. If the server refuses it, appendChunk discards the whole set.
-func (r *Redis) appendChunk(chunks *chunkSet, compressed []byte) error {
-	key := chunks.key(chunks.count)
-	chunks.count++
-	began := time.Now()
-	_, err := roundTrip(r, func(ctx context.Context) (string, error) {
-		return r.client.Set(ctx, key, compressed, uncommittedTTL).Result()
+// A chunkUpload adds chunks to a set.
+type chunkUpload struct {
+	remote  *Redis
+	chunks  *chunkSet
+	waiting [][]byte  // compressed, and not yet sent
+	renewed time.Time // when the oldest chunk got its uncommittedTTL
+}
+
+// flush sends the waiting chunks in one round trip. If the server refuses one, flush discards the whole set.
+func (u *chunkUpload) flush() error {
+	sent := *u.chunks
+	var expiring []string
+	if time.Since(u.renewed) > uncommittedTTL/4 {
+		expiring = sent.keys()
+		u.renewed = time.Now()
+	}
+	waiting := u.waiting
+	u.waiting = nil
+	u.chunks.count += len(waiting)
+	err := u.remote.sendTogether(func(ctx context.Context, pipe redis.Pipeliner) {
+		for _, key := range expiring {
+			pipe.PExpire(ctx, key, uncommittedTTL)
+		}
+		for i, compressed := range waiting {
+			pipe.Set(ctx, sent.key(sent.count+i), compressed, uncommittedTTL)
+		}
 	})
 	// If the server hangs, a discard would only cost a second time-out.
-	serverHangs := time.Since(began) > r.timeout/2
-	if err != nil && !serverHangs {
-		r.discardChunks(*chunks)
+	if err != nil && !errors.Is(err, errSilent) {
+		u.remote.discardChunks(*u.chunks)
 	}
 	return err
 }
@@ -107,13 +131,14 @@ func (r *Redis) discardChunks(chunks chunkSet) {
 	})
 }
 
-// chunkReader reads a large body. It fetches each chunk when it is needed.
+// chunkReader reads a large body. It fetches chunks when the first of them is needed.
 type chunkReader struct {
-	remote *Redis
-	chunks chunkSet
-	next   int    // the index of the chunk to fetch next
-	buffer []byte // the current chunk
-	unread []byte // the end of buffer
+	remote  *Redis
+	chunks  chunkSet
+	next    int      // the index of the chunk to read next
+	fetched [][]byte // that chunk and some after it, compressed
+	buffer  []byte   // the current chunk
+	unread  []byte   // the end of buffer
 }
 
 func (c *chunkReader) Read(p []byte) (int, error) {
@@ -121,7 +146,7 @@ func (c *chunkReader) Read(p []byte) (int, error) {
 		if c.next == c.chunks.count {
 			return 0, io.EOF
 		}
-		if err := c.fetchNext(); err != nil {
+		if err := c.openNext(); err != nil {
 			return 0, err
 		}
 	}
@@ -130,18 +155,19 @@ func (c *chunkReader) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-func (c *chunkReader) fetchNext() error {
+func (c *chunkReader) openNext() error {
 	decompressor, err := sharedDecompressor()
 	if err != nil {
 		return err
 	}
-	key := c.chunks.key(c.next)
-	compressed, err := roundTrip(c.remote, func(ctx context.Context) ([]byte, error) {
-		return c.remote.client.Get(ctx, key).Bytes()
-	})
-	if err != nil {
-		return err
+	if len(c.fetched) == 0 {
+		if c.fetched, err = c.fetchMore(); err != nil {
+			return err
+		}
 	}
+	compressed := c.fetched[0]
+	c.fetched[0] = nil
+	c.fetched = c.fetched[1:]
 	// A chunk that the server no longer has decompresses to nothing.
 	c.buffer, err = decompressor.DecodeAll(compressed, c.buffer[:0])
 	if err != nil || len(c.buffer) == 0 {
@@ -150,4 +176,26 @@ func (c *chunkReader) fetchNext() error {
 	c.unread = c.buffer
 	c.next++
 	return nil
+}
+
+func (c *chunkReader) fetchMore() ([][]byte, error) {
+	first := c.next
+	return roundTrip(c.remote, func(ctx context.Context) (chunks [][]byte, err error) {
+		pipe := c.remote.client.Pipeline()
+		var replies []*redis.StringCmd
+		for i := first; i < min(first+chunksPerTrip, c.chunks.count); i++ {
+			replies = append(replies, pipe.Get(ctx, c.chunks.key(i)))
+		}
+		if _, err := pipe.Exec(ctx); err != nil && !isNilReply(err) {
+			return nil, err
+		}
+		for _, reply := range replies {
+			chunk, err := reply.Bytes()
+			if err != nil && !isNilReply(err) {
+				return nil, err
+			}
+			chunks = append(chunks, chunk)
+		}
+		return chunks, nil
+	})
 }

@@ -5,6 +5,11 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"fcache/filecache/remote/internal/link"
 )
 
 // dial connects to one node.
@@ -12,9 +17,15 @@ import (
 // Over TLS it accepts a certificate for the node's own address, or for any host of the URL.
 // Nodes announce each other by IP address, whereas their certificates usually have names.
 func (s *settings) dial(ctx context.Context, network, addr string) (net.Conn, error) {
-	dialer := &net.Dialer{Timeout: s.DialTimeout}
+	ctx, cancel := context.WithTimeout(ctx, s.DialTimeout)
+	defer cancel()
+	conn, err := link.Dial(ctx, network, addr, s.DialTimeout)
+	if err != nil {
+		return nil, err
+	}
+	plain := s.open.add(conn)
 	if s.tls == nil {
-		return dialer.DialContext(ctx, network, addr)
+		return plain, nil
 	}
 	hosts := []string{hostOf(addr)}
 	for _, urlAddr := range s.Addrs {
@@ -26,8 +37,12 @@ func (s *settings) dial(ctx context.Context, network, addr string) (net.Conn, er
 	config.VerifyConnection = func(state tls.ConnectionState) error {
 		return verifyForAnyHost(state.PeerCertificates, config.RootCAs, hosts)
 	}
-	tlsDialer := &tls.Dialer{NetDialer: dialer, Config: config}
-	return tlsDialer.DialContext(ctx, network, addr)
+	secured := tls.Client(plain, config)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		_ = plain.Close()
+		return nil, err
+	}
+	return secured, nil
 }
 
 func hostOf(addr string) string {
@@ -60,4 +75,40 @@ func verifyForAnyHost(chain []*x509.Certificate, roots *x509.CertPool, hosts []s
 		}
 	}
 	return err
+}
+
+// openConns are the connections of one client. The client library does not say which of them a request is on.
+type openConns struct {
+	mu    sync.Mutex
+	conns []*link.Conn
+}
+
+// listedConn leaves its openConns when it is closed.
+type listedConn struct {
+	*link.Conn
+	list *openConns
+}
+
+func (o *openConns) add(conn *link.Conn) net.Conn {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.conns = append(o.conns, conn)
+	return listedConn{Conn: conn, list: o}
+}
+
+func (c listedConn) Close() error {
+	c.list.mu.Lock()
+	defer c.list.mu.Unlock()
+	c.list.conns = slices.DeleteFunc(c.list.conns, func(conn *link.Conn) bool { return conn == c.Conn })
+	return c.Conn.Close()
+}
+
+// patience is the longest Patience of any connection.
+func (o *openConns) patience() (longest time.Duration) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, conn := range o.conns {
+		longest = max(longest, conn.Patience())
+	}
+	return longest
 }

@@ -6,7 +6,7 @@
 // uploaded first, and one script then writes the hash, so the entry appears all at once.
 //
 // Only the server's own nil reply means "absent". Every other failure is an
-// error, and no round trip takes longer than the timeout.
+// error, and no round trip takes longer than the timeout, unless it is large and keeps moving.
 package redis
 
 import (
@@ -26,14 +26,18 @@ import (
 	"fcache/filecache"
 )
 
-var errOddAnswer = errors.New("it does not answer as Redis does")
+var (
+	errOddAnswer = errors.New("it does not answer as Redis does")
+	errSilent    = errors.New("no answer")
+)
 
 // Redis is a remote on a Redis server. It is safe for concurrent use.
 type Redis struct {
 	client  redis.UniversalClient
 	timeout time.Duration // of each round trip, connecting included
-	hosts   string        // names the server in errors
-	secrets []string      // must not appear in errors
+	conns   *openConns
+	hosts   string   // names the server in errors
+	secrets []string // must not appear in errors
 	prefix  string
 	failing atomic.Bool // the last round trip failed
 
@@ -53,6 +57,7 @@ func Open(url, prefix string, timeout time.Duration) (*Redis, error) {
 	return &Redis{
 		client:  s.newClient(),
 		timeout: timeout,
+		conns:   &s.open,
 		hosts:   strings.Join(s.Addrs, ","),
 		secrets: []string{s.Password, s.SentinelPassword},
 		prefix:  prefix,
@@ -103,12 +108,7 @@ func roundTrip[T any](r *Redis, request func(context.Context) (T, error)) (T, er
 		value, err := request(ctx)
 		answered <- answer[T]{value, err}
 	}()
-	var got answer[T]
-	select {
-	case got = <-answered:
-	case <-ctx.Done():
-		got.err = ctx.Err()
-	}
+	got := await(r, answered)
 	failed := got.err != nil && !isNilReply(got.err)
 	r.failing.Store(failed && !isRefusal(got.err))
 	if failed {
@@ -117,19 +117,35 @@ func roundTrip[T any](r *Redis, request func(context.Context) (T, error)) (T, er
 	return got.value, nil
 }
 
+// await waits for the timeout, and beyond it for as long as a large transfer moves.
+func await[T any](r *Redis, answered <-chan answer[T]) answer[T] {
+	for wait := r.timeout; wait > 0; wait = r.conns.patience() {
+		select {
+		case got := <-answered:
+			return got
+		case <-time.After(wait):
+		}
+	}
+	return answer[T]{err: context.DeadlineExceeded}
+}
+
 // isNilReply does not match a wrapped redis.Nil, which would be the answer to
 // some other request that the client library made on the way.
 func isNilReply(err error) bool { return err == redis.Nil } //nolint:errorlint // as the comment says
 
 // describe rewords an error for the user. It names the server, and hides the passwords.
 func (r *Redis) describe(err error) error {
-	text := r.causeOf(err)
+	if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {
+		return fmt.Errorf("%s: %w in %v", r.hosts, errSilent, r.timeout)
+	}
+	text := causeOf(err)
 	for _, secret := range r.secrets { // a server may quote the command that it refuses
 		if secret != "" {
 			text = strings.ReplaceAll(text, secret, "***")
 		}
 	}
 	// An error in a script ends with the script's hash and line, which mean nothing to the user.
+	text = strings.Replace(text, "ACL failure in script: ", "", 1)
 	text, _, _ = strings.Cut(text, " script: ")
 	text = r.hosts + ": " + strings.TrimSuffix(text, ".")
 	if isRefusal(err) {
@@ -140,8 +156,8 @@ func (r *Redis) describe(err error) error {
 
 // isRefusal reports whether the server turned one command down, and may well serve reads.
 func isRefusal(err error) bool {
-	// Within a script, Redis 7.0 reports a command that the user may not run with no code of its own.
-	deniedInScript := strings.Contains(err.Error(), "The user executing the script")
+	// Within a script, a command that the user may not run has no code of its own. Redis 7.0 says the first, and later servers the second.
+	deniedInScript := strings.Contains(err.Error(), "The user executing the script") || strings.Contains(err.Error(), "ACL failure in script")
 	return deniedInScript || redis.IsPermissionError(err) || redis.IsReadOnlyError(err) || redis.IsOOMError(err)
 }
 
@@ -151,10 +167,7 @@ type refusalError string
 func (e refusalError) Error() string      { return string(e) }
 func (refusalError) Is(target error) bool { return target == filecache.ErrNotOffered }
 
-func (r *Redis) causeOf(err error) string {
-	if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {
-		return fmt.Sprintf("no answer in %v", r.timeout)
-	}
+func causeOf(err error) string {
 	if strings.HasPrefix(err.Error(), "MOVED ") {
 		return "it is part of a cluster; start the URL redis+cluster://"
 	}

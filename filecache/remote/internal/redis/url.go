@@ -30,7 +30,8 @@ const (
 // settings is all that a URL says.
 type settings struct {
 	redis.UniversalOptions
-	tls *tls.Config // nil without TLS
+	tls  *tls.Config // nil without TLS
+	open openConns
 }
 
 func defaultSettings(timeout time.Duration) *settings {

@@ -26,9 +26,9 @@ const (
 
 // urlOptions are the options of a URL, less those of TLS.
 type urlOptions struct {
-	endpoint, region string
-	addressing       addressing
-	anonymous        bool
+	endpoint, region, profile string
+	addressing                addressing
+	anonymous                 bool
 }
 
 func takeOptions(u *address.URL) (urlOptions, error) {
@@ -36,6 +36,7 @@ func takeOptions(u *address.URL) (urlOptions, error) {
 	opts := urlOptions{
 		endpoint:   u.Take("endpoint"),
 		region:     u.Take("region"),
+		profile:    u.Take("profile"),
 		addressing: addressing(u.Take("addressing")),
 		anonymous:  anonymous == "true",
 	}
@@ -74,7 +75,7 @@ func Open(rawURL string, timeout time.Duration) (*Bucket, error) {
 		return nil, err
 	}
 	if u.HasUnknown() {
-		return nil, errors.New("the remote's URL has an unknown option; there are endpoint, region, addressing, anonymous, ca, cert and key")
+		return nil, errors.New("the remote's URL has an unknown option; there are endpoint, region, profile, addressing, anonymous, ca, cert and key")
 	}
 	endpoint := opts.endpoint
 	if endpoint == "" {
@@ -130,14 +131,28 @@ func amazonBucketURL(bucket, region string, style addressing) (string, error) {
 	if strings.Trim(region, "abcdefghijklmnopqrstuvwxyz0123456789-") != "" {
 		return "", errors.New("the remote's region is not valid; write one like eu-west-1")
 	}
-	host := "s3." + region + ".amazonaws.com"
-	if strings.HasPrefix(region, "cn-") {
-		host += ".cn"
-	}
+	host := "s3." + region + "." + domainOf(region)
 	// Amazon's certificates do not cover a host name with these characters in the bucket's place.
 	fitsInHostName := !strings.ContainsAny(bucket, "._ABCDEFGHIJKLMNOPQRSTUVWXYZ")
 	if style == virtual || (style == automatic && fitsInHostName) {
 		return "https://" + bucket + "." + host + "/", nil
 	}
 	return "https://" + host + "/" + bucket + "/", nil
+}
+
+// domainOf returns the domain of a region's partition. Each of Amazon's separate clouds has its own.
+func domainOf(region string) string {
+	for _, partition := range []struct{ regionPrefix, domain string }{
+		{"cn-", "amazonaws.com.cn"},
+		{"eusc-", "amazonaws.eu"},
+		{"us-iso-", "c2s.ic.gov"},
+		{"us-isob-", "sc2s.sgov.gov"},
+		{"us-isof-", "csp.hci.ic.gov"},
+		{"eu-isoe-", "cloud.adc-e.uk"},
+	} {
+		if strings.HasPrefix(region, partition.regionPrefix) {
+			return partition.domain
+		}
+	}
+	return "amazonaws.com"
 }

@@ -20,13 +20,24 @@ type awsSettings struct {
 	aws.Config
 	variables config.EnvConfig
 	profile   config.SharedConfig
+	// isProfileFirst is set if the URL names the profile. The variables are then for another account, that of the job itself.
+	isProfileFirst bool
 }
 
 // loadAWSSettings is given the URL's region, which may be empty. The SDK needs the region
 // from the start, because it gets a role's credentials from that region's token service.
 func loadAWSSettings(opts urlOptions) (awsSettings, error) {
+	region := opts.region
+	if opts.profile != "" {
+		own, err := loadProfile(opts.profile)
+		if err != nil {
+			return awsSettings{}, err
+		}
+		region = cmp.Or(region, own.Region)
+	}
 	loadOptions := []func(*config.LoadOptions) error{
-		config.WithRegion(opts.region),
+		config.WithRegion(region),
+		config.WithSharedConfigProfile(opts.profile),
 		config.WithDefaultRegion("us-east-1"),
 		config.WithRetryMaxAttempts(2),
 		config.WithProcessCredentialOptions(func(o *processcreds.Options) { o.Timeout = credentialProcessTimeout }),
@@ -38,7 +49,7 @@ func loadAWSSettings(opts urlOptions) (awsSettings, error) {
 	if err != nil {
 		return awsSettings{}, fmt.Errorf("AWS's config: %w; check AWS_PROFILE, and the profile in ~/.aws/config", err)
 	}
-	settings := awsSettings{Config: loaded}
+	settings := awsSettings{Config: loaded, isProfileFirst: opts.profile != ""}
 	for _, source := range loaded.ConfigSources {
 		switch source := source.(type) {
 		case config.EnvConfig:
@@ -50,6 +61,18 @@ func loadAWSSettings(opts urlOptions) (awsSettings, error) {
 	return settings, nil
 }
 
+// loadProfile reads a profile from the files that AWS's variables name, or else from the usual ones.
+func loadProfile(name string) (config.SharedConfig, error) {
+	profile, err := config.LoadSharedConfigProfile(context.Background(), name, func(o *config.LoadSharedConfigOptions) {
+		o.ConfigFiles = []string{cmp.Or(os.Getenv("AWS_CONFIG_FILE"), config.DefaultSharedConfigFilename())}
+		o.CredentialsFiles = []string{cmp.Or(os.Getenv("AWS_SHARED_CREDENTIALS_FILE"), config.DefaultSharedCredentialsFilename())}
+	})
+	if err != nil {
+		return profile, fmt.Errorf("AWS's config: %w; check the URL's option profile, and ~/.aws/config", err)
+	}
+	return profile, nil
+}
+
 // endpoint returns the endpoint that is configured for S3, or "" for Amazon. It goes by the
 // order of the SDK's own clients. Where the SDK would pass over a misspelt name in silence,
 // endpoint returns an error, since a private store's traffic would then go to Amazon.
@@ -58,7 +81,7 @@ func (s *awsSettings) endpoint() (string, error) {
 	if aws.ToBool(ignoresConfigured) {
 		return "", nil
 	}
-	if endpoint := cmp.Or(os.Getenv("AWS_ENDPOINT_URL_S3"), s.variables.BaseEndpoint); endpoint != "" {
+	if endpoint := cmp.Or(os.Getenv("AWS_ENDPOINT_URL_S3"), s.variables.BaseEndpoint); endpoint != "" && !s.isProfileFirst {
 		return endpoint, nil
 	}
 	wantedProfile := s.variables.SharedConfigProfile

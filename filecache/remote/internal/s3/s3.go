@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -42,6 +43,8 @@ type Bucket struct {
 	// credentialsTimeout limits each wait for credentials.
 	credentialsTimeout time.Duration
 	signer             *v4.Signer
+
+	refusesNonce atomic.Bool
 }
 
 // IsAnonymous reports whether the URL says anonymous=true.
@@ -61,7 +64,24 @@ func (b *Bucket) objectURL(name string) string {
 
 // Get implements object.Bucket.
 func (b *Bucket) Get(name string, limit int) (*object.Object, error) {
-	r, err := b.Do(object.GetRequest(b.objectURL(name), limit))
+	req := object.GetRequest(b.objectURL(name), limit)
+	req.HasNoNonce = b.refusesNonce.Load()
+	o, err := b.get(req)
+	if req.HasNoNonce || !errors.Is(err, errMayRefuseNonce) {
+		return o, err
+	}
+	req.HasNoNonce = true
+	o, err = b.get(req)
+	b.refusesNonce.Store(!errors.Is(err, errMayRefuseNonce))
+	return o, err
+}
+
+// errMayRefuseNonce matches what a server may answer to a parameter that it does not know.
+// Google's says that the argument is invalid, and ActiveScale that it is not implemented.
+var errMayRefuseNonce = errors.New("a parameter may be unknown")
+
+func (b *Bucket) get(req web.Request) (*object.Object, error) {
+	r, err := b.Do(req)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +94,11 @@ func (b *Bucket) Get(name string, limit int) (*object.Object, error) {
 	if code == noSuchKey || code == invalidRange {
 		return nil, nil //nolint:nilnil // as object.Bucket requires
 	}
-	return nil, b.statusError(r, code)
+	err = b.statusError(r, code)
+	if r.StatusCode == http.StatusBadRequest || r.StatusCode == http.StatusNotImplemented || code == "SignatureDoesNotMatch" {
+		err = web.Marked(err, errMayRefuseNonce)
+	}
+	return nil, err
 }
 
 // ETag implements object.Bucket. S3 gives an object's ETag with every Get, so there is nothing more to ask.

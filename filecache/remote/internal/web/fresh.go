@@ -11,16 +11,18 @@ import (
 // the 404 of one that has since been written. nginx and most CDNs ignore a request's
 // Cache-Control, so each try of a Fresh request also gets a URL that no cache has seen.
 
-// nonceParameter is one that AWS's SDKs send with every GET of an object, so servers that
+// nonceParameter is one that AWS's SDKs send with every GET of an object, so most servers that
 // speak S3's API let it pass. Amazon S3 ignores any parameter that begins with "x-".
 const nonceParameter = "x-id"
 
 // StaleAdvice says how to mend a proxy whose cache does not tell such URLs apart.
 const StaleAdvice = "turn the proxy's cache off for this path, or put the query string in its cache key"
 
-func bypassCaches(request *http.Request) {
+func bypassCaches(request *http.Request, hasNonce bool) {
 	request.Header.Set("Cache-Control", "no-cache, no-store")
-	request.URL.RawQuery = nonceParameter + "=" + rand.Text()
+	if hasNonce {
+		request.URL.RawQuery = nonceParameter + "=" + rand.Text()
+	}
 }
 
 // admitsToCache reports whether a proxy says that it took this answer from its cache.

@@ -39,8 +39,9 @@ func (c *Client) prepare(req Request, watch *watchdog) (*http.Request, error) {
 	}
 	maps.Copy(request.Header, req.Header)
 	request.Header.Set("User-Agent", "fcache")
+	maps.Copy(request.Header, c.extraHeader)
 	if req.Fresh {
-		bypassCaches(request)
+		bypassCaches(request, !req.HasNoNonce)
 	}
 
 	var bodyToSign []byte
@@ -89,6 +90,9 @@ func (c *Client) checkRedirect(next *http.Request, earlier []*http.Request) erro
 	}
 	if hasLeftServer {
 		next.Header.Del("Authorization")
+		for name := range c.extraHeader {
+			next.Header.Del(name)
+		}
 	}
 	next.Header.Del("Referer")
 	return nil

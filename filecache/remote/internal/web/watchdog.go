@@ -3,10 +3,13 @@ package web
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"io"
 	"net/http/httptrace"
 	"sync"
 	"time"
+
+	"fcache/filecache/remote/internal/link"
 )
 
 // callerTimeout is how long a request waits for its own caller: to produce more of an upload, or
@@ -22,6 +25,7 @@ type watchdog struct {
 
 	timerMu sync.Mutex
 	timer   *time.Timer // nil until the first reset
+	conn    *link.Conn  // nil until the try has a connection
 
 	uploadMu    sync.Mutex // held during each read of the request's body
 	uploadEnded bool
@@ -42,10 +46,35 @@ func (w *watchdog) resetWithExtra(extra time.Duration) {
 	w.timerMu.Lock()
 	defer w.timerMu.Unlock()
 	if w.timer == nil {
-		w.timer = time.AfterFunc(w.timeout+extra, func() { w.cancel(ErrSilent) })
+		w.timer = time.AfterFunc(w.timeout+extra, w.cancelUnlessMoving)
 	} else {
 		w.timer.Reset(w.timeout + extra)
 	}
+}
+
+func (w *watchdog) cancelUnlessMoving() {
+	w.timerMu.Lock()
+	defer w.timerMu.Unlock()
+	var left time.Duration
+	if w.conn != nil && w.ctx.Err() == nil {
+		left = w.conn.Patience()
+	}
+	if left > 0 {
+		w.timer.Reset(left)
+	} else {
+		w.cancel(ErrSilent)
+	}
+}
+
+func (w *watchdog) noteConnection(info httptrace.GotConnInfo) {
+	w.reset()
+	w.timerMu.Lock()
+	defer w.timerMu.Unlock()
+	conn := info.Conn
+	for secured, isTLS := conn.(*tls.Conn); isTLS; secured, isTLS = conn.(*tls.Conn) {
+		conn = secured.NetConn() // through a proxy there may be two layers
+	}
+	w.conn, _ = conn.(*link.Conn)
 }
 
 // stop ends the try, and frees the timer.
@@ -65,28 +94,17 @@ func (w *watchdog) explain(err error) error { return cmp.Or(context.Cause(w.ctx)
 func (w *watchdog) contextFor(req Request) context.Context {
 	return httptrace.WithClientTrace(w.ctx, &httptrace.ClientTrace{
 		DNSDone:      func(httptrace.DNSDoneInfo) { w.reset() },
-		GotConn:      func(httptrace.GotConnInfo) { w.reset() },
+		GotConn:      w.noteConnection,
 		WroteRequest: func(httptrace.WroteRequestInfo) { w.resetWithExtra(extraTimeToAnswer(req)) },
 	})
 }
 
 // extraTimeToAnswer is how much longer than the timeout a server may be silent once a request
-// is written. The end of the body may still lie in the kernel's buffer and have to cross
-// the network, and the whole body then has to reach the server's disk.
+// is written, since the body has to reach the server's disk. Package link allows for the network.
 func extraTimeToAnswer(req Request) time.Duration {
-	const (
-		kernelBufferSize    = 4 << 20
-		slowNetworkByteRate = 1 << 20 // per second
-		slowDiskByteRate    = 20 << 20
-	)
-	bodySize := max(req.Size, int64(len(req.Body)))
-	onNetwork := timeToMove(min(bodySize, kernelBufferSize), slowNetworkByteRate)
-	onDisk := timeToMove(max(bodySize, req.ServerWork), slowDiskByteRate)
-	return onNetwork + onDisk + req.ExtraSilence
-}
-
-func timeToMove(size, bytesPerSecond int64) time.Duration {
-	return time.Duration(size*1000/bytesPerSecond) * time.Millisecond
+	const slowDiskByteRate = 20 << 20 // per second
+	work := max(req.Size, int64(len(req.Body)), req.ServerWork)
+	return time.Duration(work*1000/slowDiskByteRate)*time.Millisecond + req.ExtraSilence
 }
 
 // endUpload waits for any read of the request's body, and forbids more. net/http may go on

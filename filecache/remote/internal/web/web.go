@@ -8,6 +8,7 @@
 package web
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -20,6 +21,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"fcache/filecache/remote/internal/link"
 )
 
 const (
@@ -41,13 +44,18 @@ type Client struct {
 	// FollowRedirects says to follow those redirects that are safe.
 	FollowRedirects bool
 
+	extraHeader http.Header
+
 	transport *http.Transport
 }
 
 // NewClient returns a Client that honours the proxy variables. The caller must set Authorize.
 func NewClient(name string, timeout time.Duration, tlsConfig *tls.Config) *Client {
 	transport := &http.Transport{
-		Proxy:               http.ProxyFromEnvironment,
+		Proxy: http.ProxyFromEnvironment,
+		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+			return link.Dial(ctx, network, address, timeout)
+		},
 		TLSClientConfig:     tlsConfig,
 		DisableCompression:  true,
 		MaxIdleConnsPerHost: 16,
@@ -78,8 +86,11 @@ type Request struct {
 	ServerWork int64
 	// ExtraSilence is how much longer than the timeout the server may be silent, before and during its answer.
 	ExtraSilence time.Duration
-	// Fresh says that no proxy's cache may give the answer. The URL must have no query.
+	// Fresh says that no proxy's cache may give the answer.
 	Fresh bool
+	// HasNoNonce keeps the URL of a Fresh request as it is, for a server that refuses unknown parameters.
+	// Without it, the URL of a Fresh request must have no query.
+	HasNoNonce bool
 }
 
 // Response is the answer to a request's last try. It must be closed.

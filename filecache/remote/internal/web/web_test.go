@@ -173,9 +173,9 @@ func TestOnlyTheServersSilenceCountsAgainstTheTimeout(t *testing.T) {
 
 func TestALargeUploadGetsTimeToReachTheServersDisk(t *testing.T) {
 	for want, req := range map[time.Duration]Request{
-		0:               {Body: []byte("small")},
-		9 * time.Second: {Size: 100 << 20},
-		5 * time.Second: {ServerWork: 100 << 20},
+		0:                {Body: []byte("small")},
+		10 * time.Second: {Size: 200 << 20},
+		5 * time.Second:  {ServerWork: 100 << 20},
 	} {
 		if got := extraTimeToAnswer(req); got != want {
 			t.Errorf("%+v: %v, want %v", req, got, want)

@@ -1,0 +1,5 @@
+//go:build !linux && !darwin
+
+package link
+
+func sendQueueSize(uintptr) int64 { return 0 }
