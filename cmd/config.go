@@ -173,15 +173,15 @@ func redact(url string) string {
 	return scheme + "://" + address + "?" + redactQuery(scheme, query)
 }
 
-// redactQuery keeps only S3's own options.
+// redactQuery keeps only the options of the vendors' stores.
 func redactQuery(scheme, query string) string {
-	isS3 := strings.EqualFold(scheme, "s3")
+	isStore := slices.Contains([]string{"s3", "gs", "azblob"}, strings.ToLower(scheme))
 	options := strings.Split(query, "&")
 	for i, option := range options {
 		name, _, _ := strings.Cut(option, "=")
-		isPublic := slices.Contains([]string{"endpoint", "region", "addressing", "anonymous", "profile"}, name)
+		isPublic := slices.Contains([]string{"endpoint", "region", "addressing", "anonymous", "profile", "account"}, name)
 		isEncoded := strings.Contains(option, "%") // an endpoint could then hold "user:password@" unseen
-		if !isS3 || !isPublic || isEncoded {
+		if !isStore || !isPublic || isEncoded {
 			options[i] = redacted
 		}
 	}

@@ -38,7 +38,7 @@ var settings = [...]setting{
 	{"naming", "FCACHE_NAMING", "base64url", "name the entries' files by `SCHEME`: base64url, or cache2file to share a directory with that npm package; under cache2file, similar keys can displace each other *"},
 	{"job", "FCACHE_JOB", "", "remember the keys and steps of the job `NAME`, for remove-all --untouched and --key-cached, and for stats --steps"},
 	{"shared", "FCACHE_SHARED", "false", "trust a directory that others can write, and make new files group-writable"},
-	{"remote", "FCACHE_REMOTE", "", "also share entries through the server at `URL`: redis://HOST, s3://BUCKET or https://HOST/PATH"},
+	{"remote", "FCACHE_REMOTE", "", "also share entries through the server at `URL`: redis://HOST, s3://BUCKET, gs://BUCKET, azblob://CONTAINER or https://HOST/PATH"},
 	{"remote-prefix", "FCACHE_REMOTE_PREFIX", "fcache:", "start each key on the remote with `P`"},
 	{readPrefixSetting, "FCACHE_REMOTE_READ_PREFIX", "", "if the remote lacks a key, also look under the prefix `P`, which is never written (repeatable; the variable takes commas)"},
 	{"remote-timeout", "FCACHE_REMOTE_TIMEOUT", "1.2s", "go on without the remote if it is silent for `D`"},
@@ -155,9 +155,9 @@ func parseRemoteURL(value string) (string, error) {
 	}
 	scheme, _, hasScheme := strings.Cut(strings.ToLower(url), "://")
 	isRedis := strings.HasPrefix(scheme, "redis") // Redis has several schemes
-	isKnown := isRedis || slices.Contains([]string{"s3", "http", "https"}, scheme)
+	isKnown := isRedis || slices.Contains([]string{"s3", "gs", "azblob", "http", "https"}, scheme)
 	if !hasScheme || !isKnown {
-		return "", errors.New("the URL must start redis://, rediss://, s3://, http:// or https://")
+		return "", errors.New("the URL must start redis://, rediss://, s3://, gs://, azblob://, http:// or https://")
 	}
 	return url, nil
 }

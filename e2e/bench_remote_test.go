@@ -96,3 +96,40 @@ func BenchmarkRemoteHung(t *testing.B) {
 			return call(b, "next")
 		}})
 }
+
+// remoteHit returns a contender that gets the key k into an empty directory.
+func remoteHit(name, program string, b *box) contender {
+	get := b.program(name, program, "get", "k")
+	return contender{name, func() time.Duration {
+		check(b.t, os.RemoveAll(b.cacheDir))
+		return get.run()
+	}}
+}
+
+func BenchmarkSignedHit(t *testing.B) {
+	url, keys := startLighttpd(t).url, newKeyPair(t)
+	signer := newMachine(t, url).with(keys.sign)
+	signer.sh("head -c 1G /dev/urandom | fcache set --ttl 1d k; fcache remove-all").wantSuccess()
+	compare("a hit of 1 GiB from lighttpd", 5, remoteHit("no keys", "fcache", newMachine(t, url)), remoteHit("verified", "fcache", newMachine(t, url).with(keys.trust)))
+
+	b := withFakeRemoteProgram(newMachine(t, url).with(keys.trust), "exec "+withPeakMemory("remote-peak")+binDir+`/fcache-remote "$@"`)
+	b.sh(withPeakMemory("peak")+"fcache get k >/dev/null").want(0, "")
+	b.waitForLines("remote-peak", 1)
+	b.printPeak("fcache", "peak")
+	b.printPeak("fcache-remote", "remote-peak")
+}
+
+func BenchmarkRemoteHitAgainstRelease(t *testing.B) {
+	release := newBox(t).buildLastRelease()
+	for _, server := range []struct{ name, url string }{{"Redis", startRedis(t).url()}, {"S3", startS3(t).url}, {"lighttpd", startLighttpd(t).url}} {
+		for _, value := range []struct {
+			size   string
+			rounds int
+		}{{"1K", 201}, {"100M", 7}} {
+			// The release reads what is signed, too.
+			newMachine(t, server.url).with(newKeyPair(t).sign).sh("head -c "+value.size+" /dev/urandom | fcache set --ttl 1d k").want(0, "")
+			compare("a hit of "+value.size+" from "+server.name, value.rounds,
+				remoteHit("the release", release, newMachine(t, server.url)), remoteHit("now", "fcache", newMachine(t, server.url)))
+		}
+	}
+}

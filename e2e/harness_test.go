@@ -60,7 +60,8 @@ func buildAndRun(m *testing.M) int {
 	if os.Getenv(ownProcessVariable) != "" { // Such a test uses only the library.
 		return m.Run()
 	}
-	for _, variable := range staticAWS { // These are for the tests that use the library.
+	defer addOtherServers()()
+	for _, variable := range staticCredentials { // These are for the tests that use the library.
 		name, value, _ := strings.Cut(variable, "=")
 		_ = os.Setenv(name, value)
 	}

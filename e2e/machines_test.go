@@ -13,7 +13,7 @@ import (
 // newMachine returns a box with a cache of its own, and with this remote.
 // Its time-out is long, so that a busy server is not taken for a hung one.
 func newMachine(t testing.TB, url string) *box {
-	return newBox(t).with(staticAWS...).with("FCACHE_REMOTE="+url, "FCACHE_REMOTE_TIMEOUT=20s")
+	return newBox(t).with(staticCredentials...).with("FCACHE_REMOTE="+url, "FCACHE_REMOTE_TIMEOUT=20s")
 }
 
 // newMachineWithDefaultTimeout is for tests in which the server does hang.

@@ -15,20 +15,25 @@ import (
 type redis struct {
 	b             *box
 	port, tlsPort string
+	program       string
 	args          []string
 	process       *process
 }
 
 func startRedis(t testing.TB, args ...string) *redis {
-	need(t, "redis-server", "redis-cli")
-	r := &redis{b: newBox(t), port: freePort(t)}
+	return startRedisProgram(t, "redis-server", args...)
+}
+
+func startRedisProgram(t testing.TB, program string, args ...string) *redis {
+	need(t, program, "redis-cli")
+	r := &redis{b: newBox(t), program: program, port: freePort(t)}
 	r.args = slices.Concat([]string{"--bind", "127.0.0.1", "--port", r.port, "--save", ""}, args)
 	r.start()
 	return r
 }
 
 func (r *redis) start() {
-	r.process = r.b.startServer("redis-server", r.args...)
+	r.process = r.b.startServer(r.program, r.args...)
 	r.b.t.Cleanup(r.stop)
 	r.b.waitUntil("Redis answers", func() bool {
 		return r.b.command("redis-cli", "-h", "127.0.0.1", "-p", r.port, "ping").start().wait().code == 0

@@ -26,10 +26,12 @@ import (
 
 const awsSecret = "static-secret-of-the-tests"
 
-// staticAWS keeps AWS's library from looking for credentials anywhere else.
-var staticAWS = []string{
+// staticCredentials keeps the clouds' libraries from looking for credentials anywhere else.
+var staticCredentials = []string{
 	"AWS_ACCESS_KEY_ID=TESTS", "AWS_SECRET_ACCESS_KEY=" + awsSecret, "AWS_EC2_METADATA_DISABLED=true",
 	"AWS_PROFILE=", "AWS_CONFIG_FILE=/dev/null", "AWS_SHARED_CREDENTIALS_FILE=/dev/null",
+	"GOOGLE_APPLICATION_CREDENTIALS=/dev/null", "STORAGE_EMULATOR_HOST=",
+	"AZURE_STORAGE_ACCOUNT=" + azureAccount, "AZURE_STORAGE_KEY=" + azureKey, "AZURE_STORAGE_CONNECTION_STRING=",
 }
 
 // objectServer is an S3 or WebDAV server on loopback. Its objects are under /bucket/team/.

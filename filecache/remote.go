@@ -18,7 +18,7 @@ var ErrNotOffered = sharing.ErrNotOffered
 // A read takes such an entry for a miss, and an atomic change of it fails.
 var ErrUnverified = sharing.ErrUnverified
 
-// Remote is a store that many machines share. Package remote has one each for Redis, S3 and HTTP.
+// Remote is a store that many machines share. Package remote has them for Redis, HTTP, and the clouds' object stores.
 //
 // It keeps entries as opaque bytes, which the Cache verifies. Every method must
 // give up after a short silence, and be safe for concurrent use.

@@ -1,5 +1,5 @@
-// Command fcache-remote is the part of fcache that talks to a remote: Redis, S3 or
-// an HTTP server. fcache starts it when it needs the remote, so that a local hit
+// Command fcache-remote is the part of fcache that talks to a remote of
+// any kind. fcache starts it when it needs the remote, so that a local hit
 // pays nothing for network code. Package remotepipe has the protocol between the two.
 package main
 

@@ -1,5 +1,5 @@
 // Package remote puts a shared store behind a cache directory, so that many
-// machines use one cache: Redis or Valkey, S3, or an HTTP server that takes PUT.
+// machines use one cache: Redis or Valkey, S3, Google Cloud Storage, Azure Blob Storage, or an HTTP server that takes PUT.
 // docs/format.md gives what it writes there.
 package remote
 
@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"fcache/filecache"
+	"fcache/filecache/remote/internal/azure"
+	"fcache/filecache/remote/internal/gcs"
 	"fcache/filecache/remote/internal/object"
 	"fcache/filecache/remote/internal/redis"
 	"fcache/filecache/remote/internal/s3"
@@ -86,6 +88,8 @@ var _ filecache.ObjectRemote = (*Client)(nil)
 //	redis+cluster://[USER:PASSWORD@]HOST[:PORT][,HOST[:PORT]…]
 //	redis+sentinel://[USER:PASSWORD@]HOST[:PORT][,…]/MASTER[/DB][?sentinel_username=…&sentinel_password=…]
 //	s3://BUCKET[/PREFIX][?endpoint=URL&region=R&addressing=virtual|path&anonymous=true&profile=NAME]
+//	gs://BUCKET[/PATH][?endpoint=URL]
+//	azblob://CONTAINER[/PATH][?account=NAME&endpoint=URL]
 //	http[s]://[USER:PASSWORD@]HOST[:PORT]/PATH
 //
 // rediss in place of redis is TLS. Over TLS, the options ca, cert and key name PEM
@@ -156,13 +160,17 @@ func (r *Redis) openBucket(scheme, url string, opts Options) (webBucket, error) 
 		}
 		r.readOnly = r.readOnly || bucket.IsAnonymous()
 		return bucket, nil
+	case "gs":
+		return gcs.Open(url, opts.Timeout)
+	case "azblob":
+		return azure.Open(url, opts.Timeout)
 	case "http", "https":
 		if opts.Token != "" { // a new token, like a new password, ends the pause after a failure
 			r.address += " " + opts.Token
 		}
 		return webdav.Open(url, opts.Token, opts.Timeout)
 	}
-	return nil, errors.New("the remote's URL must start redis://, rediss://, s3://, http:// or https://")
+	return nil, errors.New("the remote's URL must start redis://, rediss://, s3://, gs://, azblob://, http:// or https://")
 }
 
 // objectDriver leaves out the default prefix, since the URL's path already sets the cache's objects apart.

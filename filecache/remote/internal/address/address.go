@@ -84,6 +84,31 @@ func cutUserInfo(authority string) (userInfo, hosts string) {
 	return authority[:at], authority[at+1:]
 }
 
+// ParseBucket is Parse for a URL whose host is a bucket's name. It also returns what
+// starts the names of the objects there: the path and a slash, or nothing.
+func (f Form) ParseBucket(raw string) (u URL, prefix string, err error) {
+	u, err = f.Parse(raw)
+	switch {
+	case err != nil:
+		return URL{}, "", err
+	case u.User != "" || u.HasColon:
+		return URL{}, "", f.Refuse("it holds credentials")
+	case strings.ContainsAny(u.Hosts, ":, %"):
+		return URL{}, "", f.Refuse("a bucket's name has no colon, comma, space or %")
+	}
+	return u, strings.TrimPrefix(u.Path+"/", "/"), nil
+}
+
+// ParseEndpoint returns the URL of a server other than the vendor's own.
+func ParseEndpoint(endpoint string) (*url.URL, error) {
+	u, err := url.Parse(strings.TrimSuffix(endpoint, "/"))
+	isValid := err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Host != "" && u.User == nil && u.RawQuery == ""
+	if !isValid {
+		return nil, errors.New("the remote's endpoint is not valid; write https://HOST[:PORT]")
+	}
+	return u, nil
+}
+
 // Take removes an option from the URL, and returns its value or "".
 func (u *URL) Take(name string) string {
 	value := u.options.Get(name)

@@ -10,6 +10,8 @@
 package object
 
 import (
+	"bufio"
+	"bytes"
 	"errors"
 	"io"
 	"net/http"
@@ -38,6 +40,12 @@ type Bucket interface {
 	// String says where the objects are, and shows no secret.
 	String() string
 	io.Closer
+}
+
+// Conditional is a Bucket whose service always honours conditions, and so needs no probe.
+type Conditional interface {
+	Bucket
+	HonoursConditions()
 }
 
 // Why a Put's condition does not hold.
@@ -90,6 +98,9 @@ func Age(now, then string) time.Duration {
 	return end.Sub(start)
 }
 
+// ListingWork stands for the server's work on a page of a listing. It earns five seconds: see web.Request.
+const ListingWork = 100 << 20
+
 // Listed is an object in a listing.
 type Listed struct {
 	Name string
@@ -104,6 +115,26 @@ type Content struct {
 	Start []byte    // at most MaxBuffered bytes
 	Rest  io.Reader // nil if Start is all
 	Size  int64     // of Start and Rest together; zero if it is unknown or there is no Rest
+}
+
+// Chunks calls send with each chunk of the Content, which is valid only during that call. Each but the last has
+// the given size. So a driver holds one chunk in memory at a time, and can try each chunk's request again.
+func (c Content) Chunks(size int, send func(chunk []byte, isLast bool) error) error {
+	source := bufio.NewReader(io.MultiReader(bytes.NewReader(c.Start), c.Rest))
+	buffer := make([]byte, size)
+	for {
+		n, err := io.ReadFull(source, buffer)
+		if err == nil {
+			_, err = source.Peek(1)
+		}
+		isLast := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+		if err != nil && !isLast {
+			return err
+		}
+		if err := send(buffer[:n], isLast); err != nil || isLast {
+			return err
+		}
+	}
 }
 
 // Condition is what must hold for a Put to be made. The zero Condition always holds.

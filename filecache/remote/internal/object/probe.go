@@ -92,6 +92,9 @@ func (s *Store) CheckConditions() error {
 func (s *Store) findFlaw() (flaw, error) {
 	s.probeMu.Lock()
 	defer s.probeMu.Unlock()
+	if _, isSure := s.bucket.(Conditional); isSure {
+		return "", nil
+	}
 	support := s.knownSupport()
 	if support == nil {
 		found, err := s.runProbe()

@@ -1,10 +1,8 @@
 package s3
 
 import (
-	"bytes"
 	"encoding/xml"
 	"errors"
-	"io"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -32,30 +30,23 @@ type sentChunk struct {
 	ETag   string
 }
 
-// putMultipart holds one chunk in memory at a time, so that each chunk's request can be tried again.
 func (b *Bucket) putMultipart(name string, content object.Content) error {
 	upload, err := b.startUpload(name)
 	if err != nil {
 		return err
 	}
-	source := io.MultiReader(bytes.NewReader(content.Start), content.Rest)
-	buffer := make([]byte, max(object.MaxBuffered, content.Size/maxChunks+1))
-	for {
-		n, err := io.ReadFull(source, buffer)
-		ended := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
-		if err != nil && !ended {
-			upload.abort()
-			return err
-		}
-		if n > 0 {
-			if err := upload.send(buffer[:n]); err != nil {
-				return err
-			}
-		}
-		if ended {
-			return upload.finish(name)
-		}
+	var sendErr error
+	err = content.Chunks(int(max(object.MaxBuffered, content.Size/maxChunks+1)), func(chunk []byte, _ bool) error {
+		sendErr = upload.send(chunk)
+		return sendErr
+	})
+	if err == nil {
+		return upload.finish(name)
 	}
+	if sendErr == nil {
+		upload.abort()
+	}
+	return err
 }
 
 func (b *Bucket) startUpload(name string) (*multipartUpload, error) {

@@ -3,7 +3,6 @@ package s3
 import (
 	"errors"
 	"net/netip"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -51,17 +50,11 @@ func takeOptions(u *address.URL) (urlOptions, error) {
 
 // Open parses the URL, and reads AWS's variables and config files. It does not yet ask for credentials.
 func Open(rawURL string, timeout time.Duration) (*Bucket, error) {
-	u, err := form.Parse(rawURL)
+	u, prefix, err := form.ParseBucket(rawURL)
 	if err != nil {
 		return nil, err
 	}
 	bucketName := u.Hosts
-	if u.User != "" || u.HasColon {
-		return nil, form.Refuse("it holds credentials")
-	}
-	if strings.ContainsAny(bucketName, ":, %") {
-		return nil, form.Refuse("a bucket's name has no colon, comma, space or %")
-	}
 	opts, err := takeOptions(&u)
 	if err != nil {
 		return nil, err
@@ -91,7 +84,7 @@ func Open(rawURL string, timeout time.Duration) (*Bucket, error) {
 	b := &Bucket{
 		Client: web.NewClient("s3://"+bucketName, timeout, tlsConfig),
 		url:    base,
-		prefix: strings.TrimPrefix(u.Path+"/", "/"),
+		prefix: prefix,
 		region: settings.Region,
 	}
 	if !opts.anonymous {
@@ -108,23 +101,18 @@ func bucketURL(bucket, region, endpoint string, style addressing) (string, error
 	if endpoint == "" {
 		return amazonBucketURL(bucket, region, style)
 	}
-	u, err := url.Parse(endpoint)
-	if err != nil || !isValidEndpoint(u) {
-		return "", errors.New("the remote's endpoint is not valid; write https://HOST[:PORT]")
+	u, err := address.ParseEndpoint(endpoint)
+	if err != nil {
+		return "", err
 	}
 	if style != virtual {
-		return strings.TrimSuffix(u.String(), "/") + "/" + bucket + "/", nil
+		return u.String() + "/" + bucket + "/", nil
 	}
 	if _, err := netip.ParseAddr(u.Hostname()); err == nil {
 		return "", errors.New("addressing=virtual needs an endpoint with a host name, not an IP address; use addressing=path")
 	}
 	u.Host = bucket + "." + u.Host
-	return strings.TrimSuffix(u.String(), "/") + "/", nil
-}
-
-func isValidEndpoint(u *url.URL) bool {
-	isHTTP := u.Scheme == "http" || u.Scheme == "https"
-	return isHTTP && u.Host != "" && u.User == nil && u.RawQuery == ""
+	return u.String() + "/", nil
 }
 
 func amazonBucketURL(bucket, region string, style addressing) (string, error) {

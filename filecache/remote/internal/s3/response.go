@@ -85,7 +85,6 @@ func adviceOnDenial(request *http.Request) string {
 
 // doForXML makes a request, and decodes its answer as a T. It also returns the time by the server's clock.
 func doForXML[T any](b *Bucket, req web.Request) (answer T, serverTime time.Time, err error) {
-	const maxAnswerSize = 16 << 20
 	r, err := b.Do(req)
 	if err != nil {
 		return answer, time.Time{}, err
@@ -94,7 +93,7 @@ func doForXML[T any](b *Bucket, req web.Request) (answer T, serverTime time.Time
 	if r.StatusCode != http.StatusOK {
 		return answer, time.Time{}, b.statusError(r, readErrorCode(r))
 	}
-	data, err := io.ReadAll(io.LimitReader(r.Body, maxAnswerSize))
+	data, serverTime, err := r.ReadAnswer()
 	if err != nil {
 		return answer, time.Time{}, err
 	}
@@ -106,7 +105,6 @@ func doForXML[T any](b *Bucket, req web.Request) (answer T, serverTime time.Time
 	if xml.Unmarshal(data, &answer) != nil {
 		return answer, time.Time{}, b.Errorf("%s: its answer is not S3's; is the endpoint right?", req.Method)
 	}
-	serverTime, _ = http.ParseTime(r.Header.Get("Date"))
 	return answer, serverTime, nil
 }
 

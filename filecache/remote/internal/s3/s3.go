@@ -24,12 +24,8 @@ import (
 	"fcache/filecache/remote/internal/web"
 )
 
-const (
-	// maxPutSize is the most that S3 takes in one PUT.
-	maxPutSize = 5 << 30
-	// listingWork stands for the server's work on a page of a listing. It earns five seconds: see web.Request.
-	listingWork = 100 << 20
-)
+// maxPutSize is the most that S3 takes in one PUT.
+const maxPutSize = 5 << 30
 
 // Bucket is the objects that have one prefix in an S3 bucket.
 type Bucket struct {
@@ -220,7 +216,7 @@ func (b *Bucket) List(prefix string, visit func([]object.Listed) error) error {
 	for {
 		// A signature needs a space to be written %20.
 		pageURL := b.url + "?" + strings.ReplaceAll(query.Encode(), "+", "%20")
-		page, serverTime, err := doForXML[listingPage](b, web.Request{Method: http.MethodGet, URL: pageURL, ServerWork: listingWork})
+		page, serverTime, err := doForXML[listingPage](b, web.Request{Method: http.MethodGet, URL: pageURL, ServerWork: object.ListingWork})
 		if err != nil {
 			return err
 		}

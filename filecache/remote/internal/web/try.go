@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strings"
 )
 
 // try sends a request once.
@@ -25,6 +26,10 @@ func (c *Client) try(req Request) (*http.Response, error) {
 		err = watch.explain(err)
 		watch.stop()
 		return nil, err
+	}
+	// MinIO hangs up after this answer, and does not say so. A write that came next would break off, with no telling whether it was made.
+	if response.StatusCode == http.StatusPreconditionFailed && strings.HasPrefix(response.Header.Get("Server"), "MinIO") {
+		watch.hangUp()
 	}
 	watch.waitForCaller()
 	response.Body = &responseBody{body: response.Body, watch: watch, client: c, extraSilence: req.ExtraSilence}

@@ -77,6 +77,15 @@ func (w *watchdog) noteConnection(info httptrace.GotConnInfo) {
 	w.conn, _ = conn.(*link.Conn)
 }
 
+// hangUp closes the try's connection, so that no other request gets it.
+func (w *watchdog) hangUp() {
+	w.timerMu.Lock()
+	defer w.timerMu.Unlock()
+	if w.conn != nil {
+		_ = w.conn.Close()
+	}
+}
+
 // stop ends the try, and frees the timer.
 func (w *watchdog) stop() {
 	w.timerMu.Lock()

@@ -1,4 +1,4 @@
-// Package web makes the HTTP requests of the S3 and WebDAV drivers.
+// Package web makes the HTTP requests of every driver but Redis.
 //
 // A request may take any time in all. It fails only when the server has been silent for
 // the timeout. After throttling or a passing failure, the request is tried again a few
@@ -26,9 +26,9 @@ import (
 )
 
 const (
-	maxTries   = 4
-	firstDelay = 50 * time.Millisecond // between tries; it doubles each time
-	bufferSize = 64 << 10
+	maxTries          = 4
+	defaultFirstDelay = 50 * time.Millisecond
+	bufferSize        = 64 << 10
 )
 
 // ErrSilent matches a time-out.
@@ -43,6 +43,8 @@ type Client struct {
 	Authorize func(r *http.Request, body []byte) error
 	// FollowRedirects says to follow those redirects that are safe.
 	FollowRedirects bool
+	// FirstDelay is about how long to wait before the second try. It doubles with each further try.
+	FirstDelay time.Duration
 
 	extraHeader http.Header
 
@@ -63,7 +65,7 @@ func NewClient(name string, timeout time.Duration, tlsConfig *tls.Config) *Clien
 		WriteBufferSize:     bufferSize,
 		ReadBufferSize:      bufferSize,
 	}
-	return &Client{Name: name, Timeout: timeout, transport: transport}
+	return &Client{Name: name, Timeout: timeout, FirstDelay: defaultFirstDelay, transport: transport}
 }
 
 // Close disconnects.
@@ -108,6 +110,14 @@ func (r Response) Status() string {
 // Succeeded reports whether the status code is one of 2xx.
 func (r Response) Succeeded() bool { return 200 <= r.StatusCode && r.StatusCode <= 299 }
 
+// ReadAnswer returns a body that is no object, such as a page of a listing, and the time by the server's clock.
+func (r Response) ReadAnswer() (data []byte, serverTime time.Time, err error) {
+	const maxAnswerSize = 16 << 20
+	serverTime, _ = http.ParseTime(r.Header.Get("Date"))
+	data, err = io.ReadAll(io.LimitReader(r.Body, maxAnswerSize))
+	return data, serverTime, err
+}
+
 // Close closes the body. It reads a short body to its end first, so that the connection can be used again.
 func (r Response) Close() {
 	const maxDrained = 16 << 10
@@ -123,7 +133,7 @@ func (c *Client) Do(req Request) (Response, error) {
 	if req.Stream != nil {
 		triesLeft = 1
 	}
-	delay := firstDelay
+	delay := c.FirstDelay
 	repeated := false
 	for {
 		answer, err := c.try(req)
@@ -167,7 +177,7 @@ func classify(answer *http.Response, err error) tryResult {
 	switch answer.StatusCode {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable, http.StatusLocked:
 		return throttled
-	case http.StatusInternalServerError, http.StatusBadGateway, http.StatusGatewayTimeout:
+	case http.StatusRequestTimeout, http.StatusInternalServerError, http.StatusBadGateway, http.StatusGatewayTimeout:
 		return passingFailure
 	}
 	return final
