@@ -39,6 +39,8 @@ type remoteExam struct {
 
 	key   string
 	value string // that of the last write that the remote took
+	// replacedVersion is a version that the key once had. It is empty unless a swap has worked.
+	replacedVersion string
 	// outage is set by the first error that is no refusal. The checks after it are skipped, since each would cost a time-out.
 	outage bool
 }
@@ -89,6 +91,9 @@ func (e *remoteExam) tryFeatures() []finding {
 	deletes := e.checkDeletes()
 	size := skipped(sizeCheck, "the value could not be removed again")
 	if deletes.Status == statusOK {
+		if conditions.Status == statusOK {
+			conditions = e.checkSwapAfterRemoval(conditions)
+		}
 		size = e.checkSize()
 	}
 	return append(findings, proxy, conditions, deletes, size)
@@ -232,7 +237,23 @@ func (e *remoteExam) swap() error {
 	if err == nil && !stored {
 		return errors.New("it refuses to replace an entry that nobody else has changed")
 	}
+	e.replacedVersion = current.Version
 	return err
+}
+
+// checkSwapAfterRemoval returns the finding so far, unless the server takes a swap of the key that has just been removed.
+// No request can stand in for that condition, so all that fcache can do is to tell.
+func (e *remoteExam) checkSwapAfterRemoval(soFar finding) finding {
+	stored, err := e.remote.Store(e.key, examEntry("late"), &e.replacedVersion)
+	if e.note(err) != nil {
+		return remoteFailure(conditionsCheck, err, "have the server answer 412 to If-Match on an absent object")
+	}
+	if !stored {
+		return soFar
+	}
+	_ = e.note(e.remote.Delete(e.key))
+	const loss = "an incr, exchange or touch can undo a remove that comes at the same moment"
+	return failed(conditionsCheck, errors.New("the server ignores If-Match if the object is absent"), "upgrade the server").limitedTo(loss)
 }
 
 // checkDeletes is tried even after an outage, to leave nothing behind.

@@ -22,7 +22,12 @@ type lacks struct {
 	conditions, listing, overwrites, deletes bool
 	// absences is set if the server refuses to say that a key is absent.
 	absences bool
+	// conditionsOnAbsent is set if the server ignores If-Match on an absent object, which doctor must then report.
+	conditionsOnAbsent bool
 }
+
+// knownLacks has the servers of conditionalServers that are not quite whole.
+var knownLacks = map[string]lacks{"MinIO": {conditionsOnAbsent: true}}
 
 // TestEveryDriverKeepsTheContract checks each promise in the doc comments of filecache.Remote.
 // A server that lacks a feature must refuse that feature, and keep every other promise.
@@ -31,7 +36,7 @@ func TestEveryDriverKeepsTheContract(t *testing.T) {
 	for name, start := range conditionalServers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			wantContractKept(t, start(t), lacks{})
+			wantContractKept(t, start(t), knownLacks[name])
 		})
 	}
 	cached := func(start func(testing.TB) *objectServer) func(testing.TB) *objectServer {
@@ -268,8 +273,11 @@ func comparesAndSwaps(a, b driver) {
 		}
 		version = b.wantEntry("k", "a", body)
 	}
-	if a.remove("k") && b.swap("k", version, remoteEntry("b", "late")) {
-		a.t.Error("a removed version was swapped")
+	if !a.remove("k") {
+		return
+	}
+	if swapped := b.swap("k", version, remoteEntry("b", "late")); swapped != a.lacks.conditionsOnAbsent {
+		a.t.Errorf("a swap of a removed version gives %v", swapped)
 	}
 }
 

@@ -4,12 +4,17 @@ package e2e
 
 import (
 	"net/url"
+	"path"
 	"strings"
 	"testing"
 )
 
 func TestDoctorFindsNoFaultInAWholeServer(t *testing.T) {
 	eachConditionalServer(t, func(t *testing.T, url string) {
+		if knownLacks[path.Base(t.Name())].conditionsOnAbsent {
+			wantDiagnosis(newMachine(t, url), map[string]string{"conditional writes": "limited: .*ignores If-Match", "large values": "ok"})
+			return
+		}
 		newMachine(t, url).sh("fcache doctor >findings; sed -n '/ remote /,$p' findings | cut -d ' ' -f 1 | uniq -c | tr -d ' '").want(0, "8ok\n")
 	})
 }
