@@ -160,3 +160,8 @@ func TestBadFoldersAreNamed(t *testing.T) {
 	b.with("FCACHE_CARRY=true").fcache("run", "--", "true").want(0, "")
 	b.with("FCACHE_CARRY=maybe").fcache("run", "--auto", "--", "true").wantMessage(125, "", "FCACHE_CARRY")
 }
+
+func TestAnAbsentFolderMayBeNamedWithASlash(t *testing.T) {
+	t.Parallel()
+	newBox(t).sh("mkdir target; echo kept >target/file; fcache save target; rm -r target; fcache restore target/; cat target/file").want(0, "kept\n")
+}

@@ -4,8 +4,10 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strconv"
 
 	"golang.org/x/sys/windows"
 )
@@ -68,15 +70,24 @@ func (f *File) Close() error {
 	return nil
 }
 
-// Unlink removes a file. It goes through an os.Root, which frees the name at once,
-// even while a reader has the file open.
+// Unlink removes a file, and frees its name at once. Without POSIX semantics, as on FAT, a removed
+// file keeps its name for as long as a reader has it open. So the file is moved aside first.
 func Unlink(path string) error {
 	root, err := os.OpenRoot(filepath.Dir(path))
 	if err != nil {
 		return err
 	}
 	defer root.Close()
-	return root.Remove(filepath.Base(path))
+	name := filepath.Base(path)
+	aside := strconv.FormatUint(rand.Uint64(), 16) + ".removed"
+	if root.Rename(name, aside) != nil {
+		return root.Remove(name)
+	}
+	err = root.Remove(aside)
+	if err != nil {
+		_ = root.Rename(aside, name)
+	}
+	return err
 }
 
 // Map is not offered: Windows does not promise that a view sees what WriteFile writes.

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"time"
@@ -47,6 +48,9 @@ func lookupError(name string, err error) error {
 		return startError(name, fs.ErrPermission)
 	}
 	notFound := startError(name, fs.ErrNotExist)
+	if runtime.GOOS == "windows" {
+		return fmt.Errorf("%w; for a shell's builtin or syntax, write -- cmd /c …, or -- pwsh -Command …", notFound)
+	}
 	if strings.ContainsAny(name, " =") {
 		return fmt.Errorf("%w; for a shell's syntax, write -- sh -c '…'", notFound)
 	}

@@ -131,16 +131,36 @@ func (p *pattern) isOnlyStars() bool {
 type holders struct {
 	byPath  map[string]string
 	byInode map[disk.FileID]string // finds a folder under another spelling, or on another mount
+	// byFolded has the paths by how a volume that ignores case would take them. Windows has no inodes, and a file's may be a hard link's too.
+	byFolded map[string]string
+}
+
+// folded also drops the dots and blanks that Windows drops from the end of a name.
+func folded(path string) string { return strings.ToLower(strings.TrimRight(path, ". ")) }
+
+// whatIsAt returns what a refusal calls a path, in any spelling that the volume takes for the same, or else "".
+func (h holders) whatIsAt(path string) string {
+	held, isAlike := h.byFolded[folded(path)]
+	if what := h.byPath[path]; what != "" || !isAlike {
+		return what
+	}
+	one, oneErr := os.Lstat(path)
+	other, otherErr := os.Lstat(held)
+	if oneErr == nil && otherErr == nil && os.SameFile(one, other) {
+		return h.byPath[held]
+	}
+	return ""
 }
 
 func holdersOf(protected []Protected) holders {
-	h := holders{byPath: map[string]string{}, byInode: map[disk.FileID]string{}}
+	h := holders{byPath: map[string]string{}, byInode: map[disk.FileID]string{}, byFolded: map[string]string{}}
 	for _, p := range protected {
 		for path := range climb.From(p.Path) {
 			if h.byPath[path] != "" { // so are all the folders above
 				break
 			}
 			h.byPath[path] = p.What
+			h.byFolded[folded(path)] = path
 			if stat, _ := disk.Lstat(path); stat.Inode != 0 {
 				h.byInode[stat.ID()] = p.What
 			}
@@ -151,7 +171,7 @@ func holdersOf(protected []Protected) holders {
 
 // protectedIn says what a root is or holds that must not be removed, or returns "".
 func (s *Set) protectedIn(realPath string, holders holders, walker *tree.Walker) (what string, err error) {
-	if what := holders.byPath[realPath]; what != "" {
+	if what := holders.whatIsAt(realPath); what != "" {
 		return what, nil
 	}
 	stat, err := disk.Lstat(realPath)
