@@ -109,7 +109,7 @@ func startSentinel(t testing.TB) string {
 
 // startSentinelFor starts a Sentinel that knows the server on masterPort by the name "main".
 func startSentinelFor(t testing.TB, masterPort string, settings ...string) *redis {
-	s := &redis{b: newBox(t), port: freePort(t), args: []string{"sentinel.conf", "--sentinel"}}
+	s := &redis{b: newBox(t), program: "redis-server", port: freePort(t), args: []string{"sentinel.conf", "--sentinel"}}
 	s.b.write("sentinel.conf", "bind 127.0.0.1\nport "+s.port+"\nsentinel monitor main 127.0.0.1 "+masterPort+" 1\n"+strings.Join(settings, "\n")+"\n")
 	s.start()
 	return s

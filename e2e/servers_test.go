@@ -215,7 +215,7 @@ func (s *objectServer) getObject(key string) []byte {
 }
 
 // putObject replaces the object that holds a key's entry.
-func (s *objectServer) putObject(key string, content []byte) {
+func (s *objectServer) putObject(key string, content []byte) { //nolint:unparam // it mirrors getObject
 	s.t.Helper()
 	status, _ := s.requestObject(http.MethodPut, key, ".bin", content)
 	if status >= http.StatusMultipleChoices {

@@ -52,8 +52,8 @@ func ParseKeys(signKey, trustKeys string) (*Keys, error) {
 	if !bytes.Equal(ed25519.NewKeyFromSeed(keys.private[:ed25519.SeedSize]), keys.private[:]) {
 		return nil, errors.New("the signing key: it has been changed since fcache keygen printed it")
 	}
-	if own := keys.private.Public(); !slices.Contains(trusted, own) {
-		keys.trusted = append(trusted, own)
+	if own := keys.private.Public(); !slices.Contains(keys.trusted, own) {
+		keys.trusted = append(keys.trusted, own)
 	}
 	return keys, nil
 }
