@@ -10,9 +10,12 @@ import (
 	"fcache/internal/signkey"
 )
 
+// archiveVariable is read only by packaging/gitlab.yml.
+const archiveVariable = "FCACHE_ARCHIVE"
+
 // userVariables returns every FCACHE_ variable that a user may set.
 func userVariables() []string {
-	names := []string{projectVariable, remotepipe.TokenVariable, remotepipe.HeadersVariable, signkey.SignVariable, signkey.TrustVariable}
+	names := []string{archiveVariable, projectVariable, remotepipe.TokenVariable, remotepipe.HeadersVariable, signkey.SignVariable, signkey.TrustVariable}
 	for i := range settings {
 		names = append(names, settings[i].variable)
 	}

@@ -79,18 +79,22 @@ func TestHelpListsOnlySubcommandsThatWork(t *testing.T) {
 	}
 }
 
-func TestManPageHasEveryCommandAndFlag(t *testing.T) {
-	page := output(t, "__man")
+func TestManPageHasEveryCommandFlagAndVariable(t *testing.T) {
+	unescaper := strings.NewReplacer(`\&`, "", `\e`, `\`, `\-`, "-", `\(aq`, "'", `\(ti`, "~")
+	page := unescaper.Replace(output(t, "__man"))
+	wanted := append(userVariables(), ".SH SYNOPSIS", ".SH ENVIRONMENT", ".SH FILES", ".SH EXIT STATUS")
+	for _, heading := range commandGroups {
+		wanted = append(wanted, ".SH "+heading)
+	}
 	for _, command := range wholeApp().VisibleCommands() {
-		firstExample, _, _ := strings.Cut(command.UsageText, "\n")
-		wanted := []string{".SH " + command.Name, firstExample}
+		wanted = append(wanted, ".SS\nfcache "+command.Name, command.UsageText)
 		for _, declared := range command.Flags {
 			wanted = append(wanted, dashed(declared.Names()[0]))
 		}
-		for _, want := range wanted {
-			if !strings.Contains(page, strings.ReplaceAll(want, `\`, `\\`)) {
-				t.Errorf("the page lacks %q", want)
-			}
+	}
+	for _, want := range wanted {
+		if !strings.Contains(page, want) {
+			t.Errorf("the page lacks %q", want)
 		}
 	}
 }
