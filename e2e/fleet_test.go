@@ -158,3 +158,16 @@ func TestAJobThatOnlyHitsKeepsWhatExplainsAMiss(t *testing.T) {
 	newBox(t).sh(fleetFunctions+`clone a; for job in 1 2; do export FCACHE_JOB=$job; MODE=a step true; fcache remove-all --untouched; done
 		MODE=b fcache run --auto --portable -v -- true 2>&1 | grep -o 'variables differ: MODE'`).want(0, "ran\nhit\nvariables differ: MODE\n")
 }
+
+func TestTwoRunnerImagesKeepEachOthersRecords(t *testing.T) {
+	t.Parallel()
+	need(t, "git")
+	for name, image := range map[string]string{"a system file": "echo $1 >~/system", "a variable": "export JAVA_HOME=/opt/$1"} {
+		t.Run(name, func(t *testing.T) {
+			newBox(t).sh(fleetFunctions+`touch ~/system; clone a; echo 1 >source; jobs=0
+				job() { `+image+`; export FCACHE_JOB=$((++jobs)); step sh -c 'cat source ~/system >/dev/null'; fcache remove-all --untouched; }
+				job old; job new; job old; job new; job new; job old
+				echo 2 >source; job new; fcache list --prefix run: | wc -l`).want(0, "ran\nran\nhit\nhit\nhit\nhit\nran\n1\n")
+		})
+	}
+}

@@ -51,8 +51,8 @@ func lookUpTraced(p *plan, k *key, q query) lookup {
 	l := newTracedLookup(p, k, q)
 	defer l.reader.Close()
 	local := readManifest(p, k.manifestName(), filecache.LocalOnly())
-	keepRosterForJob(p, k)
 	l.search(local)
+	l.keepForJob(local)
 	if l.isOver() || !p.hasRemote() || q.localOnly {
 		return l.lookup
 	}

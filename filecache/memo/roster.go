@@ -44,13 +44,6 @@ func readRoster(p *plan, k *key, from filecache.ReadOption) []listedManifest {
 	return decodeRoster(entry)
 }
 
-// keepRosterForJob has a named job touch the roster. Otherwise remove-all --untouched would take it, and the next change of a variable could not be named.
-func keepRosterForJob(p *plan, k *key) {
-	if p.cache.Options().Job != "" {
-		_, _ = p.cache.Has(k.rosterName(), filecache.LocalOnly())
-	}
-}
-
 func addToRoster(p *plan, k *key, ttl time.Duration) error {
 	own := listedManifest{name: k.manifestName(), variableFingerprints: string(k.tracing.environment.Fingerprints())}
 	var local []listedManifest

@@ -2,9 +2,11 @@ package trace
 
 import (
 	"iter"
+	"path"
 	"slices"
 
 	"fcache/filecache/internal/hash64"
+	"fcache/filecache/memo/internal/paths"
 )
 
 // Cursor holds a Catalog's runs against the files, one run at a time. It looks at each path at most once, and only
@@ -70,6 +72,23 @@ func (c *Cursor) MayMatch() bool {
 		c.read(c.unreadAmong(c.members.all()))
 	}
 	return c.count[differing] == 0
+}
+
+// MayMatchInProject is MayMatch for the inputs in the project alone.
+func (c *Cursor) MayMatchInProject() bool {
+	var inProject []int32
+	for i := range c.members.all() {
+		input := c.catalog.lines[i].Path
+		if path.IsAbs(input) && !paths.Under(input, c.reader.Project) {
+			continue
+		}
+		if c.standing[i] == differing {
+			return false
+		}
+		inProject = append(inProject, i)
+	}
+	c.read(c.unreadAmong(slices.Values(inProject)))
+	return !slices.ContainsFunc(inProject, func(i int32) bool { return c.standing[i] == differing })
 }
 
 // Distance counts the run's inputs that are not known to be as recorded.
