@@ -21,15 +21,18 @@ var (
 	zshCompletion string
 	//go:embed completions/completion.fish
 	fishCompletion string
+	//go:embed completions/completion.ps1
+	powerShellCompletion string
 )
 
 func completionCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "completion",
-		ArgsUsage: "bash|zsh|fish",
+		ArgsUsage: "bash|zsh|fish|powershell",
 		Usage:     "print a shell's script for Tab completion",
 		UsageText: "eval \"$(fcache completion bash)\"\n" +
-			"fcache completion fish > ~/.config/fish/completions/fcache.fish",
+			"fcache completion fish > ~/.config/fish/completions/fcache.fish\n" +
+			"fcache completion powershell | Out-String | Invoke-Expression",
 		Description: "Tab then offers commands, flags and the cache's keys. " +
 			"In zsh, load the script after compinit.",
 		Action: printCompletionScript,
@@ -44,8 +47,10 @@ func printCompletionScript(c *cli.Context) error {
 		return write(c, zshCompletion)
 	case "fish":
 		return write(c, fishCompletion)
+	case "powershell":
+		return write(c, powerShellCompletion)
 	default:
-		return fmt.Errorf("there is no completion for %q; choose bash, zsh or fish", shell)
+		return fmt.Errorf("there is no completion for %q; choose bash, zsh, fish or powershell", shell)
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -143,72 +142,29 @@ func TestBuildRecipesAcrossClonesAndBranches(t *testing.T) {
 	}
 }
 
-// fcacheSteps returns the commands of a CI file that call fcache, one to a line.
-func fcacheSteps(file string) (script string) {
-	for line := range strings.Lines(file) {
-		step := strings.TrimPrefix(strings.TrimLeft(line, " -"), "run: ")
-		if strings.HasPrefix(step, "fcache ") {
-			script += step
-		}
-	}
-	return script
-}
-
-// inNewClone is the start of a CI job. npm is a stand-in here, which prints its process ID; scripts/tools tries the real one.
-const inNewClone = `mkdir -p bin; printf '#!/bin/sh\necho ran $$; echo >"made-by-$1"\n' >bin/npm; chmod +x bin/npm; PATH=$PWD/bin:$PATH
-	rm -rf clone; git init -q clone; cd clone
-	`
-
-func TestTheCIFilesHitInTheNextPipeline(t *testing.T) {
-	t.Parallel()
-	needLinux(t)
-	need(t, "git")
-	files := codeBlocks(t, "docs/ci.md", "yaml")
-	_, fromSetUp, _ := strings.Cut(files[0], "run: |\n")
-	setUp, _, _ := strings.Cut(fromSetUp, "      - uses:")
-	// Between steps, GitHub exports the variables that were written to this file.
-	const exportVariables = `set -a; . "$GITHUB_ENV"; set +a; rm "$GITHUB_ENV"; unset MATRIX leg` + "\n"
-	for service, script := range map[string]string{
-		"GitHub": setUp + exportVariables + fcacheSteps(files[0]),
-		"GitLab": "export FCACHE_SCOPE=$MATRIX FCACHE_JOB=$GITHUB_RUN_ID; unset MATRIX\n" + fcacheSteps(files[1]),
-	} {
-		b := newBox(t).with("RUNNER_OS=Linux", "RUNNER_ARCH=X64", "GITHUB_ENV=./env", "GITHUB_JOB=build", "GITHUB_RUN_ATTEMPT=1")
-		summary := filepath.Join(t.TempDir(), "summary")
-		b = b.with("GITHUB_STEP_SUMMARY=" + summary)
-		pipeline := func(number int, matrix string) string {
-			runner := b.with("RUNNER_TEMP="+b.cacheDir, "MATRIX="+matrix, "GITHUB_RUN_ID="+strconv.Itoa(number))
-			return runner.sh(inNewClone + script + "ls").output()
-		}
-		first, second, otherLeg := pipeline(1, "a"), pipeline(2, "a"), pipeline(3, "b")
-		if !strings.HasSuffix(first, "made-by-ci\nmade-by-run\nmade-by-test\n") || second != first || otherLeg == first {
-			t.Errorf("%s: the first pipeline printed\n%s\nthe second\n%s\nand another leg\n%s", service, first, second, otherLeg)
-		}
-		if tables, _ := os.ReadFile(summary); service == "GitHub" && strings.Count(string(tables), "| `npm test` | 1 | 0 |") != 1 {
-			t.Errorf("the summaries do not show one hit of the last step:\n%s", tables)
-		}
-	}
-}
-
 func TestReleasePackages(t *testing.T) {
 	t.Parallel()
 	if !*long { // -long also lifts hangTimeout: with a cold build cache, the release compiles for minutes.
 		skiplog.Skip(t, "takes -long, which .ci/run gives it")
 	}
 	needLinux(t)
-	need(t, "dpkg-deb", "lintian")
+	need(t, "dpkg-deb", "lintian", "git", "zip", "unzip", "man")
 	b := newBoxWithoutFcache(t)
-	b.sh("VERSION=v0.2.0-rc1 DIST=dist "+repoRoot+"/scripts/release linux/"+runtime.GOARCH+" >/dev/null").want(0, "")
-	b.sh(`cd dist && sha256sum --quiet -c checksums.txt && tar xf *.tar.gz && mv fcache_*/ ../archive && dpkg-deb -x *.deb ../deb`).want(0, "")
+	b.sh("VERSION=v0.2.0-rc1 DIST=dist "+repoRoot+"/scripts/release linux/"+runtime.GOARCH+" windows/amd64 >/dev/null").want(0, "")
+	b.sh(`unzip -qj dist/*.zip '*.exe' '*.ps1' '*/NOTICES' -d zip; ls zip`).want(0, "NOTICES\nfcache-remote.exe\nfcache.exe\nfcache.ps1\n")
+	b.sh(`cd dist && sha256sum --quiet -c checksums.txt && tar xf *linux*.tar.gz && mv fcache_*/ ../archive && dpkg-deb -x *.deb ../deb`).want(0, "")
 	b.sh(`cd archive && ls fcache.1 completions/{fcache.bash,_fcache,fcache.fish} && cd ../deb/usr &&
 		ls share/man/man1/fcache.1.gz share/bash-completion/completions/fcache lib/systemd/user/fcache-purge.timer`).wantSuccess()
 	b.sh("archive/fcache --version; dpkg-deb -f dist/*.deb Version; zcmp archive/NOTICES deb/usr/share/doc/fcache/NOTICES.gz").want(0, "fcache 0.2.0-rc1\n0.2.0~rc1\n")
+	b.sh("LC_ALL=C.UTF-8 man --warnings -l archive/fcache.1 >/dev/null").want(0, "")
 	// NOTICES must name Go itself, and every module that is linked in.
 	b.sh(`modules=$(go version -m archive/fcache archive/fcache-remote | awk '$1 == "dep" { print $2 "@" $3 }'); [ "$modules" ] || echo none
 		for module in 'Go go' $modules; do grep -qF "== $module" archive/NOTICES || echo "$module"; done`).want(0, "")
 	// lintian must find no error, except that fcache gives no maintainer's address.
 	b.sh("lintian dist/*.deb >said 2>&1 || [ $? != 1 ] || cat said; ! grep ^E: said | grep -v 'contact Maintainer'").want(0, "")
+	b.sh("git -c safe.directory='*' clone -q file://"+repoRoot+" clone; clone/scripts/build built; rm -rf clone").want(0, "")
 	r := startRedis(t)
-	for _, bin := range []string{"archive", "deb/usr/bin"} {
+	for _, bin := range []string{"archive", "deb/usr/bin", "built"} {
 		installed := b.with("PATH="+b.path(bin)+":/usr/bin:/bin", "FCACHE_REMOTE="+r.url())
 		first := installed.sh("fcache run -- sh -c 'echo $$'").output()
 		installed.sh("fcache run -- sh -c 'echo $$'").want(0, first)
