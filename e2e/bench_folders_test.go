@@ -32,7 +32,7 @@ func BenchmarkSavedFolder(t *testing.B) {
 	const files = 100_000
 	need(t, "tar", "zstd", "/usr/bin/time")
 	b := newBox(t).withGo().with("FCACHE_SYNC=true")
-	text := []byte(b.sh(`find "$(go env GOROOT)/src/" -name '*.go' -exec cat {} +`).output())
+	text := []byte(b.sh(`find "$(go env GOROOT)/src/" -type f -name '*.go' -exec cat {} +`).output())
 	random := rand.New(rand.NewPCG(1, 2))
 	write := func(i int) {
 		path, content := largeFolderFile(random, text, i)

@@ -151,7 +151,7 @@ func (k *Keys) Verify(prefix, key string, e filecache.RemoteEntry) (filecache.Re
 		return e, nil
 	}
 	head, claimed := k.open(prefix, e.Head)
-	body := &checkedBody{body: e.Body, digest: sha256.New(), left: claimed.BodySize, wanted: claimed.BodyDigest}
+	body := &checkedBody{body: e.Body, digest: backgroundDigest{hash: sha256.New()}, left: claimed.BodySize, wanted: claimed.BodyDigest}
 	if head == nil || claimed.KeyDigest != sha256.Sum256([]byte(key)) {
 		_ = body.Close()
 		return filecache.RemoteEntry{Version: e.Version}, filecache.ErrUnverified
