@@ -9,7 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-var update = flag.Bool("update", false, "rewrite docs/commands.md")
+var update = flag.Bool("update", false, "rewrite docs/reference/commands.md")
 
 // output returns what a command line prints, which must be something.
 func output(t *testing.T, args ...string) string {
@@ -22,7 +22,7 @@ func output(t *testing.T, args ...string) string {
 }
 
 func TestReferenceIsTheHelp(t *testing.T) {
-	const page = "../docs/commands.md"
+	const page = "../docs/reference/commands.md"
 	want := "# Commands\n\nThis page is the output of `--help`. `go test ./cmd -update` rewrites it.\n\n```text\n" + output(t, "--help") + "```\n"
 	for _, name := range commandNames() {
 		want += "\n## " + name + "\n\n```text\n" + output(t, name, "--help") + "```\n"

@@ -67,7 +67,7 @@ const (
 
 // runFlags is every flag of run, in the order of help. Help, completion, the
 // refusals, the hints and the shell functions all follow from this table.
-// docs/architecture.md has the steps for adding a flag.
+// overview.go has the steps for adding a flag.
 //
 // A row holds only constants, so the compiler lays the table out and no start of fcache builds it.
 var runFlags = [...]runFlag{

@@ -43,7 +43,7 @@ func BenchmarkHit(t *testing.B) {
 }
 
 // BenchmarkHitAgainstRelease is the measure for new features: a hit may take 1.05 times as long as lastRelease's.
-// Where system calls are cheap, zstd's start-up alone exceeds that budget; docs/performance.md says why.
+// Where system calls are cheap, zstd's start-up alone exceeds that budget; package headstart says why.
 func BenchmarkHitAgainstRelease(t *testing.B) {
 	b := newBox(t)
 	// Each program is timed in several fresh copies. Where a copy lies in the page cache changes its time by more than the difference to be measured.

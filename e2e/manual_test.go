@@ -15,13 +15,31 @@ import (
 	"fcache/internal/skiplog"
 )
 
-// codeBlocks returns the code blocks of one language on a page.
-func codeBlocks(t *testing.T, page, language string) (code []string) {
-	text, err := os.ReadFile(filepath.Join(repoRoot, page))
+// These patterns stand for several pages.
+const (
+	guide     = "docs/guide/*.md"
+	reference = "docs/reference/*.md"
+)
+
+// pagesOf returns the paths of the pages that a pattern matches.
+func pagesOf(t *testing.T, pattern string) []string {
+	pages, err := filepath.Glob(filepath.Join(repoRoot, pattern))
 	check(t, err)
-	for _, block := range strings.Split(string(text), "```"+language+"\n")[1:] {
-		block, _, _ = strings.Cut(block, "```")
-		code = append(code, block)
+	if len(pages) == 0 {
+		t.Fatal("there is no page", pattern)
+	}
+	return pages
+}
+
+// codeBlocks returns the code blocks of one language on some pages.
+func codeBlocks(t *testing.T, pattern, language string) (code []string) {
+	for _, page := range pagesOf(t, pattern) {
+		text, err := os.ReadFile(page)
+		check(t, err)
+		for _, block := range strings.Split(string(text), "```"+language+"\n")[1:] {
+			block, _, _ = strings.Cut(block, "```")
+			code = append(code, block)
+		}
 	}
 	return code
 }
@@ -38,15 +56,15 @@ func example(t *testing.T, page, text string) string {
 	return ""
 }
 
-// cronCommand returns the command of the crontab line on a page.
-func cronCommand(t *testing.T, page string) string {
+// cronCommand returns the command of the guide's crontab line that holds a text.
+func cronCommand(t *testing.T, text string) string {
 	t.Helper()
-	for _, block := range codeBlocks(t, page, "text") {
-		if _, command, isCrontab := strings.Cut(block, " * * * * "); isCrontab {
+	for _, block := range codeBlocks(t, guide, "text") {
+		if _, command, isCrontab := strings.Cut(block, " * * * * "); isCrontab && strings.Contains(command, text) {
 			return command
 		}
 	}
-	t.Fatalf("%s has no crontab line", page)
+	t.Fatalf("no crontab line has %s", text)
 	return ""
 }
 
@@ -95,7 +113,7 @@ func TestReadmeExamples(t *testing.T) {
 		return strings.ReplaceAll(line, "%h", b.workDir)
 	}
 	unitCommand := unitField("Environment") + " " + unitField("ExecStart")
-	for _, command := range []string{cronCommand(t, "docs/setup.md"), unitCommand} {
+	for _, command := range []string{cronCommand(t, "purge"), unitCommand} {
 		b.sh("~/.local/bin/fcache run -- uname").wantSuccess()
 		b.backdateEntries(30 * 24 * time.Hour)
 		b.command("env", "-i", "HOME="+b.workDir, "/bin/sh", "-c", command).start().wait().want(0, "")
@@ -109,7 +127,7 @@ func TestTokenRecipeOutlivesItsServer(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write([]byte("t0ken")) }))
 	defer server.Close()
 	b := newBox(t).with("TOKEN_URL=" + server.URL)
-	recipe := "set +e\n" + example(t, "docs/recipes.md", "--stale-if-error") + `echo "$? $token"`
+	recipe := "set +e\n" + example(t, guide, "--stale-if-error") + `echo "$? $token"`
 	b.sh(recipe).want(0, "0 t0ken\n")
 	server.Close()
 
@@ -125,10 +143,10 @@ func TestBuildRecipesAcrossClonesAndBranches(t *testing.T) {
 	t.Parallel()
 	need(t, "git", "make", "cc")
 	for name, c := range map[string]struct{ files, edit, show string }{
-		"-- make":     {`mkdir src; touch src/a; echo 'all:; @mkdir dist; echo one >dist/out' >Makefile`, "Makefile", "cat dist/out"},
-		"-- go build": {`echo 'module app' >go.mod; echo 'package main; func main() { println("one") }' >main.go`, "main.go", "./app 2>&1"},
+		"--clean -- make": {`mkdir src; touch src/a; echo 'all:; @mkdir dist; echo one >dist/out' >Makefile`, "Makefile", "cat dist/out"},
+		"-- go build":     {`echo 'module app' >go.mod; echo 'package main; func main() { println("one") }' >main.go`, "main.go", "./app 2>&1"},
 	} {
-		recipe := strings.Replace(example(t, "docs/outputs.md", name), " -- ", " --verbose -- ", 1)
+		recipe := strings.Replace(example(t, guide, name), " -- ", " --verbose -- ", 1)
 		newBox(t).withGo().sh(`
 			build() { { `+recipe+`} 2>&1 | grep -o 'fcache: \(hit\|miss\|warn.*\)'; `+c.show+`; }
 			commit() { git add .; git -c user.name=n -c user.email=n@localhost commit -qm m; }

@@ -91,7 +91,7 @@ func TestTheManualsStepsThatRunAtOnceAllHitInTheNextClone(t *testing.T) {
 	t.Parallel()
 	need(t, "make", "cc", "git")
 	b := newBox(t)
-	b.write("Makefile", "all: $(patsubst %.c,obj/%.o,$(wildcard *.c))\n"+codeBlocks(t, "docs/trace.md", "make")[0]+"\n")
+	b.write("Makefile", "all: $(patsubst %.c,obj/%.o,$(wildcard *.c))\n"+codeBlocks(t, guide, "make")[0]+"\n")
 	b.sh(`mkdir origin; cd origin; git init -q; cp ../Makefile .; for i in $(seq 12); do echo "int f$i;" >$i.c; done
 		git add .; git -c user.name=n -c user.email=n@localhost commit -qm first
 		for clone in a b; do git clone -q ~/origin ~/$clone; cd ~/$clone; make -sj6; done

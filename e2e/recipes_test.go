@@ -35,7 +35,7 @@ chmod +x bin/*
 func TestRecipes(t *testing.T) {
 	t.Parallel()
 	need(t, "git", "dircolors")
-	recipe := func(text string) string { return example(t, "docs/recipes.md", text) }
+	recipe := func(text string) string { return example(t, guide, text) }
 	countingScript := strings.Replace(recipe("CACHED_SCRIPT"), "date\n", "../count\n", 1)
 	for name, c := range map[string]struct{ script, want string }{
 		"start-up": {`export TERM=xterm SHELL=bash
@@ -116,6 +116,7 @@ var recipes = []recipe{
 	{command: "du -sk /usr", edits: []string{"/usr", "src"}},
 	{command: "du -sh /usr", edits: []string{"-sh /usr", "-sh src"}},
 	{command: "-- uname"},
+	{command: "-- cat notes", files: "echo one >notes"},
 	{command: "-- wc -l"},
 	{command: "-- seq"},
 	{command: "-- ./check", files: `printf '#!/bin/sh\nls src' >check; chmod +x check`},
@@ -166,15 +167,15 @@ var recipes = []recipe{
 // An example is one command, or a whole block if that is a script or defines a function.
 func runExamples(t *testing.T) (examples []string) {
 	var blocks []string
-	for _, page := range []string{"README.md", "docs/commands.md", "docs/loops.md", "docs/outputs.md", "docs/recipes.md", "docs/run.md"} {
+	for _, page := range []string{"README.md", "docs/reference/commands.md", "docs/reference/loops.md", "docs/reference/outputs.md", guide, "docs/reference/run.md"} {
 		blocks = slices.Concat(blocks, codeBlocks(t, page, "sh"), codeBlocks(t, page, "text"))
 		for _, console := range codeBlocks(t, page, "console") {
 			blocks = append(blocks, typedCommands(console))
 		}
 	}
 	callsRun := regexp.MustCompile(`fcache[ _]run (.* )?(-- |"\$@")`)
-	// These are a synopsis, a call that runs nothing, a crontab line, and the example of what happens without --env.
-	isNoRecipe := regexp.MustCompile(`\[flags\]|--explain|\* \* \*|-- printenv`)
+	// These are a synopsis, a call that runs nothing, a crontab line, and the examples of calls that are not meant to hit.
+	isNoRecipe := regexp.MustCompile(`\[flags\]|--explain|\* \* \*|-- printenv|--recheck|-- mytool`)
 	for _, block := range blocks {
 		block = strings.ReplaceAll(block, "\\\n", "")
 		commands := strings.Split(block, "\n")
@@ -296,11 +297,11 @@ func TestWhatCronWarmsHitsAndIsRightForItsUser(t *testing.T) {
 	b := newRecipeBox(t)
 	smallTree := strings.NewReplacer("-sh /usr", "-sh "+b.path("p/src"))
 	b.sh(`mkdir -p .local/bin; ln -s "$(command -v fcache)" .local/bin`).want(0, "")
-	b.command("env", "-i", "HOME="+b.workDir, "/bin/sh", "-c", smallTree.Replace(cronCommand(t, "docs/recipes.md"))).start().wait().want(0, "")
+	b.command("env", "-i", "HOME="+b.workDir, "/bin/sh", "-c", smallTree.Replace(cronCommand(t, "--force"))).start().wait().want(0, "")
 
 	// In this locale, du -h writes a decimal comma.
 	user := b.with(strings.Fields(otherLocale + " " + otherProfile)...)
-	call := "unset FCACHE_DIR; cd p; " + smallTree.Replace(example(t, "docs/recipes.md", "/usr/bin/du"))
+	call := "unset FCACHE_DIR; cd p; " + smallTree.Replace(example(t, guide, "/usr/bin/du"))
 	want := user.with("FCACHE_DISABLE=1").sh(call).output()
 	user.sh(strings.Replace(call, " -- ", " --no-run -- ", 1)).want(0, want)
 }

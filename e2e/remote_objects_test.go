@@ -38,7 +38,7 @@ func TestACutOrAlteredObjectIsAMiss(t *testing.T) {
 		whole := s.getObject("k")
 		other := s.getObject("other")
 		damaged := [][]byte{other, {}, whole[:20], whole[:300], whole[:len(whole)-1]}
-		// These are offsets in an object, as docs/format.md gives them.
+		// These are offsets in an object, as docs/reference/format.md gives them.
 		const magicAt, paddingLengthAt, headLengthAt, paddingAt = 0, 24, 25, 29
 		headAt := paddingAt + int(whole[paddingLengthAt])
 		for _, at := range []int{magicAt, paddingLengthAt, headLengthAt, headLengthAt + 3, headAt + 20, len(whole) / 2, len(whole) - 1} {

@@ -169,7 +169,7 @@ put-*) printf '%s' "$6" >rules ;;
 esac
 `)
 	addRule := func(errorCode string) outcome {
-		script := "PATH=$PWD:$PATH\n" + example(t, "docs/remotes.md", "put-bucket-lifecycle-configuration")
+		script := "PATH=$PWD:$PATH\n" + example(t, guide, "put-bucket-lifecycle-configuration")
 		return b.with("ERROR="+errorCode).command("sh", "-c", script).start().wait()
 	}
 	const listRules = "jq -r '.Rules[].ID' rules"

@@ -76,7 +76,7 @@ func TestEachChangeOfASignedObjectIsAMiss(t *testing.T) {
 	s, keys := startS3(t), newKeyPair(t)
 	newMachine(t, s.url).with(keys.sign).sh("fcache set --ttl 1h k 12345; fcache set other 12345").want(0, "")
 	whole := s.getObject("k")
-	const paddingLengthAt, paddingAt = 24, 29 // as docs/format.md gives them
+	const paddingLengthAt, paddingAt = 24, 29 // as docs/reference/format.md gives them
 	changed := [][]byte{s.getObject("other"), append(bytes.Clone(whole), '0'), {}}
 	for at := paddingAt + int(whole[paddingLengthAt]); at < len(whole); at += 4 { // no field is shorter, but for two lengths that share a step
 		altered := bytes.Clone(whole)

@@ -90,7 +90,7 @@ func TestAPlainRecordOfTheLastReleaseReplaysThroughALinkOnPath(t *testing.T) {
 	b.write("count", countScript)
 	b.sh("mkdir real; install count real/count; touch -d @1000000000 real/count; ln -s real link").want(0, "")
 	b = b.with("PATH=" + b.path("link") + ":" + binDir + ":/usr/bin:/bin")
-	// This is the key as docs/format.md gives it, with the program as format 3 described it.
+	// This is the key as package record's format.go gives it, with the program as format 3 described it.
 	identity := fmt.Sprintf("%s -> %s, %d bytes, modified 2001-09-09T01:46:40Z", b.path("link/count"), b.path("real/count"), len(countScript))
 	var parts []byte
 	for _, text := range []string{"command", "\x05count", "program", identity} {
@@ -108,7 +108,7 @@ func TestAStepIsGivenARemedyThatWorks(t *testing.T) {
 		{"husky", `echo '[ "$HUSKY" = 0 ] || git config core.hooksPath .husky/_' >~/husky; portable -- sh ~/husky; export HUSKY=0; portable -- sh ~/husky; portable -- sh ~/husky`,
 			"ran ran hit", []string{"set HUSKY=0"}},
 		{"credentials for the remote alone", `python3 -u -m http.server --bind 127.0.0.1 0 >~/server 2>&1 & server=$!; trap 'kill $server' EXIT
-			until port=$(grep -o 'port [0-9]*' ~/server); do sleep 0.05; done
+			until port=$(grep -so 'port [0-9]*' ~/server); do sleep 0.05; done
 			step() { AWS_ACCESS_KEY_ID=$1 AWS_SECRET_ACCESS_KEY=$1 AWS_SESSION_TOKEN=$1 AWS_CREDENTIAL_EXPIRATION=$1 portable --allow-network $2 -- bash -c ": </dev/tcp/127.0.0.1/${port#port }"; }
 			step a; step b; remedy=$(grep -o -- '--ignore-env.*' ~/said); step c "$remedy"; step d "$remedy"`, "ran ran ran hit", nil},
 	})

@@ -17,10 +17,10 @@ import (
 	"fcache/filecache"
 )
 
-// recipeIn returns the block of some language on the page of recipes that holds a text.
+// recipeIn returns the block of some language in the guide that holds a text.
 func recipeIn(t *testing.T, language, text string) string {
 	t.Helper()
-	for _, block := range codeBlocks(t, "docs/recipes.md", language) {
+	for _, block := range codeBlocks(t, guide, language) {
 		if strings.Contains(block, text) {
 			return block
 		}

@@ -178,7 +178,7 @@ func (s *objectServer) withRequestLog() (*objectServer, *requestLog) {
 	}), requests
 }
 
-// requestObject bypasses fcache, and sends a request for the object that docs/format.md names for a key.
+// requestObject bypasses fcache, and sends a request for the object that docs/reference/format.md names for a key.
 func (s *objectServer) requestObject(method, key, suffix string, content []byte) (status int, answer []byte) {
 	return s.request(method, fmt.Sprintf("/bucket/team/%x%s", sha256.Sum256([]byte(key)), suffix), content)
 }

@@ -120,7 +120,7 @@ func TestTheToolsPagesFirstExample(t *testing.T) {
 	need(t, "git")
 	b := newBox(t)
 	b.sh("mkdir p; cd p; "+toolFunctions+"echo v1 >f").want(0, "")
-	b.write("p/.fcache-tools", codeBlocks(t, "docs/tools.md", "ini")[0])
+	b.write("p/.fcache-tools", codeBlocks(t, "docs/guide/ci.md", "ini")[0])
 	call := "cd p; PATH=~/bin:$PATH fcache run --auto --portable "
 	b.sh(call+"-- mytool").want(0, "v1\n")
 	b.sh(call+"--check -- mytool").want(0, "")

@@ -101,7 +101,7 @@ func TestTheTracingPagesFirstExample(t *testing.T) {
 	need(t, "python3")
 	b := newBox(t)
 	b.write("report.py", "import os; print(os.getpid())")
-	out := b.sh(codeBlocks(t, "docs/trace.md", "sh")[0]).output()
+	out := b.sh(codeBlocks(t, "docs/reference/trace.md", "sh")[0]).output()
 	firstRun, rest, _ := strings.Cut(out, "\n")
 	secondRun, explanation, _ := strings.Cut(rest, "\n")
 	explainsAHit := regexp.MustCompile(`(?s)read +report.py\n.*hit: `).MatchString(explanation)

@@ -21,6 +21,10 @@
 // an expired one. A write is seen whole or not at all, even if its process is
 // killed. Reads take no lock.
 //
+// A Cache may stay open for as long as the program runs. Of several goroutines that miss one key
+// together, one computes the value and the others wait in memory. For [Filter], a Cache remembers
+// the first 65,536 keys that it is asked for, and after that only keys that have entries.
+//
 // # Terms
 //
 // An entry is one key's file, and its value is what Get returns. A bare entry is

@@ -18,7 +18,7 @@ type ExportOptions struct {
 }
 
 // Export writes the fresh entries as JSON Lines, sorted by key, losing nothing;
-// docs/format.md has the fields. It goes on past an entry that it cannot
+// docs/reference/format.md has the fields. It goes on past an entry that it cannot
 // export, and returns the errors of all such entries joined.
 func (c *Cache) Export(w io.Writer, opts ExportOptions) error {
 	if err := unlessAbsent(c.dir.Trust()); err != nil {

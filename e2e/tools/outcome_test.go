@@ -12,7 +12,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 )
 
 type outcome struct {
@@ -20,7 +19,6 @@ type outcome struct {
 	stdout, stderr string
 	remarks        string            // fcache's own lines
 	files          map[string]string // the mode and content of each path in the clone
-	took           time.Duration
 }
 
 func (o outcome) String() string {

@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/rogpeppe/go-internal/txtar"
 
@@ -260,12 +259,11 @@ func (j *job) sh(script string) outcome {
 	})
 	command.Stdout = &stdout
 	command.Stderr = &stderr
-	began := time.Now()
 	err := command.Run()
 	if command.ProcessState == nil { // it did not start
 		j.t.Fatal(err)
 	}
-	o := outcome{code: command.ProcessState.ExitCode(), stdout: stdout.String(), took: time.Since(began)}
+	o := outcome{code: command.ProcessState.ExitCode(), stdout: stdout.String()}
 	o.stdout += stepFiles.contents(j.t)
 	for line := range strings.Lines(stderr.String()) {
 		// Maven ends by resetting the colors, with no newline.

@@ -7,7 +7,6 @@ import (
 	"os"
 	"strings"
 	"testing"
-	"time"
 )
 
 // tool is one step of a pipeline.
@@ -115,7 +114,7 @@ func (tl tool) try(t *testing.T) {
 		t.Errorf("a change did not miss:\n%v\n%v", got.withVariable, got.edited)
 	}
 	if !t.Failed() {
-		tl.addToTable(t, want.fresh.took, hit.took)
+		tl.addToTable(t)
 	}
 }
 
@@ -158,8 +157,8 @@ func wantSame(t *testing.T, when string, got, want outcome, unstable string) {
 	}
 }
 
-// addToTable appends a row to the file that scripts/tools prints.
-func (tl tool) addToTable(t *testing.T, alone, hit time.Duration) {
+// addToTable appends a line to the file from which scripts/tools makes its table.
+func (tl tool) addToTable(t *testing.T) {
 	result := "hits"
 	if tl.downloads {
 		result += " with `--allow-network`"
@@ -173,13 +172,9 @@ func (tl tool) addToTable(t *testing.T, alone, hit time.Duration) {
 	if tl.settlesLate != "" {
 		result += "; a used clone hits by its fourth call, since " + tl.settlesLate
 	}
-	saved := "none"
-	if alone > hit {
-		saved = fmt.Sprintf("%d ms", (alone - hit).Milliseconds())
-	}
 	table, err := os.OpenFile(os.Getenv("TOOLS_TABLE"), os.O_WRONLY|os.O_APPEND, 0)
 	check(t, err)
-	_, err = fmt.Fprintf(table, "| %s | %s | %d ms | %s |\n", tl.name, result, hit.Milliseconds(), saved)
+	_, err = fmt.Fprintf(table, "%s\t%s\n", result, tl.name)
 	check(t, err)
 	check(t, table.Close())
 }

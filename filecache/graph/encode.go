@@ -10,7 +10,7 @@ import (
 	"slices"
 )
 
-// docs/format.md gives the bytes.
+// format.go gives the bytes.
 const (
 	magic      = "fcgraph\x01"
 	typeIDSize = 8

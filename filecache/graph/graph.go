@@ -8,7 +8,12 @@
 // Nothing is left out silently. Unexported fields, channels and functions must be
 // tagged `graph:"-"`. A struct with unexported fields may instead marshal itself: as
 // binary, as gob, or as text that reads back the same. An interface may hold a basic
-// type, time.Time, []any, map[string]any, or a type that was given to [Register].
+// type, time.Time, []any, map[string]any, or a type that was given to [Register]
+// by both the writer and the reader.
+//
+// A value is a miss if it is damaged, if its type's definition has changed, or if it has a time in
+// a zone that this machine does not know. A local time keeps its offset. A chain of pointers may
+// have any length. Interfaces that hold each other directly may nest 1,000 deep.
 package graph
 
 import (

@@ -4,6 +4,10 @@
 // Whatever is wrong with the cache, the command still runs and its output comes
 // through whole. Commands run in this process's directory and environment.
 //
+// When a command ends, Run stops reading a Stdin that is a file, an io.Pipe or a net.Conn.
+// Go cannot interrupt other readers, such as a bufio.Reader around a pipe. If a read of
+// such a Stdin is left waiting, Run reports that to Spec.Hint.
+//
 // Spec.Trace starts the calling program again, twice, as its helper processes.
 // An initialiser in this package takes such a process over before main runs. The
 // initialiser acts only on a mark that the parent gave to that very child, so a

@@ -11,6 +11,9 @@
 // that every Tier maps into memory, and a writer replaces an entry's token before
 // it changes the entry. A value is served from memory only while its token is
 // the same as when the value was read.
+//
+// That file is .fcache/changes. If it is garbled or cut short, the only cost is extra reads. If it
+// is deleted, then for the next second a Tier may be a second late in seeing fcache's own writes too.
 package memory
 
 import (

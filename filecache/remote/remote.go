@@ -1,6 +1,6 @@
 // Package remote puts a shared store behind a cache directory, so that many
 // machines use one cache: Redis or Valkey, S3, Google Cloud Storage, Azure Blob Storage, or an HTTP server that takes PUT.
-// docs/format.md gives what it writes there.
+// docs/reference/format.md gives what it writes there.
 package remote
 
 import (

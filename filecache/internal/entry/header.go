@@ -1,4 +1,4 @@
-// Package entry reads and writes the format of an entry's file, as docs/format.md gives it.
+// Package entry reads and writes the format of an entry's file, as docs/reference/format.md gives it.
 //
 // A bare file holds the value and nothing else. A headed file starts with a header, and
 // the rest of it is the body: the value, followed by the attachment. Only the record of

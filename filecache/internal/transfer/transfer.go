@@ -1,4 +1,4 @@
-// Package transfer reads and writes the format of an export, as docs/format.md gives it.
+// Package transfer reads and writes the format of an export, as docs/reference/format.md gives it.
 //
 // An export has one of two forms. The lines form is JSON Lines, and loses nothing. Each
 // entry has an entry line. If the entry is large, its body is not in that line, but

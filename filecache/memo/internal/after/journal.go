@@ -1,7 +1,7 @@
 package after
 
 // The journal is a tree, written out before the project is touched. It does not say how far
-// the restore came: a rollback sees that from what is in the staging folders. docs/format.md has the bytes.
+// the restore came: a rollback sees that from what is in the staging folders. format.go has the bytes.
 
 import (
 	"bytes"

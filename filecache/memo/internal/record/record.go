@@ -1,5 +1,5 @@
 // Package record encodes what a command's entry holds beside its stdout: the
-// entry's attachment. docs/format.md has the bytes. In order, an attachment has:
+// entry's attachment. format.go has the bytes. In order, an attachment has:
 //
 //   - The head: the exit code, and tagged fields.
 //   - The frames, which hold stderr, and give the order of the two streams.

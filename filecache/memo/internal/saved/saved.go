@@ -1,4 +1,4 @@
-// Package saved keeps whole folders in the cache, from one CI job to the next. docs/format.md has the bytes.
+// Package saved keeps whole folders in the cache, from one CI job to the next. format.go has the bytes.
 //
 // A saved folder is several entries:
 //

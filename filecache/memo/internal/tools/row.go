@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// Row is what is known of one tool. Each field is one key of the table, and docs/tools.md explains them all.
+// Row is what is known of one tool. Each field is one key of the table, and docs/reference/tools.md explains them all.
 // In a list of names, "*" stands for any text.
 type Row struct {
 	Name string

@@ -1,5 +1,5 @@
 // Package tools is all that fcache knows of particular tools. The knowledge is a table, tools.ini, to which a
-// project adds rows in its own file. docs/tools.md says what each key of a row means.
+// project adds rows in its own file. docs/reference/tools.md says what each key of a row means.
 //
 // A row holds only for its own programs, and for what those start. So where no row holds, a
 // trace goes by its general rule alone, which can cost a hit but never gives a wrong one.

@@ -15,7 +15,7 @@ import (
 	"fcache/filecache/memo/internal/facts"
 )
 
-var update = flag.Bool("update", false, "rewrite the list of rows in docs/tools.md")
+var update = flag.Bool("update", false, "rewrite the list of rows in docs/reference/tools.md")
 
 func load(t *testing.T, content string) (*Table, error) {
 	t.Helper()

@@ -7,7 +7,7 @@ import (
 	"fcache/filecache/memo/internal/record"
 )
 
-// Encode returns the Catalog as DecodeCatalog reads it. docs/format.md has the bytes.
+// Encode returns the Catalog as DecodeCatalog reads it. filecache/memo/format.go has the bytes.
 func (c *Catalog) Encode() []byte {
 	all := Set{Inputs: make([]Input, len(c.lines))}
 	var fingerprints []byte

@@ -9,7 +9,7 @@ import (
 )
 
 // This file is the one rule: whatever the command could find out about a path, as that stood
-// before the run, must be the same. Its exceptions are marked, and docs/trace.md says why each is safe.
+// before the run, must be the same. Its exceptions are marked, and docs/reference/trace.md says why each is safe.
 
 // conditionOf returns what must be the same about a path. For a condition on a folder's names, it also says which names count.
 func (j *judge) conditionOf(s *subject) (c Condition, names namePatterns) {

@@ -88,7 +88,7 @@ func (s *Set) Origin() Set {
 	return origin
 }
 
-// Encode returns the Set as Decode reads it. docs/format.md has the bytes.
+// Encode returns the Set as Decode reads it. filecache/memo/format.go has the bytes.
 func (s *Set) Encode() []byte {
 	data := record.AppendText(nil, s.Directory)
 	data = record.AppendText(data, s.Temp)

@@ -1,5 +1,5 @@
 // Package redis is the remote for Redis and Valkey: a single server, a Cluster,
-// or a master that Sentinels name. docs/format.md gives the keys that it writes.
+// or a master that Sentinels name. docs/reference/format.md gives the keys that it writes.
 //
 // An entry is a Redis hash, which holds the entry's head, a random version, and a small body.
 // A large body is kept in chunks, each under a Redis key of its own. The chunks are

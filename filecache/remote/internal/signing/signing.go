@@ -2,7 +2,7 @@
 //
 // The signature is in a seal at the end of the entry's head, which a reader with no keys passes over.
 // The seal has the body's digest. So a forged head is known before any of its body is fetched,
-// and a body is checked as it streams by. docs/format.md gives the bytes.
+// and a body is checked as it streams by. docs/reference/format.md gives the bytes.
 package signing
 
 import (
