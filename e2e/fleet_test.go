@@ -171,3 +171,12 @@ func TestTwoRunnerImagesKeepEachOthersRecords(t *testing.T) {
 		})
 	}
 }
+
+func TestAHitLeavesFoldersAsTheNextStepRecordedThem(t *testing.T) {
+	t.Parallel()
+	need(t, "git", "make")
+	newBox(t).sh(fleetFunctions+`clone origin; mkdir src; touch src/a.c src/b.c
+		printf 'app: src/a.o src/b.o\n\t@sleep 0.02; cat $^ >$@\n%%.o: %%.c\n\t@cp $< $@\ntest: app\n\t@cat app\n' >Makefile
+		git add .; git -c user.name=n -c user.email=n@localhost commit -qm m
+		for name in one two; do git clone -q ~/origin ~/$name; cd ~/$name; sleep 0.02; step make; step make test; done`).want(0, "ran\nran\nhit\nhit\n")
+}

@@ -78,7 +78,7 @@ func tracedMissRemarks(t *tracing, missed lookup) (remarks []string) {
 		remarks = append(remarks, fmt.Sprintf("the umask is %03o, and was %03o", t.checker.Umask, nearest.umask))
 	}
 	if nearest.files.Reordered {
-		remarks = append(remarks, "the files are the same, but which of them are newer than the build's products is not")
+		remarks = append(remarks, "the files are the same, but their mtimes are in another order, on which a tool such as make may act")
 	}
 	if len(remarks) == 0 && nearest.files.Count() == 0 {
 		// A variable's fingerprint is too short to show every change.

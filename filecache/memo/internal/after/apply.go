@@ -40,6 +40,7 @@ func (t *tree) apply(ctx context.Context, lastStep Step) error {
 	if err := t.finishFolders(); err != nil {
 		return err
 	}
+	t.dateFolders()
 	if err := t.flush(); err != nil {
 		return err
 	}

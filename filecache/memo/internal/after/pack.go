@@ -113,7 +113,9 @@ func (p *packing) addFoldersAbove() {
 	for i := range len(p.entries) {
 		for folder := folderOf(p.entries[i].Path); !isListed[folder]; folder = folderOf(folder) {
 			isListed[folder] = true
-			p.entries = append(p.entries, entry{Change: Change{Path: folder, Left: disk.Stat{Kind: disk.Folder}}, isKept: true})
+			now, _ := disk.Lstat(p.realPath(folder))
+			left := disk.Stat{Kind: disk.Folder, ModTime: now.ModTime}
+			p.entries = append(p.entries, entry{Change: Change{Path: folder, Left: left}, isKept: true})
 		}
 	}
 }

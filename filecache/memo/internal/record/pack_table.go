@@ -16,7 +16,7 @@ type Source struct {
 	// Files has the table's lines in their order, with all that a stat cannot tell: the name, depth and output, Kept, WasFolder,
 	// HasModTime and TimeFrom, and the Sum of a Kept file. Pack fills in the rest.
 	Files []File
-	// IsAfter is set for the table of an after. There a Kept line has no mode or rank, and a Kept file is the target of hard links.
+	// IsAfter is set for the table of an after. There a Kept line has no mode, and a Kept file has no rank and is the target of hard links.
 	IsAfter bool
 	// StatOf returns how the command left a file. The Kind is Absent for a file that the command removed, and is never Other.
 	StatOf func(i int32) disk.Stat
@@ -60,11 +60,14 @@ func (s *Source) forEach(step func(i int32) error) error {
 	return nil
 }
 
-// hasModeAndRank reports whether a line that has its kind says what mode and mtime the command left.
-func (s *Source) hasModeAndRank(f *File) bool {
+// hasMode reports whether a line that has its kind says what mode the command left.
+func (s *Source) hasMode(f *File) bool {
 	isOnlyReferredTo := s.IsAfter && f.Kept
 	return f.Kind != Removed && !isOnlyReferredTo
 }
+
+// hasRank is hasMode for the mtime. A folder's has moved if the command changed a name in it.
+func (s *Source) hasRank(f *File) bool { return s.hasMode(f) || f.Kind == Folder }
 
 // describe gives a line what the file's stat tells, and a symlink's target.
 func (s *Source) describe(i int32) (err error) {
@@ -84,8 +87,10 @@ func (s *Source) describe(i int32) (err error) {
 		f.Kind = Regular
 		f.Size = stat.Size
 	}
-	if s.hasModeAndRank(f) {
+	if s.hasMode(f) {
 		f.Perm = stat.Perm
+	}
+	if s.hasRank(f) {
 		f.ModTime = stat.ModTime
 	}
 	return err
@@ -95,13 +100,13 @@ func (s *Source) describe(i int32) (err error) {
 func (s *Source) rankModTimes() {
 	modTimes := make([]int64, 0, len(s.Files))
 	for i := range s.Files {
-		if f := &s.Files[i]; s.hasModeAndRank(f) {
+		if f := &s.Files[i]; s.hasRank(f) {
 			modTimes = append(modTimes, f.ModTime)
 		}
 	}
 	slices.Sort(modTimes)
 	for i := range s.Files {
-		if f := &s.Files[i]; s.hasModeAndRank(f) {
+		if f := &s.Files[i]; s.hasRank(f) {
 			rank, _ := slices.BinarySearch(modTimes, f.ModTime)
 			f.Rank = int32(rank)
 		}
