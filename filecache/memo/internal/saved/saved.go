@@ -113,7 +113,8 @@ type meter struct {
 }
 
 func (m *meter) add(bytes int64) {
-	if done := m.done.Add(bytes); m.tell != nil {
+	done := m.done.Add(bytes)
+	if m.tell != nil {
 		m.tell(done, m.total)
 	}
 }
