@@ -125,3 +125,13 @@ func TestTheToolsPagesFirstExample(t *testing.T) {
 	b.sh(call+"-- mytool").want(0, "v1\n")
 	b.sh(call+"--check -- mytool").want(0, "")
 }
+
+func TestAnotherProgramThatClearsAToolsCacheIsNamedAsTheCause(t *testing.T) {
+	t.Parallel()
+	need(t, "git")
+	b := newBox(t)
+	b.write("tool", "#!/bin/sh\nmkdir ~/.own\n")
+	const call = "fcache run --auto -- sh -c '~/tool; ls ~/.own; rmdir ~/.own'"
+	b.sh(`git init -q p; cd p; printf '[tool]\nprograms = tool\ncache = ~/.own\n' >.fcache-tools; `+call).wantMessage(0, "", "name that program in the tool's row")
+	b.sh("cd p; echo 'programs = ls rmdir' >>.fcache-tools; "+call).want(0, "")
+}

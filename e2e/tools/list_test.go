@@ -123,7 +123,8 @@ var corepack = setup{
 	variables: []string{"COREPACK_INTEGRITY_KEYS=0"}, // The test's registry signs nothing.
 }
 
-var nodeGyp = setup{project: "addon", installed: []string{"node-gyp", "node24", "python"}, machines: "g++"}
+// A rebuild first removes both names of a hard link. With several threads, it may look at both before it removes one, and is then not stored.
+var nodeGyp = setup{project: "addon", installed: []string{"node-gyp", "node24", "python"}, machines: "g++", variables: []string{"UV_THREADPOOL_SIZE=1"}}
 
 // downloadingNodeTools keep what they download in places of their own.
 func downloadingNodeTools() []tool {

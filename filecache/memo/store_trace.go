@@ -69,6 +69,9 @@ func judgeTrace(p *plan, t *tracing, r *run) (*verdict, error) {
 	}
 	var othersWork []string
 	for _, each := range r.trace.Unaccounted {
+		if each.InToolsCache {
+			return nil, fmt.Errorf("another program of the command used %s, which a tool had just made in its own cache; name that program in the tool's row", t.nameAll([]string{each.Path}))
+		}
 		if !each.InOutput || !r.serverMayWriteOutputs() {
 			othersWork = append(othersWork, each.Path)
 		}

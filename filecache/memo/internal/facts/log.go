@@ -125,6 +125,9 @@ func (l *Log) note(arg Argument, a Access) (State, error) {
 	}
 	if p.scope.Matters(arg.Actor) && l.differsFromFootprint(p, now) {
 		p.Events |= Meddled
+		if p.footprint == nil && p.isTried() {
+			p.Events |= Unfollowed
+		}
 	}
 	if a.Has(Exclusive) && now.Kind != disk.Absent { // the system call fails
 		a = Exists

@@ -121,7 +121,8 @@ func (j *judge) noteOtherProcesses(s *subject) {
 	}
 	// How a path that is not restored ends up is in no record.
 	if s.Events.Has(facts.Meddled) || s.Events.Has(facts.MeddledLast) && j.isRestored(&s.view) {
-		j.result.Unaccounted = append(j.result.Unaccounted, Unaccounted{Path: s.String(), InOutput: s.class == output})
+		unaccounted := Unaccounted{Path: s.String(), InOutput: s.class == output, InToolsCache: s.Events.Has(facts.Unfollowed)}
+		j.result.Unaccounted = append(j.result.Unaccounted, unaccounted)
 	}
 }
 
