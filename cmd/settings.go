@@ -99,6 +99,9 @@ func cacheOptions(c *cli.Context) (filecache.Options, error) {
 	if c.IsSet(readPrefixSetting) { // in a flag, a comma is part of the prefix
 		remote.ReadPrefixes = c.StringSlice(readPrefixSetting)
 	}
+	if strings.Contains(strings.Join(remote.ReadPrefixes, ""), "\n") {
+		return opts, fmt.Errorf("%s: a prefix holds a line break", dashed(readPrefixSetting))
+	}
 	if remote.URL != "" && !opts.Disable {
 		if err := readKeys(&remote.Settings, inv); err != nil {
 			return opts, err

@@ -41,6 +41,7 @@ func TestTheFirstFreshEntryOfThePrefixesCounts(t *testing.T) {
 	const get = "fcache get --remote-prefix own --remote-read-prefix a,b --remote-read-prefix fcache: "
 	newMachine(t, url).sh(get+"k; "+get+"mine; "+get+"--allow-expired old").wantResult(0, "secondownfirst")
 	newMachine(t, url).fcache("get", "--remote-read-prefix=", "k").wantMessage(2, "", "is empty")
+	newMachine(t, url).fcache("get", "--remote-read-prefix=a\nb", "k").wantMessage(2, "", "line break")
 }
 
 func TestAPullRequestUnderTheDocumentedRulesOfRedis(t *testing.T) {

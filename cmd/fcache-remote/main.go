@@ -52,11 +52,11 @@ func serve() error {
 func openRemote(settings remotepipe.Settings) (remotepipe.Backend, error) {
 	return remote.OpenWith(settings.URL, remote.Options{
 		Prefix:       settings.Prefix,
-		ReadPrefixes: settings.ReadPrefixes,
+		ReadPrefixes: strings.Join(settings.ReadPrefixes, "\n"),
 		Timeout:      settings.Timeout,
 		Token:        os.Getenv(remotepipe.TokenVariable),
-		Headers:      strings.Split(os.Getenv(remotepipe.HeadersVariable), "\n"),
+		Headers:      os.Getenv(remotepipe.HeadersVariable),
 		SignKey:      settings.SignKey,
-		TrustKeys:    strings.Fields(strings.ReplaceAll(settings.TrustKeys, ",", " ")),
+		TrustKeys:    settings.TrustKeys,
 	})
 }

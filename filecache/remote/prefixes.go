@@ -22,10 +22,10 @@ type section struct {
 func (r *Redis) Fetch(key string) (filecache.RemoteEntry, error) {
 	best, refusal := r.fetchFrom(r.own, key)
 	hasFailed := refusal != nil && !errors.Is(refusal, web.ErrMaybeAbsent)
-	if len(r.readOnlySections) == 0 || hasFailed || isFresh(best) {
+	if len(*r.readOnlySections) == 0 || hasFailed || isFresh(best) {
 		return best, refusal
 	}
-	for _, other := range r.readOnlySections {
+	for _, other := range *r.readOnlySections {
 		entry, err := r.fetchFrom(other, key)
 		if err != nil && !errors.Is(err, filecache.ErrNotOffered) {
 			closeBody(best)

@@ -33,6 +33,8 @@ const (
 )
 
 // Options are what a URL does not say. The zero value works.
+//
+// Its lists are strings, since programs may compare Options with ==.
 type Options struct {
 	// Prefix keeps projects apart on one server. Default: DefaultPrefix.
 	Prefix string
@@ -40,14 +42,14 @@ type Options struct {
 	Timeout time.Duration
 	// Token is sent to an HTTP server as a bearer token, unless the URL has a password.
 	Token string
-	// Headers are more for each HTTP request, each as "Name: value". Redis has no use for them.
-	Headers []string
-	// ReadPrefixes are looked at after Prefix, in order, and are never written.
-	ReadPrefixes []string
+	// Headers are more for each HTTP request, as "Name: value", one on each line. Redis has no use for them.
+	Headers string
+	// ReadPrefixes, one on each line, are looked at after Prefix, in order, and are never written.
+	ReadPrefixes string
 	// SignKey, from NewKey, signs each entry that is stored. It is trusted too.
 	SignKey string
-	// TrustKeys are the only keys whose entries are fetched or listed. With them and no SignKey, the client is read-only.
-	TrustKeys []string
+	// TrustKeys, with commas between them, are the only keys whose entries are fetched or listed. With them and no SignKey, the client is read-only.
+	TrustKeys string
 }
 
 // NewKey returns a new key for Options.SignKey, which is a secret, and the one for Options.TrustKeys that checks it.
@@ -60,7 +62,7 @@ type Client = Redis
 type Redis struct {
 	address          string
 	own              section
-	readOnlySections []section
+	readOnlySections *[]section    // a pointer keeps the type comparable, as it was released
 	keys             *signing.Keys // nil if the client neither signs nor verifies
 	readOnly         bool
 }
@@ -102,7 +104,7 @@ func OpenWith(url string, opts Options) (*Client, error) {
 		return nil, errors.New("the remote's timeout is negative")
 	}
 	opts.Timeout = min(cmp.Or(opts.Timeout, defaultTimeout), maxTimeout)
-	keys, err := signing.ParseKeys(opts.SignKey, strings.Join(opts.TrustKeys, ","))
+	keys, err := signing.ParseKeys(opts.SignKey, opts.TrustKeys)
 	if err != nil {
 		return nil, err
 	}
@@ -111,8 +113,9 @@ func OpenWith(url string, opts Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	readPrefixes := strings.FieldsFunc(opts.ReadPrefixes, func(char rune) bool { return char == '\n' })
 	var sections []section
-	for _, prefix := range slices.Concat([]string{opts.Prefix}, opts.ReadPrefixes) {
+	for _, prefix := range slices.Concat([]string{opts.Prefix}, readPrefixes) {
 		next := section{prefix: cmp.Or(prefix, DefaultPrefix)}
 		if slices.ContainsFunc(sections, func(s section) bool { return s.prefix == next.prefix }) {
 			continue
@@ -122,7 +125,7 @@ func OpenWith(url string, opts Options) (*Client, error) {
 		}
 		sections = append(sections, next)
 	}
-	client.own, client.readOnlySections = sections[0], sections[1:]
+	client.own, client.readOnlySections = sections[0], new(sections[1:])
 	return client, nil
 }
 
@@ -132,7 +135,7 @@ func (r *Redis) openServer(url string, opts Options) (driverFor func(prefix stri
 	if strings.HasPrefix(scheme, "redis") {
 		return func(prefix string) (driver, error) { return redis.Open(url, prefix, opts.Timeout) }, nil
 	}
-	header, err := web.ParseHeaders(opts.Headers)
+	header, err := web.ParseHeaders(strings.Split(opts.Headers, "\n"))
 	if err != nil {
 		return nil, err
 	}
@@ -141,7 +144,7 @@ func (r *Redis) openServer(url string, opts Options) (driverFor func(prefix stri
 		return nil, err
 	}
 	bucket.AddHeaders(header)
-	r.address += strings.Join(opts.Headers, "\n") // a header may hold a password too
+	r.address += opts.Headers // a header may hold a password too
 	return func(prefix string) (driver, error) { return objectDriver(bucket, prefix), nil }, nil
 }
 
@@ -184,7 +187,7 @@ func objectDriver(bucket object.Bucket, prefix string) driver {
 // Close gives up any leases, and disconnects.
 func (r *Redis) Close() error {
 	err := r.own.Close()
-	for _, other := range r.readOnlySections {
+	for _, other := range *r.readOnlySections {
 		err = errors.Join(err, other.Close())
 	}
 	return err
