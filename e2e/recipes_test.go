@@ -259,7 +259,8 @@ func (r recipe) try(b *box, example string) {
 	}
 	others = slices.DeleteFunc(others, func(settings string) bool { return slices.Contains(r.reads, settings) })
 	for _, settings := range slices.Concat(others, r.reads) {
-		check(b.t, os.RemoveAll(b.cacheDir))
+		// The last shell's coprocess may still be counting its hit.
+		b.waitUntil("the cache is removed", func() bool { return os.RemoveAll(b.cacheDir) == nil })
 		first := commandsOutput(b.with(strings.Fields(settings)...), script)
 		if first == want && slices.Contains(r.reads, settings) {
 			b.t.Errorf("%s\ndoes not read %s", example, settings)
