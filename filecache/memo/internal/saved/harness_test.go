@@ -41,6 +41,7 @@ func newMachine(t testing.TB, isMerged bool) *machine {
 	now := time.Now()
 	cache, err := filecache.New(filecache.Options{Dir: t.TempDir(), Sync: new(false), Now: func() time.Time { return now }})
 	check(t, err)
+	t.Cleanup(func() { _ = cache.Close() }) // or it may write its usage while its directory is being removed
 	m := &machine{t: t, store: &Store{Cache: cache, CacheDir: cache.Options().Dir}, clock: &now}
 	m.folder = &Folder{Name: "name", IsMerged: isMerged, IsUnit: func(path string) bool { return strings.HasSuffix(path, "@v1") }}
 	return m.fresh()
