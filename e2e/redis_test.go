@@ -120,7 +120,7 @@ func tlsArgs(file string) []string {
 }
 
 // startRedisWithTLS returns the URL of a server that demands a client certificate.
-// The URL names a user who has only the rights that docs/reference/remotes.md lists.
+// The URL names a user who has only the rights that docs/guide/team.md lists.
 func startRedisWithTLS(t testing.TB) string {
 	file := newCertificate(t, "127.0.0.1")
 	port := freePort(t)
@@ -130,9 +130,9 @@ func startRedisWithTLS(t testing.TB) string {
 	return "rediss://trusted:p%2Fw@127.0.0.1:" + port + "?ca=" + file + "&cert=" + file + "&key=" + file
 }
 
-// addDocumentedUser runs the ACL SETUSER line that docs/reference/remotes.md gives for a user.
+// addDocumentedUser runs the ACL SETUSER line that docs/guide/team.md gives for a user.
 func (r *redis) addDocumentedUser(name, password string) {
-	page, err := os.ReadFile(repoRoot + "/docs/reference/remotes.md")
+	page, err := os.ReadFile(repoRoot + "/docs/guide/team.md")
 	check(r.b.t, err)
 	_, rule, found := strings.Cut(string(page), "ACL SETUSER "+name+" ")
 	if !found {
