@@ -21,11 +21,16 @@ func sendSignal(child *os.Process, s syscall.Signal) { _ = child.Signal(s) }
 // an idle cat in the same group: it dies only if the signal went to the whole group.
 type witness struct {
 	input *os.File // closing it ends cat
-	died  chan struct{}
+	// wasSignalled gets one value when cat has ended.
+	wasSignalled chan bool
 }
 
-// witnessTimeout is how long a witness gets to die of a SIGINT that this process has had.
-const witnessTimeout = 200 * time.Millisecond
+const (
+	// witnessTimeout is how long a SIGINT that this process has had gets to reach the witness.
+	witnessTimeout = 200 * time.Millisecond
+	// longestExit bounds the wait for a witness that has been stopped.
+	longestExit = 5 * time.Second
+)
 
 // inForeground reports whether this process's group is the one that the terminal signals.
 func inForeground() bool {
@@ -54,12 +59,9 @@ func (r *relay) watchTerminal() {
 		_ = input.Close()
 		return
 	}
-	died := make(chan struct{})
-	go func() {
-		defer close(died)
-		_ = cat.Wait()
-	}()
-	r.witness = &witness{input: input, died: died}
+	wasSignalled := make(chan bool, 1)
+	go func() { wasSignalled <- cat.Wait() != nil }()
+	r.witness = &witness{input: input, wasSignalled: wasSignalled}
 }
 
 func (r *relay) dismissWitness() {
@@ -77,12 +79,19 @@ func (r *relay) terminalSent(s syscall.Signal) bool {
 	if r.witness == nil { // the job was brought to the foreground later, or there is no cat
 		return inForeground()
 	}
+	wasSent := r.witness.testify()
+	r.dismissWitness()
+	r.watchTerminal() // for the next Ctrl-C
+	return wasSent
+}
+
+// testify ends the witness, and reports whether a signal did so first. On a busy machine, cat may be slow to die of one.
+func (w *witness) testify() (wasSignalled bool) {
+	closing := time.AfterFunc(witnessTimeout, func() { _ = w.input.Close() })
+	defer closing.Stop()
 	select {
-	case <-r.witness.died:
-		r.dismissWitness()
-		r.watchTerminal() // for the next Ctrl-C
-		return true
-	case <-time.After(witnessTimeout):
-		return false
+	case wasSignalled = <-w.wasSignalled:
+	case <-time.After(longestExit):
 	}
+	return wasSignalled
 }
