@@ -1,6 +1,9 @@
 package memo
 
-import "fcache/filecache"
+import (
+	"fcache/filecache"
+	"fcache/filecache/memo/internal/trace"
+)
 
 // A job keeps the records of only so many other runners, so that a directory which CI saves stays small.
 const (
@@ -8,30 +11,29 @@ const (
 	mostKeptRuns         = 4 // of each environment
 )
 
-// keepForJob has a named job touch what remove-all --untouched should spare, beside the record that answers. own may be nil.
+// keepForJob has a named job touch two more things, so that remove-all --untouched spares them:
 //
-// One thing is the roster, without which the next change of a variable could not be named. The other is the records
-// of the same project files on other runners. While a service has two images in use, each would drop the other's.
-func (l *tracedLookup) keepForJob(own *manifest) {
+//   - The roster, without which the next change of a variable could not be named.
+//   - Other runners' records of the same project files. While a service has two images in use, each would drop the other's.
+//
+// own is the call's manifest, which may be nil, and cursor is the one that has searched it.
+func (l *tracedLookup) keepForJob(own *manifest, cursor *trace.Cursor) {
 	p, k := l.plan, l.key
 	if p.cache.Options().Job == "" {
 		return
 	}
-	l.keepRunsOfSameProject(own)
+	l.keepRunsOfSameProject(own, cursor)
 	roster := readRoster(p, k, filecache.LocalOnly())
 	for _, item := range roster[:min(len(roster), mostKeptEnvironments)] {
 		if item.name != k.manifestName() {
-			l.keepRunsOfSameProject(readManifest(p, item.name, filecache.LocalOnly()))
+			other := readManifest(p, item.name, filecache.LocalOnly())
+			l.keepRunsOfSameProject(other, l.cursorOn(other))
 		}
 	}
 }
 
-func (l *tracedLookup) keepRunsOfSameProject(m *manifest) {
+func (l *tracedLookup) keepRunsOfSameProject(m *manifest, cursor *trace.Cursor) {
 	runs := m.allRuns()
-	if len(runs) == 0 {
-		return
-	}
-	cursor := l.reader.Open(runs[0].inputs.Catalog)
 	for i, run := range runs[:min(len(runs), mostKeptRuns)] {
 		name := recordName(l.plan, l.key, run.proof)
 		cursor.MoveTo(i)

@@ -51,8 +51,8 @@ func lookUpTraced(p *plan, k *key, q query) lookup {
 	l := newTracedLookup(p, k, q)
 	defer l.reader.Close()
 	local := readManifest(p, k.manifestName(), filecache.LocalOnly())
-	l.search(local)
-	l.keepForJob(local)
+	cursor := l.search(local)
+	l.keepForJob(local, cursor)
 	if l.isOver() || !p.hasRemote() || q.localOnly {
 		return l.lookup
 	}
@@ -66,12 +66,13 @@ func lookUpTraced(p *plan, k *key, q query) lookup {
 func (l *tracedLookup) isOver() bool { return l.record != nil || l.fault() != nil }
 
 // search tries each run of a manifest that may be of the call's own state. Failing that, it notes the nearest run. m may be nil.
-func (l *tracedLookup) search(m *manifest) {
-	if len(m.allRuns()) == 0 {
-		return
+// It returns the Cursor that it used, which remembers the files that it has looked at.
+func (l *tracedLookup) search(m *manifest) *trace.Cursor {
+	cursor := l.cursorOn(m)
+	if cursor == nil {
+		return nil
 	}
 	l.manifest = m
-	cursor := l.reader.Open(m.runs[0].inputs.Catalog)
 	nearest, leastDistance := 0, math.MaxInt
 	for i, run := range m.runs {
 		cursor.MoveTo(i)
@@ -85,7 +86,7 @@ func (l *tracedLookup) search(m *manifest) {
 			l.try(l.attemptAt(cursor, run))
 		}
 		if l.isOver() {
-			return
+			return cursor
 		}
 		distance := cursor.Distance()
 		if !hasSameSetting {
@@ -99,6 +100,15 @@ func (l *tracedLookup) search(m *manifest) {
 		cursor.MoveTo(nearest)
 		l.keepIfNearer(l.attemptAt(cursor, m.runs[nearest]))
 	}
+	return cursor
+}
+
+// cursorOn returns nil for a manifest that is nil or has no runs.
+func (l *tracedLookup) cursorOn(m *manifest) *trace.Cursor {
+	if len(m.allRuns()) == 0 {
+		return nil
+	}
+	return l.reader.Open(m.runs[0].inputs.Catalog)
 }
 
 func (l *tracedLookup) hasSameSetting(run listedRun) bool {

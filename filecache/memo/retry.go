@@ -104,7 +104,7 @@ func isOfThisState(p *plan, k *key, m *manifest) bool {
 	}
 	l := newTracedLookup(p, k, query{})
 	defer l.reader.Close()
-	cursor := l.reader.Open(m.runs[0].inputs.Catalog)
+	cursor := l.cursorOn(m)
 	cursor.MoveTo(0)
 	if cursor.IsForOtherDirectory() {
 		return false
