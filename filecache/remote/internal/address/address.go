@@ -119,6 +119,16 @@ func (u *URL) Take(name string) string {
 // HasUnknown reports whether the URL has an option that nobody has taken.
 func (u *URL) HasUnknown() bool { return len(u.options) > 0 }
 
+// TakeTLSLast is TakeTLS for a URL whose other options have all been taken, and so refuses any that is left.
+// otherOptions names those others, for that error.
+func (u *URL) TakeTLSLast(defaultCA, otherOptions string) (*tls.Config, error) {
+	config, err := u.TakeTLS(defaultCA)
+	if err == nil && u.HasUnknown() {
+		return nil, errors.New("the remote's URL has an unknown option; there are " + otherOptions + ", ca, cert and key")
+	}
+	return config, err
+}
+
 // TakeTLS takes the options ca, cert and key, and reads the files that they name.
 // Without the option ca it reads defaultCAFile, unless that is empty.
 func (u *URL) TakeTLS(defaultCAFile string) (*tls.Config, error) {

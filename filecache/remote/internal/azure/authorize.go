@@ -17,6 +17,8 @@ import (
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore/policy"
 	"github.com/Azure/azure-sdk-for-go/sdk/azidentity"
+
+	"fcache/filecache/remote/internal/web"
 )
 
 // apiVersion is new enough for tokens, and old enough for emulators.
@@ -34,7 +36,7 @@ func (c *Container) authorize(r *http.Request, _ []byte) error {
 	case len(c.account.signature) > 0:
 		query := r.URL.Query()
 		maps.Copy(query, c.account.signature)
-		r.URL.RawQuery = encodeQuery(query)
+		r.URL.RawQuery = web.EncodeQuery(query)
 	default:
 		token, err := c.tokens.current(c.Timeout)
 		if err != nil {

@@ -5,7 +5,6 @@ package azure
 
 import (
 	"encoding/xml"
-	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -45,12 +44,9 @@ func Open(rawURL string, timeout time.Duration) (*Container, error) {
 	if err != nil {
 		return nil, err
 	}
-	tlsConfig, err := u.TakeTLS("")
+	tlsConfig, err := u.TakeTLSLast("", "account, endpoint")
 	if err != nil {
 		return nil, err
-	}
-	if u.HasUnknown() {
-		return nil, errors.New("the remote's URL has an unknown option; there are account, endpoint, ca, cert and key")
 	}
 	c := &Container{
 		Client:  web.NewClient("azblob://"+u.Hosts, timeout, tlsConfig),
@@ -72,9 +68,6 @@ func (c *Container) blobURL(name string) string {
 	const escapeSlashes = false
 	return c.url + "/" + httpbinding.EscapePath(c.prefix+name, escapeSlashes)
 }
-
-// encodeQuery writes a space as %20, which every server reads alike.
-func encodeQuery(query url.Values) string { return strings.ReplaceAll(query.Encode(), "+", "%20") }
 
 // Get implements object.Bucket.
 func (c *Container) Get(name string, limit int) (*object.Object, error) {
@@ -143,7 +136,7 @@ func (c *Container) List(prefix string, visit func([]object.Listed) error) error
 }
 
 func (c *Container) listPage(query url.Values) (objects []object.Listed, nextMarker string, err error) {
-	r, err := c.Do(web.Request{Method: http.MethodGet, URL: c.url + "?" + encodeQuery(query), ServerWork: object.ListingWork})
+	r, err := c.Do(web.Request{Method: http.MethodGet, URL: c.url + "?" + web.EncodeQuery(query), ServerWork: object.ListingWork})
 	if err != nil {
 		return nil, "", err
 	}

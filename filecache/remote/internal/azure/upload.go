@@ -36,7 +36,7 @@ func (c *Container) putInBlocks(name string, content object.Content, condition o
 		id := base64.StdEncoding.EncodeToString([]byte(rand.Text()[:24]))
 		list.Latest = append(list.Latest, id)
 		query := url.Values{"comp": {"block"}, "blockid": {id}}
-		return c.put(web.Request{URL: c.blobURL(name) + "?" + encodeQuery(query), Body: block}, object.Condition{})
+		return c.put(web.Request{URL: c.blobURL(name) + "?" + web.EncodeQuery(query), Body: block}, object.Condition{})
 	})
 	if err != nil {
 		return err

@@ -31,12 +31,9 @@ func Open(rawURL string, timeout time.Duration) (*Bucket, error) {
 	if err != nil {
 		return nil, err
 	}
-	tlsConfig, err := u.TakeTLS("")
+	tlsConfig, err := u.TakeTLSLast("", "endpoint")
 	if err != nil {
 		return nil, err
-	}
-	if u.HasUnknown() {
-		return nil, errors.New("the remote's URL has an unknown option; there are endpoint, ca, cert and key")
 	}
 
 	b := &Bucket{

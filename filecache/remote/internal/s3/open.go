@@ -63,12 +63,9 @@ func Open(rawURL string, timeout time.Duration) (*Bucket, error) {
 	if err != nil {
 		return nil, err
 	}
-	tlsConfig, err := u.TakeTLS(settings.caBundle())
+	tlsConfig, err := u.TakeTLSLast(settings.caBundle(), "endpoint, region, profile, addressing, anonymous")
 	if err != nil {
 		return nil, err
-	}
-	if u.HasUnknown() {
-		return nil, errors.New("the remote's URL has an unknown option; there are endpoint, region, profile, addressing, anonymous, ca, cert and key")
 	}
 	endpoint := opts.endpoint
 	if endpoint == "" {

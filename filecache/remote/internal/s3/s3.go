@@ -214,8 +214,7 @@ func (b *Bucket) List(prefix string, visit func([]object.Listed) error) error {
 	// unknown parameter. No entry is left out, since the dash sorts before every hex digit.
 	query.Set("start-after", b.prefix+prefix+"-"+rand.Text())
 	for {
-		// A signature needs a space to be written %20.
-		pageURL := b.url + "?" + strings.ReplaceAll(query.Encode(), "+", "%20")
+		pageURL := b.url + "?" + web.EncodeQuery(query)
 		page, serverTime, err := doForXML[listingPage](b, web.Request{Method: http.MethodGet, URL: pageURL, ServerWork: object.ListingWork})
 		if err != nil {
 			return err

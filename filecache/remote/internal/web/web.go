@@ -219,3 +219,6 @@ func (c *Client) describe(err error) error {
 	}
 	return c.Errorf("%w", err)
 }
+
+// EncodeQuery writes a space as %20, which S3's signatures need and every server reads alike.
+func EncodeQuery(query url.Values) string { return strings.ReplaceAll(query.Encode(), "+", "%20") }
