@@ -133,3 +133,17 @@ func TestDoctorFindsOnlyTracingAmiss(t *testing.T) {
 		t.Errorf("%+v", o)
 	}
 }
+
+func TestTheCommandsThatOnlyReport(t *testing.T) {
+	t.Parallel()
+	m := newMachine(t)
+	m.fcache("has k").want(1, "")
+	m.fcache("set k v").want(0, "")
+	m.fcache("has k").want(0, "")
+	m.fcache("path k").want(0, m.entryFiles()[0]+"\n")
+	for line, text := range map[string]string{"stats --json": `"entries":1`, "completion powershell": "Register-ArgumentCompleter", "help run": "--ttl"} {
+		if o := m.fcache(line); o.code != 0 || !strings.Contains(o.stdout, text) {
+			t.Errorf("%+v", o)
+		}
+	}
+}
