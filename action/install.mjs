@@ -49,6 +49,7 @@ export async function install() {
       build(draft);
       await saveFolder(draft, key);
     }
+    // The client has made the draft's parent the working directory, which Windows would not let go.
     process.chdir(top);
     if (!existsSync(folder)) {
       renameSync(draft, folder);

@@ -242,7 +242,7 @@ func (e *remoteExam) swap() error {
 }
 
 // checkSwapAfterRemoval returns the finding so far, unless the server takes a swap of the key that has just been removed.
-// No request can stand in for that condition, so all that fcache can do is to tell.
+// fcache has no way around such a server, and so can only report it.
 func (e *remoteExam) checkSwapAfterRemoval(soFar finding) finding {
 	stored, err := e.remote.Store(e.key, examEntry("late"), &e.replacedVersion)
 	if e.note(err) != nil {

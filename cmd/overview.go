@@ -3,11 +3,7 @@ package cmd
 // # Adding a flag to run
 //
 //  1. Add a field to Spec in filecache/memo/spec.go, and use it in the stage that it concerns.
-//  2. If the flag changes the result, make it count: - Add a part in readParts (key.go), or for a flag of tracing a setting in
-//     settingsPart (key_trace.go). Add it only when the flag is given, so that existing keys stay the same. - A call with --key
-//     skips readParts. For such a part to count there, note it in recordHead (store.go) and check it in whyUnsuitableByName
-//     (lookup.go). - A flag that only limits which records may be replayed, as --cache-exit does, needs no part. Check it in
-//     whyUnsuitable.
+//  2. If the flag changes the result, make it count, as the next section says.
 //  3. Add a row to runFlags in cmd/run_flags.go. Help, completion, refusals, hints and the shell functions all follow from that
 //     table.
 //  4. Set the field in runSpec, in cmd/run_spec.go. A flag that chooses another action, as --check does, goes in run in
@@ -15,6 +11,14 @@ package cmd
 //  5. Add the flag to the tables in cmd/run_flags_test.go, starting with fieldOf.
 //  6. Run go test ./cmd -update, which rewrites docs/reference/commands.md. Add a transcript to testdata/, and describe the
 //     flag on its task's page.
+//
+// # Making a flag count
+//
+//   - Add a part in readParts (key.go), or for a flag of tracing a setting in settingsPart (key_trace.go). Add it only when the
+//     flag is given, so that existing keys stay the same.
+//   - A call with --key skips readParts. For such a part to count there, note it in recordHead (store.go) and check it in
+//     whyUnsuitableByName (lookup.go).
+//   - A flag that only limits which records may be replayed, as --cache-exit does, needs no part. Check it in whyUnsuitable.
 //
 // # Adding a command
 //

@@ -2,7 +2,7 @@ package e2e
 
 // # How each guarantee is tested
 //
-// Guarantee → how it is tested:
+// Each item is a guarantee, an arrow, and its test.
 //
 //   - A write is seen whole or not at all. A write that has returned survives any kill -9. A killed process leaves no lock
 //     behind. → set, incr, run, eviction and purge are killed while readers check every value.
@@ -65,8 +65,6 @@ package e2e
 //     machines goes through random edits, reverts and fresh clones.
 //
 // scripts/test-vm tests these under a second kernel.
-//
-// Guarantee → how it is tested:
 //
 //   - Two NFS clients with default options get what two processes get. → One export is mounted as NFS 4.1 and 4.2, and twice as
 //     NFS 3. Both clients count, race for keys, run one command, write under a limit, and purge beside a writer. A lock's

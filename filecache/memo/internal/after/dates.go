@@ -101,10 +101,11 @@ func (t *tree) mayBePrerequisite(path string, kind disk.Kind) bool {
 	return kind == disk.File || kind == disk.Link
 }
 
-// dateFolders puts the folders in which the hit has changed a name back in the record's order. They would be newer than all
-// its files, and a later step that looks at them, as make does, would miss. Only a folder's owner can do this.
+// dateFolders gives each folder in which the hit has changed a name the mtime of its rank. Otherwise the folder would be
+// newer than all the restored files, and a later step that looks at the folder, as make does, would miss.
+// Only a folder's owner may set its mtime, so a failure is no error.
 func (t *tree) dateFolders() {
-	isDated := map[int32]bool{topIndex: true} // whose mtime the staging folder moves anyway
+	isDated := map[int32]bool{topIndex: true} // removing the staging folder will move the top's mtime anyway
 	for _, i := range t.where(func(i int32) bool { return t.isCreated(i) || t.destinations[i].action == remove }) {
 		parent := t.files[i].Parent
 		if i == topIndex || isDated[parent] || !t.foundFolder(parent) || t.files[parent].Kind != record.Folder {

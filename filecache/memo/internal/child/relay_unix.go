@@ -79,14 +79,15 @@ func (r *relay) terminalSent(s syscall.Signal) bool {
 	if r.witness == nil { // the job was brought to the foreground later, or there is no cat
 		return inForeground()
 	}
-	wasSent := r.witness.testify()
+	wasSent := r.witness.endedBySignal()
 	r.dismissWitness()
 	r.watchTerminal() // for the next Ctrl-C
 	return wasSent
 }
 
-// testify ends the witness, and reports whether a signal did so first. On a busy machine, cat may be slow to die of one.
-func (w *witness) testify() (wasSignalled bool) {
+// endedBySignal has the witness end, and reports whether a signal was the cause.
+// It goes by cat's exit status, since on a busy machine cat may be slow to die.
+func (w *witness) endedBySignal() (wasSignalled bool) {
 	closing := time.AfterFunc(witnessTimeout, func() { _ = w.input.Close() })
 	defer closing.Stop()
 	select {

@@ -81,8 +81,8 @@ const (
 	Meddled
 	// MeddledLast: another process changed the path after the command's last change.
 	MeddledLast
-	// Unfollowed: the command used the path after a change of its own that did not matter, and so left no footprint.
-	// Whether another process changed the path in between is unknown.
+	// Unfollowed: a tool changed the path in its own cache, where no footprint is taken, and then another
+	// of the command's programs used the path. Whether another process changed it in between is unknown.
 	Unfollowed
 	// SeenClosed: at some moment after the command's last change, nobody had the file open for writing.
 	SeenClosed

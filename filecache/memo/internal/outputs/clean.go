@@ -131,11 +131,12 @@ func (p *pattern) isOnlyStars() bool {
 type holders struct {
 	byPath  map[string]string
 	byInode map[disk.FileID]string // finds a folder under another spelling, or on another mount
-	// byFolded has the paths by how a volume that ignores case would take them. Windows has no inodes, and a file's may be a hard link's too.
+	// byFolded finds a path under another spelling where byInode cannot: on Windows, which
+	// has no inodes, and for a file, whose inode a harmless hard link may share.
 	byFolded map[string]string
 }
 
-// folded also drops the dots and blanks that Windows drops from the end of a name.
+// folded returns a path in small letters, without the dots and blanks that Windows drops from the end of a name.
 func folded(path string) string { return strings.ToLower(strings.TrimRight(path, ". ")) }
 
 // whatIsAt returns what a refusal calls a path, in any spelling that the volume takes for the same, or else "".

@@ -24,7 +24,7 @@ func Resolve(path string) string {
 	if climb.IsTop(path) {
 		return absolute(path)
 	}
-	path = filepath.FromSlash(strings.TrimRight(filepath.ToSlash(path), "/")) // or Dir would return the folder itself
+	path = filepath.FromSlash(strings.TrimRight(filepath.ToSlash(path), "/")) // Dir of "a/" would be "a"
 	return filepath.Join(Resolve(filepath.Dir(path)), filepath.Base(path))
 }
 

@@ -66,7 +66,8 @@ func (s *Source) hasMode(f *File) bool {
 	return f.Kind != Removed && !isOnlyReferredTo
 }
 
-// hasRank is hasMode for the mtime. A folder's has moved if the command changed a name in it.
+// hasRank reports whether a line has a place in the order of mtimes. Even a Kept folder has one,
+// since a folder's mtime moves when the command changes a name in it.
 func (s *Source) hasRank(f *File) bool { return s.hasMode(f) || f.Kind == Folder }
 
 // describe gives a line what the file's stat tells, and a symlink's target.

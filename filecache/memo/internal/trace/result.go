@@ -34,7 +34,8 @@ type Result struct {
 type Unaccounted struct {
 	Path     string // real
 	InOutput bool   // it is in a declared output
-	// InToolsCache is set if a tool made the path in its own cache, where changes are not followed. No other process need have come.
+	// InToolsCache is set if a tool made the path in its own cache, where changes are not followed.
+	// Then it is unknown whether anything else has changed the path.
 	InToolsCache bool
 }
 
